@@ -1,0 +1,72 @@
+"""What an assessment says. docs/result.md explains each field."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Phone:
+    phone: str
+    ipa: str
+    status: Literal["ok", "substituted", "deleted", "inserted"]
+    heard: str | None
+    score: float
+    start: float | None
+    end: float | None
+
+
+@dataclass(frozen=True)
+class WordScores:
+    total: float
+    accuracy: float
+    stress: float | None
+
+
+@dataclass(frozen=True)
+class Word:
+    text: str
+    span: tuple[int, int] | None
+    status: Literal["ok", "mispronounced", "omitted", "inserted"]
+    start: float | None
+    end: float | None
+    scores: WordScores
+    phones: list[Phone]
+    guessed: bool = False
+
+
+@dataclass(frozen=True)
+class Scores:
+    total: float
+    accuracy: float
+    fluency: float | None
+    prosody: float | None
+    completeness: float
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A fault of the recording, which may have lowered the scores."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Result:
+    language: str
+    text: str
+    status: Literal["ok", "no_speech", "off_script"]
+    duration: float
+    scores: Scores
+    measures: dict[str, float | None]
+    words: list[Word]
+    warnings: list[Notice] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain lists and dicts, exactly as JSON holds them."""
+        fields = asdict(self)
+        for word in fields["words"]:
+            word["span"] = word["span"] and list(word["span"])
+        return {"format": FORMAT, **fields}

@@ -1,0 +1,203 @@
+import math
+import pickle
+
+import numpy as np
+import pytest
+import torch
+from graphs import (
+    all_paths,
+    chain,
+    check_best_paths,
+    check_sums,
+    ctc_graph,
+    enumerated_sums,
+    random_batch,
+)
+
+from capt import hmm
+
+BACKENDS = ["cpu", "torch"]
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("scale", [1, 500])
+def test_sums_and_gradients_match_enumeration(backend, scale):
+    for seed in range(60):
+        check_sums(seed, scale, backend)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("scale", [1, 500])
+def test_viterbi_matches_enumeration(backend, scale):
+    for seed in range(60):
+        check_best_paths(seed, scale, backend)
+
+
+def test_the_random_graphs_include_possible_and_impossible_ones():
+    totals = torch.cat([hmm.log_likelihood(*random_batch(seed)) for seed in range(60)])
+    assert 0.25 < totals.isfinite().float().mean() < 0.75
+
+
+def test_posteriors_match_enumeration():
+    for seed in range(30):
+        graphs, emissions, lengths = random_batch(seed)
+        for b, found in enumerate(hmm.posteriors(graphs, emissions, lengths)):
+            total, _, arcs, counts = enumerated_sums(graphs[b], emissions[b, : lengths[b]])
+            states = arcs @ np.eye(graphs[b].num_states)[graphs[b].dst]
+            assert found.total == pytest.approx(total)
+            for ours, truth in [(found.arcs, arcs), (found.states, states), (found.counts, counts)]:
+                np.testing.assert_allclose(ours, truth, atol=1e-9)
+
+
+@pytest.mark.parametrize("by", ["labels", "tags"])
+def test_nbest_lists_distinct_sequences_exactly(by):
+    for seed in range(60):
+        plain, emissions, lengths = random_batch(seed)
+        graphs = [
+            hmm.Graph(
+                g.src, g.dst, g.label, g.weight, final=g.final, tag=np.arange(g.num_arcs) % 3 - 1
+            )
+            for g in plain
+        ]
+        for b, paths in enumerate(hmm.nbest(graphs, emissions, lengths, 4, by=by)):
+            keys, best = graphs[b].label if by == "labels" else graphs[b].tag, {}
+            for score, _, arcs in all_paths(graphs[b], emissions[b, : lengths[b]]):
+                best.setdefault(tuple(k for k in keys[arcs] if k >= 0), score)
+            found = [tuple(k for k in keys[path.arcs.numpy()] if k >= 0) for path in paths]
+            assert len(set(found)) == len(found)
+            assert [path.score for path in paths] == pytest.approx(list(best.values())[:4])
+            assert [path.score for path in paths] == pytest.approx([best[key] for key in found])
+
+
+def test_ctc_graphs_match_torch():
+    torch.manual_seed(0)
+    logits = torch.randn(6, 300, 8, dtype=torch.float64, requires_grad=True)
+    targets, lengths = torch.randint(1, 8, (6, 40)), torch.tensor([300, 90, 200, 299, 150, 120])
+    ours = hmm.log_likelihood(
+        [ctc_graph(t) for t in targets.tolist()], logits.log_softmax(2), lengths
+    )
+    theirs = -torch.nn.functional.ctc_loss(
+        logits.log_softmax(2).transpose(0, 1), targets, lengths.tolist(), [40] * 6, reduction="none"
+    )
+    torch.testing.assert_close(ours, theirs)
+    torch.testing.assert_close(*(torch.autograd.grad(x.sum(), logits)[0] for x in (ours, theirs)))
+
+
+def test_thirty_thousand_sharp_frames_lose_no_precision():
+    torch.manual_seed(0)
+    graph, emissions = chain([0, 1, 2, 3] * 5, -0.1, -2.0), torch.randn(1, 30_000, 4) * 200
+    total, occupancy, _ = hmm.expected_counts(graph, emissions)
+    reference, expected, _ = hmm.expected_counts(graph, emissions.double(), backend="torch")
+    assert abs(total - reference) < 1e-4
+    assert (occupancy - expected).abs().max() < 1e-5
+
+
+@pytest.mark.parametrize("low", [-1e4, -1e30, torch.finfo(torch.float32).min])
+def test_a_path_far_under_the_others_survives_when_they_die(low):
+    graph = hmm.Graph.from_text("0 1 0\n0 2 1\n1 3 1\n2 3 0\n3")
+    emissions = torch.tensor([[[0.0, low], [0.0, -math.inf]]], requires_grad=True)
+    total = hmm.log_likelihood(graph, emissions)
+    total.backward()
+    assert total.item() == pytest.approx(low)
+    assert emissions.grad.tolist() == [[[0, 1], [1, 0]]]
+
+
+def test_a_shared_graph_sums_its_gradient_over_the_batch():
+    torch.manual_seed(0)
+    graph, emissions = chain([0, 1, 2]), torch.randn(3, 6, 3, dtype=torch.float64)
+    weight = torch.randn(graph.num_arcs, dtype=torch.float64, requires_grad=True)
+    assert torch.autograd.gradcheck(
+        lambda w, e: hmm.log_likelihood(graph.with_weight(w), e, [6, 3, 5]),
+        (weight, emissions.requires_grad_()),
+    )
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_beam_drops_only_what_falls_outside_it(backend):
+    # The better path starts 10 nats behind.
+    graph = hmm.Graph.from_text("0 1 0\n0 2 1\n1 3 1\n2 3 0\n3")
+    emissions = torch.tensor([[[0.0, -10.0], [0.0, -30.0]]])
+    for beam, score in [(None, -10), (12, -10), (8, -30)]:
+        assert hmm.viterbi(graph, emissions, beam=beam, backend=backend)[0].score == score
+        total = hmm.log_likelihood(graph, emissions, beam=beam, backend=backend)
+        assert total.item() == pytest.approx(score)
+
+
+def test_a_beam_follows_a_planted_alignment():
+    torch.manual_seed(0)
+    labels = torch.arange(200) % 7
+    planted = labels.repeat_interleave(torch.randint(1, 6, (200,)))
+    emissions = (torch.nn.functional.one_hot(planted) * 9.0 + torch.rand(len(planted), 7))[None]
+    graph = chain(labels.tolist())
+    assert torch.equal(hmm.viterbi(graph, emissions, beam=20)[0].labels, planted)
+    exact, pruned = (hmm.log_likelihood(graph, emissions, beam=beam) for beam in (None, 30))
+    torch.testing.assert_close(pruned, exact)
+
+
+def test_autocast_and_half_precision_are_summed_in_float32():
+    torch.manual_seed(0)
+    layer, features = torch.nn.Linear(4, 3), torch.randn(2, 400, 4)
+    with torch.autocast("cpu", torch.bfloat16):
+        emissions = layer(features)
+        total = hmm.log_likelihood(chain([0, 1, 2]), emissions)
+    total.sum().backward()
+    torch.testing.assert_close(total, hmm.log_likelihood(chain([0, 1, 2]), emissions.float()))
+    assert layer.bias.grad.sum().item() == pytest.approx(800, rel=0.02)
+
+
+def test_the_module_learns_its_weights():
+    model = hmm.HMM(hmm.Graph.from_text("0 0 0\n0 0 1\n0 1 -1\n1"))
+    model(torch.tensor([[[1.0, 0.0]] * 3 + [[0.0, 1.0]]]).log()).backward()
+    assert model.weight.grad.tolist() == pytest.approx([3, 1, 1])
+    assert model.viterbi(torch.tensor([[[0.0, 1.0]]]))[0].labels.tolist() == [1]
+
+
+def test_graphs_survive_text_and_pickle():
+    graph, emissions = chain([2, 0, 1], -0.3, -1.7), torch.randn(1, 5, 3)
+    for twin in (hmm.Graph.from_text(graph.to_text()), pickle.loads(pickle.dumps(graph))):
+        assert hmm.log_likelihood(twin, emissions) == hmm.log_likelihood(graph, emissions)
+
+
+def test_an_empty_batch_gives_empty_results():
+    emissions = torch.zeros(0, 4, 3)
+    assert hmm.log_likelihood([], emissions, []).shape == (0,)
+    assert hmm.viterbi([], emissions) == hmm.nbest([], emissions, None, 2) == []
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: hmm.Graph.from_text("0 1 -1\n1 0 -1\n1 2 0\n2"), "cycle of non-emitting"),
+        (lambda: hmm.Graph.from_text("0 0 -1\n0"), "cycle of non-emitting"),
+        (lambda: hmm.Graph.from_text("0 1 -2\n1"), "label -2 is out of range"),
+        (lambda: hmm.Graph.from_text("0 1 a\n1"), "line 1"),
+        (lambda: hmm.Graph.from_text("0 1 0"), "one final state"),
+        (lambda: hmm.viterbi(chain([3]), torch.zeros(1, 2, 3)), "label 3 of graph 0"),
+        (lambda: hmm.viterbi(chain([0]), torch.full((1, 2, 3), math.nan)), "NaN .* frame 0"),
+        (lambda: hmm.nbest(chain([0], math.nan), torch.zeros(1, 2, 3)), "weights hold NaN"),
+        (lambda: hmm.viterbi(chain([0]), torch.zeros(1, 2, 3), [3]), "from 0 to 2, got 3"),
+        (lambda: hmm.viterbi([chain([0])] * 2, torch.zeros(3, 2, 3)), "2 graphs for a batch of 3"),
+        (lambda: hmm.viterbi(chain([0]), torch.zeros(2, 3)), r"shape \(B, T, C\)"),
+        (lambda: hmm.viterbi(chain([0]), torch.zeros(1, 2, 3), backend="gpu"), "backend must"),
+        (lambda: hmm.nbest(chain([0]), torch.zeros(1, 2, 3), None, 0), "positive integer"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_narrow_beam_still_gives_real_paths_and_whole_posteriors(backend):
+    for seed in range(100):
+        graphs, emissions, lengths = random_batch(seed)
+        totals = hmm.log_likelihood(graphs, emissions, lengths, beam=0.5, backend=backend)
+        totals.backward(torch.ones_like(totals))
+        torch.testing.assert_close(emissions.grad.sum((1, 2)), lengths * totals.isfinite().double())
+        for b, path in enumerate(
+            hmm.viterbi(graphs, emissions, lengths, beam=0.5, backend=backend)
+        ):
+            real = {tuple(a): s for s, _, a in all_paths(graphs[b], emissions[b, : lengths[b]])}
+            assert path.score == -math.inf or path.score == pytest.approx(
+                real[tuple(path.arcs.tolist())]
+            )
