@@ -1,0 +1,109 @@
+"""Decoded samples to the one form that models see: mono, 16 kHz, at a fixed level."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+import torch
+from torch import Tensor
+
+RATE = 16_000
+HOP = 320  # samples in one frame of every encoder
+FRAME_RATE = RATE // HOP
+SPEECH_LEVEL = 0.1
+FULL_SCALE = 0.985
+
+
+@dataclass(frozen=True)
+class Audio:
+    """A recording, with what was known of it before it was resampled."""
+
+    samples: Tensor  # (N,) float32 at RATE
+    source_rate: int = RATE
+    clipped: float = 0.0  # share of the source's samples stuck at its peak
+    damaged: bool = False  # part of the file could not be decoded
+
+    @property
+    def duration(self) -> float:
+        return len(self.samples) / RATE
+
+
+def resample(samples: Tensor, source: int, target: int = RATE) -> Tensor:
+    """(..., N) at `source` Hz to (..., M) at `target` Hz."""
+    if source == target:
+        return samples
+    from torchaudio.functional import resample as sinc
+
+    ratio = _ratio(source, target)
+    return sinc(samples, ratio.numerator, ratio.denominator, lowpass_filter_width=24)
+
+
+def _ratio(source: int, target: int) -> Fraction:
+    # The filter bank grows with the reduced fraction: 44,101 Hz exactly would take gigabytes.
+    return Fraction(source, target).limit_denominator(1000)
+
+
+def assemble(blocks: Iterable[np.ndarray], rate: int) -> Audio:
+    """Join (channels, N) blocks, resampling as they come so that the source is never held whole."""
+    ratio = _ratio(rate, RATE)
+    periods = RATE // 10 // ratio.denominator + 1
+    margin, trim = periods * ratio.numerator, periods * ratio.denominator
+    done: list[Tensor] = []
+    waiting: list[np.ndarray] = []
+    held = total = stuck = skip = 0
+    for block in blocks:
+        waiting.append(block)
+        held += block.shape[1]
+        if held >= 200 * margin:
+            joined = np.concatenate(waiting, axis=1)
+            stuck, total = stuck + _count_clipped(joined), total + held
+            steps = held // margin - 1
+            done.append(resample(torch.from_numpy(joined), rate)[:, skip : steps * trim])
+            waiting, skip = [joined[:, (steps - 1) * margin :]], trim
+            held = waiting[0].shape[1]
+    if held:
+        joined = np.concatenate(waiting, axis=1)
+        stuck, total = stuck + _count_clipped(joined), total + held
+        done.append(resample(torch.from_numpy(joined), rate)[:, skip:])
+    samples = _mix_down(done) if done else torch.zeros(0)
+    return Audio(samples, rate, stuck / max(total, 1))
+
+
+def _count_clipped(block: np.ndarray) -> int:
+    """Samples at full scale, or on a flat top at a lower level, in the worst channel."""
+    size = np.abs(block)
+    peak = float(size.max())
+    if peak < 0.01:  # a few quantisation steps, where every value repeats
+        return 0
+    limit = FULL_SCALE if FULL_SCALE <= peak < 2 else 0.999 * peak
+    return int((size >= limit).sum(axis=1).max())
+
+
+def _mix_down(blocks: list[Tensor]) -> Tensor:
+    """Average the channels, first turning over any that would cancel the loudest."""
+    if len(blocks[0]) == 1:
+        return torch.cat([block[0] for block in blocks])
+    covariance = torch.stack([block.cov(correction=0) * block.shape[1] for block in blocks]).sum(0)
+    signs = torch.where(covariance[covariance.diagonal().argmax()] < 0, -1.0, 1.0)
+    return torch.cat([signs @ block for block in blocks]) / len(signs)
+
+
+def frame_levels(samples: Tensor) -> Tensor:
+    """(N,) -> (N // HOP,) standard deviation of each frame."""
+    frames = samples[: len(samples) // HOP * HOP].reshape(-1, HOP)
+    return frames.std(dim=1) if len(frames) else samples.new_zeros(0)
+
+
+def speech_level(samples: Tensor) -> float:
+    """The level of the loud frames, which neither long silence nor one click moves much."""
+    levels = frame_levels(samples).sort(descending=True).values
+    if not len(levels):
+        return 0.0
+    loud = levels[levels >= 0.1 * levels[min(5, len(levels) // 4)]]
+    return float(loud[len(loud) // 5])
+
+
+def normalise(samples: Tensor) -> Tensor:
+    """Remove the offset and bring speech to one level, so that gain cannot move a score."""
+    return (samples - samples.mean()) * (SPEECH_LEVEL / max(speech_level(samples), 1e-6))

@@ -1,0 +1,31 @@
+"""What a reader is expected to say."""
+
+from dataclasses import dataclass
+
+Pronunciation = tuple[str, ...]  # phones; a vowel may end in its stress digit
+Part = tuple[Pronunciation, ...]  # one spoken word: its variants, the usual one first
+Reading = tuple[Part, ...]  # "$43" has a reading of three parts
+
+
+@dataclass(frozen=True)
+class Word:
+    text: str
+    span: tuple[int, int]
+    readings: tuple[Reading, ...]  # the usual one first
+    guessed: bool = False  # by the letter-to-sound model
+    before_break: bool = False  # punctuation follows, so a pause is no hesitation
+
+    @property
+    def phones(self) -> Pronunciation:
+        """The usual way to say it."""
+        return tuple(phone for part in self.readings[0] for phone in part[0])
+
+
+@dataclass(frozen=True)
+class Script:
+    text: str
+    words: tuple[Word, ...]
+
+
+def bare(phone: str) -> str:
+    return phone.rstrip("0123456789")
