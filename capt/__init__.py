@@ -3,13 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from capt.adaptation.profile import Profile
 from capt.errors import InputError
 from capt.result import Result
 
 if TYPE_CHECKING:
     from capt.assessor import Assessor, load
 
-__all__ = ["Assessor", "InputError", "Result", "load"]
+__all__ = ["Assessor", "InputError", "Profile", "Result", "load"]
 __version__ = "0.1.0"
 
 

@@ -34,7 +34,7 @@ def test_hard_dtw_matches_enumeration(cost, band):
 def test_all_pairs_match_one_pair_at_a_time(cost, band, gamma):
     torch.manual_seed(0)
     lengths = torch.randint(1, 9, (70,))
-    padded = torch.randn(70, 8, 3)
+    padded = torch.randn(70, 8, 6)
     segments = [frames[:n] for frames, n in zip(padded, lengths, strict=True)]
     i, j = torch.cartesian_prod(torch.arange(70), torch.arange(70)).T
     truth = dtw.soft_dtw(

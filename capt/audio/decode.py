@@ -164,7 +164,7 @@ def _frames(container: Any, faults: list[Exception]) -> Iterator[av.AudioFrame]:
 def _blocks(
     frames: Iterator[av.AudioFrame], first: av.AudioFrame, name: str
 ) -> Iterator[np.ndarray]:
-    """(channels, N) float blocks in the first frame's rate and layout, which later ones may leave."""
+    """(channels, N) floats in the first frame's rate and layout, which later ones may leave."""
     seconds = 0.0
     for _, run in groupby(frames, lambda f: (f.format.name, f.layout.name, f.sample_rate)):
         converter = av.AudioResampler("flt", first.layout, first.sample_rate)

@@ -169,7 +169,7 @@ def _prepare(
 def _unpadded(batch: Tensor, lengths: Lengths, name: str) -> tuple[Tensor, np.ndarray]:
     """With zeros for padding, as NaN there would reach every gradient."""
     batch = working_precision(batch, name, "(B, T, D)")
-    frames = check_lengths(lengths, *batch.shape[:2], name=f"{name}_lengths", least=1)
+    frames = check_lengths(lengths, len(batch), batch.shape[1], f"{name}_lengths", least=1)
     check_values(batch, frames, name)
     padding = torch.from_numpy(np.arange(batch.shape[1]) >= frames[:, None])
     return batch.masked_fill(

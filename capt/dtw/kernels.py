@@ -117,7 +117,14 @@ def hard(items: Array, costs: Array, sizes: Array, band: int, paths: Array, begi
 def _lane_costs(frame: Array, group: Array, kind: int, out: Array) -> None:
     """One frame (D,) against a group's frames (D, M * LANES). `kind` indexes `COSTS`."""
     out[:] = 1 if kind == 2 else 0
-    for d in range(len(frame)):
+    whole = 0 if kind == 2 else len(frame) // 4 * 4
+    for d in range(0, whole, 4):  # four dimensions for each pass over `out`
+        p, q, r, s = frame[d], frame[d + 1], frame[d + 2], frame[d + 3]
+        ps, qs, rs, ss = group[d], group[d + 1], group[d + 2], group[d + 3]
+        for k in range(len(out)):
+            a, b, c, e = p - ps[k], q - qs[k], r - rs[k], s - ss[k]
+            out[k] += a * a + b * b + c * c + e * e
+    for d in range(whole, len(frame)):
         value, others = frame[d], group[d]
         if kind == 2:
             for k in range(len(out)):

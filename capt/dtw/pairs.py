@@ -51,7 +51,8 @@ def _joined(
     for index, segment in enumerate(segments):
         if segment.ndim != 2 or segment.shape[1] != width or not len(segment):
             raise ValueError(
-                f"{name}[{index}] must have shape (N, {width}) with N > 0, got {tuple(segment.shape)}"
+                f"{name}[{index}] must have shape (N, {width}) with N > 0, "
+                f"got {tuple(segment.shape)}"
             )
     frames = torch.cat(list(segments)).detach().to("cpu", dtype)
     lengths = np.array([len(segment) for segment in segments])

@@ -46,7 +46,7 @@ class Sums(NamedTuple):
 
 def make_batch(graphs: Graphs, emissions: Tensor, lengths: Lengths, beam: float | None) -> Batch:
     emissions = working_precision(emissions, "emissions", "(B, T, C)")
-    frames = check_lengths(lengths, *emissions.shape[:2], name="lengths")
+    frames = check_lengths(lengths, len(emissions), emissions.shape[1], "lengths")
     check_values(emissions, frames, "emissions", allow_minus_infinity=True)
     if beam is not None and not beam > 0:
         raise ValueError(f"beam must be positive, got {beam}")

@@ -10,7 +10,6 @@ from torch import Tensor
 from capt.hmm import cpu_backend
 from capt.hmm.batch import Batch, Sums, make_batch
 from capt.hmm.closure import Closure
-
 from capt.hmm.graph import Graph, Path
 
 try:
@@ -37,7 +36,7 @@ def to_k2(graph: Graph) -> Any:
 def _fsa(closure: Closure) -> Any:
     # k2 takes the last state from the arcs into it, so there must be one; none can reach this.
     spare = closure.final
-    arcs = np.where(closure.arcs[:, 2:] < 0, closure.arcs + (0, 1, 0), closure.arcs)
+    arcs = np.where(closure.arcs[:, 2:] < 0, closure.arcs + np.array([0, 1, 0]), closure.arcs)
     table = np.pad(np.vstack([arcs, [spare, spare + 1, -1]]), ((0, 0), (0, 1)))
     fsa = k2.Fsa(torch.from_numpy(table).int()).to(closure.weight.device)
     fsa.scores = torch.cat([closure.weight, closure.weight.new_zeros(1)]).float()

@@ -1,5 +1,8 @@
 """The CPU kernels. Each takes a share of a batch's items and writes their results in place."""
 
+# Indices are cast to one integer type for numba, which mypy takes for another than int.
+# mypy: disable-error-code="assignment, return-value"
+
 import math
 from typing import Any
 

@@ -1,7 +1,7 @@
 """A graph's arcs in the order that the kernels read them."""
 
 import heapq
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def lay_out(src: np.ndarray, dst: np.ndarray, label: np.ndarray, states: int, fi
     arc = np.argsort(rank[dst], kind="stable")
     src, dst, label, silent = rank[src[arc]], rank[dst[arc]], label[arc], silent[arc]
     columns = np.unique(label[~silent])
-    parts = [
+    parts: list[Any] = [
         [states, len(arc), len(columns), rank[0], rank[final]],
         np.searchsorted(dst, np.arange(states + 1)),
         src + states * silent,

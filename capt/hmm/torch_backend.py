@@ -15,7 +15,7 @@ from capt.hmm.graph import Path
 class Arcs(NamedTuple):
     """Arcs that do not depend on each other within a frame."""
 
-    index: Tensor
+    number: Tensor
     src: Tensor
     dst: Tensor
     weight: Tensor
@@ -113,7 +113,7 @@ def _backward(
 
     def flow(arcs: Arcs, terms: Tensor, row: Tensor, posterior: Tensor) -> Tensor:
         share = (terms - row[arcs.dst]).clamp(max=0).exp().nan_to_num(0.0) * posterior[arcs.dst]
-        counts.index_add_(0, arcs.index, share)
+        counts.index_add_(0, arcs.number, share)
         return share
 
     posterior = torch.zeros_like(table[0])

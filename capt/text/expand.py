@@ -24,7 +24,8 @@ ABBREVIATIONS = _table(
     "e.g: for example; i.e: that is; etc: et cetera; w/o: without; pp: pages; hwy: highway;"
     "jan: january; feb: february; apr: april; jun: june; jul: july; aug: august; sep: september;"
     "sept: september; oct: october; nov: november; dec: december; mon: monday; tue: tuesday;"
-    "tues: tuesday; thu: thursday; thurs: thursday; fri: friday; mph: miles per hour, miles an hour;"
+    "tues: tuesday; thu: thursday; thurs: thursday; fri: friday;"
+    "mph: miles per hour, miles an hour;"
     "km/h: kilometers per hour, kilometers an hour; ph.d: p. h. d.; phd: p. h. d."
 )
 WITH_A_DOT = _table(  # ordinary words without it

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-k2
+
+demo: .venv/installed
+	$(BIN)/capt score examples/mistake.ogg "I think the weather will be better tomorrow."
+
+test: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest
+
+# k2 is tied to one old torch, so it has an environment of its own.
+test-k2: .venv-k2/installed
+	.venv-k2/bin/python -m pytest tests/test_k2.py --noconftest
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing capt and PyTorch into .venv; the first time takes a few minutes." >&2
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/installed-test: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --no-compile --editable ".[test]"
+	@touch $@
+
+.venv-k2/installed: scripts/install_k2.py
+	$(PYTHON) -m venv .venv-k2
+	.venv-k2/bin/python scripts/install_k2.py
+	.venv-k2/bin/python -c "import k2"
+	@touch $@

@@ -1,0 +1,1 @@
+"""Samples to encoder features, and features to phone emissions."""

@@ -1,0 +1,90 @@
+"""Pretrained speech encoders behind one interface."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from capt.audio.signal import HOP, normalise
+
+WINDOW = 800  # frames encoded at once: 16 s, about the longest that the heads are trained on
+CONTEXT = 50  # frames on each side of a cut that are encoded and thrown away
+BATCH_FRAMES = 1600  # more than this falls out of a CPU's cache
+
+
+@dataclass(frozen=True)
+class EncoderSpec:
+    """Which encoder, and which of its layers (counted from 1) the heads read."""
+
+    name: str = "openai/whisper-base"
+    layers: Sequence[int] = (3, 4, 5, 6)
+    frozen: bool = True
+
+
+class Encoder(nn.Module):
+    """Recordings of any length to one feature frame every 20 ms."""
+
+    def __init__(self, spec: EncoderSpec, width: int, depth: int) -> None:
+        super().__init__()
+        if not spec.layers or not all(1 <= layer <= depth for layer in spec.layers):
+            raise ValueError(f"{spec.name} has layers 1 to {depth}, not {list(spec.layers)}")
+        self.spec, self.width = spec, width
+        self.reduced = False  # multiply in bfloat16
+
+    def encode(self, windows: list[Tensor]) -> list[Tensor]:
+        """(T * HOP,) each -> (T, layers, width) each; no window may affect another."""
+        raise NotImplementedError
+
+    def forward(self, recordings: Sequence[Tensor]) -> list[Tensor]:
+        """(N,) each -> (N // HOP, layers, width) each, normalised per frame and layer.
+
+        Without gradients the features are float16, exactly as the training cache holds them.
+        """
+        device = next(self.parameters()).device
+        dtype = torch.float32 if torch.is_grad_enabled() else torch.float16
+        shape = (len(self.spec.layers), self.width)
+        levelled = [normalise(samples.to(device)) for samples in recordings]
+        features = [
+            torch.empty(len(x) // HOP, *shape, dtype=dtype, device=device) for x in levelled
+        ]
+        limit = BATCH_FRAMES if device.type == "cpu" else 20 * BATCH_FRAMES
+        for batch in _batches([len(x) for x in features], limit):
+            windows = [levelled[i][seen.start * HOP : seen.stop * HOP] for i, seen, _ in batch]
+            with torch.autocast(device.type, torch.bfloat16) if self.reduced else nullcontext():
+                encoded = self.encode(windows)
+            for (i, seen, kept), hidden in zip(batch, encoded, strict=True):
+                hidden = hidden[kept.start - seen.start : kept.stop - seen.start]
+                features[i][kept] = F.layer_norm(hidden.float(), (self.width,))
+        return features
+
+
+def has_bfloat16(device: torch.device) -> bool:
+    """Whether bfloat16 runs in hardware; emulated, it is slower than float32."""
+    if device.type == "cuda":
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return device.type == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+
+
+def _windows(frames: int) -> Iterator[tuple[slice, slice]]:
+    """Equal overlapping windows, as (frames seen, frames kept)."""
+    count = min(frames, 1) if frames <= WINDOW else -(-frames // (WINDOW - 2 * CONTEXT))
+    for i in range(count):
+        start, end = frames * i // count, frames * (i + 1) // count
+        yield slice(max(start - CONTEXT, 0), min(end + CONTEXT, frames)), slice(start, end)
+
+
+def _batches(lengths: list[int], limit: int) -> Iterator[list[tuple[int, slice, slice]]]:
+    batch: list[tuple[int, slice, slice]] = []
+    size = 0
+    for index, length in enumerate(lengths):
+        for seen, kept in _windows(length):
+            if batch and size + seen.stop - seen.start > limit:
+                yield batch
+                batch, size = [], 0
+            batch.append((index, seen, kept))
+            size += seen.stop - seen.start
+    if batch:
+        yield batch

@@ -1,0 +1,109 @@
+"""Whisper's encoder, without its padding to 30 s and without importing transformers."""
+
+from pathlib import Path
+from typing import Any
+
+import torch
+from safetensors import safe_open
+from torch import Tensor, nn
+from torch.nn import functional as F
+from torchaudio.transforms import MelSpectrogram
+
+from capt.acoustic.encoder import Encoder, EncoderSpec
+from capt.audio import RATE
+
+# About 50 dB under speech. Below it lie only dither and codec noise, which must not move a score.
+MEL_FLOOR = 3e-7
+
+
+class Attention(nn.Module):
+    """Self-attention within each of several recordings laid end to end."""
+
+    def __init__(self, width: int, heads: int) -> None:
+        super().__init__()
+        self.heads = heads
+        self.q_proj = nn.Linear(width, width)
+        self.k_proj = nn.Linear(width, width, bias=False)
+        self.v_proj = nn.Linear(width, width)
+        self.out_proj = nn.Linear(width, width)
+
+    def forward(self, x: Tensor, lengths: list[int]) -> Tensor:
+        """(sum of lengths, width) -> the same."""
+        queries, keys, values = (
+            project(x).view(1, len(x), self.heads, -1).transpose(1, 2).split(lengths, dim=2)
+            for project in (self.q_proj, self.k_proj, self.v_proj)
+        )
+        mixed = [
+            F.scaled_dot_product_attention(q, k, v)[0].transpose(0, 1)
+            for q, k, v in zip(queries, keys, values, strict=True)
+        ]
+        return self.out_proj(torch.cat(mixed).flatten(1))
+
+
+class Layer(nn.Module):
+    """One transformer layer, with the parameter names of the published checkpoints."""
+
+    def __init__(self, width: int, heads: int, inner: int) -> None:
+        super().__init__()
+        self.self_attn_layer_norm = nn.LayerNorm(width)
+        self.self_attn = Attention(width, heads)
+        self.final_layer_norm = nn.LayerNorm(width)
+        self.fc1 = nn.Linear(width, inner)
+        self.fc2 = nn.Linear(inner, width)
+
+    def forward(self, x: Tensor, lengths: list[int]) -> Tensor:
+        x = x + self.self_attn(self.self_attn_layer_norm(x), lengths)
+        return x + self.fc2(F.gelu(self.fc1(self.final_layer_norm(x))))
+
+
+class WhisperEncoder(Encoder):
+    """A batch is packed end to end, so no work is spent on padding and none leaks in."""
+
+    def __init__(self, spec: EncoderSpec, config: dict[str, Any]) -> None:
+        width, bands = config["d_model"], config["num_mel_bins"]
+        super().__init__(spec, width, config["encoder_layers"])
+        self.mel = MelSpectrogram(
+            RATE,
+            n_fft=400,
+            hop_length=160,
+            n_mels=bands,
+            norm="slaney",
+            mel_scale="slaney",
+            pad_mode="constant",
+        )
+        with torch.device("meta"):  # the checkpoint supplies every value
+            self.conv1 = nn.Conv1d(bands, width, 3, padding=1)
+            self.conv2 = nn.Conv1d(width, width, 3, stride=2, padding=1)
+            self.positions = nn.Parameter(torch.empty(config["max_source_positions"], width))
+            self.layers = nn.ModuleList(
+                Layer(width, config["encoder_attention_heads"], config["encoder_ffn_dim"])
+                for _ in range(max(spec.layers))
+            )
+
+    @classmethod
+    def from_file(cls, spec: EncoderSpec, config: dict[str, Any], path: Path) -> "WhisperEncoder":
+        encoder = cls(spec, config)
+        with safe_open(path, "pt") as file:
+            names = file.keys()
+            prefix = "model.encoder." if "model.encoder.conv1.bias" in names else "encoder."
+            weights = {
+                name: file.get_tensor(prefix + name.replace("positions", "embed_positions.weight"))
+                for name, _ in encoder.named_parameters()
+            }
+        encoder.load_state_dict(weights, strict=False, assign=True)
+        return encoder.float()
+
+    def log_mel(self, samples: Tensor) -> Tensor:
+        """(N,) -> (bands, N // 160), on Whisper's scale."""
+        with torch.autocast(samples.device.type, enabled=False):
+            return (torch.log10(self.mel(samples)[:, :-1] + MEL_FLOOR) + 4) / 4
+
+    def encode(self, windows: list[Tensor]) -> list[Tensor]:
+        stems = [F.gelu(self.conv2(F.gelu(self.conv1(self.log_mel(x))))).T for x in windows]
+        lengths = [len(stem) for stem in stems]
+        x = torch.cat([stem + self.positions[: len(stem)] for stem in stems])
+        hidden = []
+        for layer in self.layers:
+            x = layer(x, lengths)
+            hidden.append(x)
+        return list(torch.stack([hidden[n - 1] for n in self.spec.layers], dim=1).split(lengths))

@@ -1,0 +1,1 @@
+"""Find which frames belong to which word and sound of a script."""

@@ -1,0 +1,147 @@
+"""Align a recording of any length with its script."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from capt import hmm
+from capt.alignment.graphs import Costs, phone_loop, reading_graph
+from capt.alignment.segments import Alignment, Segment, Take, takes_of
+from capt.text.phones import PHONES, SILENCE, is_vowel
+from capt.text.script import Word
+
+WINDOW = 1500  # frames searched at once, so that cost grows with length and not with its square
+UNSETTLED = 250  # frames at a window's end that the next window searches again
+REACH = 400  # words ahead that a window can find
+SHORTEST_EXTRA = 4  # frames
+TOUCHING = 2  # frames; a shorter silence is no pause
+
+
+def align(log_probs: Tensor, words: Sequence[Word], costs: Costs) -> Alignment:
+    """`log_probs` is (T, phones), on the CPU."""
+    heard = free_phones(log_probs)
+    found = _align(log_probs, heard, words, costs)
+    added = sum(take.word is None for take in found.extra)
+    if len(found.spoken) < len(words) and added >= max(2, len(found.spoken) / 6):
+        # Words missing here and extra ones there are more likely words said badly.
+        wary = replace(costs, skip=3 * costs.skip, stop=2 * costs.stop, add=2 * costs.add)
+        return _align(log_probs, heard, words, wary)
+    return found
+
+
+def _align(
+    log_probs: Tensor, heard: list[Segment], words: Sequence[Word], costs: Costs
+) -> Alignment:
+    emissions = torch.cat([log_probs, _other_speech(log_probs, heard, costs)], dim=1)
+    takes = _absorb_fragments(_search(emissions, words, costs), heard)
+    spoken = _last_takes(takes)
+    counted = {id(take) for take in spoken}
+    return Alignment(spoken, [take for take in takes if id(take) not in counted], heard)
+
+
+def free_phones(log_probs: Tensor, cost: float = 3.0) -> list[Segment]:
+    """What a phone loop recognises, without its silences."""
+    loop = phone_loop(cost)
+    arcs = hmm.viterbi(loop, log_probs[None])[0].arcs.numpy()
+    arcs = arcs[loop.label[arcs] >= 0]
+    starts = np.flatnonzero(arcs < len(PHONES)).tolist()
+    return [
+        Segment(PHONES[arcs[start]], start, end)
+        for start, end in zip(starts, [*starts[1:], len(arcs)], strict=False)
+        if arcs[start] != SILENCE
+    ]
+
+
+def heard_between(heard: list[Segment], start: int, end: int) -> list[Segment]:
+    """The phones whose middles lie in these frames."""
+    low, high = (bisect_left(heard, 2 * t, key=lambda s: s.start + s.end - 1) for t in (start, end))
+    return heard[low:high]
+
+
+def _other_speech(log_probs: Tensor, heard: list[Segment], costs: Costs) -> Tensor:
+    """(T, 3) the extra columns. They do a phone loop's work at the price of one state, by
+    scoring the best phone of each frame and charging by the sounds that the loop heard.
+    """
+    share, onset = np.zeros((2, len(log_probs)), np.float32)
+    for segment in heard:
+        share[segment.start : segment.end], onset[segment.start] = (
+            1 / (segment.end - segment.start),
+            1,
+        )
+    refund = costs.steal * share
+    tolls = [
+        costs.any_phone * np.where(share > 0, share, 0.2),
+        costs.substitute + costs.steal - refund,
+        (costs.swallow + costs.steal) * onset - refund + (share == 0),
+    ]
+    return log_probs[:, SILENCE + 1 :].amax(1, keepdim=True) - torch.from_numpy(np.stack(tolls, 1))
+
+
+def _search(emissions: Tensor, words: Sequence[Word], costs: Costs) -> list[Take]:
+    takes: list[Take] = []
+    frame = word = 0
+    while True:
+        last = len(emissions) - frame <= WINDOW
+        reading = reading_graph(words[word : word + REACH], costs, open_end=not last)
+        (path,) = hmm.viterbi(reading.graph, emissions[None, frame : frame + WINDOW])
+        found = takes_of(reading, path, frame, word)
+        if last:
+            return takes + found
+        limit = frame + WINDOW - UNSETTLED
+        settled = _settled(found, limit, frame + WINDOW // 4)
+        takes += settled
+        word = max([word] + [take.word + 1 for take in settled if take.word is not None])
+        frame = min([limit] + [take.start for take in found[len(settled) :]])
+        if settled and settled[-1].end > frame:
+            frame = settled[-1].end
+
+
+def _settled(takes: list[Take], limit: int, least: int) -> list[Take]:
+    """The takes that later audio cannot change; always those that start before `least`."""
+    count = sum(take.end <= limit or take.start < least for take in takes)
+    return takes[:count]
+
+
+def _absorb_fragments(takes: list[Take], heard: list[Segment]) -> list[Take]:
+    """Other speech that is too little for a word is an added sound of the word it touches."""
+    kept: list[Take] = []
+    for take, following in zip(takes, [*takes[1:], None], strict=False):
+        if take.word is None:
+            sounds = heard_between(heard, take.start, take.end)
+            long_enough = take.end - take.start >= SHORTEST_EXTRA and bool(sounds)
+            if not _is_wordlike(sounds, take.end - take.start):
+                if kept and take.start - kept[-1].end < TOUCHING:
+                    kept[-1].end = take.end
+                    continue
+                if following and following.start - take.end < TOUCHING:
+                    following.start = take.start
+                    continue
+                if not long_enough:
+                    continue
+        kept.append(take)
+    return kept
+
+
+def _is_wordlike(sounds: list[Segment], frames: int) -> bool:
+    """A syllable, but not the brief vowel that learners put after a final consonant."""
+    vowels = [sound.phone for sound in sounds if is_vowel(sound.phone)]
+    if not vowels:
+        return len(sounds) > 1 and frames >= 2 * SHORTEST_EXTRA
+    brief = len(sounds) == 1 and vowels[0] in ("AH", "IH", "UH")
+    return frames >= SHORTEST_EXTRA - 1 + 2 * brief
+
+
+def _last_takes(takes: list[Take]) -> list[Take]:
+    """Of a word said twice, the later take counts, unless that would lose a word said between."""
+    said = [(take.word, take) for take in takes if take.word is not None]
+    chosen: list[tuple[int, Take]] = []
+    for at in range(len(said) - 1, -1, -1):
+        word, following = said[at][0], chosen[-1][0] if chosen else np.inf
+        recent = (other for other, _ in said[max(at - 20, 0) : at])
+        if word < following and not any(word < other < following for other in recent):
+            chosen.append(said[at])
+    return [take for _, take in reversed(chosen)]

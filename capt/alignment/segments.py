@@ -1,0 +1,77 @@
+"""What an alignment is, and how a path through a reading graph becomes one. Times are frames."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from capt import hmm
+from capt.alignment.graphs import ADDED, BEGINS_WORD, NOTHING, ReadingGraph, Unit
+from capt.text.script import Word
+
+
+@dataclass(frozen=True)
+class Segment:
+    """One phone. If the path passed it by, it is empty."""
+
+    phone: str
+    start: int
+    end: int
+
+
+@dataclass
+class Take:
+    """One saying of a word of the script or, with no `word`, a stretch of other speech."""
+
+    word: int | None
+    start: int
+    end: int
+    parts: list[list[Segment]] = field(default_factory=list)
+
+    @property
+    def segments(self) -> list[Segment]:
+        return [segment for part in self.parts for segment in part]
+
+    def as_word(self) -> Word:
+        """A word whose only reading is the one that was aligned."""
+        reading = tuple((tuple(segment.phone for segment in part),) for part in self.parts)
+        return Word("", (0, 0), (reading,))
+
+
+@dataclass(frozen=True)
+class Alignment:
+    spoken: list[Take]  # the take that counts for each word that was said, in order
+    extra: list[Take]  # repeats, false starts and added words
+    heard: list[Segment]  # the phones that are heard with no text to go by
+
+
+def takes_of(reading: ReadingGraph, path: hmm.Path, frame: int = 0, word: int = 0) -> list[Take]:
+    """Every take in time order, for a graph that begins at this frame and word."""
+    arcs = path.arcs.numpy()
+    emits = reading.graph.label[arcs] >= 0
+    roles, times = reading.role[arcs], frame + np.cumsum(emits) - emits
+    changes = np.flatnonzero(np.diff(roles, prepend=NOTHING - 9, append=NOTHING - 9))
+    groups: list[tuple[int | None, list[tuple[Unit, int, int]]]] = []
+    takes = []
+    for at, following in zip(changes[:-1].tolist(), changes[1:].tolist(), strict=True):
+        role, index, start = int(roles[at]), int(reading.word[arcs[at]]), int(times[at])
+        if role == BEGINS_WORD:
+            groups.append((word + index, []))
+        elif role == ADDED:
+            takes.append(Take(None, start, start + following - at))
+        elif role >= 0:
+            groups[-1][1].append((reading.units[index][role], start, start + following - at))
+    takes += [Take(i, runs[0][1], runs[-1][2], _parts(runs)) for i, runs in groups]
+    return sorted(takes, key=lambda take: take.start)
+
+
+def _parts(runs: list[tuple[Unit, int, int]]) -> list[list[Segment]]:
+    spans = {(unit.part, unit.position): (start, end) for unit, start, end in runs}
+    parts, time = [], runs[0][1]
+    for index, phones in {unit.part: unit.pronunciation for unit, _, _ in runs}.items():
+        time = min(start for (part, _), (start, _) in spans.items() if part == index)
+        segments = []
+        for position, phone in enumerate(phones):
+            start, time = spans.get((index, position), (time, time))
+            segments.append(Segment(phone, start, time))
+        parts.append(segments)
+    return parts

@@ -1,0 +1,195 @@
+"""`capt batch`: a result for every row, in order, whatever goes wrong with some of them."""
+
+import hashlib
+import io
+import json
+import logging
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from tqdm import tqdm
+
+import capt
+from capt import audio, text
+from capt.app.inputs import Row
+from capt.app.outputs import Line, as_csv, as_json_lines
+from capt.assessor import BATCH_SECONDS, model_folder
+from capt.errors import InputError
+from capt.files import read_bytes, write_file
+from capt.result import FORMAT
+
+log = logging.getLogger(__name__)
+
+
+class Item(NamedTuple):
+    key: str
+    model: str
+    recording: audio.Audio
+    text: str
+
+
+class Job:
+    """How rows are scored. Without a `model`, each row's language chooses one."""
+
+    def __init__(
+        self, model: str | None, device: str | None, learner: str | None, rules: str | None
+    ) -> None:
+        self.model, self.learner, self.rules = model, learner, rules
+        self.assessor = cache(lambda name: capt.load(name, device))
+        self.score(model or "en", [])  # a bad setting stops the run, and is not every row's error
+
+    def model_for(self, row: Row) -> str:
+        name = self.model or model_folder(row.lang or "en", shipped_only=True).name
+        self.assessor(name)
+        return name
+
+    def score(self, model: str, pairs: list[tuple[audio.Audio, str]]) -> list[capt.Result]:
+        return self.assessor(model).score_many(pairs, learner=self.learner, rules=self.rules)
+
+    def version(self) -> str:
+        """Changes when a file that decides the results does."""
+        folder = model_folder(self.model or "en")
+        files = [folder / "config.json", folder / "weights.safetensors"]
+        settings = [(name, _stamp(Path(name))) for name in (self.learner, self.rules) if name]
+        return hashlib.sha256(
+            b"".join(map(read_bytes, files)) + ascii(settings).encode()
+        ).hexdigest()
+
+
+def run(rows: list[Row], out: Path, job: Job) -> int:
+    """Write `out`, and return how many rows failed.
+
+    Results go to a journal as they come, and `out` is written whole at the end. So a run that is
+    killed leaves an earlier `out` alone, and the next run takes up the journal.
+    """
+    path, version = out.with_name(out.name + ".partial"), job.version()
+    keys = [_key(row, version) for row in rows]
+    with _open_journal(path) as journal:
+        places = _index(journal)
+        waiting = [(key, row) for key, row in zip(keys, rows, strict=True) if key not in places]
+        if len(waiting) < len(rows):
+            log.warning("Resuming: %d of %d rows are done.", len(rows) - len(waiting), len(rows))
+        errors = {}
+        with tqdm(total=len(rows), initial=len(rows) - len(waiting), unit="row") as progress:
+            for key, line in _assess(waiting, job):
+                if "error" in line:
+                    errors[key] = line  # not journalled, so that the next run tries it again
+                else:
+                    places[key] = journal.seek(0, io.SEEK_END)
+                    journal.write(f"{key} {json.dumps(line)}\n".encode())
+                    journal.flush()
+                progress.update()
+        lines = (
+            _about(row) | (errors.get(key) or _read(journal, places[key]))
+            for key, row in zip(keys, rows, strict=True)
+        )
+        write_file(out, as_csv(lines) if out.suffix.lower() == ".csv" else as_json_lines(lines))
+    path.unlink()
+    return sum(key in errors for key in keys)
+
+
+def usable_pairs(rows: list[Row]) -> Iterator[tuple[audio.Audio, str]]:
+    """Says which rows cannot be used, and leaves them out."""
+    for row in tqdm(rows, unit="row"):
+        try:
+            yield _recording(row), row.text
+        except InputError as error:
+            tqdm.write(f"Leaving out {row.id}: {error}", sys.stderr)
+
+
+def _assess(rows: list[tuple[str, Row]], job: Job) -> Iterator[tuple[str, Line]]:
+    batch: list[Item] = []
+    for key, row in rows:
+        try:
+            item = Item(key, job.model_for(row), _recording(row), row.text)
+        except InputError as error:
+            yield key, _failure(row.text, str(error))
+            continue
+        seconds = sum(own.recording.duration for own in batch)
+        if batch and (item.model != batch[0].model or len(batch) >= 16 or seconds >= BATCH_SECONDS):
+            yield from _score(job, batch)
+            batch = []
+        batch.append(item)
+    if batch:
+        yield from _score(job, batch)
+
+
+def _score(job: Job, batch: list[Item]) -> list[tuple[str, Line]]:
+    try:
+        results = job.score(batch[0].model, [(item.recording, item.text) for item in batch])
+        return [(item.key, result.to_dict()) for item, result in zip(batch, results, strict=True)]
+    except Exception as error:  # a fault of capt's own must not cost the other rows
+        if len(batch) > 1:
+            return [line for item in batch for line in _score(job, [item])]
+        cause = f"capt failed on this row: {type(error).__name__}: {error}"
+        return [(batch[0].key, _failure(batch[0].text, cause))]
+
+
+def _failure(words: str, cause: str) -> Line:
+    return {"format": FORMAT, "text": words, "error": cause}
+
+
+def _recording(row: Row) -> audio.Audio:
+    """Raises the row's error, if it has any."""
+    if row.error or row.audio is None:
+        raise InputError(row.error)
+    text.parse(row.text)
+    if not row.excerpt:
+        return audio.load(row.audio)
+    whole = _whole(row.audio, _stamp(row.audio))
+    start, end = (round(seconds * audio.RATE) for seconds in row.excerpt)
+    if start >= len(whole.samples):
+        raise InputError(f"the segment starts after the end of {row.audio}")
+    return replace(whole, samples=whole.samples[start:end])
+
+
+@lru_cache(1)  # the segments of one file follow each other
+def _whole(path: Path, stamp: object) -> audio.Audio:
+    return audio.load(path)
+
+
+def _stamp(path: Path | None) -> tuple[str, int, int] | None:
+    try:
+        return (str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) if path else None
+    except (OSError, ValueError, RuntimeError):
+        return None
+
+
+def _key(row: Row, version: str) -> str:
+    """All that decides a row's result, so that an edited row or file is scored afresh."""
+    source = _stamp(row.audio) or str(row.audio)
+    facts = (FORMAT, version, source, row.excerpt, row.text, row.lang, row.error)
+    return hashlib.sha256(ascii(facts).encode()).hexdigest()[:32]
+
+
+def _open_journal(path: Path) -> BinaryIO:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return path.open("a+b")
+    except OSError as error:
+        raise InputError(f"cannot write in {path.parent}: {error.strerror}") from error
+
+
+def _index(journal: BinaryIO) -> dict[str, int]:
+    """Where each finished row is. A line that a kill cut short is dropped."""
+    places, place = {}, journal.seek(0)
+    for line in journal:
+        if not line.endswith(b"}\n"):
+            break
+        places[line[:32].decode(errors="replace")], place = place, place + len(line)
+    journal.truncate(place)
+    return places
+
+
+def _read(journal: BinaryIO, place: int) -> Line:
+    journal.seek(place + 33)
+    return json.loads(journal.readline())
+
+
+def _about(row: Row) -> Line:
+    speaker = {"speaker": row.speaker} if row.speaker else {}
+    return {"id": row.id, **speaker, "audio": str(row.audio or "")}

@@ -1,0 +1,56 @@
+"""A batch's results as JSON Lines, or as a table for a spreadsheet."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+Line = dict[str, Any]
+SCORES = ("total", "accuracy", "fluency", "prosody", "completeness")
+WORD_FAULTS = ("mispronounced", "omitted", "inserted")
+CSV_COLUMNS = (
+    *("id", "speaker", "audio", "text", "status", *SCORES, "duration", *WORD_FAULTS),
+    *("sounds", "warnings", "error", "format"),
+)
+
+
+def as_json_lines(lines: Iterator[Line]) -> Iterator[str]:
+    return (json.dumps(line) + "\n" for line in lines)
+
+
+def as_csv(lines: Iterator[Line]) -> Iterator[str]:
+    """With a byte-order mark, without which Excel misreads UTF-8."""
+    yield "\ufeff" + ",".join(CSV_COLUMNS) + "\r\n"
+    for line in lines:
+        cells, buffer = line | line.get("scores", {}) | _summary(line), io.StringIO()
+        csv.writer(buffer).writerow(_as_text(cells.get(name)) for name in CSV_COLUMNS)
+        yield buffer.getvalue()
+
+
+def _summary(line: Line) -> Line:
+    words = line.get("words", []) if line.get("status") == "ok" else []
+    sounds = [
+        f"{word['text']}: {phone['phone']} {phone['status']}"
+        + (f" by {phone['heard']}" if phone["status"] == "substituted" else "")
+        for word in words
+        if word["status"] == "mispronounced"
+        for phone in word["phones"]
+        if phone["status"] != "ok"
+    ]
+    return {
+        **{
+            fault: " ".join(w["text"] for w in words if w["status"] == fault)
+            for fault in WORD_FAULTS
+        },
+        "sounds": " / ".join(sounds),
+        "warnings": " ".join(warning["code"] for warning in line.get("warnings", [])),
+    }
+
+
+def _as_text(cell: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running a cell, also where it splits at semicolons."""
+    if not isinstance(cell, str):
+        return cell
+    return re.sub(r"^(?=\s*[=+\-@＝＋－＠]|[\t\r])|(?<=[;\t\r\n])(?=\"?[=+\-@])", "'", cell)

@@ -1,0 +1,74 @@
+"""A result as one HTML page, with its audio inside."""
+
+import base64
+from dataclasses import asdict
+from html import escape
+from pathlib import Path
+from string import Template
+
+from capt.app import wording
+from capt.audio.encode import encode
+from capt.audio.signal import RATE, Audio, normalise
+from capt.result import Result, Word
+
+
+def render(result: Result, audio: Audio) -> str:
+    notes = [wording.UNSCORED[result.status]] if result.status != "ok" else []
+    notes += [warning.message for warning in result.warnings]
+    scores = {name: score for name, score in asdict(result.scores).items() if score is not None}
+    numbers = {id(word): number for number, word in enumerate(result.words)}
+    page = Template((Path(__file__).parent / "report.html").read_text(encoding="utf-8"))
+    return page.substitute(
+        language=escape(result.language),
+        title=escape("".join(piece for piece, _ in wording.pieces(result))[:60]),
+        notes="".join(f'<p class="note">{escape(note)}</p>' for note in notes),
+        scores="".join(
+            f'<div class="{wording.band(score)}"><dt>{name.capitalize()}</dt>'
+            f"<dd>{score:.0f}</dd></div>"
+            for name, score in scores.items()
+        ),
+        passage="".join(
+            _button(word, numbers[id(word)]) if word else escape(piece)
+            for piece, word in wording.pieces(result)
+        ),
+        cards="\n".join(map(_card, result.words, numbers.values()))
+        if result.status == "ok"
+        else "",
+        audio=_data_url(audio),
+    )
+
+
+def _button(word: Word, number: int) -> str:
+    times = f' data-start="{word.start}" data-end="{word.end}"' if word.start is not None else ""
+    return (
+        f'<button class="{wording.word_band(word)}" data-card="word-{number}"{times} '
+        f'title="{word.status}, {word.scores.total:.0f}">{escape(word.text)}</button>'
+    )
+
+
+def _card(word: Word, number: int) -> str:
+    """Cards of words with nothing to work on show only when their word is chosen."""
+    remarks, said = wording.remarks(word), word.status in ("ok", "mispronounced")
+    phones = "".join(
+        f'<span class="{wording.band(p.score)} {p.status}">{escape(p.ipa)}'
+        f"<small>{p.score:.0f}</small></span>"
+        for p in word.phones
+    )
+    return (
+        f'<section id="word-{number}" class="card{"" if remarks else " clear"}">'
+        f"<h2>{escape(word.text)} <small>{f'{word.scores.total:.0f}' if said else ''}</small></h2>"
+        f'<p class="phones">{phones if said else ""}</p>'
+        f"<ul>{''.join(f'<li>{escape(remark)}</li>' for remark in remarks)}</ul></section>"
+    )
+
+
+def _data_url(audio: Audio) -> str:
+    """WAV seeks exactly; past two minutes, MP3 keeps the page small."""
+    if not len(audio.samples):
+        return "data:audio/wav;base64,"
+    samples = normalise(audio.samples).clamp(-1, 1)
+    if audio.duration <= 120:
+        kind, data = "wav", encode(samples, "wav", "pcm_s16le", RATE)
+    else:
+        kind, data = "mpeg", encode(samples, "mp3", "libmp3lame", RATE, 32_000)
+    return f"data:audio/{kind};base64,{base64.b64encode(data).decode()}"

@@ -1,0 +1,93 @@
+"""A result that a learner can read at a glance."""
+
+import io
+import re
+import sys
+from dataclasses import asdict
+from itertools import groupby
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from capt.app import wording
+from capt.result import Result, Word
+
+STYLES = {
+    "good": "green",
+    "fair": "yellow underline",
+    "poor": "bold red underline",
+    "omitted": "dim strike",
+    "inserted": "cyan italic",
+}
+BRACKETS = {"omitted": "[{}]", "inserted": "(+{})"}  # so that nothing rests on colour alone
+
+
+def show(result: Result) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a legacy console has no IPA
+    console = Console(highlight=False, markup=False, emoji=False)
+    if result.status == "ok":
+        console.print(_passage(result), "", _scores(result), "", _faults(result), sep="\n")
+    else:
+        console.print(Text(wording.UNSCORED[result.status], "bold red"))
+    for warning in result.warnings:
+        console.print(Text(f"Note: {warning.message}", "yellow"))
+
+
+def _plain(text: str) -> str:
+    """Without control characters, which would steer the terminal."""
+    return re.sub(r"[\0-\x08\x0b-\x1f\x7f-\x9f]", "", text)
+
+
+def _passage(result: Result) -> Text:
+    line = Text()
+    for piece, word in wording.pieces(result):
+        band = wording.word_band(word) if word else ""
+        line.append(BRACKETS.get(band, "{}").format(_plain(piece)), STYLES.get(band))
+    return line
+
+
+def _scores(result: Result) -> Text:
+    return Text("   ").join(
+        Text.assemble(
+            f"{name.capitalize()} ", (f"{score:.0f}", f"bold not underline {_colour(score)}")
+        )
+        for name, score in asdict(result.scores).items()
+        if score is not None
+    )
+
+
+def _colour(score: float) -> str:
+    return {"good": "green", "fair": "yellow", "poor": "red"}[wording.band(score)]
+
+
+def _faults(result: Result) -> Table | Text:
+    table = Table(box=None, pad_edge=False, header_style="dim")
+    for heading in ("Word", "Score", "Sounds", "To work on"):
+        table.add_column(
+            heading, justify="right" if heading == "Score" else "left", overflow="fold"
+        )
+    for omitted, run in groupby(result.words, lambda word: word.status == "omitted"):
+        words = list(run)
+        if omitted:
+            names = [word.text for word in words]
+            names = names if len(names) < 4 else [names[0], "…", names[-1]]
+            table.add_row(Text(_plain(" ".join(names))), "", "", "skipped")
+            continue
+        for word in words:
+            if remarks := wording.remarks(word):
+                score = "" if word.status == "inserted" else f"{word.scores.total:.0f}"
+                table.add_row(
+                    Text(_plain(word.text)), score, _sounds(word), Text("\n".join(remarks))
+                )
+    return table if table.row_count else Text("Every sound was clear.", "green")
+
+
+def _sounds(word: Word) -> Text:
+    if word.status == "inserted":
+        return Text()
+    phones = [
+        Text(p.ipa, STYLES[wording.band(p.score)]) for p in word.phones if p.status != "inserted"
+    ]
+    return Text.assemble("/", *phones, "/")

@@ -1,0 +1,123 @@
+"""The Python interface: open a model, and feed it recordings in batches."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import torch
+from torch import Tensor
+
+from capt import audio as recordings
+from capt import pipeline, storage
+from capt import text as texts
+from capt.acoustic.encoder import has_bfloat16
+from capt.adaptation.profile import Profile
+from capt.audio import Audio, Source
+from capt.diagnosis.error_rules import Rules
+from capt.errors import InputError
+from capt.learner import adapted_means, make_profile
+from capt.model import Heard, Model
+from capt.result import Result
+from capt.text import Script
+
+BATCH_SECONDS = 120  # of audio that is encoded together
+Name = str | os.PathLike[str]
+
+
+def load(model: Name = "en", device: str | None = None) -> "Assessor":
+    """Open the shipped model of a language, such as "en", or a model folder."""
+    where = _device(device)
+    return Assessor(Model.load(model_folder(model)), where)
+
+
+def model_folder(model: Name, shipped_only: bool = False) -> Path:
+    code = (
+        re.fullmatch(r"([a-z]{2})([-_][a-z]{2})?", model.lower())
+        if isinstance(model, str)
+        else None
+    )
+    if code and (storage.SHIPPED / code[1]).is_dir():
+        return storage.SHIPPED / code[1]
+    if shipped_only or (code and not Path(model).is_dir()):
+        raise InputError(f"capt has no model for the language {model!r}; it ships en")
+    return Path(model)
+
+
+class Assessor:
+    """Scores recordings against their texts. Make one with `capt.load`."""
+
+    def __init__(self, model: Model, device: torch.device) -> None:
+        self._model = model
+        model.encoder.to(device).reduced = has_bfloat16(device)
+        if model.head:
+            model.head.to(device)
+
+    def score(
+        self,
+        audio: Source,
+        text: str,
+        *,
+        learner: Profile | Name | None = None,
+        rules: Name | None = None,
+    ) -> Result:
+        """`audio` is a path, a file's bytes, or (samples, rate). Raises `capt.InputError`.
+
+        `learner` is a profile or its file. `rules` is a file of errors to expect, or "zh".
+        """
+        return self.score_many([(audio, text)], learner=learner, rules=rules)[0]
+
+    @torch.no_grad()
+    def score_many(
+        self,
+        pairs: Iterable[tuple[Source, str]],
+        *,
+        learner: Profile | Name | None = None,
+        rules: Name | None = None,
+    ) -> list[Result]:
+        """The results of (audio, text) pairs, in order. Recordings are encoded in batches."""
+        means = None if learner is None else adapted_means(self._model, learner)
+        expected = None if rules is None else Rules.load(rules)
+        return [pipeline.assess(self._model, *item, expected) for item in self._hear(pairs, means)]
+
+    @torch.no_grad()
+    def profile(self, pairs: Iterable[tuple[Source, str]]) -> Profile:
+        """Learn one learner's voice from their (audio, text) pairs."""
+        return make_profile(self._model, (item[1:] for item in self._hear(pairs, None)))
+
+    def _hear(
+        self, pairs: Iterable[tuple[Source, str]], means: Tensor | None
+    ) -> Iterator[tuple[Audio, Script, Heard]]:
+        for batch in _batches(pairs):
+            encoded = self._model.encoder([audio.samples for audio, _ in batch])
+            for (audio, scripts), features in zip(batch, encoded, strict=True):
+                heard = self._model.hear(features, means)
+                yield from ((audio, script, heard) for script in scripts)
+
+
+def _batches(pairs: Iterable[tuple[Source, str]]) -> Iterator[list[tuple[Audio, list[Script]]]]:
+    """A recording that comes with several texts in a row is decoded and encoded once."""
+    batch: list[tuple[Audio, list[Script]]] = []
+    previous = None
+    for source, text in pairs:
+        script = texts.parse(text)  # first, as it is the quicker to refuse
+        # Only what cannot change: a caller may fill one buffer or file again and again.
+        if batch and source is previous and isinstance(source, bytes | Audio):
+            batch[-1][1].append(script)
+            continue
+        if sum(audio.duration for audio, _ in batch) >= BATCH_SECONDS:
+            yield batch
+            batch = []
+        batch.append((recordings.load(source), [script]))
+        previous = source
+    if batch:
+        yield batch
+
+
+def _device(name: str | None) -> torch.device:
+    if name in (None, "auto"):
+        return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+    try:
+        return torch.ones(1, device=name).cpu().to(name).device
+    except Exception as error:  # each back end fails in a way of its own
+        raise InputError(f"the device {name!r} is not available; try cpu") from error

@@ -1,0 +1,1 @@
+"""Training and measurement. Nothing outside this package imports Lightning, Hydra or wandb."""

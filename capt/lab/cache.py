@@ -1,0 +1,81 @@
+"""Encoder features on disk, one file a recording, so that heads train in minutes."""
+
+import hashlib
+import os
+import zlib
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+from tqdm import tqdm
+
+from capt import audio
+from capt.acoustic.encoder import Encoder
+from capt.lab import augment
+from capt.lab.corpora import Recording
+
+VERSION = 1  # raise when levelling, augmentation or the encoders change their output
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
+
+
+def weights_digest(module: torch.nn.Module) -> str:
+    checksum = hashlib.sha256()
+    for tensor in module.state_dict().values():
+        checksum.update(tensor.detach().cpu().contiguous().numpy().tobytes())
+    return checksum.hexdigest()[:20]
+
+
+def samples_of(recording: Recording, view: int = 0) -> Tensor:
+    """View 0 is the recording as it is; each later view is one fixed degradation of it."""
+    rng = np.random.default_rng([zlib.crc32(recording.id.encode()), view])
+    if recording.audio is None:
+        return augment.non_speech(rng)
+    samples = _decoded(recording.audio, recording.audio.stat().st_mtime_ns)
+    if recording.excerpt:
+        start, end = (round(seconds * audio.RATE) for seconds in recording.excerpt)
+        samples = samples[start:end]
+    samples = torch.nn.functional.pad(samples, [round(s * audio.RATE) for s in recording.padding])
+    return augment.degrade(samples, rng) if view else samples
+
+
+@lru_cache(1)  # the excerpts of one file follow each other
+def _decoded(path: Path, modified: int) -> Tensor:
+    return audio.load(path).samples
+
+
+class FeatureCache:
+    """Keyed by the encoder's weights and the audio file, so it never serves stale features."""
+
+    def __init__(self, root: Path, encoder: Encoder) -> None:
+        self.encoder = encoder
+        key = digest(VERSION, list(encoder.spec.layers), weights_digest(encoder))
+        self.folder = root / f"{Path(encoder.spec.name).name}-{key}"
+
+    def fill(self, recordings: Sequence[Recording], view: int = 0) -> None:
+        """Encode whatever is missing. Stopping loses one batch at most."""
+        missing = [item for item in recordings if not self._path(item, view).exists()]
+        self.folder.mkdir(parents=True, exist_ok=True)
+        batches = [missing[i : i + 16] for i in range(0, len(missing), 16)]
+        for batch in tqdm(batches, f"Encoding view {view}", disable=not batches):
+            with torch.inference_mode():
+                encoded = self.encoder([samples_of(item, view) for item in batch])
+            for item, features in zip(batch, encoded, strict=True):
+                path = self._path(item, view)
+                partial = path.with_suffix(f".{os.getpid()}.npy")
+                np.save(partial, features.cpu().numpy())
+                partial.replace(path)
+
+    def get(self, recording: Recording, view: int = 0) -> Tensor:
+        """(T, layers, width) float16, mapped from disk."""
+        return torch.from_numpy(np.load(self._path(recording, view), mmap_mode="c"))
+
+    def _path(self, recording: Recording, view: int) -> Path:
+        stat = recording.audio.stat() if recording.audio else None
+        stamp = (stat.st_size, stat.st_mtime_ns) if stat else None
+        return self.folder / f"{digest(recording.id, recording.excerpt, stamp, view)}.npy"

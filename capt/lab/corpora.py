@@ -1,0 +1,146 @@
+"""One small reader for each corpus, all giving the same plain records."""
+
+import json
+import zlib
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from capt.app.inputs import read_pairs, read_rows
+from capt.errors import InputError
+from capt.files import read_text
+
+SENTENCE_ASPECTS = {
+    "accuracy": "accuracy",
+    "fluency": "fluency",
+    "prosody": "prosodic",
+    "total": "total",
+}
+
+
+@dataclass(frozen=True)
+class RatedWord:
+    """The experts' view of one word, on capt's scale of 0 to 100."""
+
+    text: str
+    phones: tuple[str, ...]
+    phone_scores: tuple[float, ...]
+    scores: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Recording:
+    id: str
+    audio: Path | None  # None stands for made noise
+    text: str
+    speaker: str
+    excerpt: tuple[float, float] | None = None  # seconds, where only part of the file is meant
+    padding: tuple[float, float] = (0.0, 0.0)  # seconds of silence to add before and after
+    words: tuple[RatedWord, ...] = ()
+    scores: dict[str, float] | None = None
+    age: int | None = None
+    sex: str | None = None
+
+    @property
+    def pinned_text(self) -> str:
+        """The text with the corpus's own phones, where it has them."""
+        pins = [f"[{word.text}]({' '.join(word.phones)})" for word in self.words]
+        return " ".join(pins) or self.text
+
+
+def speechocean(root: str, split: str) -> list[Recording]:
+    """speechocean762's `train` or `test` part."""
+    folder = _folder(root, split)
+    places = [Path(root) / "resource" / "scores.json", Path(root) / "scores.json"]
+    path = next((place for place in places if place.is_file()), None)
+    if path is None:
+        raise InputError(f"{root} has no resource/scores.json")
+    ratings = json.loads(path.read_text(encoding="utf-8"))
+    speakers, ages, sexes = (
+        read_pairs(folder / name) for name in ("utt2spk", "spk2age", "spk2gender")
+    )
+    return [
+        Recording(
+            id=key,
+            audio=Path(root) / audio,
+            text=ratings[key]["text"],
+            speaker=speakers[key],
+            words=tuple(_rated_word(word) for word in ratings[key]["words"]),
+            scores={ours: 10 * ratings[key][theirs] for ours, theirs in SENTENCE_ASPECTS.items()},
+            age=int(ages[speakers[key]]),
+            sex=sexes[speakers[key]],
+        )
+        for key, audio in read_pairs(folder / "wav.scp").items()
+    ]
+
+
+def expert_totals(root: str) -> dict[str, list[float]]:
+    """Each of speechocean762's experts' sentence totals, from 0 to 10, by recording."""
+    path = Path(root) / "resource" / "scores-detail.json"
+    return {key: rating["total"] for key, rating in json.loads(read_text(path)).items()}
+
+
+def _rated_word(word: dict[str, Any]) -> RatedWord:
+    phones = word["phones"].split() if isinstance(word["phones"], str) else word["phones"]
+    return RatedWord(
+        word["text"],
+        tuple(phones),
+        tuple(50 * score for score in word["phones-accuracy"]),
+        {aspect: 10 * word[aspect] for aspect in ("accuracy", "stress", "total")},
+    )
+
+
+def librispeech(root: str) -> list[Recording]:
+    """Any part of LibriSpeech, such as `LibriSpeech/train-clean-5`."""
+    recordings = []
+    for transcript in sorted(_folder(root).rglob("*.trans.txt")):
+        files = {path.stem: path for path in transcript.parent.iterdir()}
+        for key, text in read_pairs(transcript).items():
+            if key not in files:
+                raise InputError(f"{transcript} lists {key}, which has no audio file")
+            recordings.append(Recording(key, files[key], text, key.split("-")[0]))
+    if not recordings:
+        raise InputError(f"{root} holds no LibriSpeech transcripts (*.trans.txt)")
+    return recordings
+
+
+def table(path: str) -> list[Recording]:
+    """Whatever `capt batch` reads: a table, a folder with transcripts or a Kaldi directory."""
+    rows = read_rows(Path(path))
+    for row in rows:
+        if row.error:
+            raise InputError(f"{path}, row {row.id}: {row.error}")
+    return [Recording(r.id, r.audio, r.text, r.speaker or r.id, r.excerpt) for r in rows]
+
+
+def noises(count: int) -> list[Recording]:
+    """Made recordings with nobody speaking."""
+    return [Recording(f"noise-{i}", None, "", "noise") for i in range(count)]
+
+
+def by_speaker(recordings: list[Recording]) -> dict[str, list[Recording]]:
+    speakers = defaultdict(list)
+    for item in recordings:
+        speakers[item.speaker].append(item)
+    return speakers
+
+
+def hold_out(
+    recordings: Sequence[Recording], count: int
+) -> tuple[list[Recording], list[Recording]]:
+    """Split off `count` speakers, always the same ones: (the rest, those speakers)."""
+    speakers = sorted({item.speaker for item in recordings}, key=lambda s: zlib.crc32(s.encode()))
+    if count and count >= len(speakers):
+        raise InputError(f"cannot hold out {count} of only {len(speakers)} speakers")
+    held = set(speakers[:count])
+    rest = [item for item in recordings if item.speaker not in held]
+    return rest, [item for item in recordings if item.speaker in held]
+
+
+def _folder(*parts: str) -> Path:
+    folder = Path(*parts)
+    if not folder.is_dir():
+        raise InputError(f"no corpus at {folder}; set data_root to the folder that holds it")
+    return folder

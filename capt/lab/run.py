@@ -1,0 +1,159 @@
+"""One run of `train.py` or `evaluate.py`: its folder, its tracker, and its stages."""
+
+import json
+import logging
+import math
+import os
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import lightning as L
+import torch
+from hydra.utils import instantiate
+from lightning.pytorch.callbacks import ModelCheckpoint, TQDMProgressBar
+from lightning.pytorch.loggers import WandbLogger
+from matplotlib.figure import Figure
+from omegaconf import DictConfig, OmegaConf
+from torch.utils.data import DataLoader
+
+from capt.acoustic.encoder import has_bfloat16
+from capt.files import write_file
+from capt.lab.cache import digest
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+
+class Learner(L.LightningModule):
+    """AdamW with a short warm-up and a cosine decay, as every stage uses it."""
+
+    def __init__(self, settings: DictConfig) -> None:
+        super().__init__()
+        self.settings = settings
+        self.stage = "train"
+
+    def groups(self) -> list[dict[str, Any]]:
+        return [{"params": [p for p in self.parameters() if p.requires_grad]}]
+
+    def configure_optimizers(self) -> Any:
+        optimizer = torch.optim.AdamW(
+            self.groups(),
+            self.settings.learning_rate,
+            weight_decay=self.settings.weight_decay,
+            foreach=True,
+        )
+        steps = max(self.trainer.estimated_stepping_batches, 1)
+
+        def factor(step: int) -> float:
+            return min(1, (step + 1) / (0.05 * steps)) * (1 + math.cos(math.pi * step / steps)) / 2
+
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, factor)
+        return [optimizer], [{"scheduler": schedule, "interval": "step"}]
+
+    def report(self, name: str, value: torch.Tensor | float, weight: int = 1) -> None:
+        sync = not self.training
+        self.log(f"{self.stage}/{name}", value, prog_bar=True, batch_size=weight, sync_dist=sync)
+
+
+class Run:
+    def __init__(self, cfg: DictConfig) -> None:
+        self.cfg, self.out = cfg, Path(cfg.out)
+        self.out.mkdir(parents=True, exist_ok=True)
+        self.reported: dict[str, float] = {}
+        self.cache = Path(cfg.cache).expanduser()
+        os.environ.setdefault("WANDB_SILENT", "true")
+        logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
+        warnings.filterwarnings("ignore", module="lightning")
+        L.seed_everything(cfg.seed, workers=True, verbose=False)
+        self.logger: Any = instantiate(cfg.logger) if cfg.get("logger") else False
+        if self.logger:
+            self.logger.log_hyperparams(OmegaConf.to_container(cfg, resolve=True))
+
+    @property
+    def device(self) -> torch.device:
+        on_gpu = self.cfg.trainer.accelerator != "cpu" and torch.cuda.is_available()
+        return torch.device("cuda" if on_gpu else "cpu")
+
+    def key(self, *settings: object) -> str:
+        """Names a stage by all that decides its outcome, so that only the same stage resumes."""
+        plain = [
+            OmegaConf.to_container(item, resolve=True) if OmegaConf.is_config(item) else item
+            for item in settings
+        ]
+        return digest(self.cfg.seed, self.cfg.trainer.get("max_epochs"), *plain)[:10]
+
+    def fit(
+        self,
+        stage: str,
+        key: str,
+        learner: Learner,
+        train: DataLoader[Any],
+        dev: DataLoader[Any] | None,
+    ) -> None:
+        """Train, or go on from this stage's last finished epoch."""
+        learner.stage = stage
+        folder = self.out / "checkpoints"
+        last = folder / f"{stage}-{key}.ckpt"
+        saver = ModelCheckpoint(
+            folder, last.stem, enable_version_counter=False, save_on_train_epoch_end=True
+        )
+        precision = self.cfg.trainer.precision
+        if precision == "auto":
+            precision = "bf16-mixed" if has_bfloat16(self.device) else "32-true"
+        log.info("%s the %s", "Resuming" if last.exists() else "Training", stage)
+        trainer = instantiate(
+            self.cfg.trainer,
+            max_epochs=self.cfg.trainer.max_epochs or learner.settings.epochs,
+            precision=precision,
+            logger=self.logger,
+            default_root_dir=self.out,
+            _partial_=True,
+        )(callbacks=[saver, *[TQDMProgressBar(10)] * self.cfg.trainer.enable_progress_bar])
+        L.seed_everything(self.cfg.seed, workers=True, verbose=False)
+        trainer.fit(learner.train(), train, dev, ckpt_path=last if last.exists() else None)
+        learner.eval().cpu()
+        figures = {name: round(float(x), 4) for name, x in trainer.callback_metrics.items()}
+        if figures:
+            write_file(last.with_suffix(".json"), json.dumps(figures))
+        if last.with_suffix(".json").exists():  # a finished stage that is resumed reports nothing
+            self.reported |= json.loads(last.with_suffix(".json").read_text())
+
+    def remember(self, stage: str, key: str, compute: Callable[[], T], shared: bool = False) -> T:
+        """A stage without gradients: computed once and read back, if `shared` by other runs too."""
+        path = (self.cache if shared else self.out) / "checkpoints" / f"{stage}-{key}.pt"
+        if not path.exists():
+            value = compute()
+            path.parent.mkdir(parents=True, exist_ok=True)
+            partial = path.with_suffix(f".{os.getpid()}")
+            torch.save(value, partial)
+            partial.replace(path)
+        return torch.load(path, weights_only=True, mmap=True)
+
+    def metrics(self, metrics: dict[str, Any]) -> None:
+        """To `metrics.json` and the tracker. A figure that is undefined is null."""
+        plain = json.loads(json.dumps(metrics), parse_constant=lambda _: None)
+        write_file(self.out / "metrics.json", json.dumps(plain, indent=2) + "\n")
+        if self.logger:
+            self.logger.log_metrics(_numbers(metrics))
+
+    def figure(self, name: str, figure: Figure) -> None:
+        path = self.out / f"{name}.png"
+        figure.savefig(path, dpi=120)
+        if isinstance(self.logger, WandbLogger):
+            self.logger.log_image(name, [str(path)])
+
+    def close(self) -> None:
+        if isinstance(self.logger, WandbLogger):
+            self.logger.experiment.finish()
+
+
+def _numbers(metrics: dict[str, Any], prefix: str = "") -> dict[str, float]:
+    flat: dict[str, float] = {}
+    for name, value in metrics.items():
+        if isinstance(value, dict):
+            flat |= _numbers(value, f"{prefix}{name}/")
+        elif isinstance(value, int | float):
+            flat[prefix + name] = value
+    return flat

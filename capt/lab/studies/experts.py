@@ -1,0 +1,44 @@
+"""How far the experts agree with each other: Neumeyer et al.'s tables 1 to 4."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from capt.lab.corpora import Recording
+from capt.lab.metrics import at_both_levels
+
+EXPERTS = 5
+
+
+def agreement(recordings: list[Recording], totals: dict[str, list[float]]) -> dict[str, Any]:
+    """On the sentences that all five rated; in the others, it is not known who is missing."""
+    rated = [item for item in recordings if len(totals.get(item.id, ())) == EXPERTS]
+    marks = np.array([totals[item.id] for item in rated], float).reshape(-1, EXPERTS).T
+    speakers = [item.speaker for item in rated]
+    pairs = {
+        f"{a + 1} and {b + 1}": at_both_levels(marks[a], marks[b], speakers)
+        for a, b in combinations(range(EXPERTS), 2)
+    }
+    against_rest = {
+        str(a + 1): at_both_levels(marks[a], np.delete(marks, a, 0).mean(0), speakers)
+        for a in range(EXPERTS)
+    }
+    spread = {
+        str(a + 1): {"mean": own.mean(), "deviation": own.std()} for a, own in enumerate(marks)
+    }
+    counts = np.bincount(np.floor(marks.ravel() + 0.5).astype(int), minlength=11)
+    return {
+        "sentences": len(rated),
+        "pairs": _with_average(pairs),
+        "against_the_rest": _with_average(against_rest),
+        "spread": _with_average(spread),
+        "percent_of_marks": {
+            str(mark): 100 * n / counts.sum() for mark, n in enumerate(counts.tolist())
+        },
+    }
+
+
+def _with_average(rows: dict[str, dict[str, float]]) -> dict[str, dict[str, float]]:
+    names = next(iter(rows.values()))
+    return rows | {"average": {n: float(np.mean([row[n] for row in rows.values()])) for n in names}}

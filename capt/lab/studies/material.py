@@ -1,0 +1,83 @@
+"""The recordings and the model that a study measures."""
+
+import random
+from collections.abc import Sequence
+from pathlib import Path
+
+from hydra.utils import instantiate
+from tqdm import tqdm
+
+import capt
+from capt.audio import Audio
+from capt.errors import InputError
+from capt.lab import corpora
+from capt.lab.cache import samples_of
+from capt.lab.corpora import Recording, by_speaker
+from capt.lab.run import Run
+from capt.result import Phone, Result, Word
+
+
+def assessor(run: Run) -> capt.Assessor:
+    return capt.load(run.cfg.model, str(run.device))
+
+
+def learners(run: Run) -> list[Recording]:
+    if _split(run) == "dev":
+        return _held_out(run, "learners")
+    return _limited(
+        run, corpora.speechocean(str(Path(run.cfg.data_root) / "speechocean762"), "test")
+    )
+
+
+def training_learners(run: Run) -> list[Recording]:
+    """Some speakers of the training set, and none that `learners` gives."""
+    corpus = run.cfg.data.corpora.learners
+    rest = corpora.hold_out(instantiate(corpus.reader), corpus.dev_speakers)[0]
+    count = run.cfg.study.training_speakers
+    return corpora.hold_out(rest, count)[1] if count < len(by_speaker(rest)) else rest
+
+
+def natives(run: Run) -> list[Recording]:
+    return _held_out(run, "native")
+
+
+def _split(run: Run) -> str:
+    if run.cfg.split not in ("test", "dev"):
+        raise InputError(f"split must be test or dev, not {run.cfg.split}")
+    return run.cfg.split
+
+
+def _held_out(run: Run, name: str) -> list[Recording]:
+    corpus = run.cfg.data.corpora[name]
+    rest, test = corpora.hold_out(instantiate(corpus.reader), corpus.test_speakers)
+    return _limited(
+        run, test if _split(run) == "test" else corpora.hold_out(rest, corpus.dev_speakers)[1]
+    )
+
+
+def _limited(run: Run, recordings: list[Recording]) -> list[Recording]:
+    return sample(recordings, run.cfg.limit or len(recordings))
+
+
+def sample(recordings: list[Recording], count: int) -> list[Recording]:
+    """Always the same ones, in their order."""
+    chosen = random.Random(0).sample(range(len(recordings)), min(count, len(recordings)))
+    return [recordings[i] for i in sorted(chosen)]
+
+
+def score_texts(
+    scorer: capt.Assessor, recordings: list[Recording], texts: Sequence[Sequence[str]], title: str
+) -> list[list[Result]]:
+    """Each recording against each of its texts, through the public interface."""
+    audios = (Audio(samples_of(item)) for item in tqdm(recordings, title))
+    pairs = ((audio, text) for audio, own in zip(audios, texts, strict=True) for text in own)
+    results = iter(scorer.score_many(pairs))
+    return [[next(results) for _ in own] for own in texts]
+
+
+def written(result: Result) -> list[Word]:
+    return [word for word in result.words if word.status != "inserted"]
+
+
+def expected(word: Word) -> list[Phone]:
+    return [phone for phone in word.phones if phone.status != "inserted"]

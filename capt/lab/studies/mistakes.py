@@ -1,0 +1,133 @@
+"""Plant each kind of reading mistake in a recording's text, and see whether the result shows it."""
+
+import random
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import capt
+from capt.lab import planting
+from capt.lab.corpora import Recording
+from capt.lab.metrics import share
+from capt.lab.planting import Plant
+from capt.lab.studies import material
+from capt.lab.studies.material import expected, written
+from capt.lab.training.data import words_of
+from capt.result import Result
+from capt.text.script import Word
+
+RIGHT = 90  # experts' 1.8
+
+Observations = Iterator[tuple[str, float]]
+
+
+@dataclass(frozen=True)
+class Trial:
+    words: list[Word]
+    observe: Callable[[Result], Observations]
+
+
+def measure(scorer: capt.Assessor, recordings: list[Recording], title: str) -> dict[str, float]:
+    """The mean of each observation, and how many substitutions were planted."""
+    rng = random.Random(0)
+    texts = [list(words_of(item)) for item in recordings]
+    trials = [
+        list(_trials(item, own, texts, rng)) for item, own in zip(recordings, texts, strict=True)
+    ]
+    typed = [[planting.as_text(trial.words) for trial in own] for own in trials]
+    seen = defaultdict(list)
+    for own, results in zip(
+        trials, material.score_texts(scorer, recordings, typed, title), strict=True
+    ):
+        for trial, result in zip(own, results, strict=True):
+            for name, value in trial.observe(result):
+                seen[name].append(value)
+    counts = {"recordings": len(recordings), "planted_phones": len(seen["substituted_flagged"])}
+    return {name: share(seen[name]) for name in sorted(seen)} | counts
+
+
+def _trials(
+    item: Recording, words: list[Word], texts: list[list[Word]], rng: random.Random
+) -> Iterator[Trial]:
+    marks = [w.phone_scores for w in item.words] or [(100.0,) * len(w.phones) for w in words]
+    yield Trial(words, lambda result: _as_read(result, item))
+    for kind in ("substituted", rng.choice(["deleted", "inserted"])):
+        changed, plants = list(words), []
+        # About one in ten words, and never two side by side.
+        for first in range(0, len(words), 10):
+            places = [
+                (w, p)
+                for w in range(first, min(first + 9, len(words)))
+                for p, mark in enumerate(marks[w])
+                if mark >= RIGHT
+            ]
+            if places and (plant := planting.plant_phone(changed, *rng.choice(places), kind, rng)):
+                plants.append(plant)
+        yield Trial(changed, partial(_phones_found, plants=plants, marks=marks))
+    at, unread = rng.randrange(len(words) + 1), rng.choice(rng.choice(texts))
+    if all(unread.text != word.text for word in words[max(at - 1, 0) : at + 1]):
+        yield Trial([*words[:at], unread, *words[at:]], lambda result: _skip_found(result, at))
+    if len(words) > 2:
+        gone = rng.randrange(len(words))
+        yield Trial(words[:gone] + words[gone + 1 :], lambda result: _addition_found(result, gone))
+    other = rng.choice(texts)
+    if [word.text for word in other] != [word.text for word in words]:
+        yield Trial(
+            other, lambda r: iter([("wrong_sentence_off_script", r.status == "off_script")])
+        )
+        yield Trial(words + other, lambda result: _early_stop_found(result, len(words)))
+
+
+def _as_read(result: Result, item: Recording) -> Observations:
+    yield "total", result.scores.total
+    yield "real_reading_refused", result.status != "ok"
+    yield "added_words_per_recording", len(result.words) - len(written(result))
+    for index, word in enumerate(written(result)):
+        yield "spoken_word_called_omitted", word.status == "omitted"
+        phones = expected(word)
+        marks = item.words[index].phone_scores if item.words else (100.0,) * len(phones)
+        for phone, mark in zip(phones, marks, strict=True):
+            if mark >= RIGHT:
+                yield "right_phone_flagged", phone.status != "ok"
+            elif mark < 25:
+                yield "expert_error_flagged", phone.status != "ok"
+            if phone.status != "ok":
+                yield "flagged_under_80", phone.score < 80
+        if min(marks) >= RIGHT:
+            yield "right_word_given_added_sound", len(phones) < len(word.phones)
+
+
+def _phones_found(
+    result: Result, plants: list[Plant], marks: list[tuple[float, ...]]
+) -> Observations:
+    for plant in plants:
+        word = written(result)[plant.word]
+        if plant.kind == "inserted":
+            yield "inserted_found", any(phone.status == "inserted" for phone in word.phones)
+            continue
+        phones = expected(word)
+        phone = phones[plant.position]
+        yield f"{plant.kind}_flagged", phone.status != "ok"
+        if phone.status != "ok":
+            yield f"{plant.kind}_named", phone.heard == plant.said
+        for beside in (
+            (plant.position - 1, plant.position + 1) if plant.kind == "substituted" else ()
+        ):
+            if 0 <= beside < len(phones) and marks[plant.word][beside] >= RIGHT:
+                yield "neighbour_flagged", phones[beside].status != "ok"
+
+
+def _skip_found(result: Result, at: int) -> Observations:
+    yield "skipped_word_found", result.status == "ok" and written(result)[at].status == "omitted"
+
+
+def _addition_found(result: Result, at: int) -> Observations:
+    """An inserted entry after exactly `at` written words."""
+    places = [i for i, word in enumerate(result.words) if word.status == "inserted"]
+    yield "added_word_found", at in [place - earlier for earlier, place in enumerate(places)]
+
+
+def _early_stop_found(result: Result, read: int) -> Observations:
+    unread = written(result)[read:]
+    yield "early_stop_found", result.status == "ok" and all(w.status == "omitted" for w in unread)

@@ -1,0 +1,40 @@
+"""Train the models that a study needs, once, and keep them in the cache."""
+
+import logging
+from contextlib import nullcontext
+from pathlib import Path
+
+from hydra import compose, initialize_config_dir
+from hydra.core.global_hydra import GlobalHydra
+from omegaconf import OmegaConf
+
+from capt.lab import entry
+from capt.lab.cache import FeatureCache
+from capt.lab.corpora import Recording
+from capt.lab.run import Run
+from capt.lab.training.acoustic import filled_cache
+from capt.model import Model
+
+log = logging.getLogger(__name__)
+CONF = Path(__file__).parents[3] / "conf"
+
+
+def trained(run: Run, name: str) -> Model:
+    """The model `study.models[name]`, trained on this run's corpora."""
+    overrides = [*run.cfg.study.models[name], *run.cfg.study.overrides, "logger=none"]
+    composing = GlobalHydra.instance().is_initialized()
+    with nullcontext() if composing else initialize_config_dir(str(CONF), version_base="1.3"):
+        cfg = compose("train", overrides)
+    OmegaConf.set_struct(cfg, False)
+    cfg.name, cfg.seed, cfg.cache, cfg.trainer = name, run.cfg.seed, run.cfg.cache, run.cfg.trainer
+    cfg.data_root, cfg.data.corpora = str(Path(run.cfg.data_root).resolve()), run.cfg.data.corpora
+    folder = run.cache / "models" / f"{name}-{run.key(cfg.data, cfg.encoder, cfg.model)}"
+    if not (folder / "config.json").exists():
+        log.info("Training %s into %s", name, folder)
+        cfg.out = str(folder)
+        entry.train(cfg)
+    return Model.load(folder)
+
+
+def features(run: Run, model: Model, recordings: list[Recording]) -> FeatureCache:
+    return filled_cache(run, model.encoder, recordings, views=1)

@@ -1,0 +1,144 @@
+"""Does capt find what a reader did, and ignore how it was recorded?"""
+
+import random
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from matplotlib.figure import Figure
+from torch import Tensor
+from tqdm import tqdm
+
+import capt
+from capt.audio import RATE, Source
+from capt.audio.encode import encode
+from capt.audio.signal import normalise
+from capt.lab import augment
+from capt.lab.cache import samples_of
+from capt.lab.corpora import Recording
+from capt.lab.metrics import share
+from capt.lab.run import Run
+from capt.lab.studies import material, mistakes
+from capt.result import Result
+
+CONTAINERS = ("flac", "mp3", "ogg", "webm", "m4a")
+FOUND = (
+    "substituted_flagged",
+    "deleted_flagged",
+    "inserted_found",
+    "skipped_word_found",
+    "added_word_found",
+    "early_stop_found",
+    "wrong_sentence_off_script",
+)
+
+
+def study(run: Run) -> dict[str, Any]:
+    scorer = material.assessor(run)
+    groups = {"native": material.natives(run), "learner": material.learners(run)}
+    metrics: dict[str, Any] = {
+        name: mistakes.measure(scorer, own, name) for name, own in groups.items()
+    }
+    few = {
+        name: material.sample(own, run.cfg.study.channel_recordings) for name, own in groups.items()
+    }
+    metrics["native"] |= _edited_speech(scorer, few["native"])
+    metrics["total_moved_by"] = _channels(scorer, few["native"] + few["learner"])
+    metrics |= _not_the_text(scorer, few["learner"], Path(run.cfg.data_root) / "mandarin")
+    run.figure("mistakes", _figure(metrics))
+    return metrics
+
+
+def _channels(scorer: capt.Assessor, recordings: list[Recording]) -> dict[str, Any]:
+    rng = np.random.default_rng(0)
+
+    def codec(name: str) -> Callable[[Tensor], Source]:
+        return lambda x: encode(x, *augment.CODECS[name])
+
+    changes: dict[str, Callable[[Tensor], Source]] = {
+        "reference": lambda x: (x, RATE),
+        **{name: codec(name) for name in CONTAINERS},
+        "8_khz": lambda x: encode(x, "wav", "pcm_s16le", 8000),
+        "8_khz_alaw": codec("alaw"),
+        "noise_15_db": lambda x: (augment.add_noise(x, 15, 1, rng), RATE),
+        "quiet": lambda x: encode(normalise(x) / 40, "wav", "pcm_s16le", RATE),
+        "clipped": lambda x: ((normalise(x) * 8).clamp(-1, 1), RATE),
+    }
+    totals = []
+    for item in tqdm(recordings, "Channels"):
+        samples = samples_of(item)
+        results = scorer.score_many((change(samples), item.text) for change in changes.values())
+        totals.append([result.scores.total for result in results])
+    moves = np.abs(np.array(totals)[:, 1:] - np.array(totals)[:, :1]).T
+    return {
+        name: {"mean": own.mean(), "95th_percentile": np.percentile(own, 95), "most": own.max()}
+        for name, own in zip(list(changes)[1:], moves, strict=True)
+    }
+
+
+def _edited_speech(scorer: capt.Assessor, recordings: list[Recording]) -> dict[str, float]:
+    """Repeats, false starts, pauses and single words, made by cutting at capt's own boundaries."""
+    rng, seen = random.Random(0), []
+    for item in tqdm(recordings, "Edits"):
+        samples = samples_of(item)
+        words = material.written(scorer.score((samples, RATE), item.text))
+        long = [w for w in words if w.status == "ok" and len(w.phones) > 3]
+        if not long:
+            continue
+        word = rng.choice(long)
+        start, end = (round((time or 0) * RATE) for time in (word.start, word.end))
+        said, gap = samples[start:end], torch.zeros(RATE // 5)
+        extras = [[said, gap], [said[: len(said) // 2], gap], [gap] * 8]
+        edited = [torch.cat([samples[:start], *extra, samples[start:]]) for extra in extras]
+        pairs = [((x, RATE), item.text) for x in edited] + [
+            ((torch.cat([gap, said, gap]), RATE), word.text)
+        ]
+        repeat, false_start, pause, alone = scorer.score_many(pairs)
+        time = start / RATE
+        seen.append(
+            {
+                "repeat_found": _inserted_near(repeat, time),
+                "false_start_found": _inserted_near(false_start, time),
+                "pause_in_no_word": not any(
+                    (w.start or 0) < time + 0.8 < (w.end or 0) for w in pause.words
+                ),
+                "single_word_total": alone.scores.total,
+            }
+        )
+    return {name: share([own[name] for own in seen]) for name in (seen[0] if seen else ())}
+
+
+def _inserted_near(result: Result, time: float) -> bool:
+    return any(w.status == "inserted" and abs((w.start or 0) - time) < 1.5 for w in result.words)
+
+
+def _not_the_text(
+    scorer: capt.Assessor, recordings: list[Recording], mandarin: Path
+) -> dict[str, float]:
+    rng, texts = np.random.default_rng(1), [item.text for item in recordings]
+    noises = scorer.score_many(((augment.non_speech(rng), RATE), text) for text in texts * 3)
+    files = sorted(path for path in mandarin.rglob("*.opus") if "sentences" in path.parts)
+    foreign = scorer.score_many(zip(files[:: len(files) // len(texts) or 1], texts, strict=False))
+    return {
+        "noise_no_speech": share([result.status == "no_speech" for result in noises]),
+        "mandarin_off_script": share([result.status == "off_script" for result in foreign]),
+    }
+
+
+def _figure(metrics: dict[str, Any]) -> Figure:
+    figure = Figure((11, 4), layout="constrained")
+    found, moved = figure.subplots(1, 2)
+    for shift, group in ((-0.2, "native"), (0.2, "learner")):
+        values = [100 * metrics[group].get(name, np.nan) for name in FOUND]
+        found.barh(np.arange(len(FOUND)) + shift, values, 0.4, label=group)
+    found.set_yticks(range(len(FOUND)), [name.replace("_", " ") for name in FOUND])
+    found.set(xlabel="% of planted mistakes", xlim=(0, 100))
+    found.legend(loc="lower left")
+    changes = metrics["total_moved_by"]
+    moved.barh(
+        [name.replace("_", " ") for name in changes], [own["mean"] for own in changes.values()]
+    )
+    moved.set(xlabel="mean change in the total, points")
+    return figure

@@ -1,0 +1,91 @@
+"""Agreement with speechocean762's experts, pooled over all speakers as in the literature."""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from capt.lab.corpora import Recording
+from capt.lab.metrics import pearson, speaker_interval
+from capt.lab.run import Run
+from capt.lab.studies import material
+from capt.result import Result
+
+ADULT = 18
+HEADLINES = ("phone", "word_total", "sentence_total")
+
+
+class Pairs(NamedTuple):
+    ours: np.ndarray
+    experts: np.ndarray
+    speakers: np.ndarray
+    ages: np.ndarray
+
+    def r(self, rows: Any = slice(None)) -> float:
+        return pearson(self.ours[rows], self.experts[rows])
+
+
+def study(run: Run) -> dict[str, Any]:
+    recordings = material.learners(run)
+    texts = [(item.pinned_text, item.text) for item in recordings]
+    results = material.score_texts(material.assessor(run), recordings, texts, "Scoring")
+    pinned = paired(recordings, [own[0] for own in results], phones=True)
+    plain = paired(recordings, [own[1] for own in results], phones=False)
+    phone = pinned["phone"]
+    run.figure("agreement", _figure(pinned))
+    return {
+        **correlations(pinned),
+        "phone_mse": float(np.mean(((phone.ours - phone.experts) / 50) ** 2)),
+        "intervals": {
+            f"{n}_r": speaker_interval(p.r, p.speakers.tolist()) for n, p in pinned.items()
+        },
+        "children": {f"{name}_r": p.r(p.ages < ADULT) for name, p in pinned.items()},
+        "adults": {f"{name}_r": p.r(p.ages >= ADULT) for name, p in pinned.items()},
+        "plain_text": correlations(plain),
+        "recordings": len(recordings),
+        "speakers": len({item.speaker for item in recordings}),
+        "phones": len(phone.ours),
+    }
+
+
+def paired(recordings: list[Recording], results: list[Result], phones: bool) -> dict[str, Pairs]:
+    """Every score beside the experts'. Omitted words and refused readings count, as zeros."""
+    rows = defaultdict(list)
+    for item, result in zip(recordings, results, strict=True):
+        found = [
+            (f"sentence_{a}", getattr(result.scores, a), s) for a, s in (item.scores or {}).items()
+        ]
+        for word, rated in zip(material.written(result), item.words, strict=True):
+            found += [(f"word_{a}", getattr(word.scores, a), s) for a, s in rated.scores.items()]
+            if phones:
+                marks = zip(material.expected(word), rated.phone_scores, strict=True)
+                found += [("phone", phone.score, mark) for phone, mark in marks]
+        for name, ours, experts in found:
+            if ours is not None:
+                rows[name].append((ours, experts, item.speaker, item.age))
+    return {name: Pairs(*map(np.array, zip(*rows[name], strict=True))) for name in sorted(rows)}
+
+
+def correlations(pairs: dict[str, Pairs]) -> dict[str, float]:
+    return {f"{name}_r": own.r() for name, own in pairs.items()}
+
+
+def _figure(pairs: dict[str, Pairs]) -> Figure:
+    figure = Figure((12, 4), layout="constrained")
+    for axes, name in zip(figure.subplots(1, 3), HEADLINES, strict=True):
+        own = pairs[name]
+        axes.hexbin(
+            own.ours, own.experts, gridsize=20, bins="log", cmap="Blues", extent=(0, 100, 0, 100)
+        )
+        bands = np.minimum(own.ours // 10, 9)
+        means = [
+            (own.ours[bands == b].mean(), own.experts[bands == b].mean()) for b in np.unique(bands)
+        ]
+        axes.plot([0, 100], [0, 100], ":", color="grey")
+        axes.plot(*zip(*means, strict=True), "o-", color="darkorange", label="experts' mean")
+        axes.set(
+            title=f"{name.replace('_', ' ')}: r = {own.r():.3f}", xlabel="capt", ylabel="experts"
+        )
+    figure.axes[0].legend(loc="lower right")
+    return figure

@@ -1,0 +1,73 @@
+"""From recordings and their texts to an encoder and its acoustic head."""
+
+import logging
+from dataclasses import dataclass
+
+import torch
+
+from capt.acoustic.encoder import Encoder, has_bfloat16
+from capt.acoustic.head import Head
+from capt.alignment.graphs import reading_graph
+from capt.errors import InputError
+from capt.lab import corpora
+from capt.lab.cache import FeatureCache, digest
+from capt.lab.corpora import Recording
+from capt.lab.run import Run
+from capt.lab.training.bootstrap import first_alignments
+from capt.lab.training.data import Splits, cut_excerpts, first_labels, trusted_words
+from capt.lab.training.head import train_head
+from capt.text.phones import SILENCE
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Acoustics:
+    """A trained head, with what the later stages need."""
+
+    key: str
+    head: Head
+    cache: FeatureCache
+    train: list[Recording]
+    dev: list[Recording]
+
+
+def filled_cache(
+    run: Run, encoder: Encoder, recordings: list[Recording], views: int | None = None
+) -> FeatureCache:
+    encoder.to(run.device).reduced = has_bfloat16(run.device)
+    cache = FeatureCache(run.cache / "features", encoder)
+    for view in range(views or run.cfg.data.views):
+        cache.fill([item for item in recordings if item.audio or not view], view)
+    return cache
+
+
+def train_acoustics(run: Run, encoder: Encoder, splits: Splits) -> Acoustics:
+    cfg, noises = run.cfg, corpora.noises(run.cfg.data.noises)
+    speech = splits.train + splits.dev
+    cache = filled_cache(run, encoder, speech + noises)
+    key = run.key(cfg.data, cfg.encoder, cfg.model.bootstrap, digest(speech))
+    aligned = run.remember(
+        "bootstrap",
+        key,
+        lambda: first_alignments(
+            cache,
+            speech,
+            [reading_graph(trusted_words(r), None) for r in speech],
+            cfg.model.bootstrap,
+        ),
+    )
+    train, dev = ([r for r in part if r.id in aligned] for part in (splits.train, splits.dev))
+    if not train:
+        raise InputError("every recording is too short for its text")
+    dev += cut_excerpts(dev, aligned, cfg.data.excerpts // 10)
+    train += cut_excerpts(train, aligned, cfg.data.excerpts)
+    cache = filled_cache(run, encoder, train + dev)
+    sources = {item.id: item for item in speech}
+    labels = {r.id: first_labels(r, sources, aligned, len(cache.get(r))) for r in train + dev}
+    labels |= {item.id: torch.full((len(cache.get(item)),), SILENCE) for item in noises}
+    key = run.key(key, cfg.model.head)
+    head = train_head(run, key, cache, train + noises, dev, labels)
+    if not encoder.spec.frozen:
+        cache = filled_cache(run, encoder.eval(), train + dev)
+    return Acoustics(key, head, cache, train, dev)

@@ -1,0 +1,202 @@
+"""What the scorers learn from: real readings, and the same readings against altered texts."""
+
+import random
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from difflib import SequenceMatcher
+from math import nan
+from typing import Any
+
+import torch
+from torch import Tensor
+from tqdm import tqdm
+
+from capt.alignment.align import align
+from capt.alignment.graphs import Costs
+from capt.alignment.segments import Alignment, Take
+from capt.lab.corpora import Recording
+from capt.lab.planting import plant_phone, with_phones
+from capt.lab.training.acoustic import Acoustics
+from capt.lab.training.data import fold_of, words_of
+from capt.scoring import gate
+from capt.scoring.alternatives import NONE
+from capt.scoring.evidence import gather, stretches
+from capt.scoring.grader import SENTENCE_ASPECTS, WORD_ASPECTS
+from capt.text.phones import COLUMN
+from capt.text.script import Word, bare
+
+RIGHT, WRONG = 90, 50  # experts' marks from which a phone is surely right, and under which wrong
+NATIVE = 100.0
+PLANTED_PHONE, PLANTED_WORD = (
+    10.0,
+    (40.0, 100.0, 52.0),
+)  # about what experts give for one wrong sound
+KINDS = {"substituted": 0.66, "deleted": 0.17, "inserted": 0.17}
+UNNAMED = -1
+
+Example = dict[str, Any]
+
+
+@dataclass
+class Truth:
+    """What is known of one word. NaN is unknown."""
+
+    phones: Sequence[str] | None  # None: whichever variant was said, it was said well
+    marks: list[float]
+    scores: Sequence[float]
+    heard: dict[int, int] = field(default_factory=dict)  # planted: position -> column
+    added_before: int | None = None  # planted: position
+
+    def rows(self, said: list[str]) -> Iterator[tuple[float, ...]]:
+        """For each aligned phone: mark, wrong, heard, added before, added after."""
+        places = dict(enumerate(range(len(said))))
+        if self.phones is not None and list(map(bare, self.phones)) != said:
+            blocks = SequenceMatcher(None, said, list(map(bare, self.phones))).get_matching_blocks()
+            places = {a + k: b + k for a, b, size in blocks for k in range(size)}
+        clean = self.scores[0] >= RIGHT or self.heard or self.added_before is not None
+        for i in range(len(said)):
+            mark = NATIVE if self.phones is None else self.marks[places[i]] if i in places else nan
+            wrong = 0.0 if mark >= RIGHT else 1.0 if mark < WRONG else nan
+            before, after = (float(self.added_before == i + k) if clean else nan for k in (0, 1))
+            yield mark, wrong, self.heard.get(i, UNNAMED), nan if i else before, after
+
+
+class Maker:
+    """Makes the examples of one recording after another."""
+
+    def __init__(self, acoustics: Acoustics, costs: Costs, views: int, seed: int) -> None:
+        self.acoustics, self.costs, self.views = acoustics, costs, views
+        self.rng = random.Random(seed)
+        self.stretches: list[Example] = []
+        self.readings: list[Example] = []
+
+    @torch.no_grad()
+    def add(self, item: Recording, others: list[Recording], trained_on: bool) -> None:
+        members = len(self.acoustics.head.members)
+        views = (
+            range(self.views) if item.words else [self.rng.randrange(self.views + 1) % self.views]
+        )
+        for view in views if trained_on else [0]:
+            self.item, self.view = item, view
+            self.features = self.acoustics.cache.get(item, view)
+            member = fold_of(item, members) if trained_on else None
+            self.log_probs = self.acoustics.head(
+                self.features.to(self.acoustics.head.mix.mean.device), member
+            ).cpu()
+            if gate.has_speech(self.log_probs):
+                self._add_view(others)
+
+    def _add_view(self, others: list[Recording]) -> None:
+        item, words = self.item, list(words_of(self.item))
+        truths = [_truth(item, index) for index in range(len(words))]
+        alignment = self._record("real", words, truths)
+        if item.words and not self.view:
+            self._record("dictionary", list(words_of(item, pinned=False)), truths)
+        self._record("planted", *self._plant(words, truths, alignment))
+        other = words_of(self.rng.choice(others))
+        # One wrong short word is a mispronunciation, not another text.
+        if sum(len(word.phones) for word in other) > 6 and not _overlap(words, other):
+            self._record("other", list(other), None)
+
+    def _plant(
+        self, words: list[Word], truths: list[Truth], alignment: Alignment
+    ) -> tuple[list[Word], list[Truth]]:
+        words, truths = list(words), list(truths)
+        takes = self.rng.sample(alignment.spoken, -(-len(alignment.spoken) // 3))
+        for take in takes:
+            assert take.word is not None
+            said, truth = [segment.phone for segment in take.segments], truths[take.word]
+            marks = list(truth.marks) if truth.phones else [NATIVE] * len(said)
+            position = self.rng.randrange(len(said))
+            changed = [with_phones(words[take.word], said)]
+            (kind,) = self.rng.choices(list(KINDS), list(KINDS.values()))
+            plant = plant_phone(changed, 0, position, kind, self.rng, near=0.4)
+            if plant is None or marks[position] < RIGHT:
+                continue
+            words[take.word] = changed[0]
+            truth = truths[take.word] = Truth(changed[0].phones, marks, PLANTED_WORD)
+            if kind == "inserted":
+                del marks[position]
+                truth.added_before = position
+            else:
+                marks[plant.position : plant.position + (kind == "substituted")] = [PLANTED_PHONE]
+                truth.heard[plant.position] = COLUMN[plant.said] if plant.said else NONE
+        return self._slip(words, truths)
+
+    def _slip(self, words: list[Word], truths: list[Truth]) -> tuple[list[Word], list[Truth]]:
+        """Sometimes a word seems added or skipped, or the reading seems to stop early."""
+        at, dice = self.rng.randrange(len(words)), self.rng.random()
+        if dice < 0.2 and len(words) > 2:
+            return words[:at] + words[at + 1 :], truths[:at] + truths[at + 1 :]
+        if dice < 0.45:
+            unread = self.rng.choices(words, k=1 if dice < 0.3 else self.rng.randint(2, 25))
+            at = at if len(unread) == 1 else len(words)
+            unknown = [Truth((), [], (nan,) * 3)] * len(unread)
+            return words[:at] + unread + words[at:], truths[:at] + unknown + truths[at:]
+        return words, truths
+
+    def _record(self, kind: str, words: list[Word], truths: list[Truth] | None) -> Alignment:
+        alignment = align(self.log_probs, words, self.costs)
+        pieces = stretches(alignment.spoken, words)
+        evidence = [gather(t, alignment, words, self.log_probs, self.features) for t in pieces]
+        about = {"kind": kind, "rated": bool(self.item.words), "view": self.view}
+        cues = gate.cues(alignment, evidence, len(words), self.log_probs) if evidence else None
+        self.readings.append(about | {"cues": cues})
+        for takes, own in zip(pieces, evidence, strict=True):
+            if truths:
+                if self.item.words and kind == "planted":  # the grader never sees these
+                    own = own._replace(encoded=own.encoded[:, :0].clone())
+                self.stretches.append(
+                    about | {"evidence": tuple(own)} | self._targets(takes, truths)
+                )
+        return alignment
+
+    def _targets(self, takes: list[Take], truths: list[Truth]) -> dict[str, Tensor]:
+        pairs = [(take, truths[take.word]) for take in takes if take.word is not None]
+        rows = [
+            row
+            for take, truth in pairs
+            for row in truth.rows([bare(s.phone) for s in take.segments])
+        ]
+        words = torch.tensor(
+            [list(truth.scores) for take, truth in pairs for _ in take.parts]
+        ).float()
+        if self.item.scores:
+            sentence = [self.item.scores[aspect] for aspect in SENTENCE_ASPECTS]
+        else:
+            accuracy = float(words[:, 0].nanmean())
+            sentence = [accuracy, NATIVE, NATIVE, accuracy]
+        return {
+            "phones": torch.tensor(rows).float(),
+            "words": words,
+            "sentence": torch.tensor(sentence).float(),
+        }
+
+
+def make_examples(acoustics: Acoustics, costs: Costs, views: int, seed: int) -> dict[str, Any]:
+    """For `train` and `dev`: `stretches` with their targets, and whole `readings` for the gate."""
+    made = {}
+    for name, recordings in (("train", acoustics.train), ("dev", acoustics.dev)):
+        maker = Maker(acoustics, costs, views, seed)
+        rated = [item for item in recordings if item.words]
+        for item in tqdm(recordings, f"Aligning {name}"):
+            maker.add(
+                item,
+                rated if item.words and maker.rng.random() < 0.8 else recordings,
+                name == "train",
+            )
+        made[name] = {"stretches": maker.stretches, "readings": maker.readings}
+    return made
+
+
+def _truth(item: Recording, index: int) -> Truth:
+    if not item.words:
+        return Truth(None, [], (NATIVE,) * 3)
+    word = item.words[index]
+    return Truth(word.phones, list(word.phone_scores), [word.scores[a] for a in WORD_ASPECTS])
+
+
+def _overlap(first: Sequence[Word], second: Sequence[Word]) -> bool:
+    """Whether half of the shorter text is in the other, so that it is not clearly another text."""
+    a, b = ({word.text.lower() for word in words} for words in (first, second))
+    return 2 * len(a & b) >= min(len(a), len(b))

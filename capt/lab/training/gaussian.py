@@ -1,0 +1,111 @@
+"""Train GMM-HMMs from a flat start by Baum-Welch, doubling the mixtures; and their teachers."""
+
+import logging
+import random
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+from tqdm import tqdm
+
+from capt import hmm
+from capt.acoustic.gaussian import SHARPNESS
+from capt.acoustic.gaussian_model import STATES, GaussianModel
+from capt.acoustic.phone_models import Expanded, expand
+from capt.adaptation import mllr
+from capt.adaptation.teachers import observe
+from capt.adaptation.tree import Tree
+from capt.alignment.networks import text_network
+from capt.lab.cache import FeatureCache, digest
+from capt.lab.corpora import Recording, by_speaker
+from capt.lab.run import Run
+from capt.lab.training.bootstrap import sample_frames
+from capt.lab.training.data import words_of
+from capt.text.phones import PHONES, SILENCE
+
+log = logging.getLogger(__name__)
+
+Speech = Sequence[tuple[Expanded, Tensor]]  # each recording's graph and frames
+
+
+def baum_welch(model: GaussianModel, speech: Speech, sharpness: float = 1.0) -> float:
+    """One round of EM. Returns the log likelihood of a frame before it."""
+    sums, moves = None, torch.zeros_like(model.hmms.transitions)
+    likelihood = length = 0.0
+    for expanded, frames in speech:
+        emissions = sharpness * model(frames)
+        totals, occupancy, counts = hmm.expected_counts(model.hmms.graph(expanded), emissions[None])
+        if totals.isfinite():
+            more = model.mixtures.statistics(frames, occupancy[0])
+            sums, moves = (
+                more.plus(sums) if sums else more,
+                moves + model.hmms.count(expanded, counts[0]),
+            )
+            likelihood, length = likelihood + float(totals), length + len(frames)
+    if sums:
+        model.mixtures.update(sums)
+        model.hmms.update(moves)
+    return likelihood / max(length, 1)
+
+
+def train_gaussians(run: Run, cache: FeatureCache, recordings: list[Recording]) -> GaussianModel:
+    settings, encoder = run.cfg.model.gaussians, cache.encoder
+    dimensions = None if encoder.spec.name == "mfcc" else min(settings.dimensions, encoder.width)
+    shape = len(encoder.spec.layers), encoder.width, len(PHONES), dimensions
+
+    def train() -> dict[str, Tensor]:
+        return _train(GaussianModel(*shape, 1), cache, recordings, settings).state_dict()
+
+    key = run.key(settings, cache.folder.name, digest(recordings))
+    state = run.remember("gaussians", key, train, shared=True)
+    model = GaussianModel(*shape, state["mixtures.mean"].shape[1])
+    model.load_state_dict(state)
+    return model
+
+
+def _train(
+    model: GaussianModel, cache: FeatureCache, recordings: list[Recording], settings: Any
+) -> GaussianModel:
+    if model.projection:
+        model.projection.measure(sample_frames(cache, recordings))
+    speech = [
+        (expand(text_network(words_of(item)).graph, STATES), model.frames(cache.get(item)))
+        for item in random.Random(0).sample(recordings, min(len(recordings), settings.recordings))
+    ]
+    edges = torch.cat([own[ends] for _, own in speech for ends in (slice(2, 10), slice(-10, -2))])
+    model.mixtures.mean[SILENCE * STATES : (SILENCE + 1) * STATES] = edges.mean(0)
+    # Soft at first, or EM keeps its first mistakes; and few Gaussians need little speech.
+    for done in tqdm(range(settings.flat_rounds), "Flat start"):
+        baum_welch(model, speech[:250], SHARPNESS ** (1 - done / settings.flat_rounds))
+    while (mixtures := 2 * model.mixtures.mean.shape[1]) <= settings.mixtures:
+        model.mixtures.split()
+        for _ in range(settings.rounds):
+            likelihood = baum_welch(
+                model, speech[: max(250, len(speech) * mixtures // settings.mixtures)]
+            )
+            log.info("%d mixtures: log likelihood %.3f a frame", mixtures, likelihood)
+    return model
+
+
+def observed_teachers(
+    model: GaussianModel, cache: FeatureCache, natives: list[Recording], settings: Any
+) -> list[mllr.Observed]:
+    """The statistics of the native speakers who have the most recordings."""
+    chosen = sorted(by_speaker(natives).values(), key=len, reverse=True)[: settings.count]
+    return [
+        observed_speaker(model, cache, own[: settings.recordings])
+        for own in tqdm(chosen, "Teachers")
+    ]
+
+
+def observed_speaker(
+    model: GaussianModel, cache: FeatureCache, recordings: list[Recording]
+) -> mllr.Observed:
+    return observe(
+        model, ((text_network(words_of(r)).graph, model.frames(cache.get(r))) for r in recordings)
+    )
+
+
+def class_tree(model: GaussianModel, classes: int) -> Tree:
+    return Tree.grow(model.mixtures.mean.flatten(0, 1), classes)

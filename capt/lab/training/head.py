@@ -1,0 +1,155 @@
+"""Train the acoustic head: on the first alignments, then on the sum over all alignments."""
+
+import random
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+from torch.nn.utils.rnn import pad_sequence
+from torch.utils.data import DataLoader
+
+from capt import hmm
+from capt.acoustic.encoder import Encoder
+from capt.acoustic.head import Head
+from capt.alignment.align import free_phones
+from capt.alignment.graphs import ANY, reading_graph
+from capt.lab.cache import FeatureCache, samples_of
+from capt.lab.corpora import Recording
+from capt.lab.run import Learner, Run
+from capt.lab.training.bootstrap import sample_frames, with_unknown
+from capt.lab.training.data import fold_of, trusted_words
+from capt.scoring.classical import edit_distance
+from capt.text.phones import PHONES, SILENCE
+
+
+@dataclass
+class Item:
+    recording: Recording
+    graph: hmm.Graph
+    labels: Tensor  # (T,) the first alignment
+
+
+class HeadLearner(Learner):
+    log_prior: Tensor
+
+    def __init__(self, settings: Any, cache: FeatureCache, views: int, backend: str) -> None:
+        super().__init__(settings)
+        encoder = cache.encoder
+        self.head = Head(len(encoder.spec.layers), encoder.width, len(PHONES), **settings.network)
+        self.encoder: Encoder | None = None if encoder.spec.frozen else encoder
+        self.cache, self.views, self.backend = cache, views, backend
+        self.register_buffer("log_prior", torch.zeros(len(PHONES)))
+
+    def groups(self) -> list[dict[str, Any]]:
+        groups: list[dict[str, Any]] = [{"params": self.head.parameters()}]
+        if self.encoder:
+            rate = self.settings.encoder_learning_rate
+            groups.append({"params": self.encoder.parameters(), "lr": rate})
+        return groups
+
+    def features(self, batch: list[Item], views: int) -> list[Tensor]:
+        chosen = [
+            (item.recording, random.randrange(views) if item.recording.audio else 0)
+            for item in batch
+        ]
+        if self.encoder:
+            return self.encoder([samples_of(*pair) for pair in chosen])
+        return [self.cache.get(*pair).to(self.device) for pair in chosen]
+
+    def training_step(self, batch: list[Item]) -> Tensor:
+        first, *others = self.features(batch, self.views)
+        mixed = [self.head.mix(first)]
+        with torch.set_grad_enabled(self.encoder is not None):  # one is plenty for a few shares
+            mixed += map(self.head.mix, others)
+        members = len(self.head.members)
+        losses, frames = [], 0
+        for member in range(members):
+            own = [
+                i
+                for i, item in enumerate(batch)
+                if members == 1
+                or fold_of(item.recording, members) != member
+                or not item.recording.audio
+            ]
+            # With nothing of its own, a member still takes part, as several processes need it to.
+            weight, own = float(bool(own)), own or [0]
+            lengths = [len(mixed[i]) for i in own]
+            log_probs = self.head.run(member, [mixed[i] for i in own]).split(lengths)
+            losses.append(weight * self.loss([batch[i] for i in own], log_probs))
+            frames += sum(lengths)
+        loss = torch.stack(losses).sum() / frames
+        self.report("loss", loss)
+        return loss
+
+    def loss(self, items: list[Item], log_probs: tuple[Tensor, ...]) -> Tensor:
+        labels = [item.labels.to(self.device) for item in items]
+        if self.current_epoch < self.settings.aligned_epochs:
+            return F.nll_loss(
+                torch.cat(log_probs), torch.cat(labels), ignore_index=ANY, reduction="sum"
+            )
+        # Priors and anchors only weigh the alignments, so the outputs stay true posteriors.
+        padded = pad_sequence(list(log_probs), batch_first=True)
+        emissions = with_unknown(padded - self.settings.prior_scale * self.log_prior)
+        emissions = emissions - self.settings.anchor * _straying(pad_sequence(labels, True))
+        graphs, lengths = [item.graph for item in items], [len(own) for own in log_probs]
+        totals = hmm.log_likelihood(graphs, emissions, lengths, backend=self.backend)
+        return -totals[totals.isfinite()].sum()
+
+    def validation_step(self, batch: list[Item]) -> None:
+        for item, features in zip(batch, self.features(batch, 1), strict=True):
+            with torch.autocast(self.device.type, enabled=False):  # as in scoring
+                log_probs = self.head(features).cpu()
+            (path,) = hmm.viterbi(item.graph, with_unknown(log_probs)[None])
+            runs = path.labels.unique_consecutive().tolist()
+            said = [PHONES[label] for label in runs if label not in (SILENCE, ANY)]
+            if said and ANY not in runs:
+                errors = edit_distance(said, [s.phone for s in free_phones(log_probs)])
+                kind = "rated" if item.recording.words else "unrated"
+                self.report(f"phone_error_{kind}", errors / len(said), len(said))
+                silence = (path.labels == SILENCE).float().mean()
+                self.report(f"silence_{kind}", silence, len(log_probs))
+
+    def transfer_batch_to_device(self, batch: Any, *_: Any) -> Any:
+        return batch
+
+
+def _straying(labels: Tensor) -> Tensor:
+    """(B, T) first alignments -> (B, T, columns) how far each column is from them.
+
+    Left to itself, the sum over alignments lets silence take over most of every word.
+    """
+    columns, labels = torch.arange(ANY + 1, device=labels.device), labels[..., None]
+    return (columns != labels) + 3.0 * ((columns == SILENCE) != (labels == SILENCE))
+
+
+def train_head(
+    run: Run,
+    key: str,
+    cache: FeatureCache,
+    train: list[Recording],
+    dev: list[Recording],
+    labels: dict[str, Tensor],
+) -> Head:
+    def loader(recordings: list[Recording], shuffle: bool) -> DataLoader[Any]:
+        items: Any = [
+            Item(r, reading_graph(trusted_words(r), None).graph, labels[r.id]) for r in recordings
+        ]
+        return DataLoader(items, settings.batch_size, shuffle, collate_fn=list)
+
+    settings = run.cfg.model.head
+    learner = HeadLearner(settings, cache, run.cfg.data.views, run.cfg.model.backend)
+    learner.head.mix.measure(sample_frames(cache, train))
+    counts = torch.cat(list(labels.values())).bincount(minlength=ANY + 1)[:ANY] + 1.0
+    # Silence is given the mean phone's prior: dividing by its own would hand pauses to the phones.
+    counts[SILENCE] = counts[SILENCE + 1 :].mean()
+    learner.log_prior = (counts / counts[SILENCE]).log()
+    run.fit(
+        "head",
+        key,
+        learner,
+        loader(train, True),
+        loader(dev[:: 1 + len(dev) // 100], False) if dev else None,
+    )
+    return learner.head

@@ -1,0 +1,96 @@
+"""Measure native speech for the classical scores, and calibrate those against ratings."""
+
+import random
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from tqdm import tqdm
+
+from capt import hmm, pipeline
+from capt.acoustic.phone_models import expand
+from capt.alignment.networks import decode, text_network
+from capt.alignment.segments import Segment
+from capt.errors import InputError
+from capt.lab.cache import FeatureCache
+from capt.lab.corpora import Recording
+from capt.lab.training.data import words_of
+from capt.model import Heard, Model
+from capt.scoring import measures
+from capt.scoring import norms as native
+from capt.scoring.calibration import Calibration
+from capt.scoring.classical import segment_posteriors
+from capt.scoring.grader import SENTENCE_ASPECTS
+from capt.scoring.norms import Norms
+from capt.text import Script
+
+Parts = list[list[Segment]]
+
+
+@torch.no_grad()
+def forced(
+    model: Model, cache: FeatureCache, recordings: list[Recording]
+) -> Iterator[tuple[Recording, Parts, Heard]]:
+    """The forced alignment of each recording that is long enough for its text."""
+    for item in tqdm(recordings, "Aligning", disable=len(recordings) < 100):
+        heard, network = model.hear(cache.get(item)), text_network(words_of(item))
+        if parts := decode(network.graph, model.hmms, heard.emissions).parts(network):
+            yield item, parts, heard
+
+
+def speaker_rates(recordings: list[Recording], readings: list[Parts]) -> list[float]:
+    """For each reading, its speaker's rate of speech over all of theirs."""
+    segments: dict[str, list[Segment]] = defaultdict(list)
+    for item, parts in zip(recordings, readings, strict=True):
+        segments[item.speaker] += native.flat(parts)
+    rates = {speaker: native.rate_of_speech(own) for speaker, own in segments.items()}
+    return [rates[item.speaker] for item in recordings]
+
+
+@torch.no_grad()
+def fit_head_hmms(model: Model, cache: FeatureCache, recordings: list[Recording]) -> None:
+    """The head's priors and transitions, from one pass of forward-backward."""
+    counts = torch.zeros_like(model.head_hmms.transitions)
+    for item in _some(recordings, 150):
+        expanded = expand(text_network(words_of(item)).graph, 1)
+        arcs = hmm.expected_counts(expanded.graph, model.hear(cache.get(item)).log_probs[None])[2]
+        counts += model.head_hmms.count(expanded, arcs[0])
+    model.head_hmms.update(counts + 0.5 * model.head_hmms.transitions.isfinite())
+
+
+def fit_norms(model: Model, cache: FeatureCache, recordings: list[Recording], most: int) -> Norms:
+    aligned, readings, posteriors = [], [], []
+    for item, parts, heard in forced(model, cache, _some(recordings, most)):
+        segments = native.flat(parts)
+        frames = heard.log_probs.repeat_interleave(model.steps, dim=0)
+        posteriors.append(segment_posteriors(frames, segments) / native.lengths(segments))
+        aligned.append(item)
+        readings.append(parts)
+    if not aligned:
+        raise InputError("every recording is too short for its text")
+    norms = Norms()
+    norms.fit(readings, speaker_rates(aligned, readings), np.concatenate(posteriors))
+    return norms
+
+
+@torch.no_grad()
+def fit_calibration(
+    model: Model, cache: FeatureCache, rated: list[Recording], most: int
+) -> Calibration | None:
+    """From the measures that scoring itself gives."""
+    rows, targets, chosen = [], [], _some(rated, most)
+    cache.fill(chosen)
+    for item in tqdm(chosen, "Calibrating"):
+        heard = model.hear(cache.get(item))
+        reading = pipeline.read(model, Script(item.text, words_of(item)), heard)
+        for takes in reading.stretches if reading and item.scores else ():
+            rows.append(
+                measures.of_stretch(takes, model.hmms, model.norms, heard.emissions, model.steps)
+            )
+            targets.append([(item.scores or {})[aspect] for aspect in SENTENCE_ASPECTS])
+    return Calibration(len(SENTENCE_ASPECTS)).fit(rows, torch.tensor(targets)) if rows else None
+
+
+def _some(recordings: list[Recording], most: int) -> list[Recording]:
+    return random.Random(0).sample(recordings, min(len(recordings), most))

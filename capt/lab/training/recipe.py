@@ -1,0 +1,85 @@
+"""Train a whole model. A part whose settings are null is left out."""
+
+from typing import Any
+
+from capt.acoustic.encoder import EncoderSpec
+from capt.acoustic.pretrained import load_encoder
+from capt.adaptation.teachers import Teachers
+from capt.alignment.graphs import Costs
+from capt.errors import InputError
+from capt.lab.cache import FeatureCache, digest
+from capt.lab.corpora import Recording
+from capt.lab.run import Run
+from capt.lab.training import gaussian, norms, scorers
+from capt.lab.training.acoustic import Acoustics, filled_cache, train_acoustics
+from capt.lab.training.data import Splits, read_splits
+from capt.lab.training.examples import make_examples
+from capt.model import Model
+from capt.scoring.norms import Norms
+
+
+def train(run: Run) -> dict[str, Any]:
+    cfg, splits = run.cfg, read_splits(run.cfg.data)
+    natives = Splits(*([r for r in part if not r.words] for part in (splits.train, splits.dev, [])))
+    if not natives.train:
+        raise InputError("the data needs some native speech: a corpus without ratings")
+    spec = EncoderSpec(cfg.encoder.name, tuple(cfg.encoder.layers), cfg.encoder.frozen)
+    model = Model(load_encoder(spec), costs=Costs(**cfg.model.costs))
+    if cfg.model.head:
+        acoustics = train_acoustics(
+            run, model.encoder, natives if cfg.model.natives_only else splits
+        )
+        model.head, cache, key = acoustics.head.to(run.device), acoustics.cache, acoustics.key
+        if cfg.model.detector:
+            _add_scorers(run, model, acoustics)
+    else:
+        cache, key = filled_cache(run, model.encoder, natives.train + natives.dev), ""
+    if cfg.model.gaussians:
+        _add_gaussians(run, model, cache, natives)
+    _add_norms(run, model, cache, natives.train, key)
+    if not model.grader and (rated := [item for item in splits.train if item.scores]):
+        model.calibration = norms.fit_calibration(model, cache, rated, cfg.model.norm_recordings)
+    model.save(run.out)
+    return run.reported
+
+
+def _add_scorers(run: Run, model: Model, acoustics: Acoustics) -> None:
+    cfg, key = run.cfg, run.key(acoustics.key, model.costs)
+    made = run.remember(
+        "examples", key, lambda: make_examples(acoustics, model.costs, cfg.data.views, cfg.seed)
+    )
+    stretches = made["train"]["stretches"], made["dev"]["stretches"]
+    readings = made["train"]["readings"] + made["dev"]["readings"]
+    model.detector = scorers.train_detector(run, key, *stretches)
+    model.gate = scorers.train_gate(readings, cfg.model.false_alarms.off_script)
+    model.grader = scorers.train_grader(run, key, *stretches) if cfg.model.grader else None
+
+
+def _add_gaussians(run: Run, model: Model, cache: FeatureCache, natives: Splits) -> None:
+    gaussians = model.gaussians = gaussian.train_gaussians(run, cache, natives.train)
+    if settings := run.cfg.model.teachers:
+        observed = gaussian.observed_teachers(
+            gaussians, cache, natives.train + natives.dev, settings
+        )
+        if len(observed) > 1:
+            tree = gaussian.class_tree(gaussians, settings.classes)
+            model.teachers = Teachers.fit(observed, tree, settings.reach)
+
+
+def _add_norms(
+    run: Run, model: Model, cache: FeatureCache, natives: list[Recording], key: str
+) -> None:
+    most = run.cfg.model.norm_recordings
+
+    def fit() -> tuple[Any, Any]:
+        if model.head:
+            norms.fit_head_hmms(model, cache, natives)
+        return model.head_hmms.state_dict(), norms.fit_norms(
+            model, cache, natives, most
+        ).state_dict()
+
+    key = run.key(key, run.cfg.model.gaussians, most, cache.folder.name, digest(natives))
+    hmms, state = run.remember("norms", key, fit)
+    model.head_hmms.load_state_dict(hmms)
+    model.norms = Norms(len(state["word_key"]))
+    model.norms.load_state_dict(state)

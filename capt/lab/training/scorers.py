@@ -1,0 +1,206 @@
+"""Train the grader, the detector and the gate on aligned examples."""
+
+import random
+from collections.abc import Iterator
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+from torch.nn.utils.rnn import pad_sequence
+from torch.utils.data import DataLoader, Dataset
+
+from capt.lab.metrics import pearson
+from capt.lab.run import Learner, Run
+from capt.lab.training.examples import UNNAMED, Example
+from capt.scoring.detector import Detector
+from capt.scoring.evidence import Evidence, collate
+from capt.scoring.gate import Gate
+from capt.scoring.grader import SPREAD, Grader
+
+Batch = tuple[Evidence, Tensor, Tensor, Tensor]  # and the targets of phones, words and sentences
+MARK, WRONG, HEARD, ADDED = 0, 1, 2, slice(3, 5)  # columns of the phones' targets
+
+
+def make_batch(examples: list[Example]) -> Batch:
+    phones, words, sentences = (
+        pad_sequence([example[name] for example in examples], True, torch.nan)
+        for name in ("phones", "words", "sentence")
+    )
+    return (
+        collate([Evidence(*example["evidence"]) for example in examples]),
+        phones,
+        words,
+        sentences,
+    )
+
+
+class Draws(Dataset[Batch]):
+    """Each batch is drawn afresh, by weight, from examples of about one length."""
+
+    def __init__(self, examples: list[Example], weights: list[float], size: int) -> None:
+        order = sorted(range(len(examples)), key=lambda i: len(examples[i]["phones"]))
+        self.examples, self.size = [examples[i] for i in order], size
+        self.weights = torch.tensor([weights[i] for i in order])
+
+    def __len__(self) -> int:
+        return max(int(self.weights.sum()) // self.size, 1)
+
+    def __getitem__(self, index: int) -> Batch:
+        bands = min(len(self), 6)
+        band = self.weights.cumsum(0) / self.weights.sum() * bands * 0.9999 // 1
+        weights = self.weights * (band == band.unique()[index % len(band.unique())])
+        picks = torch.multinomial(weights, self.size, replacement=True)
+        return make_batch([self.examples[i] for i in picks.tolist()])
+
+
+def in_batches(examples: list[Example], size: int = 100) -> Iterator[Batch]:
+    return (make_batch(examples[at : at + size]) for at in range(0, len(examples), size))
+
+
+def _known_mean(losses: Any, values: Tensor, targets: Tensor) -> Tensor:
+    known = ~targets.isnan()
+    return losses(values[known], targets[known], reduction="sum") / known.sum().clamp(min=1)
+
+
+class GraderLearner(Learner):
+    def __init__(self, settings: Any, encoded: Tensor) -> None:
+        super().__init__(settings)
+        self.grader = Grader(encoded.shape[1], encoded.shape[2], **settings.network)
+        self.grader.mix.measure(encoded)
+        self.seen: dict[str, list[Tensor]] = {}
+
+    def training_step(self, batch: Batch) -> Tensor:
+        evidence, phones, words, sentences = batch
+        targets = (phones[..., MARK], words, sentences)
+        errors = [
+            weight * _known_mean(F.mse_loss, marks, target)
+            for grades in self.grader.each(evidence)
+            for weight, marks, target in zip(
+                self.settings.level_weights, grades, targets, strict=True
+            )
+        ]
+        loss = torch.stack(errors).sum() / SPREAD**2 / len(self.grader.members)
+        self.report("loss", loss)
+        return loss
+
+    def validation_step(self, batch: Batch) -> None:
+        evidence, phones, words, sentences = batch
+        grades = self.grader(evidence)
+        pairs = {
+            "phone": (grades.phone, phones[..., MARK]),
+            "word": (grades.word[..., -1], words[..., -1]),
+            "stress": (grades.word[..., 1], words[..., 1]),
+            "sentence": (grades.sentence[:, -1], sentences[:, -1]),
+        }
+        for name, (ours, theirs) in pairs.items():
+            self.seen.setdefault(name, []).append(torch.stack([ours, theirs])[:, ~theirs.isnan()])
+
+    def on_validation_epoch_end(self) -> None:
+        for name in list(self.seen):
+            self.report(f"{name}_r", pearson(*torch.cat(self.seen.pop(name), dim=1).cpu()))
+
+
+def train_grader(run: Run, key: str, train: list[Example], dev: list[Example]) -> Grader | None:
+    """On learners as the experts marked them, and on natives with and without planted errors."""
+    settings = run.cfg.model.grader
+    held = [e for e in dev if e["rated"] and e["kind"] == "real"]
+    if settings.learn_from_dev:
+        train, held = train + dev, []
+    usable = [e for e in train if not (e["rated"] and e["kind"] == "planted")]
+    rated = sum(e["rated"] and e["kind"] == "real" and not e["view"] for e in usable)
+    if not rated:
+        return None
+    groups = [
+        "native" if not e["rated"] else "degraded" if e["view"] else e["kind"] for e in usable
+    ]
+    sizes = {group: groups.count(group) for group in set(groups)}
+    weights = [settings.shares[group] * rated / sizes[group] for group in groups]
+    sample = random.Random(0).sample(usable, min(len(usable), 1000))
+    learner = GraderLearner(settings, torch.cat([Evidence(*e["evidence"]).encoded for e in sample]))
+    batches: Any = list(in_batches(held))
+    loader = DataLoader(Draws(usable, weights, settings.batch_size), None, shuffle=True)
+    run.fit(
+        "grader",
+        run.key(key, settings),
+        learner,
+        loader,
+        DataLoader(batches, None) if held else None,
+    )
+    return learner.grader
+
+
+class DetectorLearner(Learner):
+    def __init__(self, settings: Any) -> None:
+        super().__init__(settings)
+        self.detector = Detector(**settings.network)
+
+    def training_step(self, batch: Batch) -> Tensor:
+        evidence, phones, _, _ = batch
+        found, named = self.detector(evidence), phones[..., HEARD] > UNNAMED
+        heard = F.cross_entropy(
+            found.heard[named], phones[..., HEARD][named].long(), reduction="sum"
+        )
+        loss = (
+            _known_mean(F.binary_cross_entropy_with_logits, found.wrong, phones[..., WRONG])
+            + _known_mean(F.binary_cross_entropy_with_logits, found.added, phones[..., ADDED])
+            + 0.2 * heard / named.sum().clamp(min=1)
+        )
+        self.report("loss", loss)
+        return loss
+
+
+def train_detector(run: Run, key: str, train: list[Example], dev: list[Example]) -> Detector:
+    settings = run.cfg.model.detector
+    learner = DetectorLearner(settings)
+    light = [_without_features(example) for example in train]
+    weights = [1.0 if example["kind"] == "planted" else 0.4 for example in light]
+    loader = DataLoader(Draws(light, weights, settings.batch_size), None, shuffle=True)
+    run.fit("detector", run.key(key, settings), learner, loader, None)
+    _set_thresholds(
+        learner.detector, [_without_features(e) for e in dev or train], run.cfg.model.false_alarms
+    )
+    return learner.detector
+
+
+def _without_features(example: Example) -> Example:
+    evidence = Evidence(*example["evidence"])
+    return example | {"evidence": evidence._replace(encoded=evidence.encoded[:, :0])}
+
+
+@torch.no_grad()
+def _set_thresholds(detector: Detector, examples: list[Example], rates: Any) -> None:
+    """The lowest at which neither natives nor learners get too many false alarms."""
+    limits = []
+    for rated in {example["rated"] for example in examples}:
+        real = [e for e in examples if e["rated"] == rated and e["kind"] == "real"]
+        pairs = [(detector(evidence), phones) for evidence, phones, _, _ in in_batches(real)]
+        wrong = torch.cat([found.wrong[phones[..., WRONG] == 0] for found, phones in pairs])
+        added = torch.cat([found.added[phones[..., ADDED] == 0] for found, phones in pairs])
+        if len(wrong) and len(added):
+            limits.append([wrong.quantile(1 - rates.wrong), added.quantile(1 - rates.added)])
+    if limits:
+        detector.thresholds.copy_(torch.tensor(limits).amax(0))
+
+
+def train_gate(readings: list[Example], false_alarms: float) -> Gate:
+    """So small that L-BFGS fits it in a second."""
+    torch.manual_seed(0)
+    gate, known = Gate(), [reading for reading in readings if reading["cues"] is not None]
+    cues = torch.stack([reading["cues"] for reading in known])
+    other = torch.tensor([float(reading["kind"] == "other") for reading in known])
+    optimizer = torch.optim.LBFGS(gate.parameters(), max_iter=200, line_search_fn="strong_wolfe")
+
+    def loss() -> Tensor:
+        optimizer.zero_grad()
+        decay = sum(weight.square().sum() for weight in gate.parameters())
+        value = F.binary_cross_entropy_with_logits(gate(cues), other) + 1e-4 * decay
+        value.backward()
+        return value
+
+    optimizer.step(loss)
+    real = [r["kind"] == "real" and r["rated"] and not r["view"] for r in known]
+    if any(real):
+        with torch.no_grad():
+            gate.threshold.fill_(gate(cues[torch.tensor(real)]).quantile(1 - false_alarms))
+    return gate.eval()

@@ -1,0 +1,77 @@
+"""Train the letter-to-sound model on the dictionary, through the HMM's loss."""
+
+import random
+import re
+import zlib
+from functools import cache
+from itertools import groupby
+from typing import Any
+
+from torch import Tensor
+from torch.utils.data import DataLoader
+
+from capt import hmm
+from capt.lab.run import Learner, Run
+from capt.scoring.classical import edit_distance
+from capt.text import dictionary
+from capt.text.script import Pronunciation, bare
+from capt.text.spelling import SLOTS, Speller, sounds_graph
+
+Entry = tuple[str, Pronunciation]
+
+
+class SpellingLearner(Learner):
+    def __init__(self, settings: Any) -> None:
+        super().__init__(settings)
+        self.speller = Speller(**settings.network)
+        self.graph = cache(sounds_graph)
+
+    def training_step(self, batch: list[Entry]) -> Tensor:
+        words, pronunciations = zip(*batch, strict=True)
+        graphs = [self.graph(tuple(phones)) for phones in pronunciations]
+        loss = -hmm.log_likelihood(graphs, self.speller(words)).mean()
+        self.report("loss", loss)
+        return loss
+
+
+def train(run: Run) -> dict[str, Any]:
+    settings = run.cfg.model
+    words = [word for word in dictionary.entries() if re.fullmatch("[a-z']+", word)]
+    # By their first letters, so that a held-out word's plural is not trained on.
+    held = {word for word in words if zlib.crc32(word[:5].encode()) % 50 == 0}
+    entries = [
+        (word, phones)
+        for word in words
+        if word not in held
+        for phones in dictionary.lookup(word)
+        if len(phones) <= min(SLOTS * len(word), len(word) + 2)
+    ]
+    learner = SpellingLearner(settings)
+    batches: Any = _same_length_batches(entries, settings.batch_size)
+    loader = DataLoader(batches, None, shuffle=True, collate_fn=list)
+    run.fit("spelling", run.key(settings), learner, loader, None)
+    learner.speller.save(run.out)
+    return _errors(Speller.load(run.out), sorted(held))
+
+
+def _same_length_batches(entries: list[Entry], size: int) -> list[list[Entry]]:
+    shuffled = sorted(random.sample(entries, len(entries)), key=lambda entry: len(entry[0]))
+    groups = [list(group) for _, group in groupby(shuffled, lambda entry: len(entry[0]))]
+    return [group[i : i + size] for group in groups for i in range(0, len(group), size)]
+
+
+def _errors(speller: Speller, words: list[str]) -> dict[str, Any]:
+    """Against the nearest dictionary variant, without stress."""
+    wrong = missed = edits = phones = 0
+    for word in words:
+        truths = [tuple(map(bare, truth)) for truth in dictionary.lookup(word)]
+        guesses = [tuple(map(bare, guess)) for guess in speller.guess(word)]
+        distance, nearest = min((edit_distance(guesses[0], truth), truth) for truth in truths)
+        wrong, missed = wrong + (distance > 0), missed + set(guesses).isdisjoint(truths)
+        edits, phones = edits + distance, phones + len(nearest)
+    return {
+        "held_out_words": len(words),
+        "phone_error": edits / phones,
+        "word_error": wrong / len(words),
+        "word_error_of_all_guesses": missed / len(words),
+    }

@@ -1,0 +1,91 @@
+"""The way from a recording, as the acoustic model hears it, and its script to a result."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from capt.alignment.align import align
+from capt.alignment.segments import Alignment, Take
+from capt.audio import Audio
+from capt.diagnosis.error_rules import Rules
+from capt.diagnosis.expected import with_expected_errors
+from capt.model import Heard, Model
+from capt.result import Result, Scores, Word
+from capt.scoring import gate, measures, quality, verdicts
+from capt.scoring.evidence import Evidence, gather, stretches
+from capt.scoring.marks import mark
+from capt.text import Script
+
+SHORTEST_WORD = 0.15  # seconds
+
+
+class Reading(NamedTuple):
+    alignment: Alignment
+    stretches: list[list[Take]]  # the spoken words, in pieces of a sentence's size
+    evidence: list[Evidence]  # on each piece
+
+
+def assess(
+    model: Model, audio: Audio, script: Script, heard: Heard, rules: Rules | None = None
+) -> Result:
+    speech, too_short = gate.has_speech(heard.log_probs), audio.duration < SHORTEST_WORD
+    reading = None if too_short else read(model, script, heard)
+    status: Literal["ok", "no_speech", "off_script"] = "ok"
+    if reading:
+        scores, measured, words = _judge(model, script, heard, reading, rules)
+    else:
+        status = "off_script" if speech or (too_short and audio.samples.any()) else "no_speech"
+        zero = 0.0 if model.grader or model.calibration else None
+        scores, measured = Scores(0.0, 0.0, zero, zero, 0.0), dict.fromkeys(measures.NAMES)
+        words = [verdicts.omitted_word(word, model.grader is not None) for word in script.words]
+    measured["snr"] = quality.signal_to_noise(audio, heard.log_probs) if speech else None
+    warnings = quality.notices(audio, measured["snr"], speech)
+    duration = round(audio.duration, 3)
+    return Result(model.language, script.text, status, duration, scores, measured, words, warnings)
+
+
+def read(model: Model, script: Script, heard: Heard) -> Reading | None:
+    """What the reader did; None if there is no speech, or it is some other text."""
+    if not gate.has_speech(heard.log_probs):
+        return None
+    alignment = align(heard.log_probs, script.words, model.costs)
+    pieces = stretches(alignment.spoken, script.words)
+    evidence = [
+        gather(own, alignment, script.words, heard.log_probs, heard.features) for own in pieces
+    ]
+    if not pieces:
+        return None
+    cues = gate.cues(alignment, evidence, len(script.words), heard.log_probs)
+    other_text = model.gate(cues) > 0 if model.gate else gate.hardly_matches(cues)
+    return None if other_text else Reading(alignment, pieces, evidence)
+
+
+def _judge(
+    model: Model, script: Script, heard: Heard, reading: Reading, rules: Rules | None
+) -> tuple[Scores, dict[str, float | None], list[Word]]:
+    spoken: list[Word] = []
+    sentences, raw, sizes = [], [], [len(own.phone) for own in reading.evidence]
+    for takes, evidence in zip(reading.stretches, reading.evidence, strict=True):
+        raw.append(
+            measures.of_stretch(takes, model.hmms, model.norms, heard.emissions, model.steps)
+        )
+        marks = mark(evidence, model.norms, model.grader, model.detector)
+        if rules:
+            marks = with_expected_errors(
+                marks, takes, rules, model.hmms, heard.emissions, model.steps
+            )
+        spoken += verdicts.spoken_words(takes, script.words, marks)
+        sentences.append(marks.sentence)
+    if model.calibration and not model.grader:
+        sentences = list(model.calibration(raw).numpy())
+    accuracy, fluency, prosody, total = np.average(sentences, axis=0, weights=sizes)
+    complete = len(spoken) / len(script.words)
+    scores = Scores(
+        verdicts.points(total * complete),
+        verdicts.points(accuracy),
+        verdicts.optional(fluency),
+        verdicts.optional(prosody),
+        verdicts.points(100 * complete),
+    )
+    words = verdicts.in_order(spoken, reading.alignment, script.words, model.grader is not None)
+    return scores, measures.of_reading(reading.alignment, raw, sizes), words

@@ -1,0 +1,1 @@
+"""From aligned segments to scores, and to verdicts on each sound."""

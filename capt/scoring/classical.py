@@ -1,0 +1,136 @@
+"""The machine scores of Neumeyer et al. (2000), and Luo et al.'s GOP. Equation numbers are theirs.
+
+They need only native speech. `emissions` is always (T, phones * states), Gaussian or neural.
+"""
+
+from collections.abc import Sequence
+from math import nan
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+from torch.nn.utils.rnn import pad_sequence
+
+from capt import hmm
+from capt.acoustic.phone_models import PhoneModels, expand
+from capt.alignment.networks import decode, free_loop, one_of
+from capt.alignment.segments import Segment
+from capt.scoring import norms as native
+from capt.scoring.norms import Norms, Parts
+from capt.text.phones import PHONES
+from capt.text.script import bare
+
+SCORES = (
+    *("global_likelihood", "local_likelihood", "normalised_likelihood", "posterior"),
+    *("recognition_accuracy", "duration_score", "word_duration_score", "syllabic_timing"),
+)
+
+
+def segment_likelihoods(
+    hmms: PhoneModels, emissions: Tensor, segments: Sequence[Segment]
+) -> tuple[np.ndarray, np.ndarray]:
+    """(N,) each segment's best path under its own phone (1), and under the best of all phones."""
+    frames = pad_sequence([emissions[s.start : s.end] for s in segments], batch_first=True)
+    phones = native.columns(segments).tolist()
+    graphs = {p: hmms.graph(expand(one_of((p,)), hmms.states)) for p in set(phones)}
+    anything = hmms.graph(expand(one_of(tuple(range(len(PHONES)))), hmms.states))
+    own, best = (
+        np.array([path.score for path in hmm.viterbi(choice, frames, native.lengths(segments))])
+        for choice in ([graphs[phone] for phone in phones], [anything])
+    )
+    return own, best
+
+
+def global_average(scores: np.ndarray, lengths: np.ndarray) -> float:
+    """(2): long phones weigh more."""
+    return float(scores.sum() / lengths.sum()) if len(scores) else nan
+
+
+def local_average(scores: np.ndarray, lengths: np.ndarray) -> float:
+    """(3), (4) and (7): every phone weighs the same."""
+    return _mean(scores / lengths)
+
+
+def segment_posteriors(log_posteriors: Tensor, segments: Sequence[Segment]) -> np.ndarray:
+    """(6): from (T, phones), each segment's sum for its own phone (N,)."""
+    frames, phones = log_posteriors.numpy(), native.columns(segments)
+    return np.array(
+        [frames[s.start : s.end, p].sum() for s, p in zip(segments, phones, strict=True)]
+    )
+
+
+def recognition_accuracy(expected: Sequence[str], recognised: Sequence[str]) -> float:
+    """One less the substitutions, deletions and insertions for each expected phone."""
+    return 1 - edit_distance(expected, recognised) / len(expected)
+
+
+def duration_log_probs(norms: Norms, segments: Sequence[Segment], rate: float) -> np.ndarray:
+    """(N,) the terms of (8), with lengths normalised by the rate of speech as in (9)."""
+    return norms.duration.numpy()[
+        native.columns(segments), native.bins(native.lengths(segments) * rate)
+    ]
+
+
+def syllabic_timing(norms: Norms, segments: Sequence[Segment]) -> float:
+    return _mean(norms.period.numpy()[native.bins(native.syllable_periods(segments))])
+
+
+def recognise(hmms: PhoneModels, norms: Norms, emissions: Tensor) -> list[str]:
+    """The phones that are heard under the native phone grammar."""
+    return decode(norms.grammar, hmms, emissions).phones()
+
+
+def machine_scores(
+    hmms: PhoneModels,
+    norms: Norms,
+    emissions: Tensor,
+    parts: Parts,
+    rate: float | None = None,
+    near_silence: bool = False,
+) -> dict[str, float]:
+    """All of `SCORES` for one sentence; NaN for what it is too short to show.
+
+    `rate` is the speaker's rate of speech, by default this sentence's. Phones next to silence are
+    left out, unless `near_silence` is set or there are no others.
+    """
+    segments = native.flat(parts)
+    lengths, inner = native.lengths(segments), native.away_from_silence(segments)
+    kept = inner if inner.any() and not near_silence else np.ones_like(inner)
+    own, best = segment_likelihoods(hmms, emissions, segments)
+    heard = kept & np.isfinite(own)  # a phone can be too short for its HMM
+    posteriors = segment_posteriors(hmms.posteriors(emissions), segments)
+    durations = duration_log_probs(norms, segments, rate or native.rate_of_speech(segments))
+    expected = [bare(segment.phone) for segment in segments]
+    return {
+        "global_likelihood": global_average(own[heard], lengths[heard]),
+        "local_likelihood": local_average(own[heard], lengths[heard]),
+        "normalised_likelihood": local_average(own[heard] - best[heard], lengths[heard]),
+        "posterior": local_average(posteriors[heard], lengths[heard]),
+        "recognition_accuracy": recognition_accuracy(expected, recognise(hmms, norms, emissions)),
+        "duration_score": _mean(durations[kept]),
+        "word_duration_score": _mean(norms.word_log_probs(parts)[kept]),
+        "syllabic_timing": syllabic_timing(norms, segments),
+    }
+
+
+def goodness_of_pronunciation(
+    hmms: PhoneModels, emissions: Tensor, forced: np.ndarray, segments: Sequence[Segment]
+) -> np.ndarray:
+    """Luo et al.'s (12): for each phone (N,), the forced alignment's frame scores (T,) less a
+    free phone loop's, averaged over its frames.
+    """
+    ratios = forced - decode(free_loop(), hmms, emissions).frame_scores
+    return np.array([ratios[segment.start : segment.end].mean() for segment in segments])
+
+
+def edit_distance(first: Sequence[Any], second: Sequence[Any]) -> int:
+    row = list(range(len(second) + 1))
+    for i, a in enumerate(first, 1):
+        above, row = row, [i]
+        for j, b in enumerate(second):
+            row.append(min(above[j] + (a != b), above[j + 1] + 1, row[j] + 1))
+    return row[-1]
+
+
+def _mean(values: np.ndarray) -> float:
+    return float(values.mean()) if len(values) else nan

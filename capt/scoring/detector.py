@@ -1,0 +1,55 @@
+"""Decides which sounds were wrong, and what was said instead.
+
+The grader imitates experts, who are lenient, and judge a sound by its speaker too. The detector
+learns from planted errors as well, and sees only a sound and its two neighbours.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from capt.scoring.evidence import FITS, STRESSES, TIMINGS, Evidence
+from capt.text.phones import PHONES
+
+
+class Findings(NamedTuple):
+    wrong: Tensor  # (B, P) log odds that the phone was replaced or dropped
+    heard: Tensor  # (B, P, phones) logits of what was said instead; column 0 is nothing
+    added: Tensor  # (B, P, 2) log odds of an added sound before it and after it
+
+
+class Detector(nn.Module):
+    thresholds: Tensor  # for `wrong` and `added`, set on development speakers
+
+    def __init__(self, width: int, dropout: float = 0.0) -> None:
+        super().__init__()
+        self.settings = {"width": width}
+        self.phone = nn.Embedding(len(PHONES), 24)
+        self.stress = nn.Embedding(STRESSES, 4)
+        self.layers = nn.Sequential(
+            nn.Linear(28 + 3 * FITS + TIMINGS + 4 * len(PHONES), width),
+            nn.GELU(),
+            nn.Dropout(dropout),
+            nn.Linear(width, width),
+            nn.GELU(),
+            nn.Linear(width, 3 + len(PHONES)),
+        )
+        self.register_buffer("thresholds", torch.zeros(2))
+
+    def forward(self, evidence: Evidence) -> Findings:
+        # Not the neighbours' names: an unlikely sequence would give a planted error away.
+        fit = F.pad(evidence.fit, (0, 0, 1, 1))
+        inputs = [
+            self.phone(evidence.phone),
+            self.stress(evidence.stress),
+            *(fit[:, :-2], evidence.fit, fit[:, 2:]),
+            evidence.timing,
+            *(evidence.posterior / 8 + 1, evidence.posterior.exp() * 2),
+            *(evidence.slot / 16 + 1, evidence.slot.exp() * 2),
+        ]
+        out = self.layers(torch.cat(inputs, dim=2)).float()
+        own = F.one_hot(evidence.phone, len(PHONES)).bool()
+        heard = (out[..., 3:] + evidence.slot / 2).masked_fill(own, -1e4)
+        return Findings(out[..., 0], heard, out[..., 1:3])

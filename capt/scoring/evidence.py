@@ -1,0 +1,188 @@
+"""Everything that the learned scorers see of a stretch of speech, one row for each phone."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.utils.rnn import pad_sequence
+
+from capt.alignment.segments import Alignment, Segment, Take
+from capt.scoring.alternatives import NONE, slot_posteriors
+from capt.text.phones import COLUMN, SILENCE, is_vowel
+from capt.text.script import Word
+
+LONGEST_STRETCH = 64  # phones; about the longest sentence that experts rated
+NATURAL_PAUSE = 4  # frames; at punctuation, any longer pause counts as this
+FITS = 14  # columns of `Evidence.fit`
+TIMINGS = 12  # columns of `Evidence.timing`
+STRESSES = 5
+
+
+class Evidence(NamedTuple):
+    """P phones; after `collate`, every tensor has a batch dimension in front."""
+
+    phone: Tensor  # (P,) its column; 0 in padding
+    stress: Tensor  # (P,) consonant, unknown or only vowel, unstressed, primary, secondary
+    part: Tensor  # (P,) which spoken word it is in
+    fit: Tensor  # (P, FITS) how well the expected phone fits, and whether a sound was added
+    timing: Tensor  # (P, TIMINGS) its length, its place in the word, and the pauses beside it
+    posterior: Tensor  # (P, phones) mean log posteriors of its frames
+    slot: Tensor  # (P, phones) log posteriors of what was said in its place
+    added: Tensor  # (P, 2) the likeliest added sound before it and after it
+    encoded: Tensor  # (P, layers, width) mean encoder features
+
+
+def collate(batch: Sequence[Evidence]) -> Evidence:
+    return Evidence(
+        *(pad_sequence(list(field), batch_first=True) for field in zip(*batch, strict=True))
+    )
+
+
+def stretches(takes: list[Take], words: Sequence[Word]) -> list[list[Take]]:
+    """Cut a passage into pieces of a sentence's size, at punctuation and long pauses."""
+    sizes = np.cumsum([len(take.segments) for take in takes])
+    if len(takes) < 2 or sizes[-1] <= LONGEST_STRETCH:
+        return [takes] if takes else []
+
+    def merit(at: int) -> float:
+        word = takes[at - 1].word
+        pause = min(takes[at].start - takes[at - 1].end, 30)
+        lopsided = abs(sizes[at - 1] / sizes[-1] - 0.5) * 2
+        return pause + 20 * (word is not None and words[word].before_break) - 80 * lopsided**3
+
+    at = max(range(1, len(takes)), key=merit)
+    return stretches(takes[:at], words) + stretches(takes[at:], words)
+
+
+def gather(
+    takes: list[Take],
+    alignment: Alignment,
+    words: Sequence[Word],
+    log_probs: Tensor,
+    features: Tensor,
+) -> Evidence:
+    """For one stretch, from the whole log_probs (T, phones) and features (T, layers, width)."""
+    parts = [part for take in takes for part in take.parts]
+    segments = [segment for part in parts for segment in part]
+    columns = [[COLUMN[segment.phone] for segment in part] for part in parts]
+    slots = slot_posteriors(columns, [log_probs[a:b] for take in takes for a, b in _spans(take)])
+    slot, before, after = (
+        np.concatenate([own[rows] for own in slots])
+        for rows in (slice(1, None, 2), slice(0, -1, 2), slice(2, None, 2))
+    )
+    frames = slice(takes[0].start, takes[-1].end)
+    weights = _averaging(segments, frames)
+    own = np.concatenate(columns)
+    scores = log_probs[frames].numpy()
+    posterior = weights @ scores
+    encoded = torch.from_numpy(weights) @ features[frames].flatten(1).float()
+    return Evidence(
+        phone=torch.from_numpy(own),
+        stress=torch.tensor([stress for part in parts for stress in _stresses(part)]),
+        part=torch.repeat_interleave(torch.tensor([len(part) for part in parts])),
+        fit=torch.from_numpy(_fit(own, weights, scores, slot, before, after)).float(),
+        timing=torch.tensor(_timing(takes, alignment, words)),
+        posterior=torch.from_numpy(posterior),
+        slot=torch.from_numpy(slot).float(),
+        added=torch.from_numpy(np.stack([gap[:, 1:].argmax(1) + 1 for gap in (before, after)], 1)),
+        encoded=encoded.view(len(own), *features.shape[1:]).half(),
+    )
+
+
+def _spans(take: Take) -> list[tuple[int, int]]:
+    cuts = [take.start, *(part[0].start for part in take.parts[1:]), take.end]
+    return list(pairwise(cuts))
+
+
+def _averaging(segments: list[Segment], frames: slice) -> np.ndarray:
+    """(P, T) rows that average each phone's frames or, if it has none, the two beside it."""
+    weights = np.zeros((len(segments), frames.stop - frames.start), np.float32)
+    for row, segment in zip(weights, segments, strict=True):
+        empty = segment.start == segment.end
+        row[max(segment.start - frames.start - empty, 0) : segment.end - frames.start + empty] = 1
+    return weights / weights.sum(1, keepdims=True)
+
+
+def _fit(
+    own: np.ndarray,
+    weights: np.ndarray,
+    scores: np.ndarray,
+    slot: np.ndarray,
+    before: np.ndarray,
+    after: np.ndarray,
+) -> np.ndarray:
+    """(P, FITS), each column of about unit size."""
+    rows, posterior, probabilities = np.arange(len(own)), weights @ scores, np.exp(scores)
+    others = np.arange(scores.shape[1]) != own[:, None]
+    rival = np.where(others, posterior, -np.inf).max(1)
+    odds = slot[rows, own] - np.logaddexp.reduce(np.where(others, slot, -np.inf), axis=1)
+    added = [np.logaddexp.reduce(gap[:, 1:], axis=1) - gap[:, NONE] for gap in (before, after)]
+    columns = [
+        posterior[rows, own] / 3,
+        (posterior[rows, own] - rival) / 4,
+        np.where(weights > 0, scores[:, own].T, -np.inf).max(1) / 3,
+        (weights @ probabilities)[rows, own] * 2 - 1,
+        weights @ -(probabilities * scores).sum(1),
+        (weights @ probabilities)[:, SILENCE] * 3,
+        odds / 6,
+        np.tanh(odds / 3),
+        slot[:, NONE] / 8 + 1,
+        np.exp(slot[:, NONE]) * 2,
+        *(gap / 5 for gap in added),
+        *(np.tanh(gap / 3) for gap in added),
+    ]
+    return np.stack(columns, axis=1)
+
+
+def _stresses(part: list[Segment]) -> list[int]:
+    single = sum(is_vowel(segment.phone) for segment in part) < 2
+    return [
+        0
+        if not is_vowel(s.phone)
+        else 1
+        if single or not s.phone[-1].isdigit()
+        else 2 + int(s.phone[-1])
+        for s in part
+    ]
+
+
+def _timing(takes: list[Take], alignment: Alignment, words: Sequence[Word]) -> list[list[float]]:
+    segments = [segment for take in takes for segment in take.segments]
+    pauses, extras = [0] * (len(segments) + 1), [0] * (len(segments) + 1)
+    for i in range(1, len(segments)):
+        pauses[i] = segments[i].start - segments[i - 1].end
+    at = 0
+    for take, following in pairwise(takes):
+        at += len(take.segments)
+        extras[at] = sum(
+            e.end - e.start for e in alignment.extra if take.end <= e.start < following.start
+        )
+        pauses[at] = following.start - take.end - extras[at]
+        if take.word is not None and words[take.word].before_break:
+            pauses[at] = min(pauses[at], NATURAL_PAUSE)
+    rows: list[list[float]] = []
+    for part in (part for take in takes for part in take.parts):
+        vowels = [False, *(is_vowel(segment.phone) for segment in part), False]
+        for k, segment in enumerate(part):
+            i, length = len(rows), segment.end - segment.start
+            rows.append(
+                [
+                    math.log1p(length) - 1.7,
+                    length == 0,
+                    k == 0,
+                    k == len(part) - 1,
+                    vowels[k],
+                    vowels[k + 2],
+                    math.log(len(part)) - 1,
+                    math.log1p((part[-1].end - part[0].start) / len(part)) - 1.7,
+                    *(
+                        math.log1p(frames) / 2
+                        for frames in (*pauses[i : i + 2], *extras[i : i + 2])
+                    ),
+                ]
+            )
+    return rows

@@ -1,0 +1,115 @@
+"""The learned scorer: it estimates the marks that experts would give."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from capt.acoustic.head import LayerMix
+from capt.scoring.evidence import FITS, STRESSES, TIMINGS, Evidence
+from capt.text.phones import PHONES
+
+WORD_ASPECTS = ("accuracy", "stress", "total")
+SENTENCE_ASPECTS = ("accuracy", "fluency", "prosody", "total")
+CENTRE, SPREAD = 85.0, 20.0
+
+
+class Grades(NamedTuple):
+    """On the scale of 0 to 100."""
+
+    phone: Tensor  # (B, P)
+    word: Tensor  # (B, W, WORD_ASPECTS)
+    sentence: Tensor  # (B, SENTENCE_ASPECTS)
+
+
+class Block(nn.Module):
+    """Neighbours by convolution, which also tells order; then the whole sentence by attention."""
+
+    def __init__(self, width: int, dropout: float) -> None:
+        super().__init__()
+        self.norms = nn.ModuleList(nn.LayerNorm(width) for _ in range(3))
+        self.near = nn.Linear(3 * width, width)
+        self.project = nn.Linear(width, 3 * width)
+        self.merge = nn.Linear(width, width)
+        self.feed = nn.Sequential(
+            nn.Linear(width, 2 * width), nn.GELU(), nn.Linear(2 * width, width)
+        )
+        self.dropout = nn.Dropout(dropout)
+
+    def forward(self, x: Tensor, real: Tensor) -> Tensor:
+        """(B, P, width), with (B, P) false in padding."""
+        near = F.pad(self.norms[0](x) * real[..., None], (0, 0, 1, 1))
+        x = x + F.gelu(self.near(torch.cat([near[:, :-2], near[:, 1:-1], near[:, 2:]], dim=2)))
+        q, k, v = self.project(self.norms[1](x)).unflatten(2, (3, 2, -1)).permute(2, 0, 3, 1, 4)
+        mixed = F.scaled_dot_product_attention(q, k, v, real[:, None, None])
+        x = x + self.merge(mixed.transpose(1, 2).flatten(2))
+        return x + self.dropout(self.feed(self.norms[2](x)))
+
+
+class Member(nn.Module):
+    def __init__(self, inputs: int, width: int, depth: int, dropout: float) -> None:
+        super().__init__()
+        self.phone = nn.Embedding(len(PHONES), 2 * width)
+        self.stress = nn.Embedding(STRESSES, width)
+        for table in (self.phone, self.stress):
+            nn.init.normal_(table.weight, std=0.3)
+        self.sound = nn.Linear(inputs, width)
+        self.numbers = nn.Linear(FITS + TIMINGS + 2 * len(PHONES), width)
+        self.dropout = nn.Dropout(2 * dropout)
+        self.blocks = nn.ModuleList(Block(width, dropout) for _ in range(depth))
+        self.norm = nn.LayerNorm(width)
+        self.phone_out = _output(width, width, 1)
+        self.word_out = _output(2 * width, width, len(WORD_ASPECTS))
+        self.sentence_out = _output(width + len(WORD_ASPECTS), width, len(SENTENCE_ASPECTS))
+
+    def forward(self, evidence: Evidence, mixed: Tensor) -> Grades:
+        real = evidence.phone > 0
+        identity, gain = self.phone(evidence.phone).chunk(2, dim=2)
+        numbers = [
+            evidence.fit,
+            evidence.timing,
+            evidence.posterior / 8 + 1,
+            evidence.slot / 16 + 1,
+        ]
+        x = self.dropout(self.sound(mixed)) * (1 + gain) + self.numbers(torch.cat(numbers, dim=2))
+        x = x + identity + self.stress(evidence.stress)
+        for block in self.blocks:
+            x = block(x, real)
+        x = self.norm(x)
+        phone = self.phone_out(x)[..., 0].float()
+        member = (F.one_hot(evidence.part) * real[..., None]).transpose(1, 2).float()  # (B, W, P)
+        # A word is marked by its worst sounds as much as by its average one.
+        worst = (-2 * phone.detach()[:, None]).masked_fill(member == 0, -1e4).softmax(2)
+        word = self.word_out(torch.cat([_mean(member, x), worst @ x], dim=2)).float()
+        pooled = [_mean(real[:, None].float(), x), _mean(member.amax(2)[:, None], word)]
+        sentence = self.sentence_out(torch.cat(pooled, dim=2))[:, 0].float()
+        return Grades(*(CENTRE + SPREAD * marks for marks in (phone, word, sentence)))
+
+
+class Grader(nn.Module):
+    """Several small transformers over a sentence's phones, averaged."""
+
+    def __init__(
+        self, layers: int, inputs: int, width: int, depth: int, members: int, dropout: float = 0.0
+    ) -> None:
+        super().__init__()
+        self.settings = {"width": width, "depth": depth, "members": members}
+        self.mix = LayerMix(layers, inputs)
+        self.members = nn.ModuleList(Member(inputs, width, depth, dropout) for _ in range(members))
+
+    def each(self, evidence: Evidence) -> list[Grades]:
+        mixed = self.mix(evidence.encoded)
+        return [member(evidence, mixed) for member in self.members]
+
+    def forward(self, evidence: Evidence) -> Grades:
+        levels = zip(*self.each(evidence), strict=True)
+        return Grades(*(torch.stack(marks).mean(0).clamp(0, 100) for marks in levels))
+
+
+def _output(inputs: int, width: int, outputs: int) -> nn.Module:
+    return nn.Sequential(nn.Linear(inputs, width), nn.GELU(), nn.Linear(width, outputs))
+
+
+def _mean(weights: Tensor, x: Tensor) -> Tensor:
+    return weights @ x / weights.sum(2, keepdim=True).clamp(min=1)

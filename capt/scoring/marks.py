@@ -1,0 +1,64 @@
+"""Run whichever scorers a model has over a stretch of speech."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from capt.scoring.alternatives import NONE
+from capt.scoring.detector import Detector, Findings
+from capt.scoring.evidence import Evidence, collate
+from capt.scoring.grader import Grader, Grades
+from capt.scoring.norms import Norms
+
+
+@dataclass(frozen=True)
+class Marks:
+    """The scorers' view of one stretch of P phones in W spoken words."""
+
+    grade: np.ndarray  # (P,)
+    wrong: np.ndarray  # (P,) log odds past the threshold
+    heard: np.ndarray  # (P,) the column of what was said instead
+    added: np.ndarray  # (P, 2) log odds past the threshold
+    added_phone: np.ndarray  # (P, 2)
+    word: np.ndarray  # (W, 3); NaN for what the model cannot give
+    sentence: np.ndarray  # (4,); likewise
+
+
+def mark(
+    evidence: Evidence, norms: Norms, grader: Grader | None, detector: Detector | None
+) -> Marks:
+    batch = collate([evidence])
+    if detector:
+        wrong, heard, added = (finding[0] for finding in detector(batch))
+        wrong, added = wrong - detector.thresholds[0], added - detector.thresholds[1]
+    else:
+        wrong, heard, added = _found_by_posterior(evidence, norms)
+    phone, word, sentence = (
+        (g[0] for g in grader(batch)) if grader else _graded_by_posterior(evidence, norms)
+    )
+    alone = evidence.part.bincount()[evidence.part] == 1  # a spoken word has at least one sound
+    heard[alone, NONE] = -torch.inf
+    fields = (phone, wrong, heard.argmax(1), added, evidence.added, word, sentence)
+    return Marks(*(field.numpy() for field in fields))
+
+
+def _shortfall(evidence: Evidence, norms: Norms) -> Tensor:
+    """(P,) the log posterior score: 0 for a typical native's, 1 for about the lowest native's."""
+    own = evidence.posterior.gather(1, evidence.phone[:, None])[:, 0]
+    typical, lowest = norms.typical[evidence.phone], norms.lowest[evidence.phone]
+    return (typical - own) / (typical - lowest).clamp(min=1.0)
+
+
+def _found_by_posterior(evidence: Evidence, norms: Norms) -> Findings:
+    heard = evidence.slot.scatter(1, evidence.phone[:, None], -torch.inf)
+    return Findings(4 * (_shortfall(evidence, norms) - 1), heard, -torch.ones(len(heard), 2))
+
+
+def _graded_by_posterior(evidence: Evidence, norms: Norms) -> Grades:
+    """With no ratings to learn from, only accuracy is known, and only against natives."""
+    phone = (100 - 20 * _shortfall(evidence, norms)).clamp(0, 100)
+    words = torch.stack([own.mean() for own in phone.split(evidence.part.bincount().tolist())])
+    known = torch.tensor([1, torch.nan, torch.nan, 1])
+    return Grades(phone, words[:, None] * known[[0, 1, 3]], words.mean() * known)

@@ -1,0 +1,161 @@
+"""Turn grades and findings into the words and phones of a result."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from capt import result
+from capt.alignment.align import heard_between
+from capt.alignment.segments import Alignment, Segment, Take
+from capt.audio.signal import FRAME_RATE
+from capt.scoring.alternatives import NONE
+from capt.scoring.marks import Marks
+from capt.text.phones import PHONES, ipa
+from capt.text.script import Word, bare
+
+FLAGGED = 79.0  # the most that a flagged phone scores
+CERTAIN = 20.0  # and what it scores when the detector has no doubt,
+DOUBT = 5.0  # which is this far, in log odds, past its threshold
+FAILED = 45.0  # a grade under this flags a phone by itself
+WORD_FLOOR = 45.0  # what a word can keep when one of its phones scores 0
+
+
+def spoken_words(takes: list[Take], words: Sequence[Word], marks: Marks) -> Iterator[result.Word]:
+    row = part = 0
+    for take in takes:
+        assert take.word is not None
+        word, rows = words[take.word], range(row, row + len(take.segments))
+        phones, ceiling = _phones(take, rows, marks)
+        accuracy, stress, total = marks.word[part : part + len(take.parts)].mean(0)
+        most = WORD_FLOOR + (100 - WORD_FLOOR) * ceiling / 100
+        scores = result.WordScores(
+            points(min(total, most)), points(min(accuracy, most)), optional(stress)
+        )
+        faulty = scores.accuracy < FAILED or any(phone.status != "ok" for phone in phones)
+        times = seconds(take.start), seconds(take.end)
+        status: Literal["ok", "mispronounced"] = "mispronounced" if faulty else "ok"
+        yield result.Word(word.text, word.span, status, *times, scores, phones, word.guessed)
+        row, part = rows.stop, part + len(take.parts)
+
+
+def _ceiling(excess: float) -> float:
+    """The most that a phone may score, given the detector's log odds past its threshold."""
+    return 100.0 if excess <= 0 else FLAGGED - (FLAGGED - CERTAIN) * min(excess / DOUBT, 1)
+
+
+def _phones(take: Take, rows: range, marks: Marks) -> tuple[list[result.Phone], float]:
+    """A word's phones, added ones too, and the lowest ceiling that the detector put on any."""
+    phones, spans, lowest = [], [], 100.0
+
+    def add(row: int, side: int, time: int) -> None:
+        nonlocal lowest
+        if marks.added[row, side] > 0:
+            name, score = PHONES[marks.added_phone[row, side]], _ceiling(marks.added[row, side])
+            phones.append(
+                result.Phone(name, ipa(name), "inserted", name, points(score), None, None)
+            )
+            spans.append((time, time))
+            lowest = min(lowest, score)
+
+    add(rows[0], 0, take.start)
+    for row, segment in zip(rows, take.segments, strict=True):
+        ceiling = _ceiling(marks.wrong[row])
+        lowest, score = min(lowest, ceiling), points(min(marks.grade[row], ceiling))
+        phone = result.Phone(bare(segment.phone), ipa(segment.phone), "ok", None, score, None, None)
+        if marks.wrong[row] > 0 or score < FAILED:
+            heard = PHONES[marks.heard[row]] if marks.heard[row] != NONE else None
+            phone = replace(phone, status="substituted" if heard else "deleted", heard=heard)
+        phones.append(phone)
+        spans.append((segment.start, segment.end))
+        add(row, 1, segment.end)
+    return _timed(phones, spans, take), lowest
+
+
+def _timed(
+    phones: list[result.Phone], spans: list[tuple[int, int]], take: Take
+) -> list[result.Phone]:
+    """Share the word's time among the phones that were said; each gets some."""
+    said = [i for i, phone in enumerate(phones) if phone.status != "deleted"]
+    if not said:
+        return phones
+    edges = np.array([spans[i] for i in said], float)
+    edges[0, 0], edges[-1, 1] = take.start, take.end
+    least = min(2.0, (take.end - take.start) / len(said))
+    shortest = [least if phones[i].status == "inserted" else least / 2 for i in said]
+    for k in range(len(said)):  # push later phones on, then pull back what passed the word's end
+        edges[k, 0] = max(edges[k, 0], edges[k - 1, 1] if k else 0)
+        edges[k, 1] = max(edges[k, 1], edges[k, 0] + shortest[k])
+    for k in reversed(range(len(said))):
+        edges[k, 1] = min(edges[k, 1], edges[k + 1, 0] if k + 1 < len(said) else take.end)
+        edges[k, 0] = min(edges[k, 0], edges[k, 1] - shortest[k])
+    times = dict(zip(said, edges.tolist(), strict=True))
+    return [
+        replace(phone, start=seconds(times[i][0]), end=seconds(times[i][1]))
+        if i in times
+        else phone
+        for i, phone in enumerate(phones)
+    ]
+
+
+def in_order(
+    spoken: list[result.Word], alignment: Alignment, words: Sequence[Word], graded: bool
+) -> list[result.Word]:
+    """Every written word in the text's order, with the extra ones where they were said."""
+    found = {take.word: (take, word) for take, word in zip(alignment.spoken, spoken, strict=True)}
+    extra, ordered = alignment.extra[::-1], []
+    for index, word in enumerate(words):
+        if index not in found:
+            ordered.append(omitted_word(word, graded))
+            continue
+        while extra and extra[-1].start < found[index][0].start:
+            ordered.append(_inserted_word(extra.pop(), alignment, words, graded))
+        ordered.append(found[index][1])
+    return ordered + [_inserted_word(take, alignment, words, graded) for take in extra[::-1]]
+
+
+def omitted_word(word: Word, graded: bool) -> result.Word:
+    phones = [result.Phone(bare(p), ipa(p), "deleted", None, 0.0, None, None) for p in word.phones]
+    scores = result.WordScores(0.0, 0.0, 0.0 if graded else None)
+    return result.Word(word.text, word.span, "omitted", None, None, scores, phones, word.guessed)
+
+
+def _inserted_word(
+    take: Take, alignment: Alignment, words: Sequence[Word], graded: bool
+) -> result.Word:
+    """A repeat is named by its word, and other speech by its sounds."""
+    sounds = [
+        Segment(s.phone, max(s.start, take.start), min(s.end, take.end))
+        for s in take.segments or heard_between(alignment.heard, take.start, take.end)
+    ]
+    phones = [
+        result.Phone(
+            bare(s.phone),
+            ipa(s.phone),
+            "inserted",
+            bare(s.phone),
+            0.0,
+            seconds(s.start),
+            seconds(s.end),
+        )
+        for s in sounds
+        if s.end > s.start
+    ]
+    text = f"/{''.join(p.ipa for p in phones)}/" if take.word is None else words[take.word].text
+    scores = result.WordScores(0.0, 0.0, 0.0 if graded else None)
+    return result.Word(
+        text, None, "inserted", seconds(take.start), seconds(take.end), scores, phones
+    )
+
+
+def seconds(frames: float) -> float:
+    return round(frames / FRAME_RATE, 3)
+
+
+def points(score: float) -> float:
+    return round(float(score), 1)
+
+
+def optional(score: float) -> float | None:
+    return None if np.isnan(score) else points(score)

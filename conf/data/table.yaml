@@ -1,0 +1,12 @@
+# Your own well-pronounced recordings: anything that `capt batch` reads, Kaldi directories too.
+path: ${data_root}
+corpora:
+  own:
+    reader:
+      _target_: capt.lab.corpora.table
+      path: ${data.path}
+    test_speakers: 0
+    dev_speakers: 1
+views: 2
+noises: 50
+excerpts: 500

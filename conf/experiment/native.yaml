@@ -1,0 +1,15 @@
+# @package _global_
+# A neural head on native speech alone, with no learned scorer: how a new language starts.
+recipe: capt.lab.training.recipe.train
+data:
+  views: 1
+  excerpts: 0
+model:
+  natives_only: true
+  gaussians: null
+  detector: null
+  bootstrap:
+    recordings: 400
+  head:
+    network:
+      members: 1

@@ -1,0 +1,1 @@
+# No tracker; metrics.json and the figures are still written.

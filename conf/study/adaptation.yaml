@@ -1,0 +1,13 @@
+# Luo et al.'s three figures, and what a profile does to `model`.
+function: capt.lab.studies.adaptation.study
+classes: [1, 2, 4, 8, 16, 32]
+rules: zh
+error_cost: 8.0
+training_speakers: 40  # on whom the GOP thresholds are set
+models:  # the first one's figures stand at the top of metrics.json
+  encoder: [experiment=gaussian]
+  mfcc: [experiment=gaussian, encoder=mfcc]
+overrides: []
+teachers:
+  count: 20
+  recordings: 30

@@ -1,0 +1,2 @@
+# Agreement with speechocean762's experts.
+function: capt.lab.studies.speechocean.study

@@ -1,0 +1,62 @@
+"""Make the recordings in examples/ and tests/recordings/ with Piper's LJ Speech and John voices.
+
+Both voices are trained on public-domain speech. Piper itself is GPL, and only this script uses it.
+It also needs SoX:
+
+    pip install piper-tts && python scripts/make_recordings.py
+"""
+
+import subprocess
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import torch
+from huggingface_hub import hf_hub_download
+from piper import PiperVoice, SynthesisConfig
+
+from capt.audio.encode import encode
+from capt.audio.signal import RATE, resample
+
+ROOT = Path(__file__).parent.parent
+RECORDINGS = {  # file -> voice, and what it says
+    "examples/clear": ("ljspeech", "I think the weather will be better tomorrow."),
+    "examples/mistake": ("ljspeech", "I sink the weather will be better tomorrow."),
+    "tests/recordings/bug": ("ljspeech", "We found the bug in the garden."),
+    "tests/recordings/bugs": ("ljspeech", "We found the bugs in the garden."),
+    "tests/recordings/they": ("ljspeech", "Please put the box over they, by the window."),
+    "tests/recordings/money": ("john", "It cost forty-three dollars in nineteen eighty-four."),
+    "tests/recordings/market": ("john", "She bought fresh apples at the market yesterday."),
+    "tests/recordings/word": ("ljspeech", "Banana."),
+}
+
+
+@cache
+def voice(name: str) -> PiperVoice:
+    path = f"en/en_US/{name}/medium/en_US-{name}-medium.onnx"
+    model, config = (hf_hub_download("rhasspy/piper-voices", path + end) for end in ("", ".json"))
+    return PiperVoice.load(model, config)
+
+
+def say(name: str, text: str) -> torch.Tensor:
+    steady = SynthesisConfig(noise_scale=0.0, noise_w_scale=0.0)  # the same sound on every run
+    chunks = list(voice(name).synthesize(text, steady))
+    samples = torch.from_numpy(np.concatenate([chunk.audio_float_array for chunk in chunks]))
+    return torch.nn.functional.pad(0.7 * resample(samples, chunks[0].sample_rate), (RATE // 4,) * 2)
+
+
+def main() -> None:
+    for name, (speaker, text) in RECORDINGS.items():
+        path = ROOT / f"{name}.ogg"
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(encode(say(speaker, text), "ogg", "libopus", RATE, 40_000))
+    # PyAV decodes AMR but cannot encode it.
+    sound = encode(say(*RECORDINGS["examples/clear"]), "wav", "pcm_s16le", 8000)
+    target = ROOT / "tests" / "recordings" / "clear.amr"
+    subprocess.run(
+        ["sox", "-t", "wav", "-", "-C", "7", "-t", "amr-nb", target], input=sound, check=True
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,20 @@
+from pathlib import Path
+
+import pytest
+
+import capt
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def assessor():
+    return capt.load("en")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the corpora are not here")
+    return folder

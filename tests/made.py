@@ -1,0 +1,38 @@
+"""The recordings that scripts/make_recordings.py made, and files derived from them."""
+
+import io
+import wave
+from functools import cache
+from pathlib import Path
+
+from capt import audio
+
+ROOT = Path(__file__).parent.parent
+CLEAR, MISTAKE = ROOT / "examples" / "clear.ogg", ROOT / "examples" / "mistake.ogg"
+WEATHER = "I think the weather will be better tomorrow."
+MARKET = "She bought fresh apples at the market yesterday."
+TEXTS = {
+    "bug": "We found the bug in the garden.",
+    "bugs": "We found the bugs in the garden.",
+    "money": "It cost $43 in 1984.",
+    "market": MARKET,
+    "word": "Banana",
+}
+
+
+def path(name):
+    return ROOT / "tests" / "recordings" / f"{name}.ogg"
+
+
+@cache
+def samples(file=CLEAR):
+    return audio.load(file).samples
+
+
+def wav(channels, rate=16_000):
+    """(N,) or (N, channels) as 16-bit WAV, written by the standard library."""
+    buffer = io.BytesIO()
+    with wave.open(buffer, "wb") as file:
+        file.setparams((channels.shape[1] if channels.ndim > 1 else 1, 2, rate, 0, "NONE", ""))
+        file.writeframes((channels.clamp(-1, 1) * 32767).round().short().numpy().tobytes())
+    return buffer.getvalue()

@@ -1,0 +1,82 @@
+"""The reading graph on planted posteriors, so that no model is involved."""
+
+import itertools
+import random
+
+import numpy as np
+import pytest
+import torch
+
+from capt import text
+from capt.alignment.align import align
+from capt.alignment.graphs import Costs
+from capt.scoring import alternatives
+from capt.text import dictionary
+from capt.text.phones import COLUMN, PHONES
+
+
+def posteriors(phones, frames=4):
+    columns = torch.tensor([COLUMN[phone] for phone in phones.split()]).repeat_interleave(frames)
+    return (torch.nn.functional.one_hot(columns, len(PHONES)) * 10.0).log_softmax(1)
+
+
+def read(sentence, phones):
+    found = align(posteriors(phones), text.parse(sentence).words, Costs())
+    spans = [
+        [(t.word, t.start // 4, t.end // 4) for t in takes] for takes in (found.spoken, found.extra)
+    ]
+    return tuple(spans)
+
+
+@pytest.mark.parametrize(
+    ("phones", "spoken", "extra"),
+    [
+        ("SIL B IH G SIL SIL R EH D K AE T", [(0, 1, 4), (1, 6, 9), (2, 9, 12)], []),
+        ("B IH G K AE T", [(0, 0, 3), (2, 3, 6)], []),
+        ("B IH G SIL", [(0, 0, 3)], []),
+        ("B IH G F L AH F IY R EH D K AE T", [(0, 0, 3), (1, 8, 11), (2, 11, 14)], [(None, 3, 8)]),
+        (
+            "B IH G R EH D B IH G R EH D K AE T",
+            [(0, 6, 9), (1, 9, 12), (2, 12, 15)],
+            [(0, 0, 3), (1, 3, 6)],
+        ),
+        ("B IH G R EH D K AE T S SIL", [(0, 0, 3), (1, 3, 6), (2, 6, 10)], []),
+        ("B IH G L AA M K AE T", [(0, 0, 3), (1, 3, 6), (2, 6, 9)], []),
+    ],
+    ids=["pauses", "skip", "stop", "added word", "restart", "added sound", "wrong word"],
+)
+def test_slips_are_told_apart(phones, spoken, extra):
+    assert read("big red cat", phones) == (spoken, extra)
+
+
+def test_a_long_passage_is_followed_across_windows():
+    rng = random.Random(0)
+    vocabulary = [w for w in list(dictionary.entries())[::100] if w.isalpha() and len(w) > 5]
+    words = text.parse(" ".join(rng.choices(vocabulary, k=700))).words
+    said = [i for i in range(700) if not 300 <= i < 380]
+    found = align(
+        posteriors(" ".join(p for i in said for p in (*words[i].phones, "SIL")), 3), words, Costs()
+    )
+    assert [take.word for take in found.spoken] == said
+    assert not found.extra
+
+
+def test_slot_posteriors_match_enumeration():
+    """One expected phone over two frames: every way to fill its slot and the gaps beside it."""
+    torch.manual_seed(0)
+    scores, own = torch.randn(2, len(PHONES)).double().log_softmax(1), 5
+    costs = np.full((3, len(PHONES)), alternatives.INSERTION)
+    costs[1], costs[::2, 0], costs[1, own] = alternatives.CHANGE, 0, 0
+    places = [(2 * joint, 0) for joint in range(4)]  # silence at a joint, or a phone in a slot
+    places += [(2 * slot + 1, phone) for slot in range(3) for phone in range(1, len(PHONES))]
+    truth = np.zeros((3, len(PHONES)))
+    for path in itertools.product(places, repeat=2):
+        if path[0][0] < path[1][0] or path[0] == path[1]:
+            choice = [dict(path).get(2 * slot + 1, 0) for slot in range(3)]
+            score = sum(
+                float(scores[t, p]) - alternatives.PAUSE_FRAME * (not p)
+                for t, (_, p) in enumerate(path)
+            )
+            truth[range(3), choice] += np.exp(score - costs[range(3), choice].sum())
+    (ours,) = alternatives.slot_posteriors([[own]], [scores])
+    np.testing.assert_allclose(np.exp(ours), truth / truth[0].sum(), atol=1e-9)

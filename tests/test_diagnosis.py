@@ -1,0 +1,102 @@
+import itertools
+
+import numpy as np
+import pytest
+from made import MISTAKE, WEATHER
+from test_alignment import posteriors
+
+from capt import InputError, text
+from capt.acoustic.phone_models import PhoneModels
+from capt.alignment.align import align
+from capt.alignment.graphs import Costs
+from capt.diagnosis import detectors
+from capt.diagnosis.error_rules import Rules
+from capt.diagnosis.expected import with_expected_errors
+from capt.scoring.marks import Marks
+from capt.text.phones import COLUMN, PHONES
+
+HMMS = PhoneModels(len(PHONES), 1)
+
+
+def errors(sentence, phones, rules="zh"):
+    network = detectors.error_network(text.parse(sentence).words, Rules.load(rules))
+    found = detectors.network_errors(network, HMMS, posteriors(phones))
+    return [(error.word, error.position, error.expected, error.said) for error in found]
+
+
+def test_the_network_finds_the_errors_that_its_rules_expect():
+    assert errors("think big", "TH IH NG K SIL B IH G") == []
+    assert errors("think big", "S IH NG K B IH G AH") == [(0, 0, "TH", "S"), (1, 3, None, "AH")]
+    assert errors("cold", "K OW D") == [(0, 2, "L", None)]
+    assert errors("think", "M IH NG K") == []  # no rule expects it
+
+
+def test_a_teachers_own_file_with_contexts(tmp_path):
+    file = tmp_path / "rules.txt"
+    file.write_text(
+        "# Spanish\r\n nothing → eh / edge _ s  # estop\r\nv,z -> b / _ VOWEL\r\n", "utf-16"
+    )
+    assert errors("stop very", "EH S T AA P B EH R IY", file) == [
+        (0, 0, None, "EH"),
+        (1, 0, "V", "B"),
+    ]
+    assert errors("give", "G IH B", file) == []
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("TH = S", "line 2: 'TH = S' is not"),
+        ("TH -> SS", "line 2: 'SS'"),
+        ("TH -> S / edge", "line 2"),
+        ("", "no rules"),
+    ],
+)
+def test_a_bad_rule_is_named_with_its_line(tmp_path, line, cause):
+    (tmp_path / "rules.txt").write_text(f"# mine\n{line}")
+    with pytest.raises(InputError, match=cause):
+        Rules.load(tmp_path / "rules.txt")
+
+
+def test_expected_errors_reach_the_right_rows_of_the_marks():
+    scores = posteriors("SIL M IY F AO R T IY S R IY D AA L ER Z B IH G AH")
+    takes = align(scores, text.parse("me $43 big").words, Costs()).spoken
+    clean = Marks(
+        np.zeros(18),
+        -np.ones(18),
+        np.zeros(18, int),
+        -np.ones((18, 2)),
+        np.zeros((18, 2), int),
+        None,
+        None,
+    )
+    marks = with_expected_errors(clean, takes, Rules.load("zh"), HMMS, scores, 1)
+    assert (np.flatnonzero(marks.wrong > 0).tolist(), marks.heard[7]) == ([7], COLUMN["S"])
+    assert (np.argwhere(marks.added > 0).tolist(), marks.added_phone[17, 1]) == (
+        [[17, 1]],
+        COLUMN["AH"],
+    )
+
+
+def test_rules_flag_nothing_that_was_said_well(assessor):
+    result = assessor.score(MISTAKE, WEATHER, rules="zh")
+    assert [word.text for word in result.words if word.status != "ok"] == ["think"]
+
+
+def test_gop_thresholds_are_the_best_of_all():
+    rng = np.random.default_rng(0)
+    phones, wrong = rng.integers(2, size=30), rng.random(30) < 0.4
+    gops = (rng.normal(size=30) - wrong - phones).round(1)
+
+    def gain(thresholds):
+        flagged = detectors.threshold_errors(phones, gops, thresholds)
+        return (flagged & wrong).sum() - 2 * (flagged & ~wrong).sum()
+
+    best = max(
+        gain(dict(enumerate(pair))) for pair in itertools.product([-np.inf, *gops], repeat=2)
+    )
+    assert gain(detectors.gop_thresholds(phones, gops, wrong, price=2)) == best > 0
+    assert detectors.precision_and_recall(np.array([1, 1, 0, 0, 0]), np.array([1, 0, 1, 1, 1])) == (
+        0.5,
+        0.25,
+    )

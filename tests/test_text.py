@@ -1,0 +1,147 @@
+import random
+
+import pytest
+
+from capt import InputError, text
+from capt.text import dictionary, spelling
+from capt.text.phones import COLUMN
+from capt.text.script import bare
+
+
+def written(sentence):
+    words = text.parse(sentence).words
+    assert all(sentence[slice(*word.span)] == word.text for word in words)
+    return [word.text for word in words]
+
+
+def accepts(sentence, spoken):
+    """Whether some reading of the sentence is exactly these dictionary words."""
+    rests = [tuple(dictionary.lookup(word) for word in spoken.split())]
+    for word in text.parse(sentence).words:
+        rests = [rest[len(r) :] for rest in rests for r in word.readings if rest[: len(r)] == r]
+    return () in rests
+
+
+@pytest.mark.parametrize(
+    ("sentence", "readings"),
+    [
+        ("$43", "forty three dollars"),
+        ("$1.50", "one dollar and fifty cents|a dollar fifty|one fifty"),
+        ("£0.01", "one penny"),
+        ("$5 million", "five million dollars"),
+        ("€2.5m", "two point five million euros"),
+        ("1984", "nineteen eighty four|one thousand nine hundred and eighty four"),
+        ("2005", "two thousand five|two thousand and five|twenty oh five"),
+        ("1,200", "one thousand two hundred|twelve hundred"),
+        ("101", "one hundred one|a hundred and one|one oh one"),
+        ("3.14", "three point one four|three point fourteen"),
+        (".5", "point five|zero point five"),
+        ("-7", "minus seven|negative seven"),
+        ("21st 112th", "twenty first one hundred and twelfth"),
+        ("the 1990s", "the nineteen nineties"),
+        ("3:30 p.m.", "three thirty p. m.|half past three p. m."),
+        ("7am", "seven a. m."),
+        ("9:05", "nine oh five|five past nine"),
+        ("14:45", "fourteen forty five|two forty five|quarter to three"),
+        ("12:00", "twelve o'clock|twelve|noon"),
+        ("12.5%", "twelve point five percent"),
+        ("3/4", "three quarters|three fourths"),
+        ("2½", "two and a half"),
+        ("10–20", "ten to twenty"),
+        ("May 5", "may fifth|may the fifth|may five"),
+        ("5 May", "the fifth of may"),
+        ("1 kg, 5 km", "one kilogram five kilometers"),
+        ("20°C", "twenty degrees celsius"),
+        ("Dr. Lee, St. Paul St.", "doctor lee saint paul street"),
+        ("No. 9", "number nine"),
+        ("e.g. the U.S.", "for example the u. s.|e. g. the u. s."),
+        ("R&D", "r. and d."),
+        ("Henry VIII", "henry the eighth"),
+        ("the WHO", "the w. h. o.|the who"),
+        ("a 5-year-old", "a five year old"),
+        ("555-0123", "five five five oh one two three"),
+        ("CAFÉ naïve cafe\u0301", "cafe naive cafe"),
+        ("don’t", "don't"),
+        ("ｆｉｎｅ ﬁne hy\u00adphen", "fine fine hyphen"),
+    ],
+)
+def test_every_usual_reading_is_accepted(sentence, readings):
+    for spoken in readings.split("|"):
+        assert accepts(sentence, spoken), spoken
+    assert not accepts(sentence, "one two")
+
+
+@pytest.mark.parametrize(
+    ("sentence", "words"),
+    [
+        ("“Well—it’s well-known,” he said…", "Well it’s well-known he said"),
+        ("'Go,' she said -- 'keep going'.", "Go she said keep going"),
+        ("I 👍🏽 love❤️you 👨‍👩‍👧!", "I love you"),
+        ("and/or end.Next a_b", "and or end Next a b"),
+        ("It cost $1,000.50, or 5%.", "It cost $1,000.50 or 5%"),
+        ("I [read](R EH1 D) it [sic].", "I read it sic"),
+        ("the dogs' bowls, goin' home", "the dogs bowls goin' home"),
+    ],
+)
+def test_one_entry_for_each_written_word(sentence, words):
+    assert written(sentence) == words.split()
+
+
+def test_variants_and_pins():
+    free, pinned, unstressed = text.parse("read [read](R EH1 D) [th](th)").words
+    assert set(free.readings[0][0]) == {("R", "EH1", "D"), ("R", "IY1", "D")}
+    assert pinned.readings == (((("R", "EH1", "D"),),),)
+    assert unstressed.phones == ("TH",)
+
+
+def test_unknown_words_are_guessed_and_marked():
+    known, possessive, unknown = text.parse("Alice giraffe's blorking").words
+    assert (known.guessed, possessive.guessed, unknown.guessed) == (False, False, True)
+    assert possessive.phones[-2:] == ("F", "S")
+    assert " ".join(map(bare, unknown.phones)) == "B L AO R K IH NG"
+
+
+@pytest.mark.parametrize(
+    ("word", "sounds"), [("snape", "S N EY P"), ("thrick", "TH R IH K"), ("plax", "P L AE K S")]
+)
+def test_the_speller_knows_english_spelling(word, sounds):
+    assert " ".join(map(bare, spelling.shipped().guess(word)[0])) == sounds
+
+
+@pytest.mark.parametrize(
+    ("sentence", "cause"),
+    [
+        (" \n", "is empty"),
+        ("?! 🙂", "no words"),
+        ("[a](XX)", "'XX' .* not an ARPAbet phone"),
+        ("[a](SIL)", "not an ARPAbet phone"),
+        ("[a]()", "needs a word and its sounds"),
+        ("say привет", "cannot read 'привет' as English"),
+        ("a " * 25_001, "50,000 characters"),
+        ("a" * 200, "longer than 100"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_unreadable_texts_are_named(sentence, cause):
+    with pytest.raises(InputError, match=cause):
+        text.parse(sentence)
+
+
+def test_any_text_gives_words_with_sounds_or_a_clear_error():
+    rng = random.Random(0)
+    bits = [
+        *"$£%-–.,:/'’ &+#°½²é😀ß\u0301\u200d()[]_=¢μ℃ⅣX\ud800",
+        *["0", "1", "12", "007", "1999", "st", "am", "s", "km", "a", "I", "in", "May"],
+    ]
+    for _ in range(3000):
+        sentence = "".join(rng.choices(bits, k=rng.randint(1, 7)))
+        try:
+            words = text.parse(sentence).words
+        except InputError:
+            continue
+        for word in words:
+            parts = [part for reading in word.readings for part in reading]
+            assert word.text and all(word.readings) and parts and all(parts), sentence
+            assert all(phones and all(map(COLUMN.get, phones)) for p in parts for phones in p), (
+                sentence
+            )

@@ -1,0 +1,229 @@
+"""Every recipe and study, end to end, on made corpora with an untrained encoder."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+import torch
+from hydra import compose, initialize_config_dir
+from made import CLEAR, ROOT, WEATHER
+from safetensors.torch import load_file
+from tiny import SPOKEN, tiny_encoder, write_librispeech, write_speechocean
+
+import capt
+from capt.lab import corpora, entry
+from capt.lab.training.head import HeadLearner
+from capt.text.spelling import Speller
+
+DATA = [
+    *("data.corpora.native.test_speakers=1", "data.corpora.native.dev_speakers=1"),
+    "data.corpora.learners.dev_speakers=1",
+]
+FEW_GAUSSIANS = [
+    "model.gaussians.mixtures=2",
+    "model.gaussians.flat_rounds=4",
+    "model.gaussians.dimensions=8",
+]
+SMALL = [
+    *("data.noises=3", "data.excerpts=10", "model.bootstrap.rounds=4", "model.head.batch_size=2"),
+    *("model.head.network.width=32", "model.head.learning_rate=1e-2", "model.grader.epochs=2"),
+    *(
+        "model.grader.network.width=16",
+        "model.detector.epochs=2",
+        "trainer.precision=32-true",
+        *FEW_GAUSSIANS,
+    ),
+]
+
+
+@pytest.fixture(scope="module")
+def root(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("lab")
+    torch.manual_seed(0)
+    write_librispeech(folder, 5)
+    write_speechocean(folder, 4)
+    for kind in ("whisper", "wav2vec2"):
+        tiny_encoder(folder, kind)
+    return folder
+
+
+def places(root, out):
+    return [f"data_root={root}", f"cache={root / 'cache'}", f"out={root / out}"]
+
+
+def encoder(root, kind="whisper"):
+    return [f"encoder.name={root / kind}", "encoder.layers=[1,2]"]
+
+
+def config(name, overrides):
+    with initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
+        return compose(
+            name, ["name=test", "logger=none", "trainer.enable_progress_bar=false", *overrides]
+        )
+
+
+@pytest.fixture(scope="module")
+def trained(root):
+    """Through the real command, with wandb."""
+    command = [
+        sys.executable,
+        ROOT / "train.py",
+        *places(root, "model"),
+        *encoder(root),
+        *DATA,
+        *SMALL,
+    ]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=root)
+    assert done.returncode == 0, done.stderr
+    return root / "model", json.loads(done.stdout)
+
+
+def test_training_writes_a_model_that_opens_and_an_offline_wandb_run(trained):
+    folder, metrics = trained
+    assert metrics == json.loads((folder / "metrics.json").read_text())
+    assert metrics["head/phone_error_unrated"] < 0.9
+    assert list(folder.glob("wandb/offline-run-*/*.wandb"))
+    result = capt.load(folder).score(CLEAR, WEATHER)
+    assert [word.text for word in result.words if word.span] == WEATHER.strip(".").split()
+
+
+def test_a_killed_run_resumes_and_the_same_seed_gives_the_same_model(root, trained, monkeypatch):
+    cfg = config("train", [*places(root, "again"), *encoder(root), *DATA, *SMALL])
+    entry.train(cfg)
+    ours, first = (load_file(f / "weights.safetensors") for f in (root / "again", trained[0]))
+    torch.testing.assert_close(ours, first)
+
+    real, epochs = HeadLearner.on_train_epoch_start, []
+
+    def watched(self):
+        epochs.append(self.current_epoch)
+        if epochs == [0, 1]:
+            raise MemoryError
+        real(self)
+
+    monkeypatch.setattr(HeadLearner, "on_train_epoch_start", watched)
+    cfg.out = str(root / "killed")
+    with pytest.raises(MemoryError):
+        entry.train(cfg)
+    entry.train(cfg)
+    assert epochs == [0, 1, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("kind", "frozen"), [("wav2vec2", True), ("wav2vec2", False), ("whisper", False)]
+)
+def test_other_encoders_on_a_kaldi_directory_without_ratings(root, kind, frozen):
+    kaldi = root / "kaldi"
+    kaldi.mkdir(exist_ok=True)
+    rows = [(f"{s}{n}", s, file, words) for s in "abc" for n, (file, words) in enumerate(SPOKEN)]
+    for name, column in (("utt2spk", 1), ("wav.scp", 2), ("text", 3)):
+        (kaldi / name).write_text("".join(f"{row[0]} {row[column]}\n" for row in rows))
+    out, options = (
+        f"{kind}-{frozen}",
+        ["data=table", f"data.path={kaldi}", f"encoder.frozen={frozen}"],
+    )
+    mixed = ["trainer.precision=bf16-mixed"] * (kind == "whisper")
+    entry.train(
+        config("train", [*places(root, out), *encoder(root, kind), *options, *SMALL, *mixed])
+    )
+    stored, original = (
+        load_file(root / f) for f in (f"{out}/weights.safetensors", f"{kind}/model.safetensors")
+    )
+    bias = {"whisper": "layers.0.fc1.bias", "wav2vec2": "layers.0.final_layer_norm.bias"}[kind]
+    tuned = [value for name, value in stored.items() if name.endswith(bias)]
+    assert [not torch.equal(value, original[f"encoder.{bias}"]) for value in tuned] == [True] * (
+        not frozen
+    )
+    assert capt.load(root / out).score(CLEAR, WEATHER).scores.prosody is None
+
+
+def test_the_speller_trains(root, monkeypatch):
+    from capt.text import dictionary
+
+    few = dict(list(dictionary.entries().items())[::100])
+    monkeypatch.setattr(dictionary, "entries", lambda: few)
+    options = [
+        "experiment=spelling",
+        "model.network.width=32",
+        "model.batch_size=8",
+        "trainer.precision=32",
+    ]
+    assert entry.train(config("train", [*places(root, "speller"), *options]))["phone_error"] < 0.6
+    assert Speller.load(root / "speller").guess("bat")[0][0] == "B"
+
+
+def test_the_speechocean_study_reports_what_capt_scores(root, assessor):
+    from scipy.stats import pearsonr
+
+    metrics = entry.evaluate(config("evaluate", [*places(root, "study"), "study=speechocean"]))
+    recordings = corpora.speechocean(str(root / "speechocean762"), "test")
+    ours = [assessor.score(item.audio, item.pinned_text).scores.total for item in recordings]
+    truth = pearsonr(ours, [item.scores["total"] for item in recordings])[0]
+    assert metrics["sentence_total_r"] == pytest.approx(truth, abs=0.1)
+    assert (root / "study" / "agreement.png").stat().st_size > 10_000
+
+
+def test_the_robustness_study_finds_planted_mistakes_in_clean_speech(root):
+    options = ["study=robustness", "limit=4", "study.channel_recordings=1", *DATA]
+    metrics = entry.evaluate(config("evaluate", [*places(root, "robustness"), *options]))
+    assert metrics["native"]["substituted_flagged"] >= 0.75
+    assert metrics["native"]["right_phone_flagged"] < 0.05
+    assert metrics["total_moved_by"]["flac"]["most"] < 1
+
+
+def test_the_classical_studies_train_their_models_once(root, monkeypatch):
+    def study(name):
+        cfg = config("evaluate", [*places(root, name), f"study={name}", *DATA])
+        cfg.study.models.encoder += [*encoder(root), *FEW_GAUSSIANS]
+        cfg.study.models.mfcc += FEW_GAUSSIANS
+        if name == "scores":
+            cfg.study.models.neural += [*encoder(root), "data.noises=2"]
+        else:
+            cfg.study.classes = [1, 4]
+        return entry.evaluate(cfg)
+
+    scores = study("scores")
+    assert (
+        scores["posterior_sentence_r"]
+        == scores["models"][scores["chosen_model"]]["scores"]["posterior"]["sentence_r"]
+    )
+    assert scores["experts"]["sentences"] == 8
+    assert "| posterior | 0.52 / 0.84 |" in (root / "scores" / "tables.md").read_text()
+    (folder,) = (root / "cache" / "models").glob("mfcc-*")
+    result = capt.load(folder).score(root / "LibriSpeech/train-clean-5/0/1/0-1-0.flac", WEATHER)
+    assert result.status == "ok"
+    assert 0 < result.scores.fluency <= 100
+
+    monkeypatch.setattr(entry, "train", None)
+    adaptation = study("adaptation")
+    assert len(adaptation["mllr_r"]) == len(adaptation["regularized_r"]) == 2
+    assert adaptation["profile"]["gaussians"]["gain_a_frame"] > 0
+
+
+def test_a_missing_corpus_gets_one_line(tmp_path):
+    command = [sys.executable, ROOT / "train.py", *places(tmp_path, "out"), "logger=none"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "set data_root" in done.stderr
+
+
+@pytest.mark.parametrize("option", sorted((ROOT / "conf").glob("*/*.yaml")), ids=lambda p: p.stem)
+def test_every_config_composes(option):
+    group = option.parent.name
+    cfg = config(
+        "evaluate" if group == "study" else "train",
+        [f"{group}={option.stem}"] * (group != "logger"),
+    )
+    assert cfg.study.function if group == "study" else cfg.recipe
+
+
+def test_the_real_corpora_are_read_whole_and_share_no_speaker(shared_data):
+    train, test = (
+        corpora.speechocean(str(shared_data / "speechocean762"), s) for s in ("train", "test")
+    )
+    assert len(train) == 2500
+    assert not {item.speaker for item in train} & {item.speaker for item in test}
+    assert all(
+        item.audio.is_file() for item in corpora.librispeech(str(shared_data / "LibriSpeech"))
+    )

@@ -1,0 +1,15 @@
+"""Train a model: `python train.py experiment=NAME`. See docs/training.md."""
+
+import hydra
+from omegaconf import DictConfig
+
+
+@hydra.main(config_path="conf", config_name="train", version_base="1.3")
+def main(cfg: DictConfig) -> None:
+    from capt.lab import entry
+
+    entry.command(entry.train, cfg)
+
+
+if __name__ == "__main__":
+    main()
