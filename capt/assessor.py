@@ -12,12 +12,13 @@ from capt import audio as recordings
 from capt import pipeline, storage
 from capt import text as texts
 from capt.acoustic.encoder import has_bfloat16
+from capt.acoustic.heard import Heard
 from capt.adaptation.profile import Profile
 from capt.audio import Audio, Source
 from capt.diagnosis.error_rules import Rules
 from capt.errors import InputError
 from capt.learner import adapted_means, make_profile
-from capt.model import Heard, Model
+from capt.model import Model
 from capt.result import Result
 from capt.text import Script
 

@@ -9,13 +9,14 @@ from torch import Tensor
 
 from capt import hmm, pipeline
 from capt.acoustic.gaussian_model import GaussianModel
+from capt.acoustic.heard import Heard
 from capt.adaptation.mllr import LEAST_FRAMES_FOR_WEIGHTS
 from capt.adaptation.profile import Profile
 from capt.adaptation.teachers import Teachers, observe
 from capt.alignment.networks import text_network
 from capt.audio.signal import FRAME_RATE
 from capt.errors import InputError
-from capt.model import Heard, Model
+from capt.model import Model
 from capt.text import Script
 
 log = logging.getLogger(__name__)
@@ -70,7 +71,7 @@ def adapted_means(model: Model, learner: Profile | str | os.PathLike[str]) -> Te
 
 
 def _adaptable(model: Model) -> tuple[GaussianModel, Teachers]:
-    if not (model.gaussians and model.teachers):
+    if not model.teachers:
         raise InputError(
             f"the model {model.name!r} has no teachers, so it cannot adapt to a learner"
         )

@@ -4,7 +4,7 @@ import hashlib
 import os
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from torch import Tensor, nn
 
@@ -13,6 +13,7 @@ from capt.acoustic.encoder import Encoder, EncoderSpec
 from capt.acoustic.gaussian import SHARPNESS
 from capt.acoustic.gaussian_model import GaussianModel
 from capt.acoustic.head import FLOOR, Head
+from capt.acoustic.heard import Heard
 from capt.acoustic.phone_models import PhoneModels
 from capt.acoustic.pretrained import load_encoder
 from capt.adaptation.teachers import Teachers
@@ -29,21 +30,13 @@ KIND = "pronunciation"
 PARTS = ("head", "gaussians", "norms", "teachers", "calibration", "detector", "gate", "grader")
 
 
-class Heard(NamedTuple):
-    """A recording as the acoustic model hears it, on the CPU."""
-
-    features: Tensor  # (T, layers, width)
-    log_probs: Tensor  # (T, phones) posteriors
-    emissions: Tensor  # (T * steps, phones * states) for the model's `hmms`
-
-
 @dataclass
 class Model:
     """It hears with its head or, lacking one, with its Gaussians. The later parts are optional."""
 
     encoder: Encoder
+    gaussians: GaussianModel
     head: Head | None = None
-    gaussians: GaussianModel | None = None
     head_hmms: PhoneModels = field(default_factory=lambda: PhoneModels(len(PHONES), 1))
     norms: Norms = field(default_factory=Norms)
     costs: Costs = field(default_factory=Costs)
@@ -57,34 +50,43 @@ class Model:
 
     @property
     def hmms(self) -> PhoneModels:
-        return self.gaussians.hmms if self.gaussians and not self.head else self.head_hmms
+        return self.head_hmms if self.head else self.gaussians.hmms
 
     @property
     def steps(self) -> int:
         """Frames of emissions to each of the encoder's."""
-        return self.gaussians.steps if self.gaussians and not self.head else 1
+        return 1 if self.head else self.gaussians.steps
 
-    def hear(self, features: Tensor, means: Tensor | None = None) -> Heard:
-        """`means` are the Gaussians' means as adapted to the speaker."""
-        if self.head:
-            log_probs = self.head(features.to(self.head.mix.mean.device)).cpu()
-            if means is not None:
-                log_probs = self._adapted(log_probs, features.cpu(), means)
-            return Heard(features.cpu(), log_probs, log_probs - self.head_hmms.log_prior.T)
-        assert self.gaussians
-        emissions = self.gaussians(self.gaussians.frames(features.cpu()), means)
-        joint = self.hmms.joint(SHARPNESS * emissions).view(-1, self.steps, len(PHONES)).mean(1)
-        return Heard(features.cpu(), joint.log_softmax(1).clamp(min=FLOOR), emissions)
+    def hear(
+        self, features: Tensor, means: Tensor | None = None, member: int | None = None
+    ) -> Heard:
+        """`means` are the Gaussians' as adapted to the speaker; `member` picks one of the head's."""
+        frames = self.gaussians.frames(features.cpu())
+        plain = self.gaussians(frames)
+        emissions = plain if means is None else self.gaussians(frames, means)
+        if not self.head:
+            posteriors = self._posteriors(emissions)
+            return Heard(features.cpu(), posteriors, emissions, posteriors)
+        log_probs = self.head(features.to(self.head.mix.mean.device), member).cpu()
+        if means is not None:
+            log_probs = self._adapted(log_probs, self._joint(emissions) - self._joint(plain))
+        scaled = log_probs - self.head_hmms.log_prior.T
+        return Heard(features.cpu(), log_probs, scaled, self._posteriors(plain))
 
-    def _adapted(self, log_probs: Tensor, features: Tensor, means: Tensor) -> Tensor:
-        """Scale each phone by how much likelier adaptation makes it. Silence keeps its share."""
-        assert self.gaussians and self.teachers
-        frames, speech = self.gaussians.frames(features), slice(SILENCE + 1, None)
-        after, before = (
-            self.gaussians.hmms.joint(self.gaussians(frames, m)) for m in (means, None)
+    def _joint(self, emissions: Tensor) -> Tensor:
+        """The Gaussians' emissions -> (T, phones) for each of the encoder's frames."""
+        return (
+            self.gaussians.hmms.joint(emissions).view(-1, self.gaussians.steps, len(PHONES)).mean(1)
         )
-        shifted = (log_probs + self.teachers.reach * (after - before))[:, speech].log_softmax(1)
-        adapted = log_probs.clone()
+
+    def _posteriors(self, emissions: Tensor) -> Tensor:
+        return self._joint(SHARPNESS * emissions).log_softmax(1).clamp(min=FLOOR)
+
+    def _adapted(self, log_probs: Tensor, gains: Tensor) -> Tensor:
+        """Scale each phone by how much likelier adaptation makes it. Silence keeps its share."""
+        assert self.teachers
+        adapted, speech = log_probs.clone(), slice(SILENCE + 1, None)
+        shifted = (log_probs + self.teachers.reach * gains)[:, speech].log_softmax(1)
         adapted[:, speech] = shifted + log_probs[:, speech].logsumexp(1, keepdim=True)
         return adapted.clamp(min=FLOOR)
 
@@ -139,6 +141,6 @@ def _parts(config: dict[str, Any], encoder: Encoder) -> dict[str, Any]:
         "grader": (Grader, *shape),
     }
     named = [name for name in PARTS if config.get(name) is not None]
-    if "norms" not in named or not {"head", "gaussians"} & set(named):
-        raise ValueError("it needs norms, and a head or Gaussians")
+    if not {"gaussians", "norms"} <= set(named):
+        raise ValueError("it needs Gaussians and norms")
     return {name: makers[name][0](*makers[name][1:], **config[name]) for name in named}

@@ -1,15 +1,18 @@
 """The way from a recording, as the acoustic model hears it, and its script to a result."""
 
+from itertools import groupby
+from statistics import fmean
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from capt.acoustic.heard import Heard
 from capt.alignment.align import align
 from capt.alignment.segments import Alignment, Take
 from capt.audio import Audio
 from capt.diagnosis.error_rules import Rules
 from capt.diagnosis.expected import with_expected_errors
-from capt.model import Heard, Model
+from capt.model import Model
 from capt.result import Result, Scores, Word
 from capt.scoring import gate, measures, quality, verdicts
 from capt.scoring.evidence import Evidence, gather, stretches
@@ -50,9 +53,7 @@ def read(model: Model, script: Script, heard: Heard) -> Reading | None:
         return None
     alignment = align(heard.log_probs, script.words, model.costs)
     pieces = stretches(alignment.spoken, script.words)
-    evidence = [
-        gather(own, alignment, script.words, heard.log_probs, heard.features) for own in pieces
-    ]
+    evidence = [gather(own, alignment, script.words, heard) for own in pieces]
     if not pieces:
         return None
     cues = gate.cues(alignment, evidence, len(script.words), heard.log_probs)
@@ -79,13 +80,26 @@ def _judge(
     if model.calibration and not model.grader:
         sentences = list(model.calibration(raw).numpy())
     accuracy, fluency, prosody, total = np.average(sentences, axis=0, weights=sizes)
-    complete = len(spoken) / len(script.words)
+    # A sentence is no better than its words, which also carry what the detector found.
+    total = min(total, fmean(word.scores.total for word in spoken))
+    accuracy = min(accuracy, fmean(word.scores.accuracy for word in spoken))
     scores = Scores(
-        verdicts.points(total * complete),
+        verdicts.points(total * _share_read(script, reading.alignment)),
         verdicts.points(accuracy),
         verdicts.optional(fluency),
         verdicts.optional(prosody),
-        verdicts.points(100 * complete),
+        verdicts.points(100 * len(spoken) / len(script.words)),
     )
     words = verdicts.in_order(spoken, reading.alignment, script.words, model.grader is not None)
     return scores, measures.of_reading(reading.alignment, raw, sizes), words
+
+
+def _share_read(script: Script, alignment: Alignment) -> float:
+    """By sounds. A lone short word counts for little: whether it was swallowed or left out is a
+    close call, which must not swing the total.
+    """
+    said = {take.word for take in alignment.spoken}
+    sizes = [len(word.phones) for word in script.words]
+    gaps = groupby(range(len(sizes)), lambda index: index in said)
+    missed = [sum(sizes[index] for index in run) for spoken, run in gaps if not spoken]
+    return 1 - sum(max(size - 2, size / 4) for size in missed) / sum(sizes)

@@ -80,7 +80,9 @@ def posterior(own, *others):
 
 def test_likelihood_and_posterior_scores_by_hand(see_t):
     hmms, emissions, segments = see_t
-    scores = classical.machine_scores(hmms, norms.Norms(), emissions, [segments], near_silence=True)
+    native = norms.Norms()
+    native.bigram -= 0.1
+    scores = classical.machine_scores(hmms, native, emissions, [segments], near_silence=True)
     assert scores["global_likelihood"] == pytest.approx((-1 - 9 - 8) / 6 + HALF)
     assert scores["local_likelihood"] == pytest.approx((-1 - 3 - 4) / 3 + HALF)
     assert scores["normalised_likelihood"] == pytest.approx((0 + 0 + (-8 + 2) / 2) / 3)

@@ -26,7 +26,7 @@ FEW_GAUSSIANS = [
     "model.gaussians.dimensions=8",
 ]
 SMALL = [
-    *("data.noises=3", "data.excerpts=10", "model.bootstrap.rounds=4", "model.head.batch_size=2"),
+    *("data.noises=3", "data.excerpts=10", "model.bootstrap.rounds=1", "model.head.batch_size=2"),
     *("model.head.network.width=32", "model.head.learning_rate=1e-2", "model.grader.epochs=2"),
     *(
         "model.grader.network.width=16",
@@ -201,11 +201,11 @@ def test_the_classical_studies_train_their_models_once(root, monkeypatch):
     assert adaptation["profile"]["gaussians"]["gain_a_frame"] > 0
 
 
-def test_a_missing_corpus_gets_one_line(tmp_path):
-    command = [sys.executable, ROOT / "train.py", *places(tmp_path, "out"), "logger=none"]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
-    assert "set data_root" in done.stderr
+def test_a_missing_corpus_gets_one_line(tmp_path, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        entry.command(entry.train, config("train", places(tmp_path, "out")))
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "set data_root" in line
 
 
 @pytest.mark.parametrize("option", sorted((ROOT / "conf").glob("*/*.yaml")), ids=lambda p: p.stem)

@@ -30,7 +30,7 @@ class Costs:
     delete: float = 7.0
     pause_frame: float = 1.5  # inside a word
     add: float = 3.0
-    skip: float = 3.5
+    skip: float = 4.0
     skip_more: float = 1.5
     stop: float = 8.0
     repeat: float = 8.0

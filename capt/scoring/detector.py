@@ -1,7 +1,7 @@
 """Decides which sounds were wrong, and what was said instead.
 
 The grader imitates experts, who are lenient, and judge a sound by its speaker too. The detector
-learns from planted errors as well, and sees only a sound and its two neighbours.
+learns from planted errors as well, and sees only a sound, its two neighbours, and how well the rest fits.
 """
 
 from typing import NamedTuple
@@ -29,7 +29,7 @@ class Detector(nn.Module):
         self.phone = nn.Embedding(len(PHONES), 24)
         self.stress = nn.Embedding(STRESSES, 4)
         self.layers = nn.Sequential(
-            nn.Linear(28 + 3 * FITS + TIMINGS + 4 * len(PHONES), width),
+            nn.Linear(28 + 3 * FITS + TIMINGS + 5 * len(PHONES), width),
             nn.GELU(),
             nn.Dropout(dropout),
             nn.Linear(width, width),
@@ -47,6 +47,7 @@ class Detector(nn.Module):
             *(fit[:, :-2], evidence.fit, fit[:, 2:]),
             evidence.timing,
             *(evidence.posterior / 8 + 1, evidence.posterior.exp() * 2),
+            evidence.native / 8 + 1,
             *(evidence.slot / 16 + 1, evidence.slot.exp() * 2),
         ]
         out = self.layers(torch.cat(inputs, dim=2)).float()

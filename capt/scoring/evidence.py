@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
+from capt.acoustic.heard import Heard
 from capt.alignment.segments import Alignment, Segment, Take
 from capt.scoring.alternatives import NONE, slot_posteriors
 from capt.text.phones import COLUMN, SILENCE, is_vowel
@@ -17,7 +18,7 @@ from capt.text.script import Word
 
 LONGEST_STRETCH = 64  # phones; about the longest sentence that experts rated
 NATURAL_PAUSE = 4  # frames; at punctuation, any longer pause counts as this
-FITS = 14  # columns of `Evidence.fit`
+FITS = 20  # columns of `Evidence.fit`
 TIMINGS = 12  # columns of `Evidence.timing`
 STRESSES = 5
 
@@ -31,6 +32,7 @@ class Evidence(NamedTuple):
     fit: Tensor  # (P, FITS) how well the expected phone fits, and whether a sound was added
     timing: Tensor  # (P, TIMINGS) its length, its place in the word, and the pauses beside it
     posterior: Tensor  # (P, phones) mean log posteriors of its frames
+    native: Tensor  # (P, phones) the same from the native Gaussians
     slot: Tensor  # (P, phones) log posteriors of what was said in its place
     added: Tensor  # (P, 2) the likeliest added sound before it and after it
     encoded: Tensor  # (P, layers, width) mean encoder features
@@ -59,13 +61,10 @@ def stretches(takes: list[Take], words: Sequence[Word]) -> list[list[Take]]:
 
 
 def gather(
-    takes: list[Take],
-    alignment: Alignment,
-    words: Sequence[Word],
-    log_probs: Tensor,
-    features: Tensor,
+    takes: list[Take], alignment: Alignment, words: Sequence[Word], heard: Heard
 ) -> Evidence:
-    """For one stretch, from the whole log_probs (T, phones) and features (T, layers, width)."""
+    """For one stretch of a recording."""
+    features, log_probs = heard.features, heard.log_probs
     parts = [part for take in takes for part in take.parts]
     segments = [segment for part in parts for segment in part]
     columns = [[COLUMN[segment.phone] for segment in part] for part in parts]
@@ -78,15 +77,17 @@ def gather(
     weights = _averaging(segments, frames)
     own = np.concatenate(columns)
     scores = log_probs[frames].numpy()
-    posterior = weights @ scores
+    posterior, native = weights @ scores, weights @ heard.native[frames].numpy()
+    fit = [_fit(own, weights, scores, slot, before, after), _second_opinion(own, posterior, native)]
     encoded = torch.from_numpy(weights) @ features[frames].flatten(1).float()
     return Evidence(
         phone=torch.from_numpy(own),
         stress=torch.tensor([stress for part in parts for stress in _stresses(part)]),
         part=torch.repeat_interleave(torch.tensor([len(part) for part in parts])),
-        fit=torch.from_numpy(_fit(own, weights, scores, slot, before, after)).float(),
+        fit=torch.from_numpy(np.concatenate(fit, axis=1)).float(),
         timing=torch.tensor(_timing(takes, alignment, words)),
         posterior=torch.from_numpy(posterior),
+        native=torch.from_numpy(native),
         slot=torch.from_numpy(slot).float(),
         added=torch.from_numpy(np.stack([gap[:, 1:].argmax(1) + 1 for gap in (before, after)], 1)),
         encoded=encoded.view(len(own), *features.shape[1:]).half(),
@@ -115,7 +116,7 @@ def _fit(
     before: np.ndarray,
     after: np.ndarray,
 ) -> np.ndarray:
-    """(P, FITS), each column of about unit size."""
+    """The head's columns of `Evidence.fit`, each of about unit size."""
     rows, posterior, probabilities = np.arange(len(own)), weights @ scores, np.exp(scores)
     others = np.arange(scores.shape[1]) != own[:, None]
     rival = np.where(others, posterior, -np.inf).max(1)
@@ -134,6 +135,20 @@ def _fit(
         np.exp(slot[:, NONE]) * 2,
         *(gap / 5 for gap in added),
         *(np.tanh(gap / 3) for gap in added),
+    ]
+    return np.stack(columns, axis=1)
+
+
+def _second_opinion(own: np.ndarray, posterior: np.ndarray, native: np.ndarray) -> np.ndarray:
+    """The Gaussians' columns; and how well the whole stretch fits, against which a phone stands out."""
+    rows, others = np.arange(len(own)), np.arange(native.shape[1]) != own[:, None]
+    fits, rival = native[rows, own], np.where(others, posterior, -np.inf).argmax(1)
+    overall = [np.median(fits) / 2, np.median(posterior[rows, own]), native.max(1).mean()]
+    columns = [
+        fits / 3,
+        (fits - np.where(others, native, -np.inf).max(1)) / 4,
+        (fits - native[rows, rival]) / 4,
+        *(np.full(len(own), value) for value in overall),
     ]
     return np.stack(columns, axis=1)
 

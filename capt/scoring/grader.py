@@ -55,7 +55,7 @@ class Member(nn.Module):
         for table in (self.phone, self.stress):
             nn.init.normal_(table.weight, std=0.3)
         self.sound = nn.Linear(inputs, width)
-        self.numbers = nn.Linear(FITS + TIMINGS + 2 * len(PHONES), width)
+        self.numbers = nn.Linear(FITS + TIMINGS + 3 * len(PHONES), width)
         self.dropout = nn.Dropout(2 * dropout)
         self.blocks = nn.ModuleList(Block(width, dropout) for _ in range(depth))
         self.norm = nn.LayerNorm(width)
@@ -70,6 +70,7 @@ class Member(nn.Module):
             evidence.fit,
             evidence.timing,
             evidence.posterior / 8 + 1,
+            evidence.native / 8 + 1,
             evidence.slot / 16 + 1,
         ]
         x = self.dropout(self.sound(mixed)) * (1 + gain) + self.numbers(torch.cat(numbers, dim=2))

@@ -14,5 +14,5 @@ corpora:
     test_speakers: 0
     dev_speakers: 20
 views: 2  # each recording as it is, and in views - 1 fixed degradations
-noises: 150  # made recordings with nobody speaking
-excerpts: 1500  # clips of one to three words, cut from unrated recordings
+noises: 200  # made recordings with nobody speaking
+excerpts: 2000  # clips of a sound or a few words, cut from unrated recordings

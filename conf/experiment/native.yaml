@@ -6,10 +6,8 @@ data:
   excerpts: 0
 model:
   natives_only: true
-  gaussians: null
+  teachers: null
   detector: null
-  bootstrap:
-    recordings: 400
   head:
     network:
       members: 1

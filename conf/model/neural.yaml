@@ -2,10 +2,10 @@ defaults:
   - classical
   - _self_
 
-bootstrap:  # Gaussian EM from a flat start gives the first alignments
-  dimensions: 96
-  rounds: 10
-  recordings: 1000
+bootstrap:  # the Gaussians give the first alignments, after some rounds on learners too
+  rounds: 3
+  recordings: 700
+  sharpness: 0.5
 head:
   network:
     width: 256
@@ -14,7 +14,7 @@ head:
   epochs: 3
   aligned_epochs: 1  # on the Gaussian alignments; after them, on the HMM's own loss
   prior_scale: 0.3  # divides phone posteriors by their priors to this power
-  anchor: 0.7  # nats a frame for leaving the first alignment; four times that to or from silence
+  anchor: 1.0  # nats a frame for leaving the first alignment; four times that to or from silence
   batch_size: 16
   learning_rate: 2e-3
   encoder_learning_rate: 2e-5
@@ -23,12 +23,12 @@ detector:
   network:
     width: 192
     dropout: 0.1
-  epochs: 12
+  epochs: 9
   batch_size: 64
   learning_rate: 3e-3
   weight_decay: 0.05
 false_alarms:  # thresholds are set for these rates on speech that was right
-  wrong: 0.02
+  wrong: 0.015
   added: 0.002
   off_script: 0.002
 grader:
@@ -43,8 +43,8 @@ grader:
     degraded: 0.3
     native: 0.25
   level_weights: [1.0, 1.0, 1.0]  # phone, word, sentence
-  learn_from_dev: false
-  epochs: 15
+  learn_from_dev: true  # false keeps them out, and reports correlations on them
+  epochs: 8
   batch_size: 32
   learning_rate: 1.5e-3
   weight_decay: 0.1

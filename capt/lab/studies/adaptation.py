@@ -66,7 +66,6 @@ def _compare(run: Run, name: str) -> dict[str, Any]:
     natives = [item for item in splits.train + splits.dev if not item.words]
     training, test = material.training_learners(run), material.learners(run)
     cache = models.features(run, model, natives + training + test)
-    assert model.gaussians
     observed = gaussian.observed_teachers(model.gaussians, cache, natives, settings.teachers)
     tree = gaussian.class_tree(model.gaussians, max(settings.classes))
     teachers = {k: Teachers.fit(observed, tree.cut(k)) for k in settings.classes}

@@ -55,7 +55,6 @@ def _gains(
     model: Model, features: torch.Tensor, item: Recording, means: torch.Tensor
 ) -> list[float]:
     """The rise in the text's log likelihood: under the model's emissions, and its Gaussians'."""
-    assert model.gaussians
     network, frames = text_network(words_of(item)).graph, model.gaussians.frames(features)
     pairs = [
         (model.hmms, [model.hear(features, m).emissions for m in (means, None)]),

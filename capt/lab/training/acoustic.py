@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import torch
 
 from capt.acoustic.encoder import Encoder, has_bfloat16
+from capt.acoustic.gaussian_model import GaussianModel
 from capt.acoustic.head import Head
-from capt.alignment.graphs import reading_graph
 from capt.errors import InputError
 from capt.lab import corpora
 from capt.lab.cache import FeatureCache, digest
 from capt.lab.corpora import Recording
 from capt.lab.run import Run
 from capt.lab.training.bootstrap import first_alignments
-from capt.lab.training.data import Splits, cut_excerpts, first_labels, trusted_words
+from capt.lab.training.data import Splits, cut_excerpts, first_labels
 from capt.lab.training.head import train_head
 from capt.text.phones import SILENCE
 
@@ -42,20 +42,17 @@ def filled_cache(
     return cache
 
 
-def train_acoustics(run: Run, encoder: Encoder, splits: Splits) -> Acoustics:
+def train_acoustics(
+    run: Run, encoder: Encoder, gaussians: GaussianModel, splits: Splits
+) -> Acoustics:
     cfg, noises = run.cfg, corpora.noises(run.cfg.data.noises)
     speech = splits.train + splits.dev
     cache = filled_cache(run, encoder, speech + noises)
-    key = run.key(cfg.data, cfg.encoder, cfg.model.bootstrap, digest(speech))
+    key = run.key(cfg.data, cfg.encoder, cfg.model.gaussians, cfg.model.bootstrap, digest(speech))
     aligned = run.remember(
         "bootstrap",
         key,
-        lambda: first_alignments(
-            cache,
-            speech,
-            [reading_graph(trusted_words(r), None) for r in speech],
-            cfg.model.bootstrap,
-        ),
+        lambda: first_alignments(gaussians, cache, splits.train, splits.dev, cfg.model.bootstrap),
     )
     train, dev = ([r for r in part if r.id in aligned] for part in (splits.train, splits.dev))
     if not train:

@@ -5,6 +5,7 @@ import zlib
 from dataclasses import dataclass, replace
 from typing import Any
 
+import torch
 from hydra.utils import instantiate
 from torch import Tensor
 from torch.nn import functional as F
@@ -13,12 +14,14 @@ from capt import text
 from capt.alignment.graphs import UNKNOWN
 from capt.audio.signal import FRAME_RATE
 from capt.errors import InputError
+from capt.lab.cache import FeatureCache
 from capt.lab.corpora import Recording, hold_out
 from capt.lab.planting import as_text, with_phones
-from capt.text.phones import SILENCE
+from capt.text.phones import PHONES, SILENCE
 from capt.text.script import Word
 
-TRUSTED = 70  # a phone that the experts scored lower is no example of that phone
+TRUSTED = 90  # a phone that the experts scored lower is no example of that phone
+CLIPS_EACH, SHORTEST_CLIP, PADDINGS = 8, 7, (0, 0.1, 0.2, 0.3, 0.6)  # a recording; frames; seconds
 
 
 @dataclass(frozen=True)
@@ -72,33 +75,47 @@ def trusted_words(recording: Recording) -> tuple[Word, ...]:
     )
 
 
+def sample_frames(cache: FeatureCache, recordings: list[Recording]) -> Tensor:
+    """(N, layers, width), from up to 400 recordings."""
+    chosen = random.Random(0).sample(recordings, min(len(recordings), 400))
+    return torch.cat([cache.get(item)[:: 1 + len(chosen) // 100] for item in chosen])
+
+
 def cut_excerpts(
     recordings: list[Recording], alignments: dict[str, dict[str, Tensor]], count: int
 ) -> list[Recording]:
-    """Clips of a few words, in silence: the encoder hears those unlike whole sentences."""
+    """Clips of a sound or a few words, in silence: the encoder hears those unlike sentences."""
     rng = random.Random(0)
     sources = [r for r in recordings if not r.words and len(alignments[r.id]["spans"]) > 3]
     clips = []
-    for item in rng.sample(sources, min(len(sources), count // 5)):
-        words, spans = words_of(item), alignments[item.id]["spans"].tolist()
+    for item in rng.sample(sources, min(len(sources), count // CLIPS_EACH)):
         offset = item.excerpt[0] if item.excerpt else 0.0
-        # A word's length stands for how likely it is to be practised alone.
-        weights = [min(end - start, 20) ** 2 for start, end in spans]
-        for first in sorted(set(rng.choices(range(len(words)), weights, k=5))):
-            last = min(first + rng.choice([0, 0, 0, 1, 2]), len(words) - 1)
-            if spans[last][1] - spans[first][0] >= 8:
-                clip = replace(
-                    item,
-                    id=f"{item.id}@{first}-{last}",
-                    text=as_text(words[first : last + 1]),
-                    excerpt=(
-                        offset + spans[first][0] / FRAME_RATE,
-                        offset + spans[last][1] / FRAME_RATE,
-                    ),
-                    padding=(rng.choice([0, 0.1, 0.3, 0.8]), rng.choice([0, 0.1, 0.3, 0.8])),
-                )
-                clips.append(clip)
+        for (start, end), words in _clips(item, alignments[item.id], rng).items():
+            excerpt = (offset + start / FRAME_RATE, offset + end / FRAME_RATE)
+            padding = (rng.choice(PADDINGS), rng.choice(PADDINGS))
+            name = f"{item.id}@{start}-{end}+{padding}"
+            clips.append(replace(item, id=name, text=words, excerpt=excerpt, padding=padding))
     return clips
+
+
+def _clips(
+    item: Recording, alignment: dict[str, Tensor], rng: random.Random
+) -> dict[tuple[int, int], str]:
+    words, spans = words_of(item), alignment["spans"].tolist()
+    # A word's length stands for how likely it is to be practised alone.
+    weights = [min(end - start, 20) ** 2 + 1 for start, end in spans]
+    clips = {}
+    for first in rng.choices(range(len(words)), weights, k=CLIPS_EACH):
+        last = min(first + rng.choice([0, 0, 0, 0, 1, 2]), len(words) - 1)
+        clips[spans[first][0], spans[last][1]] = as_text(words[first : last + 1])
+    phones, lengths = alignment["labels"].unique_consecutive(return_counts=True)
+    held = (lengths * (phones != SILENCE)).argsort(descending=True)[
+        rng.randrange(min(3, len(phones)))
+    ]
+    if phones[held] != SILENCE:
+        start = int(lengths[:held].sum())
+        clips[start, start + int(lengths[held])] = f"[sound]({PHONES[phones[held]]})"
+    return {span: words for span, words in clips.items() if span[1] - span[0] >= SHORTEST_CLIP}
 
 
 def first_labels(

@@ -12,12 +12,12 @@ from torch import Tensor
 from tqdm import tqdm
 
 from capt.alignment.align import align
-from capt.alignment.graphs import Costs
 from capt.alignment.segments import Alignment, Take
 from capt.lab.corpora import Recording
 from capt.lab.planting import plant_phone, with_phones
 from capt.lab.training.acoustic import Acoustics
 from capt.lab.training.data import fold_of, words_of
+from capt.model import Model
 from capt.scoring import gate
 from capt.scoring.alternatives import NONE
 from capt.scoring.evidence import gather, stretches
@@ -64,8 +64,8 @@ class Truth:
 class Maker:
     """Makes the examples of one recording after another."""
 
-    def __init__(self, acoustics: Acoustics, costs: Costs, views: int, seed: int) -> None:
-        self.acoustics, self.costs, self.views = acoustics, costs, views
+    def __init__(self, model: Model, acoustics: Acoustics, views: int, seed: int) -> None:
+        self.model, self.acoustics, self.views = model, acoustics, views
         self.rng = random.Random(seed)
         self.stretches: list[Example] = []
         self.readings: list[Example] = []
@@ -78,12 +78,9 @@ class Maker:
         )
         for view in views if trained_on else [0]:
             self.item, self.view = item, view
-            self.features = self.acoustics.cache.get(item, view)
             member = fold_of(item, members) if trained_on else None
-            self.log_probs = self.acoustics.head(
-                self.features.to(self.acoustics.head.mix.mean.device), member
-            ).cpu()
-            if gate.has_speech(self.log_probs):
+            self.heard = self.model.hear(self.acoustics.cache.get(item, view), member=member)
+            if gate.has_speech(self.heard.log_probs):
                 self._add_view(others)
 
     def _add_view(self, others: list[Recording]) -> None:
@@ -136,11 +133,13 @@ class Maker:
         return words, truths
 
     def _record(self, kind: str, words: list[Word], truths: list[Truth] | None) -> Alignment:
-        alignment = align(self.log_probs, words, self.costs)
+        alignment = align(self.heard.log_probs, words, self.model.costs)
         pieces = stretches(alignment.spoken, words)
-        evidence = [gather(t, alignment, words, self.log_probs, self.features) for t in pieces]
+        evidence = [gather(t, alignment, words, self.heard) for t in pieces]
         about = {"kind": kind, "rated": bool(self.item.words), "view": self.view}
-        cues = gate.cues(alignment, evidence, len(words), self.log_probs) if evidence else None
+        cues = (
+            gate.cues(alignment, evidence, len(words), self.heard.log_probs) if evidence else None
+        )
         self.readings.append(about | {"cues": cues})
         for takes, own in zip(pieces, evidence, strict=True):
             if truths:
@@ -173,11 +172,11 @@ class Maker:
         }
 
 
-def make_examples(acoustics: Acoustics, costs: Costs, views: int, seed: int) -> dict[str, Any]:
+def make_examples(model: Model, acoustics: Acoustics, views: int, seed: int) -> dict[str, Any]:
     """For `train` and `dev`: `stretches` with their targets, and whole `readings` for the gate."""
     made = {}
     for name, recordings in (("train", acoustics.train), ("dev", acoustics.dev)):
-        maker = Maker(acoustics, costs, views, seed)
+        maker = Maker(model, acoustics, views, seed)
         rated = [item for item in recordings if item.words]
         for item in tqdm(recordings, f"Aligning {name}"):
             maker.add(

@@ -20,8 +20,7 @@ from capt.alignment.networks import text_network
 from capt.lab.cache import FeatureCache, digest
 from capt.lab.corpora import Recording, by_speaker
 from capt.lab.run import Run
-from capt.lab.training.bootstrap import sample_frames
-from capt.lab.training.data import words_of
+from capt.lab.training.data import sample_frames, words_of
 from capt.text.phones import PHONES, SILENCE
 
 log = logging.getLogger(__name__)

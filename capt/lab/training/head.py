@@ -18,10 +18,11 @@ from capt.alignment.graphs import ANY, reading_graph
 from capt.lab.cache import FeatureCache, samples_of
 from capt.lab.corpora import Recording
 from capt.lab.run import Learner, Run
-from capt.lab.training.bootstrap import sample_frames, with_unknown
-from capt.lab.training.data import fold_of, trusted_words
+from capt.lab.training.data import fold_of, sample_frames, trusted_words
 from capt.scoring.classical import edit_distance
 from capt.text.phones import PHONES, SILENCE
+
+UNKNOWN_COST = 2.0  # nats a frame, or an unknown phone would swallow its neighbours
 
 
 @dataclass
@@ -55,7 +56,9 @@ class HeadLearner(Learner):
             for item in batch
         ]
         if self.encoder:
-            return self.encoder([samples_of(*pair) for pair in chosen])
+            with torch.autocast("cpu", enabled=False):
+                sounds = [samples_of(*pair) for pair in chosen]
+            return self.encoder(sounds)
         return [self.cache.get(*pair).to(self.device) for pair in chosen]
 
     def training_step(self, batch: list[Item]) -> Tensor:
@@ -115,6 +118,12 @@ class HeadLearner(Learner):
         return batch
 
 
+def with_unknown(scores: Tensor) -> Tensor:
+    """(..., phones) -> the same with the `ANY` column, for phones that were said wrongly."""
+    speech = scores[..., SILENCE + 1 :].logsumexp(-1, keepdim=True)
+    return torch.cat([scores, speech - UNKNOWN_COST], dim=-1)
+
+
 def _straying(labels: Tensor) -> Tensor:
     """(B, T) first alignments -> (B, T, columns) how far each column is from them.
 
@@ -138,11 +147,13 @@ def train_head(
         ]
         return DataLoader(items, settings.batch_size, shuffle, collate_fn=list)
 
-    settings = run.cfg.model.head
+    settings = run.cfg.model.head.copy()
+    if len({item.speaker for item in train}) < 4 * settings.network.members:
+        settings.network.members = 1  # too few speakers to hold a fold out
     learner = HeadLearner(settings, cache, run.cfg.data.views, run.cfg.model.backend)
     learner.head.mix.measure(sample_frames(cache, train))
     counts = torch.cat(list(labels.values())).bincount(minlength=ANY + 1)[:ANY] + 1.0
-    # Silence is given the mean phone's prior: dividing by its own would hand pauses to the phones.
+    # Dividing by silence's own, large, prior would hand pauses to the phones.
     counts[SILENCE] = counts[SILENCE + 1 :].mean()
     learner.log_prior = (counts / counts[SILENCE]).log()
     run.fit(

@@ -9,6 +9,7 @@ import torch
 from tqdm import tqdm
 
 from capt import hmm, pipeline
+from capt.acoustic.heard import Heard
 from capt.acoustic.phone_models import expand
 from capt.alignment.networks import decode, text_network
 from capt.alignment.segments import Segment
@@ -16,7 +17,7 @@ from capt.errors import InputError
 from capt.lab.cache import FeatureCache
 from capt.lab.corpora import Recording
 from capt.lab.training.data import words_of
-from capt.model import Heard, Model
+from capt.model import Model
 from capt.scoring import measures
 from capt.scoring import norms as native
 from capt.scoring.calibration import Calibration

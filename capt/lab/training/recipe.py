@@ -1,5 +1,6 @@
 """Train a whole model. A part whose settings are null is left out."""
 
+import logging
 from typing import Any
 
 from capt.acoustic.encoder import EncoderSpec
@@ -17,6 +18,8 @@ from capt.lab.training.examples import make_examples
 from capt.model import Model
 from capt.scoring.norms import Norms
 
+log = logging.getLogger(__name__)
+
 
 def train(run: Run) -> dict[str, Any]:
     cfg, splits = run.cfg, read_splits(run.cfg.data)
@@ -24,18 +27,21 @@ def train(run: Run) -> dict[str, Any]:
     if not natives.train:
         raise InputError("the data needs some native speech: a corpus without ratings")
     spec = EncoderSpec(cfg.encoder.name, tuple(cfg.encoder.layers), cfg.encoder.frozen)
-    model = Model(load_encoder(spec), costs=Costs(**cfg.model.costs))
+    encoder = load_encoder(spec)
+    cache, key = filled_cache(run, encoder, natives.train + natives.dev, views=1), ""
+    gaussians = gaussian.train_gaussians(run, cache, natives.train)
+    model = Model(encoder, gaussians, costs=Costs(**cfg.model.costs))
     if cfg.model.head:
         acoustics = train_acoustics(
-            run, model.encoder, natives if cfg.model.natives_only else splits
+            run, encoder, gaussians, natives if cfg.model.natives_only else splits
         )
         model.head, cache, key = acoustics.head.to(run.device), acoustics.cache, acoustics.key
+        if not spec.frozen:  # its features have moved
+            model.gaussians = gaussian.train_gaussians(run, cache, natives.train)
         if cfg.model.detector:
             _add_scorers(run, model, acoustics)
-    else:
-        cache, key = filled_cache(run, model.encoder, natives.train + natives.dev), ""
-    if cfg.model.gaussians:
-        _add_gaussians(run, model, cache, natives)
+    if cfg.model.teachers:
+        _add_teachers(run, model, cache, natives.train + natives.dev)
     _add_norms(run, model, cache, natives.train, key)
     if not model.grader and (rated := [item for item in splits.train if item.scores]):
         model.calibration = norms.fit_calibration(model, cache, rated, cfg.model.norm_recordings)
@@ -46,24 +52,24 @@ def train(run: Run) -> dict[str, Any]:
 def _add_scorers(run: Run, model: Model, acoustics: Acoustics) -> None:
     cfg, key = run.cfg, run.key(acoustics.key, model.costs)
     made = run.remember(
-        "examples", key, lambda: make_examples(acoustics, model.costs, cfg.data.views, cfg.seed)
+        "examples", key, lambda: make_examples(model, acoustics, cfg.data.views, cfg.seed)
     )
     stretches = made["train"]["stretches"], made["dev"]["stretches"]
     readings = made["train"]["readings"] + made["dev"]["readings"]
+    if not stretches[0]:
+        log.warning("The head aligns no recording, so no scorer is trained. It needs more speech.")
+        return
     model.detector = scorers.train_detector(run, key, *stretches)
     model.gate = scorers.train_gate(readings, cfg.model.false_alarms.off_script)
     model.grader = scorers.train_grader(run, key, *stretches) if cfg.model.grader else None
 
 
-def _add_gaussians(run: Run, model: Model, cache: FeatureCache, natives: Splits) -> None:
-    gaussians = model.gaussians = gaussian.train_gaussians(run, cache, natives.train)
-    if settings := run.cfg.model.teachers:
-        observed = gaussian.observed_teachers(
-            gaussians, cache, natives.train + natives.dev, settings
-        )
-        if len(observed) > 1:
-            tree = gaussian.class_tree(gaussians, settings.classes)
-            model.teachers = Teachers.fit(observed, tree, settings.reach)
+def _add_teachers(run: Run, model: Model, cache: FeatureCache, natives: list[Recording]) -> None:
+    settings = run.cfg.model.teachers
+    observed = gaussian.observed_teachers(model.gaussians, cache, natives, settings)
+    if len(observed) > 1:
+        tree = gaussian.class_tree(model.gaussians, settings.classes)
+        model.teachers = Teachers.fit(observed, tree, settings.reach)
 
 
 def _add_norms(
