@@ -1,8 +1,11 @@
 """The cost of matching two frames, apart from any recursion."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
+from torch.autograd.function import once_differentiable
 from torch.nn import functional as F
 
 COSTS = ("sqeuclidean", "euclidean", "cosine")
@@ -19,21 +22,40 @@ def check_settings(cost: str, band: int | None) -> int:
 
 
 def cost_matrix(x: Tensor, y: Tensor, cost: str) -> Tensor:
-    """(B, N, D), (B, M, D) -> (B, N, M) float64, which autocast leaves alone.
-
-    Each is one matrix product. In float32, |x|² + |y|² - 2xy would lose the small distances.
-    """
-    x, y = x.double(), y.double()
-    one_x, one_y = x.new_ones(*x.shape[:2], 1), y.new_ones(*y.shape[:2], 1)
+    """(B, N, D), (B, M, D) -> (B, N, M) float64, which autocast leaves alone."""
     if cost == "cosine":
-        return torch.cat([-unit(x), one_x], 2) @ torch.cat([unit(y), one_y], 2).mT
-    x, y = x - x[:, :1].detach(), y - x[:, :1].detach()
-    size_x, size_y = x.square().sum(2, keepdim=True), y.square().sum(2, keepdim=True)
-    squares = torch.cat([-2 * x, size_x, one_x], 2) @ torch.cat([y, one_y, size_y], 2).mT
+        return 1 - unit(x.double()) @ unit(y.double()).mT
+    squares = _SquaredDistances.apply(x, y)
     if cost == "sqeuclidean":
         return squares
-    apart = squares > 1e-14 * size_x  # equal frames get a gradient of 0, not NaN
+    # Equal frames, whose distance is only rounding, get a gradient of 0 and not NaN.
+    size = (x.detach().double() - x.detach()[:, :1]).square().sum(2, keepdim=True)
+    apart = squares > 1e-14 * size
     return squares.masked_fill(~apart, 1.0).sqrt() * apart
+
+
+class _SquaredDistances(torch.autograd.Function):
+    """|x|² + |y|² - 2xy by matrix products. In float32, that would lose the small distances."""
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, y: Tensor) -> Tensor:
+        origin = x[:, :1].double()
+        x, y = x - origin, y - origin
+        ctx.save_for_backward(x, y)
+        sizes = torch.linalg.vecdot(x, x)[:, :, None] + torch.linalg.vecdot(y, y)[:, None]
+        return sizes.baddbmm_(x, y.mT, alpha=-2)
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
+        x, y = ctx.saved_tensors
+        sides = zip(ctx.needs_input_grad, ((x, y, grad), (y, x, grad.mT)), strict=True)
+        return tuple(
+            (own * weights.sum(2, keepdim=True)).baddbmm_(weights, other, beta=2, alpha=-2)
+            if needed
+            else None
+            for needed, (own, other, weights) in sides
+        )
 
 
 def unit(frames: Tensor) -> Tensor:
