@@ -20,7 +20,7 @@ _MARKS = [
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
 _LEGACY = ["cp1252", "gb18030", "mac_roman", "big5", "cp932", "cp1250", "cp1251", "cp850"]
-_USUAL = set("‘’“”–—…£€°¢¥½\xa0，。！？、：；（）《》")
+_USUAL = set("‘’“”–—…£€°¢¥¼½¾´•×÷±§«»\xa0，。！？、：；（）《》")
 
 
 def read_bytes(path: Path, limit: int = -1) -> bytes:
@@ -59,6 +59,11 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _guess(data: bytes, name: str) -> str:
+    mostly = data.decode("utf-8", "surrogateescape")
+    stray = re.findall("[\udc80-\udcff]", mostly)
+    if 0 < 3 * len(stray) <= len(re.findall("[^\0-\x7f]", mostly)) - len(stray):
+        log.warning("%s is UTF-8 but for %d bytes, which are left out.", name, len(stray))
+        return data.decode("utf-8", "ignore")
     candidates = {}
     for codec in ["utf-8", *_LEGACY]:
         try:
@@ -75,24 +80,30 @@ def _guess(data: bytes, name: str) -> str:
 
 def _oddness(text: str, codec: str) -> float:
     """How unlike writing a decoding looks. Statistical detectors fail on one short sentence."""
-    total = 0.0
+    total = 0.0 if codec == "cp1252" else 0.35  # by far the commonest
     for match in re.finditer(r"[^\0-\x7f]", text):
         char, at = match[0], match.start()
         before, after = text[at - 1 : at] or " ", text[at + 1 : at + 2] or " "
         beside = [c for c in (before, after) if c.isascii() and c.isalpha()]
         script = unicodedata.name(char, "?").split()[0]
         if char in _USUAL:
-            total += 2 * (len(beside) == 2 and char not in "’–—…\xa0")
+            total += 2 * (len(beside) == 2 and char not in "’´–—…\xa0")
         elif script in ("CJK", "HIRAGANA"):
+            # These sets put their common characters first.
             common = char.encode("gb2312" if codec == "gb18030" else codec, "ignore")
-            total += 0.3 + 3 * len(beside) + 3 * (not common)
+            total += 0.3 + 3 * len(beside) + 3 * (not common) + 0.5 * (common >= b"\xd8")
         elif script == "LATIN":
-            misplaced = char.isupper() and (before.islower() or after.isupper())
+            misplaced = char.isupper() and before.islower()
             crowded = not (before + after).isascii()
             total += 0.3 + 0.5 * (char.lower() not in "éèáàâäçêëíïñóôöúü") + 2 * misplaced
-            total += 1.0 * (not beside) + 0.5 * crowded + 0.3 * char.isupper()
+            total += (
+                1.0 * (not beside) + 0.5 * crowded + 0.3 * (char.isupper() and not before.isupper())
+            )
+        elif script == "CYRILLIC":
+            total += 0.1 + 4 * len(beside) + (1.5 if before.isalpha() else 0.3) * char.isupper()
+            total += 2 * (before + after).isascii()
         else:
-            total += 0.5 + 3 * len(beside) + (char.isupper() * 0.5) if script == "CYRILLIC" else 3
+            total += 3
     return total
 
 

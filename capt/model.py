@@ -60,7 +60,7 @@ class Model:
     def hear(
         self, features: Tensor, means: Tensor | None = None, member: int | None = None
     ) -> Heard:
-        """`means` are the Gaussians' as adapted to the speaker; `member` picks one of the head's."""
+        """`means` are the Gaussians' as adapted to a speaker; `member` is one of the head's."""
         frames = self.gaussians.frames(features.cpu())
         plain = self.gaussians(frames)
         emissions = plain if means is None else self.gaussians(frames, means)

@@ -49,16 +49,35 @@ def test_slips_are_told_apart(phones, spoken, extra):
     assert read("big red cat", phones) == (spoken, extra)
 
 
-def test_a_long_passage_is_followed_across_windows():
-    rng = random.Random(0)
-    vocabulary = [w for w in list(dictionary.entries())[::100] if w.isalpha() and len(w) > 5]
-    words = text.parse(" ".join(rng.choices(vocabulary, k=700))).words
-    said = [i for i in range(700) if not 300 <= i < 380]
-    found = align(
-        posteriors(" ".join(p for i in said for p in (*words[i].phones, "SIL")), 3), words, Costs()
-    )
-    assert [take.word for take in found.spoken] == said
-    assert not found.extra
+@pytest.mark.parametrize(
+    "runs",
+    [
+        [(0, 300), (380, 700)],
+        [(0, 50), (500, 700)],
+        [(0, 50), (400, 700)],
+        [(450, 700)],
+        [(0, 50), (100, 106), (50, 200)],
+        [(0, 5), (17, 27), (5, 40)],
+        [(0, 200), (20, 300)],
+    ],
+    ids=[
+        "skip",
+        "far skip",
+        "skip to the edge",
+        "late start",
+        "wrong line",
+        "wrong line nearby",
+        "restart",
+    ],
+)
+def test_a_long_passage_is_followed_wherever_the_reader_goes(runs):
+    vocabulary = [w for w in list(dictionary.entries())[::50] if w.isalpha() and len(w) > 5]
+    words = text.parse(" ".join(random.Random(0).sample(vocabulary, 700))).words
+    lines = [" ".join(p for word in words[a:b] for p in (*word.phones, "SIL")) for a, b in runs]
+    found = align(posteriors((" SIL" * 10 + " ").join(lines), 3), words, Costs())
+    said = [index for run in runs for index in range(*run)]
+    assert [take.word for take in found.spoken] == sorted(set(said))
+    assert len(found.extra) == len(said) - len(set(said))
 
 
 def test_slot_posteriors_match_enumeration():

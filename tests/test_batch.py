@@ -86,6 +86,7 @@ def test_a_workbook_is_read_as_it_is_shown(folder):
     [
         ("It’s £5 — naïve", "cp1252"),
         ("It’s a café", "mac_roman"),
+        *((text, "cp1252") for text in ("don´t", "CAFÉ OPEN", "• One", "5 × 3", "¾ cup", "«Hi»")),
         ("张伟,hello", "gbk"),
         ("Иван Петров,hello", "cp1251"),
     ],
@@ -197,3 +198,38 @@ def test_an_unusable_batch_is_refused_whole(tmp_path, capsys, table, out, cause)
     assert main(["batch", str(tmp_path / "in.csv"), "--out", str(tmp_path / out)]) == 2
     assert cause in capsys.readouterr().err
     assert (tmp_path / "in.csv").read_text() == table
+
+
+@pytest.mark.parametrize(
+    ("table", "texts"),
+    [
+        ("audio,text\na.wav,rooms 5, 100 and 7", ["rooms 5, 100 and 7"]),
+        ("audio,text,\na.wav,Well, I think so", ["Well, I think so"]),
+        (
+            'audio\ttext\na.wav\t"I am going.\nb.wav\tDo not follow."',
+            ['"I am going.', 'Do not follow."'],
+        ),
+        ('audio,text\n"a.wav","He said "go" now"', ['"He said "go" now"']),
+        ('# mine\n{"audio": "a.wav", "text": "hi"},\n', ["hi"]),
+    ],
+)
+def test_untidy_tables_lose_no_word_and_no_row(tmp_path, table, texts):
+    file = tmp_path / ("t.jsonl" if "{" in table else "t.csv")
+    file.write_text(table)
+    rows = read_rows(file)
+    assert (rows[0].id, [row.text for row in rows]) == ("a.wav", texts)
+
+
+def test_two_foreign_paths_are_not_taken_for_one_file(folder):
+    (folder / "clips/t.csv").write_text(
+        "audio,text\nC:\\ann\\bug.ogg,a\nC:\\bo\\bug.ogg,b\nC:\\word.ogg,c"
+    )
+    assert ["cannot tell" in row.error for row in read_rows(folder / "clips/t.csv")] == [
+        True,
+        True,
+        False,
+    ]
+
+
+def test_one_stray_byte_does_not_turn_utf8_into_a_code_page():
+    assert files.decode("José’s café".encode() + b"\x92", "t") == "José’s café"

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,13 +11,14 @@ from torch import Tensor
 
 from capt import hmm
 from capt.alignment.graphs import Costs, phone_loop, reading_graph
+from capt.alignment.locate import Locator
 from capt.alignment.segments import Alignment, Segment, Take, takes_of
 from capt.text.phones import PHONES, SILENCE, is_vowel
 from capt.text.script import Word
 
 WINDOW = 1500  # frames searched at once, so that cost grows with length and not with its square
 UNSETTLED = 250  # frames at a window's end that the next window searches again
-REACH = 400  # words ahead that a window can find
+BEHIND, AHEAD = 60, 260  # words that a window searches; past them, the `Locator` takes over
 SHORTEST_EXTRA = 4  # frames
 TOUCHING = 2  # frames; a shorter silence is no pause
 
@@ -28,7 +30,7 @@ def align(log_probs: Tensor, words: Sequence[Word], costs: Costs) -> Alignment:
     added = sum(take.word is None for take in found.extra)
     if len(found.spoken) < len(words) and added >= max(2, len(found.spoken) / 6):
         # Words missing here and extra ones there are more likely words said badly.
-        wary = replace(costs, skip=3 * costs.skip, stop=2 * costs.stop, add=2 * costs.add)
+        wary = replace(costs, skip=3 * costs.skip, stop=3 * costs.stop, add=2 * costs.add)
         return _align(log_probs, heard, words, wary)
     return found
 
@@ -37,7 +39,7 @@ def _align(
     log_probs: Tensor, heard: list[Segment], words: Sequence[Word], costs: Costs
 ) -> Alignment:
     emissions = torch.cat([log_probs, _other_speech(log_probs, heard, costs)], dim=1)
-    takes = _absorb_fragments(_search(emissions, words, costs), heard)
+    takes = _absorb_fragments(_search(emissions, heard, words, costs), heard)
     spoken = _last_takes(takes)
     counted = {id(take) for take in spoken}
     return Alignment(spoken, [take for take in takes if id(take) not in counted], heard)
@@ -81,23 +83,35 @@ def _other_speech(log_probs: Tensor, heard: list[Segment], costs: Costs) -> Tens
     return log_probs[:, SILENCE + 1 :].amax(1, keepdim=True) - torch.from_numpy(np.stack(tolls, 1))
 
 
-def _search(emissions: Tensor, words: Sequence[Word], costs: Costs) -> list[Take]:
+def _search(
+    emissions: Tensor, heard: list[Segment], words: Sequence[Word], costs: Costs
+) -> list[Take]:
+    locator = Locator(words) if len(words) > BEHIND else None
     takes: list[Take] = []
-    frame = word = 0
-    while True:
-        last = len(emissions) - frame <= WINDOW
-        reading = reading_graph(words[word : word + REACH], costs, open_end=not last)
-        (path,) = hmm.viterbi(reading.graph, emissions[None, frame : frame + WINDOW])
-        found = takes_of(reading, path, frame, word)
-        if last:
-            return takes + found
-        limit = frame + WINDOW - UNSETTLED
-        settled = _settled(found, limit, frame + WINDOW // 4)
+    frame, word, jumped = 0, 0, False
+    while frame < len(emissions):
+        end, near = min(frame + WINDOW, len(emissions)), range(max(word - BEHIND, 0), word + AHEAD)
+        sure = range(
+            near.start, near.stop - BEHIND
+        )  # a line that starts at the very edge runs past it
+        jump = (
+            locator.jump(heard_between(heard, frame, end), sure) if locator and not jumped else None
+        )
+        end, jumped = max(jump[0], frame) if jump else end, bool(jump)
+        reading = reading_graph(
+            words[near.start : near.stop], costs, end < len(emissions), word - near.start
+        )
+        (path,) = hmm.viterbi(reading.graph, emissions[None, frame:end])
+        found = takes_of(reading, path, frame, near.start)
+        if jump or end == len(emissions):
+            takes, frame, word = takes + found, end, jump[1] if jump else word
+            continue
+        settled = _settled(found, end - UNSETTLED, frame + WINDOW // 4)
         takes += settled
-        word = max([word] + [take.word + 1 for take in settled if take.word is not None])
-        frame = min([limit] + [take.start for take in found[len(settled) :]])
-        if settled and settled[-1].end > frame:
-            frame = settled[-1].end
+        word = next((take.word + 1 for take in settled[::-1] if take.word is not None), word)
+        frame = min([end - UNSETTLED] + [take.start for take in found[len(settled) :]])
+        frame = max([frame] + [take.end for take in settled])
+    return takes
 
 
 def _settled(takes: list[Take], limit: int, least: int) -> list[Take]:
@@ -136,12 +150,16 @@ def _is_wordlike(sounds: list[Segment], frames: int) -> bool:
 
 
 def _last_takes(takes: list[Take]) -> list[Take]:
-    """Of a word said twice, the later take counts, unless that would lose a word said between."""
-    said = [(take.word, take) for take in takes if take.word is not None]
-    chosen: list[tuple[int, Take]] = []
-    for at in range(len(said) - 1, -1, -1):
-        word, following = said[at][0], chosen[-1][0] if chosen else np.inf
-        recent = (other for other, _ in said[max(at - 20, 0) : at])
-        if word < following and not any(word < other < following for other in recent):
-            chosen.append(said[at])
-    return [take for _, take in reversed(chosen)]
+    """The most words that are in the text's order; of a word said twice, the later take."""
+    ends: list[int] = []  # the lowest word that a run of each length can end on
+    runs: list[Any] = [None]  # and that run, as a linked list
+    for take in takes:
+        if take.word is not None:
+            length = bisect_left(ends, take.word)
+            ends[length : length + 1] = [take.word]
+            runs[length + 1 : length + 2] = [(take, runs[length])]
+    chosen, run = [], runs[-1]
+    while run:
+        chosen.append(run[0])
+        run = run[1]
+    return chosen[::-1]

@@ -15,7 +15,6 @@ from capt.text.script import Pronunciation, Reading, Word
 # Extra emission columns: any speech at all; and one wrong phone's first frame and later frames.
 ANY, OTHER_BEGINS, OTHER_GOES_ON = range(len(PHONES), len(PHONES) + 3)
 UNKNOWN = "?"  # in a training text, a phone that was said in some other way
-LONGEST_REPEAT = 5  # words; a longer one is found as added speech
 NOTHING, BEGINS_WORD, ADDED = -1, -2, -3  # roles of arcs; a phone's role is its place in `units`
 
 
@@ -33,7 +32,9 @@ class Costs:
     skip: float = 4.0
     skip_more: float = 1.5
     stop: float = 8.0
+    abandon: float = 24.0  # stopping after some other speech
     repeat: float = 8.0
+    repeat_more: float = 0.3  # each further word back
 
 
 class Unit(NamedTuple):
@@ -56,14 +57,16 @@ Arc = tuple[int, int, int, float, int]  # src, dst, label, weight, role
 
 
 def reading_graph(
-    words: Sequence[Word], costs: Costs | None, open_end: bool = False
+    words: Sequence[Word], costs: Costs | None, open_end: bool = False, start: int = 0
 ) -> ReadingGraph:
-    """Without `costs`, only a faultless reading is accepted. With `open_end`, stopping is free."""
+    """The reader begins before word `start`. Without `costs`, only a faultless reading is
+    accepted. With `open_end`, stopping is free.
+    """
     templates = [_word_arcs(word.readings, costs) for word in words]
-    between = 4 if costs else 1
-    gaps = np.cumsum([0] + [between + states for _, states, _ in templates]).tolist()
+    between = 5 if costs else 1
+    gaps = np.cumsum([1] + [between + states for _, states, _ in templates]).tolist()
     entries, final = [gap + between for gap in gaps[:-1]], gaps[-1] + between
-    blocks, links = [], []
+    blocks, links = [], [(0, gaps[start], EPSILON, 0.0, NOTHING)]
     for i, gap in enumerate(gaps):
         onward = entries[i] if i < len(words) else final
         links += [(gap, gap, SILENCE, 0.0, NOTHING)]
@@ -84,7 +87,7 @@ def _slips(
     i: int, gaps: list[int], entries: list[int], final: int, costs: Costs, open_end: bool
 ) -> list[Arc]:
     """The arcs before word i. No skip adjoins added speech: that is a word said wrongly."""
-    gap, adding, added, skipping = range(gaps[i], gaps[i] + 4)
+    gap, adding, added, skipping, returning = range(gaps[i], gaps[i] + 5)
     last = i == len(entries)
     onward, role = (final, NOTHING) if last else (entries[i], BEGINS_WORD)
     arcs: list[Arc] = [
@@ -96,14 +99,18 @@ def _slips(
         (added, onward, EPSILON, 0.0, role),
         (skipping, onward, EPSILON, 0.0, role),
     ]
-    for earlier in entries[max(i - LONGEST_REPEAT, 0) : i]:
-        arcs += [(state, earlier, EPSILON, -costs.repeat, BEGINS_WORD) for state in (gap, added)]
+    if i:
+        ways_back = {gap: costs.repeat, added: costs.repeat, returning: costs.repeat_more}
+        arcs += [
+            (state, gaps[i - 1] + 4, EPSILON, -cost, NOTHING) for state, cost in ways_back.items()
+        ]
     if not last:
         arcs += [
+            (returning, onward, EPSILON, 0.0, role),
             (gap, gaps[i + 1] + 3, EPSILON, -costs.skip, NOTHING),
             (skipping, gaps[i + 1] + 3, EPSILON, -costs.skip_more, NOTHING),
             (gap, final, EPSILON, 0.0 if open_end else -costs.stop, NOTHING),
-            (added, final, EPSILON, 0.0 if open_end else -3 * costs.stop, NOTHING),
+            (added, final, EPSILON, 0.0 if open_end else -costs.abandon, NOTHING),
         ]
     return arcs
 

@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import logging
+import math
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
@@ -33,17 +34,24 @@ class Item(NamedTuple):
 
 
 class Job:
-    """How rows are scored. Without a `model`, each row's language chooses one."""
+    """How rows are scored. Without a `model`, a row's language, or else `lang`, chooses one."""
 
     def __init__(
-        self, model: str | None, device: str | None, learner: str | None, rules: str | None
+        self,
+        model: str | None,
+        lang: str,
+        device: str | None,
+        learner: str | None,
+        rules: str | None,
     ) -> None:
-        self.model, self.learner, self.rules = model, learner, rules
+        self.model, self.lang, self.learner, self.rules = model, lang, learner, rules
         self.assessor = cache(lambda name: capt.load(name, device))
-        self.score(model or "en", [])  # a bad setting stops the run, and is not every row's error
+        self.score(
+            model or self.lang, []
+        )  # a bad setting stops the run, and is not every row's error
 
     def model_for(self, row: Row) -> str:
-        name = self.model or model_folder(row.lang or "en", shipped_only=True).name
+        name = self.model or model_folder(row.lang or self.lang, shipped_only=True).name
         self.assessor(name)
         return name
 
@@ -52,7 +60,7 @@ class Job:
 
     def version(self) -> str:
         """Changes when a file that decides the results does."""
-        folder = model_folder(self.model or "en")
+        folder = model_folder(self.model or self.lang)
         files = [folder / "config.json", folder / "weights.safetensors"]
         settings = [(name, _stamp(Path(name))) for name in (self.learner, self.rules) if name]
         return hashlib.sha256(
@@ -141,9 +149,9 @@ def _recording(row: Row) -> audio.Audio:
     if not row.excerpt:
         return audio.load(row.audio)
     whole = _whole(row.audio, _stamp(row.audio))
-    start, end = (round(seconds * audio.RATE) for seconds in row.excerpt)
-    if start >= len(whole.samples):
-        raise InputError(f"the segment starts after the end of {row.audio}")
+    if row.excerpt[0] >= whole.duration or whole.duration + 0.5 < row.excerpt[1] < math.inf:
+        raise InputError(f"the segment runs on after the end of {row.audio}")
+    start, end = (round(min(seconds, whole.duration) * audio.RATE) for seconds in row.excerpt)
     return replace(whole, samples=whole.samples[start:end])
 
 

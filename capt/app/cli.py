@@ -169,7 +169,7 @@ def _batch(args: argparse.Namespace) -> int:
     _check_outputs([args.out], [args.input, args.learner, args.rules, *(row.audio for row in rows)])
     from capt.app import batch
 
-    job = batch.Job(args.model or args.lang, args.device, args.learner, args.rules)
+    job = batch.Job(args.model, args.lang or "en", args.device, args.learner, args.rules)
     failed = batch.run(rows, args.out, job)
     ending = f"; {failed} failed, and say why under error" if failed else ""
     print(f"Wrote {len(rows)} rows to {args.out}{ending}.", file=sys.stderr)

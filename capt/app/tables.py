@@ -1,11 +1,12 @@
 """Read a table as people save it, into records of text keyed by lower-case column names."""
 
-import csv
 import io
 import json
 import re
 import warnings
 from collections.abc import Iterator, Sequence
+from datetime import date, time
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,32 @@ Record = dict[str, str]
 FAULT = "\0fault"  # the key of a record that says why its row cannot be used
 COLUMNS = ("id", "audio", "text", "speaker", "lang")
 DELIMITERS = ",\t;|"
+AUDIO_SUFFIXES = frozenset(
+    [
+        ".wav",
+        ".flac",
+        ".mp3",
+        ".ogg",
+        ".oga",
+        ".opus",
+        ".webm",
+        ".m4a",
+        ".aac",
+        ".amr",
+        ".3gp",
+        ".mp4",
+        ".mov",
+        ".mkv",
+        ".avi",
+        ".wma",
+        ".aif",
+        ".aiff",
+        ".caf",
+        ".au",
+        ".sph",
+        ".weba",
+    ]
+)
 TITLE_ROWS = 30  # how far down the header may be
 
 
@@ -30,55 +57,60 @@ def read_table(path: Path, required: Sequence[str], encoding: str | None = None)
         text = decode(data, str(path), encoding)
         if not text.strip():
             raise InputError(f"{path} is empty")
-        if re.match(r"\s*\[?\s*\{", text):
-            return _json_records(text)
+        if path.suffix.lower() in (".jsonl", ".json") or re.match(r"\s*\[?\s*\{", text):
+            return _json_records(text, path, required)
         grids = (_split(text, delimiter) for delimiter in DELIMITERS)
-    for grid, delimiter in grids:
-        for at, row in enumerate(grid[:TITLE_ROWS]):
-            header = [cell.strip().lower() for cell in row]
-            if set(required) <= set(header):
-                if twice := [name for name in COLUMNS if header.count(name) > 1]:
-                    raise InputError(f"{path} has two columns named {twice[0]}")
-                rows = (row for row in grid[at + 1 :] if any(cell.strip() for cell in row))
-                return [_record(header, row, delimiter) for row in rows if row != grid[at]]
-    raise InputError(f"{path} has no header row with the columns {' and '.join(required)}")
+    tables = [own for grid in grids if (own := _records(*grid, path, required)) is not None]
+    if not tables:
+        raise InputError(f"{path} has no header row with the columns {' and '.join(required)}")
+    return [record for table in tables for record in table]  # a workbook may have several
+
+
+def _records(
+    grid: list[list[str]], delimiter: str, path: Path, required: Sequence[str]
+) -> list[Record] | None:
+    for at, row in enumerate(grid[:TITLE_ROWS]):
+        header = [cell.strip().lower() for cell in row]
+        if set(required) <= set(header):
+            if twice := [name for name in COLUMNS if header.count(name) > 1]:
+                raise InputError(f"{path} has two columns named {twice[0]}")
+            rows = (row for row in grid[at + 1 :] if any(cell.strip() for cell in row))
+            return [
+                _record(header, row, delimiter) for row in rows if row not in (grid[at], ["```"])
+            ]
+    return None
 
 
 def _record(header: list[str], row: list[str], delimiter: str) -> Record:
+    """Surplus cells belong to the text if that is the last column; else they are a fault."""
     named = max(i for i, name in enumerate(header) if name) + 1
-    if delimiter and any(cell.strip() for cell in row[len(header) :]):
-        if header[named - 1] != "text":
-            fault = f"the row has {len(row)} cells for {named} columns; put its text in quotes"
-            return {name: cell.strip() for name, cell in zip(header, row, strict=False)} | {
-                FAULT: fault
-            }
-        row = [*row[: named - 1], delimiter.join(row[named - 1 :]).rstrip(delimiter)]
-    return {name: cell.strip() for name, cell in zip(header, row, strict=False)}
+    record = {name: cell.strip() for name, cell in zip(header, row, strict=False)}
+    if delimiter and header[named - 1] == "text" and any(cell.strip() for cell in row[named:]):
+        record["text"] = delimiter.join(row[named - 1 :]).rstrip(delimiter).strip()
+    elif delimiter and any(cell.strip() for cell in row[len(header) :]):
+        record[FAULT] = f"the row has {len(row)} cells for {named} columns; put its text in quotes"
+    return record
 
 
 def _split(text: str, delimiter: str) -> tuple[list[list[str]], str]:
-    """Rows of cells. A quote that opens no proper field is text, and swallows no later row."""
-    csv.field_size_limit(2**30)
-    lines = io.StringIO(text, newline=None).readlines()
-    rows, at = [], 0
-    while at < len(lines):
-        source = (lines[i] for i in range(at, len(lines)))
-        reader = csv.reader(source, delimiter=delimiter, strict=True, skipinitialspace=True)
-        try:
-            rows.append(next(reader))
-            at += reader.line_num
-        except csv.Error:
-            line = re.sub(rf'(?<=")[ ]+(?={re.escape(delimiter)}|$)', "", lines[at])
-            rows.append(_lenient(line, delimiter))
-            at += 1
+    """Rows of cells. Unlike the csv module, this reads a quote that opens no proper cell as text,
+    and lets none swallow a line that names a recording: dialogue is often split between rows.
+    """
+    mark = re.escape(delimiter)
+    cell = re.compile(rf'(?: *"((?:[^"]|"")*)" *|([^{mark}\n]*))({mark}|\n|\Z)')
+    plain = re.compile(rf"()([^{mark}\n]*)({mark}|\n|\Z)")
+    another_row = re.compile(
+        rf'\n.*\.(?:{"|".join(s[1:] for s in AUDIO_SUFFIXES)})"? *(?:{mark}|$)', re.I | re.M
+    )
+    text, at = re.sub(r"\r\n?", "\n", text), 0
+    rows: list[list[str]] = [[]]
+    while at < len(text) and (match := cell.match(text, at)):
+        if match[1] and another_row.search(match[1]):
+            match = plain.match(text, at) or match
+        rows[-1].append(match[1].replace('""', '"') if match[2] is None else match[2])
+        rows += [] if match[3] == delimiter else [[]]
+        at = match.end()
     return rows, delimiter
-
-
-def _lenient(line: str, delimiter: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=delimiter, strict=True, skipinitialspace=True))
-    except csv.Error:
-        return line.rstrip("\n").split(delimiter)
 
 
 def _sheets(data: bytes, path: Path) -> Iterator[tuple[list[list[str]], str]]:
@@ -102,29 +134,50 @@ def _as_shown(value: Any, style: str = "") -> str:
     if value is None:
         return ""
     if isinstance(value, int | float) and not isinstance(value, bool):
-        if "%" in style:
-            return f"{value * 100:.12g}%"
-        if symbol := re.search("[$£€¥]", style.replace("[$", "")):
-            return f"{symbol[0]}{value:.2f}".removesuffix(".00")
-        return f"{value:.15g}".zfill(len(style) if set(style) == {"0"} else 0)
-    if hasattr(value, "isoformat"):
+        return _number_as_shown(value, style)
+    if isinstance(value, date) and "d" in style.lower() and "y" not in style.lower():
+        return f"{value:%B} {value.day}"
+    if isinstance(value, time) and "AM/PM" in style.upper():
+        return f"{value:%I:%M %p}".lstrip("0")
+    if isinstance(value, date | time):
         return re.sub(r" 00:00:00$|(?<=:\d\d):00$", "", str(value))
     return str(value)
 
 
-def _json_records(text: str) -> list[Record]:
+def _number_as_shown(value: float, style: str) -> str:
+    if "?/?" in style:
+        whole, part = divmod(Fraction(value).limit_denominator(99), 1)
+        return " ".join(str(piece) for piece in (whole, part) if piece) or "0"
+    if not (digits := re.search(r"(0+)(?:\.(0+))?", re.sub(r"\[.*?\]", "", style))):
+        return f"{value:.15g}"
+    symbol = "".join(re.findall("[$£€¥]", style.replace("[$", ""))[:1])
+    shown = f"{value * (100 if '%' in style else 1):.{len(digits[2] or '')}f}".zfill(len(digits[1]))
+    return symbol + shown + "%" * ("%" in style)
+
+
+def _json_records(text: str, path: Path, required: Sequence[str]) -> list[Record]:
     try:
         whole = json.loads(text)
-        return [_json_record(item) for item in (whole if isinstance(whole, list) else [whole])]
-    except (ValueError, RecursionError):
-        pass
-    records = []
-    for number, line in enumerate(io.StringIO(text, newline=None), 1):
-        try:
-            records += [_json_record(json.loads(line))] if line.strip() else []
-        except (ValueError, RecursionError):
-            records.append({FAULT: f"line {number} is not valid JSON"})
+        records = [_json_record(item) for item in (whole if isinstance(whole, list) else [whole])]
+    except (ValueError, RecursionError) as error:
+        if re.match(r"\s*\[\s*\{", text):
+            raise InputError(f"{path} is not valid JSON: {error}") from None
+        lines = enumerate((line.strip() for line in io.StringIO(text, newline=None)), 1)
+        records = [
+            _json_line(*own)
+            for own in lines
+            if own[1] and not own[1].startswith(("#", "//", "```"))
+        ]
+    if records and not any(set(required) <= set(record) for record in records):
+        raise InputError(f"{path} has no JSON object with the keys {' and '.join(required)}")
     return records
+
+
+def _json_line(number: int, line: str) -> Record:
+    try:
+        return _json_record(json.loads(line.removesuffix(",")))
+    except (ValueError, RecursionError):
+        return {FAULT: f"line {number} is not valid JSON"}
 
 
 def _json_record(item: Any) -> Record:

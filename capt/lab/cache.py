@@ -38,7 +38,7 @@ def samples_of(recording: Recording, view: int = 0) -> Tensor:
         return augment.non_speech(rng)
     samples = _decoded(recording.audio, recording.audio.stat().st_mtime_ns)
     if recording.excerpt:
-        start, end = (round(seconds * audio.RATE) for seconds in recording.excerpt)
+        start, end = (round(min(s * audio.RATE, len(samples))) for s in recording.excerpt)
         samples = samples[start:end]
     samples = torch.nn.functional.pad(samples, [round(s * audio.RATE) for s in recording.padding])
     return augment.degrade(samples, rng) if view else samples

@@ -1,7 +1,8 @@
 """Decides which sounds were wrong, and what was said instead.
 
 The grader imitates experts, who are lenient, and judge a sound by its speaker too. The detector
-learns from planted errors as well, and sees only a sound, its two neighbours, and how well the rest fits.
+learns from planted errors as well, and sees only a sound, its two neighbours, and how well the
+rest fits.
 """
 
 from typing import NamedTuple

@@ -140,7 +140,7 @@ def _fit(
 
 
 def _second_opinion(own: np.ndarray, posterior: np.ndarray, native: np.ndarray) -> np.ndarray:
-    """The Gaussians' columns; and how well the whole stretch fits, against which a phone stands out."""
+    """The Gaussians' columns, and how well the whole stretch fits."""
     rows, others = np.arange(len(own)), np.arange(native.shape[1]) != own[:, None]
     fits, rival = native[rows, own], np.where(others, posterior, -np.inf).argmax(1)
     overall = [np.median(fits) / 2, np.median(posterior[rows, own]), native.max(1).mean()]

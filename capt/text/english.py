@@ -18,20 +18,32 @@ _SYMBOL = r"[&@+=%\#°¢×÷±§$£€¥₹℃℉]"
 _HIDDEN = r"[\u0300-\u036f\u00ad\u200c\u200d\u2060]"  # accents, soft hyphens and joiners
 _RUN = rf"(?:[^\W_]{_HIDDEN}*|{_SYMBOL})+"
 _LINK = r"""['-] | (?<=\d)[.,:/](?=\d) | (?<=\d)–(?=\W?\d) | (?<=\d[ap])\.(?=m\b)
-    | (?<=\bkm)/(?=h\b) | (?<=\bw)/(?=o\b) | (?<=\bph)\.(?=d\b) | (?<=\bwww)\.
+    | (?<=km)/(?=h\b) | (?<=\d)/(?=[a-z]) | (?<=[\d%m])–(?=\W?\d)
+    | (?<=\bw)/(?=o\b) | (?<=\bph)\.(?=d\b) | (?<=\bwww)\.
     | \.(?=(?:com|org|net|edu|gov|io|co\.uk|uk)\b)"""
 _TOKEN = re.compile(
     rf"""\[(?P<written>[^\[\]]{{0,200}})\]\((?P<pinned>[^()]{{0,600}})\)
-    | (?<![\w'])[a-z](?:\.[a-z](?![\w-]))+
+    | (?<![\w'])[a-z](?:\.[a-z](?![\w-]))+(?:\.'s\b)?
+    | (?<![\w.,])\d{{1,3}}(?:[ ]000)+(?![\w]|[.,]\d)
     | (?:(?<![^\s(])-(?=\W?\d) | (?<![\w.])\.(?=\d) | (?<!\w)'(?=(?:em|tis|twas|til|cause|\d0s)\b))?
       {_RUN} (?:(?:{_LINK}|(?<={_SYMBOL})\.(?=\d)){_RUN})* (?:(?<=in)')?""",
     re.VERBOSE | re.IGNORECASE,
 )
+_UNREAD = re.compile(r"\x1b\[[\d;]*m|(?<![^\W_])[²³]+")  # terminal colours and footnote marks
+_NEARLY_PINNED = re.compile(  # a space before the sounds, or no bracket after them
+    r"\[[^\[\]]{1,200}\](?: +\((?:[A-Z]{1,2}\d? ){1,60}[A-Z]{1,2}\d?\)|\((?![^()]{0,600}\))[A-Z]+)"
+)
+_TITLES = ("mr", "mrs", "ms", "dr", "prof", "st", "mt")
 
 
 def words(text: str) -> tuple[Word, ...]:
     """Punctuation and emoji are not read, and make no word."""
-    tokens = list(_TOKEN.finditer("".join(map(_one_for_one, text))))
+    plain = _UNREAD.sub(lambda match: " " * len(match[0]), "".join(map(_one_for_one, text)))
+    if near := _NEARLY_PINNED.search(plain):
+        raise InputError(
+            f"{text[near.start() : near.end()]!r} is not a whole pin; write [read](R EH1 D)"
+        )
+    tokens = list(_TOKEN.finditer(plain))
     folded = ["", *(_fold(token["written"] or token[0]) for token in tokens), ""]
     shouting = not any(char.islower() for char in text)
     found = []
@@ -50,6 +62,7 @@ def words(text: str) -> tuple[Word, ...]:
             if token[0].isupper() and word.isalpha() and len(word) <= 5:
                 phrases = _with_letters(word, phrases, shouting)
             readings, guessed = _pronounce(tuple(phrases))
+        gap = gap.removeprefix(".") if word in _TITLES else gap
         pause = bool(re.search(r"[.,;:!?—–…()\n]|--| - ", gap))
         found.append(Word(text[start:end], (start, end), readings, guessed, pause))
     return tuple(found)
@@ -60,8 +73,8 @@ def _one_for_one(char: str) -> str:
     """A plainer character in place of each, so that spans still index the given text."""
     if char in _LOOKALIKES:
         return _LOOKALIKES[char]
-    if char.isdecimal():
-        return str(int(char))
+    if char.isdecimal() or "₀" <= char <= "₉":
+        return str(unicodedata.digit(char))
     plain = unicodedata.normalize("NFKC", char)
     if unicodedata.category(char) == "No" and char not in "²³" and "⁄" not in plain:
         return " "  # footnote marks and circled numbers
@@ -71,6 +84,7 @@ def _one_for_one(char: str) -> str:
 def _fold(token: str) -> str:
     """Lower case, without accents."""
     token = "".join(_PLAIN.get(char, char) for char in token.lower())
+    token = re.sub(r"(?<=\d) (?=000)", ",", token)
     token = re.sub(r"(?<=\d)(?=[¼-¾⅐-⅞])", "-", token)
     plain = unicodedata.normalize("NFKD", token).lower()
     return "".join(_PLAIN.get(c, c) for c in re.sub(_HIDDEN, "", plain)).removesuffix("-")

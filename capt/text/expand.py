@@ -44,12 +44,35 @@ UNITS = _table(  # after a number
 )
 SCALES = {"k": "thousand", "m": "million", "b": "billion", "bn": "billion"}
 MONEY = rf"([{''.join(CURRENCIES)}])({AMOUNT})"
-_PIECE = rf"{MONEY}|\d+(?:st|nd|rd|th)\b|\d+(?:[.,:/]\d+)*|[a-z]+(?:'[a-z]+)*|[^-–',:]"
+_PIECE = "|".join(
+    [
+        rf"(?:{MONEY})(?:(?:k|m|bn?)\b)?",
+        r"\d+(?:st|nd|rd|th)\b|\d*0'?s\b",
+        r"\d\d?\.[0-5]\d(?=[ap]m)|\d+(?:[.,:/]\d+)*",
+        r"km/h|[a-z]+(?:'[a-z]+)*|[^-–',:]",
+    ]
+)
+NUMBERED = [
+    "war",
+    "part",
+    "chapter",
+    "act",
+    "volume",
+    "book",
+    "henry",
+    "charles",
+    "james",
+    "george",
+    "elizabeth",
+]
+DAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 
 def phrases(word: str, before: str = "", after: str = "", dotted: bool = False) -> list[str]:
     """`word` and its neighbours are in lower case; `dotted` says that a full stop follows."""
     found = _in_context(word, before, after, dotted) + _alone(word, dotted)
+    if word in ("v", "x") or (word == "i" and before in NUMBERED):
+        found += _numeral(numbers.roman(word))
     return list(dict.fromkeys(found))[: numbers.MOST]
 
 
@@ -62,15 +85,27 @@ def _is_month(word: str) -> bool:
 
 
 def _in_context(word: str, before: str, after: str, dotted: bool) -> list[str]:
-    if (amount := re.fullmatch(MONEY, word)) and after in numbers.SCALES:
-        return numbers.number(amount[2])  # "$5 million": the dollars come after the million
-    if word in numbers.SCALES and (amount := re.fullmatch(MONEY, before)):
+    if re.match(MONEY, word) and after in numbers.SCALES:  # "$5 million": the dollars come last
+        return _alone(word.replace(word[0], ""), False)
+    if word in numbers.SCALES and (amount := re.match(MONEY, before)):
         return joined([word], [*CURRENCIES[amount[1]][1::-1], ""])
     if day := re.fullmatch(r"([012]?\d|3[01])(?:st|nd|rd|th)?", word):
         if _is_month(before):
             return joined(["", "the"], numbers.ordinal(int(day[1])))
         if _is_month(after):
             return joined(["", "the"], numbers.ordinal(int(day[1])), ["of", ""])
+    if (days := re.fullmatch(r"(\d\d?)[-–](\d\d?)", word)) and _is_month(before):
+        first, last = (numbers.ordinal(int(day)) for day in days.groups())
+        return joined(["", "the"], first, ["to", "through"], ["", "the"], last)
+    if (time := re.fullmatch(r"([01]?\d)\.([0-5]\d)", word)) and after in (
+        "am",
+        "pm",
+        "a.m",
+        "p.m",
+    ):
+        return numbers.clock(int(time[1]), int(time[2]))
+    if word == "/" and any(char.isdigit() for char in before):
+        return ["per", "a", "an"]
     if before[-1:].isdigit():
         if word in ("am", "pm"):
             return [letters(word)]
@@ -87,6 +122,10 @@ def _in_context(word: str, before: str, after: str, dotted: bool) -> list[str]:
     return []
 
 
+def _numeral(value: int) -> list[str]:
+    return numbers.cardinal(value) + joined(["the"], numbers.ordinal(value)) if value else []
+
+
 def _units(unit: str, count: str) -> list[str]:
     endings = [""] if count == "1" else ["s", ""]
     return [
@@ -97,16 +136,21 @@ def _units(unit: str, count: str) -> list[str]:
 def _alone(word: str, dotted: bool) -> list[str]:
     if word in SYMBOLS:
         return SYMBOLS[word]
+    if re.fullmatch(r"[a-z](?:\.[a-z])+\.?'s", word):
+        return [letters(word[:-2]) + "'s"]
     known = [word] if dictionary.lookup(word) else []
     if word in ABBREVIATIONS:
         return ABBREVIATIONS[word] + ([letters(word)] if "." in word or word == "mph" else known)
     if re.fullmatch(r"[a-z]+(?:'[a-z]+)*'?|'[a-z]+", word):
         value = numbers.roman(word) if len(word) > 1 else 0
-        numeral = numbers.cardinal(value) + joined(["the"], numbers.ordinal(value)) if value else []
-        return numeral + (known if value else [word]) + (WITH_A_DOT.get(word, []) if dotted else [])
+        return (
+            _numeral(value)
+            + (known if value else [word])
+            + (WITH_A_DOT.get(word, []) if dotted else [])
+        )
     if re.fullmatch(r"[a-z](?:\.[a-z])+", word):
         return [letters(word)]
-    return _numeric(word) or known + _piecewise(word)
+    return _numeric(word) or known + _span(word) + _piecewise(word)
 
 
 def _numeric(word: str) -> list[str]:
@@ -135,8 +179,10 @@ def _numeric(word: str) -> list[str]:
         first, second = int(m[1]), int(m[3])
         dates = numbers.date(first, second, m[4]) + numbers.date(second, first, m[4])
         return dates + joined(*(numbers.number(m[i])[:2] for i in (1, 3, 4)))
-    if m := re.fullmatch(r"(\d{1,3})/([2-9]|[1-9]\d{1,2})", word):
+    if m := re.fullmatch(r"(\d{1,3})/([2-9]|[1-9]\d{1,2})(?:(?:th|rd|nd)s?)?", word):
         return numbers.fraction(int(m[1]), int(m[2])) + numbers.date(int(m[1]), int(m[2]), "")
+    if m := re.fullmatch(r"(€\d+),(\d\d)", word):
+        return _numeric(f"{m[1]}.{m[2]}")
     if re.fullmatch(r"(?:\d+-)*\d{3}-\d{4}", word):  # a telephone number
         return numbers.digits(word.replace("-", ""))
     if m := re.fullmatch(r"(\W?[\d.,:]*\d)[-–](\W?\d[\d.,:]*\D*)", word):
@@ -153,15 +199,27 @@ def _numeric(word: str) -> list[str]:
     return []
 
 
+def _span(word: str) -> list[str]:
+    """`9am-5pm`, `10%-20%` or `Mon-Fri`."""
+    ends = re.split("[-–]", word)
+    numeric = all(re.match(r"\W?\d", end) for end in ends)
+    dated = all(_is_month(end) or any(end in (day, day[:3]) for day in DAYS) for end in ends)
+    if len(ends) != 2 or not (numeric or dated):
+        return []
+    return joined(_alone(ends[0], dated)[:2], ["to", "through", ""], _alone(ends[1], dated)[:2])
+
+
 def _piecewise(word: str) -> list[str]:
     """A compound such as `well-known`, `5kg`, `50%` or `R2D2`, read one piece after another."""
-    word = re.sub(r"(?<=\d)([ap])\.m$", r"\1m", word)
+    word = re.sub(r"(?<=\d)([ap])\.m\b", r"\1m", word)
     pieces = [match[0] for match in re.finditer(_PIECE, word)]
     if pieces == [word] or not pieces:
         return [word] if pieces else []
     choices = []
-    for before, piece in zip(["", *pieces], pieces, strict=False):
-        spelt = [letters(piece)] if piece.isalpha() and len(piece) == 1 else []
-        ways = phrases(piece, before)
-        choices.append(list(dict.fromkeys(ways + spelt))[: 6 if len(pieces) < 4 else 2])
+    for before, piece, after in zip(["", *pieces], pieces, [*pieces[1:], ""], strict=False):
+        short = piece.isalpha() and (
+            len(piece) == 1 or piece in ("us", "it", "ai", "un", "uk", "eu")
+        )
+        ways = phrases(piece, before, after)[: 5 if len(pieces) < 4 else 2]
+        choices.append(list(dict.fromkeys(ways + [letters(piece)] * short)))
     return joined(*choices)
