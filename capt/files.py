@@ -19,6 +19,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
+_STRAY = re.compile("[\udc80-\udcff]")  # how Python holds a byte that does not decode
 _LEGACY = ["cp1252", "gb18030", "mac_roman", "big5", "cp932", "cp1250", "cp1251", "cp850"]
 _USUAL = set("‘’“”–—…£€°¢¥¼½¾´•×÷±§«»\xa0，。！？、：；（）《》")
 
@@ -60,10 +61,10 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def _guess(data: bytes, name: str) -> str:
     mostly = data.decode("utf-8", "surrogateescape")
-    stray = re.findall("[\udc80-\udcff]", mostly)
+    stray = _STRAY.findall(mostly)
     if 0 < 3 * len(stray) <= len(re.findall("[^\0-\x7f]", mostly)) - len(stray):
-        log.warning("%s is UTF-8 but for %d bytes, which are left out.", name, len(stray))
-        return data.decode("utf-8", "ignore")
+        log.warning("%s is UTF-8 but for %d bytes, which are read as cp1252.", name, len(stray))
+        return _STRAY.sub(lambda m: bytes([ord(m[0]) % 256]).decode("cp1252", "replace"), mostly)
     candidates = {}
     for codec in ["utf-8", *_LEGACY]:
         try:

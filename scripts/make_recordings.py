@@ -22,12 +22,12 @@ ROOT = Path(__file__).parent.parent
 RECORDINGS = {  # file -> voice, and what it says
     "examples/clear": ("ljspeech", "I think the weather will be better tomorrow."),
     "examples/mistake": ("ljspeech", "I sink the weather will be better tomorrow."),
-    "tests/recordings/bug": ("ljspeech", "We found the bug in the garden."),
-    "tests/recordings/bugs": ("ljspeech", "We found the bugs in the garden."),
+    "tests/recordings/bug": ("ljspeech", "Look at the bug."),
+    "tests/recordings/bugs": ("ljspeech", "Look at the bugs."),
     "tests/recordings/they": ("ljspeech", "Please put the box over they, by the window."),
     "tests/recordings/money": ("john", "It cost forty-three dollars in nineteen eighty-four."),
     "tests/recordings/market": ("john", "She bought fresh apples at the market yesterday."),
-    "tests/recordings/word": ("ljspeech", "Banana."),
+    "tests/recordings/word": ("ljspeech", "Beautiful."),
 }
 
 

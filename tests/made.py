@@ -12,11 +12,11 @@ CLEAR, MISTAKE = ROOT / "examples" / "clear.ogg", ROOT / "examples" / "mistake.o
 WEATHER = "I think the weather will be better tomorrow."
 MARKET = "She bought fresh apples at the market yesterday."
 TEXTS = {
-    "bug": "We found the bug in the garden.",
-    "bugs": "We found the bugs in the garden.",
+    "bug": "Look at the bug.",
+    "bugs": "Look at the bugs.",
     "money": "It cost $43 in 1984.",
     "market": MARKET,
-    "word": "Banana",
+    "word": "Beautiful",
 }
 
 

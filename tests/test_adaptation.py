@@ -115,9 +115,9 @@ def test_a_profile_raises_the_likelihood_of_the_learners_other_speech(profile, a
 
 
 def test_one_short_recording_gives_a_sound_profile_or_a_clear_message(assessor):
-    result = assessor.score(CLEAR, WEATHER, learner=assessor.profile([(path("bug"), TEXTS["bug"])]))
+    result = assessor.score(CLEAR, WEATHER, learner=assessor.profile([(MISTAKE, WEATHER)]))
     assert result.scores.total > 90
-    for pairs in ([(path("word"), "banana")], [((samples() * 0, 16_000), WEATHER)], []):
+    for pairs in ([(path("word"), "beautiful")], [((samples() * 0, 16_000), WEATHER)], []):
         with pytest.raises(capt.InputError, match="needs at least a sentence"):
             assessor.profile(pairs)
 
@@ -151,8 +151,8 @@ def test_a_model_without_learned_scorers_still_scores(tmp_path, without):
     (folder / "config.json").write_text(
         json.dumps({k: v for k, v in config.items() if k not in without})
     )
-    pairs = [(CLEAR, WEATHER), (MISTAKE, WEATHER), (path("market"), WEATHER)]
+    pairs = [(CLEAR, WEATHER), (CLEAR, WEATHER.replace("think", "pink")), (path("market"), WEATHER)]
     clear, mistake, other = capt.load(folder).score_many(pairs)
     assert clear.scores.total > max(mistake.scores.total, 90)
-    assert (mistake.words[1].phones[0].heard, mistake.scores.prosody) == ("S", None)
+    assert (mistake.words[1].phones[0].heard, mistake.scores.prosody) == ("TH", None)
     assert other.status == "off_script"

@@ -148,17 +148,20 @@ def test_bad_rows_get_errors_and_the_rest_go_on(folder, assessor):
 
 
 def test_csv_output_holds_no_formula(folder):
-    rows = [("=1+1", "clips/word.ogg", "@banana"), ("-2", "+gone", "x;=A1")]
+    rows = [("=1+1", "clips/word.ogg", "@beautiful"), ("-2", "+gone", "x;=A1")]
     main(["batch", write_table(folder, rows), "--out", str(folder / "out.csv")])
     with (folder / "out.csv").open(encoding="utf-8-sig", newline="") as file:
         table = list(csv.DictReader(file))
-    assert [(row["id"], row["text"]) for row in table] == [("'=1+1", "'@banana"), ("'-2", "x;'=A1")]
+    assert [(row["id"], row["text"]) for row in table] == [
+        ("'=1+1", "'@beautiful"),
+        ("'-2", "x;'=A1"),
+    ]
     assert not any(cell.startswith(tuple("=+-@")) for row in table for cell in row.values())
     assert 0 <= float(table[0]["total"]) <= 100
 
 
 def test_an_interrupted_run_resumes_and_spares_earlier_results(folder, monkeypatch):
-    rows = [(str(i), "clips/word.ogg", "banana" + "!" * i) for i in range(20)]
+    rows = [(str(i), "clips/word.ogg", "beautiful" + "!" * i) for i in range(20)]
     command = ["batch", write_table(folder, rows), "--out", str(folder / "out.jsonl")]
     (folder / "out.jsonl").write_text("earlier results")
     real, scored, limit = capt.Assessor.score_many, [], [16]
@@ -232,4 +235,4 @@ def test_two_foreign_paths_are_not_taken_for_one_file(folder):
 
 
 def test_one_stray_byte_does_not_turn_utf8_into_a_code_page():
-    assert files.decode("José’s café".encode() + b"\x92", "t") == "José’s café"
+    assert files.decode("José’s café".encode() + b"\x85", "t") == "José’s café…"

@@ -119,7 +119,7 @@ def test_unusable_input_gets_one_line_and_status_2(capsys, monkeypatch, argument
 def test_a_model_folder_that_cannot_be_opened_says_why(tmp_path, capsys, file, change, cause):
     folder = shutil.copytree(storage.SHIPPED / "en", tmp_path / "model")
     (folder / file).write_bytes(change((folder / file).read_bytes()))
-    assert main(["score", str(path("word")), "banana", "--model", str(folder)]) == 2
+    assert main(["score", str(path("word")), "beautiful", "--model", str(folder)]) == 2
     assert cause in capsys.readouterr().err
 
 

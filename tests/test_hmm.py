@@ -201,3 +201,21 @@ def test_a_narrow_beam_still_gives_real_paths_and_whole_posteriors(backend):
             assert path.score == -math.inf or path.score == pytest.approx(
                 real[tuple(path.arcs.tolist())]
             )
+
+
+def test_threads_share_a_ragged_batch_without_changing_it():
+    torch.manual_seed(0)
+    graphs = [chain(torch.randint(5, (n,)).tolist()) for n in range(20, 90, 10)]
+    emissions, lengths, before = (
+        torch.randn(7, 600, 5),
+        torch.randint(100, 600, (7,)),
+        torch.get_num_threads(),
+    )
+    found = []
+    for threads in (1, 3, before):
+        torch.set_num_threads(threads)
+        paths = hmm.viterbi(graphs, emissions, lengths)
+        found.append(
+            [hmm.expected_counts(graphs, emissions, lengths), [path.arcs for path in paths]]
+        )
+    torch.testing.assert_close(found[0], found[1], rtol=0, atol=0)

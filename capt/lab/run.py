@@ -67,7 +67,7 @@ class Run:
         logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
         warnings.filterwarnings("ignore", module="lightning")
         L.seed_everything(cfg.seed, workers=True, verbose=False)
-        self.logger: Any = instantiate(cfg.logger) if cfg.get("logger") else False
+        self.logger: Any = instantiate(cfg.logger) if cfg.get("logger") else None
         if self.logger:
             self.logger.log_hyperparams(OmegaConf.to_container(cfg, resolve=True))
 
@@ -107,7 +107,7 @@ class Run:
             self.cfg.trainer,
             max_epochs=self.cfg.trainer.max_epochs or learner.settings.epochs,
             precision=precision,
-            logger=self.logger,
+            logger=self.logger or False,
             default_root_dir=self.out,
             _partial_=True,
         )(callbacks=[saver, *[TQDMProgressBar(10)] * self.cfg.trainer.enable_progress_bar])

@@ -19,6 +19,7 @@ from capt.text.script import Word
 LONGEST_STRETCH = 64  # phones; about the longest sentence that experts rated
 NATURAL_PAUSE = 4  # frames; at punctuation, any longer pause counts as this
 FITS = 20  # columns of `Evidence.fit`
+ODDS, NATIVE_MARGIN, NATIVE_OVERALL = 6, 16, 17  # three of them, in units of 6, 4 and 2 nats
 TIMINGS = 12  # columns of `Evidence.timing`
 STRESSES = 5
 

@@ -8,9 +8,12 @@ from torch import Tensor
 
 from capt.scoring.alternatives import NONE
 from capt.scoring.detector import Detector, Findings
-from capt.scoring.evidence import Evidence, collate
+from capt.scoring.evidence import NATIVE_MARGIN, NATIVE_OVERALL, ODDS, Evidence, collate
 from capt.scoring.grader import Grader, Grades
 from capt.scoring.norms import Norms
+
+# In nats. Chosen on development speakers, where they add about 0.2% of false alarms.
+CLEAR_MARGIN, HEAD_UNSURE, NATIVE_LIKE = 6.0, 4.0, -1.2
 
 
 @dataclass(frozen=True)
@@ -33,15 +36,36 @@ def mark(
     if detector:
         wrong, heard, added = (finding[0] for finding in detector(batch))
         wrong, added = wrong - detector.thresholds[0], added - detector.thresholds[1]
+        wrong, heard = _with_plain_hearing(evidence, wrong, heard)
     else:
         wrong, heard, added = _found_by_posterior(evidence, norms)
     phone, word, sentence = (
         (g[0] for g in grader(batch)) if grader else _graded_by_posterior(evidence, norms)
     )
+    if len(word) == 1:  # experts rated no lone words, so its sounds speak for it
+        word[0, [0, -1]] = sentence[[0, -1]] = (phone.mean() + phone.min()) / 2
+    beside = torch.nn.functional.pad(evidence.phone, (1, 1)).unfold(
+        0, 2, 1
+    )  # (P + 1, 2) each gap's
+    doubled = torch.stack([beside[:-1], beside[1:]], 1).eq(evidence.added[..., None]).any(2)
+    added[doubled] = -1.0  # a sound held long is no added sound
     alone = evidence.part.bincount()[evidence.part] == 1  # a spoken word has at least one sound
     heard[alone, NONE] = -torch.inf
     fields = (phone, wrong, heard.argmax(1), added, evidence.added, word, sentence)
     return Marks(*(field.numpy() for field in fields))
+
+
+def _with_plain_hearing(evidence: Evidence, wrong: Tensor, heard: Tensor) -> tuple[Tensor, Tensor]:
+    """Flag a phone where the Gaussians clearly hear the head's second choice, in speech they fit.
+
+    In a familiar phrase such as "I sink so", the head half hears the word that was meant. Planted
+    errors cannot teach the detector that, as there the sound that was said is the one meant.
+    """
+    fit, others = evidence.fit, evidence.posterior.scatter(1, evidence.phone[:, None], -torch.inf)
+    trusted = (2 * fit[:, NATIVE_OVERALL] > NATIVE_LIKE) & (6 * fit[:, ODDS] < HEAD_UNSURE)
+    excess = 2 * (-4 * fit[:, NATIVE_MARGIN] - CLEAR_MARGIN)
+    raised = trusted & (others.argmax(1) != NONE) & (excess > wrong.clamp(min=0))
+    return torch.where(raised, excess, wrong), torch.where(raised[:, None], others, heard)
 
 
 def _shortfall(evidence: Evidence, norms: Norms) -> Tensor:

@@ -29,7 +29,7 @@ detector:
   weight_decay: 0.05
 false_alarms:  # thresholds are set for these rates on speech that was right
   wrong: 0.015
-  added: 0.002
+  added: 0.005
   off_script: 0.002
 grader:
   network:

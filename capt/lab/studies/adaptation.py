@@ -52,12 +52,12 @@ def study(run: Run) -> dict[str, Any]:
     found = {name: _compare(run, name) for name in run.cfg.study.models}
     for name, own in found.items():
         run.figure(f"adaptation-{name}", _figure(own, list(run.cfg.study.classes)))
-    first = next(iter(found.values()))
+    first: dict[str, Any] = next(iter(found.values()), {})
     return {
         "classes": list(run.cfg.study.classes),
         **first,
         "models": found,
-        "profile": profiles.measure(run),
+        "profile": profiles.measure(run) if run.cfg.study.profile else None,
     }
 
 
