@@ -1,5 +1,6 @@
 """The way from a recording, as the acoustic model hears it, and its script to a result."""
 
+from dataclasses import replace
 from itertools import groupby
 from statistics import fmean
 from typing import Literal, NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 
 from capt.acoustic.heard import Heard
 from capt.alignment.align import align
+from capt.alignment.graphs import Costs
 from capt.alignment.segments import Alignment, Take
 from capt.audio import Audio
 from capt.diagnosis.error_rules import Rules
@@ -18,8 +20,10 @@ from capt.scoring import gate, measures, quality, verdicts
 from capt.scoring.evidence import Evidence, gather, stretches
 from capt.scoring.marks import mark
 from capt.text import Script
+from capt.text.phones import SILENCE
 
 SHORTEST_WORD = 0.15  # seconds
+CLEAR = -0.8  # the Gaussians' log posterior of the head's phones: natives -0.55, learners -1.3
 
 
 class Reading(NamedTuple):
@@ -51,7 +55,7 @@ def read(model: Model, script: Script, heard: Heard) -> Reading | None:
     """What the reader did; None if there is no speech, or it is some other text."""
     if not gate.has_speech(heard.log_probs):
         return None
-    alignment = align(heard.log_probs, script.words, model.costs)
+    alignment = align(heard.log_probs, script.words, _costs(model, heard))
     pieces = stretches(alignment.spoken, script.words)
     evidence = [gather(own, alignment, script.words, heard) for own in pieces]
     if not pieces:
@@ -59,6 +63,13 @@ def read(model: Model, script: Script, heard: Heard) -> Reading | None:
     cues = gate.cues(alignment, evidence, len(script.words), heard.log_probs)
     other_text = model.gate(cues) > 0 if model.gate else gate.hardly_matches(cues)
     return None if other_text else Reading(alignment, pieces, evidence)
+
+
+def _costs(model: Model, heard: Heard) -> Costs:
+    """In clear native-like speech, a short word that cannot be heard was really left out."""
+    best = heard.log_probs.argmax(1, keepdim=True)
+    clear = heard.native.gather(1, best)[best != SILENCE].mean() > CLEAR
+    return replace(model.costs, skip_short=0.0) if clear else model.costs
 
 
 def _judge(

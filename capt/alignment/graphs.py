@@ -29,7 +29,8 @@ class Costs:
     delete: float = 7.0
     pause_frame: float = 1.5  # inside a word
     add: float = 3.0
-    skip: float = 4.0
+    skip: float = 4.5
+    skip_short: float = 6.0  # on top for two phones, and half for three: those get swallowed
     skip_more: float = 1.5
     stop: float = 8.0
     abandon: float = 24.0  # stopping after some other speech
@@ -72,7 +73,7 @@ def reading_graph(
         links += [(gap, gap, SILENCE, 0.0, NOTHING)]
         links += [(gap, onward, EPSILON, 0.0, BEGINS_WORD if i < len(words) else NOTHING)]
         if costs:
-            links += _slips(i, gaps, entries, final, costs, open_end)
+            links += _slips(i, words, gaps, entries, final, costs, open_end)
         if i < len(words):
             blocks.append(templates[i][0] + (onward, onward, 0, 0, 0))
             links += [(onward + 1, gaps[i + 1], EPSILON, 0.0, NOTHING)]
@@ -84,7 +85,13 @@ def reading_graph(
 
 
 def _slips(
-    i: int, gaps: list[int], entries: list[int], final: int, costs: Costs, open_end: bool
+    i: int,
+    words: Sequence[Word],
+    gaps: list[int],
+    entries: list[int],
+    final: int,
+    costs: Costs,
+    open_end: bool,
 ) -> list[Arc]:
     """The arcs before word i. No skip adjoins added speech: that is a word said wrongly."""
     gap, adding, added, skipping, returning = range(gaps[i], gaps[i] + 5)
@@ -105,9 +112,10 @@ def _slips(
             (state, gaps[i - 1] + 4, EPSILON, -cost, NOTHING) for state, cost in ways_back.items()
         ]
     if not last:
+        short = {2: 1.0, 3: 0.5}.get(len(words[i].phones), 0.0)
         arcs += [
             (returning, onward, EPSILON, 0.0, role),
-            (gap, gaps[i + 1] + 3, EPSILON, -costs.skip, NOTHING),
+            (gap, gaps[i + 1] + 3, EPSILON, -costs.skip - costs.skip_short * short, NOTHING),
             (skipping, gaps[i + 1] + 3, EPSILON, -costs.skip_more, NOTHING),
             (gap, final, EPSILON, 0.0 if open_end else -costs.stop, NOTHING),
             (added, final, EPSILON, 0.0 if open_end else -costs.abandon, NOTHING),

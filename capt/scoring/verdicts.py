@@ -16,10 +16,10 @@ from capt.text.phones import PHONES, ipa
 from capt.text.script import Word, bare
 
 FLAGGED = 79.0  # the most that a flagged phone scores
-CERTAIN = 20.0  # and what it scores when the detector has no doubt,
-DOUBT = 5.0  # which is this far, in log odds, past its threshold
+CERTAIN = 30.0  # and what it scores when the detector has no doubt,
+DOUBT = 7.0  # which is this far, in log odds, past its threshold
 FAILED = 45.0  # a grade under this flags a phone by itself
-WORD_FLOOR = 45.0  # what a word can keep when one of its phones scores 0
+WORD_FLOOR = 62.0  # what a word can keep when one of its phones scores 0
 
 
 def spoken_words(takes: list[Take], words: Sequence[Word], marks: Marks) -> Iterator[result.Word]:
@@ -46,18 +46,19 @@ def _ceiling(excess: float) -> float:
 
 
 def _phones(take: Take, rows: range, marks: Marks) -> tuple[list[result.Phone], float]:
-    """A word's phones, added ones too, and the lowest ceiling that the detector put on any."""
+    """A word's phones, added ones too, and the lowest ceiling on an expected one.
+
+    Experts hardly mark a word down for an added sound, so that is left to the grader.
+    """
     phones, spans, lowest = [], [], 100.0
 
     def add(row: int, side: int, time: int) -> None:
-        nonlocal lowest
         if marks.added[row, side] > 0:
             name, score = PHONES[marks.added_phone[row, side]], _ceiling(marks.added[row, side])
             phones.append(
                 result.Phone(name, ipa(name), "inserted", name, points(score), None, None)
             )
             spans.append((time, time))
-            lowest = min(lowest, score)
 
     add(rows[0], 0, take.start)
     for row, segment in zip(rows, take.segments, strict=True):

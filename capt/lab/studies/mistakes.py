@@ -67,7 +67,9 @@ def _trials(
         yield Trial(changed, partial(_phones_found, plants=plants, marks=marks))
     at, unread = rng.randrange(len(words) + 1), rng.choice(rng.choice(texts))
     if all(unread.text != word.text for word in words[max(at - 1, 0) : at + 1]):
-        yield Trial([*words[:at], unread, *words[at:]], lambda result: _skip_found(result, at))
+        yield Trial(
+            [*words[:at], unread, *words[at:]], lambda result: _skip_found(result, at, unread)
+        )
     if len(words) > 2:
         gone = rng.randrange(len(words))
         yield Trial(words[:gone] + words[gone + 1 :], lambda result: _addition_found(result, gone))
@@ -118,8 +120,12 @@ def _phones_found(
                 yield "neighbour_flagged", phones[beside].status != "ok"
 
 
-def _skip_found(result: Result, at: int) -> Observations:
-    yield "skipped_word_found", result.status == "ok" and written(result)[at].status == "omitted"
+def _skip_found(result: Result, at: int, unread: Word) -> Observations:
+    status = written(result)[at].status if result.status == "ok" else "ok"
+    yield "skipped_word_found", status == "omitted"
+    yield "skipped_word_found_or_flagged", status != "ok"
+    if len(unread.phones) > 3:
+        yield "skipped_long_word_found", status == "omitted"
 
 
 def _addition_found(result: Result, at: int) -> Observations:
