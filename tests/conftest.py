@@ -1,9 +1,11 @@
+import os
 from pathlib import Path
 
 import pytest
 
 import capt
 
+os.environ["TRITON_INTERPRET"] = "1"  # before any test imports Triton, if only through torch
 ROOT = Path(__file__).parent.parent
 
 

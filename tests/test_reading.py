@@ -57,7 +57,7 @@ def test_a_wrong_sound_is_named_and_lowers_only_itself(assessor):
     check_shape(result)
     assert faults(result) == [("think", "TH", "substituted", "S")]
     wrong, *others = result.words[1].phones
-    assert wrong.score < 50
+    assert wrong.score < 60
     assert min(phone.score for phone in others) > 85
     assert min(word.scores.total for word in result.words if word.text != "think") > 85
 

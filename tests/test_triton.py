@@ -12,7 +12,6 @@ from warps import check_soft_dtw
 
 from capt import dtw, gpu, hmm
 
-os.environ["TRITON_INTERPRET"] = "1"  # read when the kernels are defined
 pytest.importorskip("triton")
 pytestmark = pytest.mark.filterwarnings("error:capt.*failed its check")
 

@@ -82,6 +82,12 @@ def _term(a: int, graph: Any, alpha: Any, weight: Any, frame: Any) -> tuple[floa
 def _incoming(s: int, graph: Any, alpha: Any, weight: Any, frame: Any) -> tuple[float, float]:
     """The sum of the terms of the arcs into state `s`."""
     begin, end = graph[0][s], graph[0][s + np.uint32(1)]
+    if end - begin == 2:  # a loop and a way in: most states of most graphs
+        one, first = _term(begin, graph, alpha, weight, frame)
+        other, second = _term(begin + np.uint32(1), graph, alpha, weight, frame)
+        power = first if first > second else second
+        power = power if power > LOWEST else LOWEST
+        return one * halved(power - first) + other * halved(power - second), power
     power = LOWEST
     for a in range(begin, end):
         exponent = _term(a, graph, alpha, weight, frame)[1]

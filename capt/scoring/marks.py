@@ -12,7 +12,8 @@ from capt.scoring.evidence import NATIVE_MARGIN, NATIVE_OVERALL, ODDS, Evidence,
 from capt.scoring.grader import Grader, Grades
 from capt.scoring.norms import Norms
 
-# In nats. Chosen on development speakers, where they add about 0.2% of false alarms.
+# In nats. Chosen on made minimal pairs and on development speakers, where
+# they add about 0.2% of false alarms.
 CLEAR_MARGIN, HEAD_UNSURE, NATIVE_LIKE = 6.0, 4.0, -1.2
 
 
@@ -44,15 +45,17 @@ def mark(
     )
     if len(word) == 1:  # experts rated no lone words, so its sounds speak for it
         word[0, [0, -1]] = sentence[[0, -1]] = (phone.mean() + phone.min()) / 2
-    beside = torch.nn.functional.pad(evidence.phone, (1, 1)).unfold(
-        0, 2, 1
-    )  # (P + 1, 2) each gap's
-    doubled = torch.stack([beside[:-1], beside[1:]], 1).eq(evidence.added[..., None]).any(2)
-    added[doubled] = -1.0  # a sound held long is no added sound
+    added[_doubled(evidence)] = -1.0
     alone = evidence.part.bincount()[evidence.part] == 1  # a spoken word has at least one sound
     heard[alone, NONE] = -torch.inf
     fields = (phone, wrong, heard.argmax(1), added, evidence.added, word, sentence)
     return Marks(*(field.numpy() for field in fields))
+
+
+def _doubled(evidence: Evidence) -> Tensor:
+    """(P, 2) where the likeliest added sound is a neighbour's, which was only held long."""
+    gaps = torch.nn.functional.pad(evidence.phone, (1, 1)).unfold(0, 2, 1)
+    return torch.stack([gaps[:-1], gaps[1:]], 1).eq(evidence.added[..., None]).any(2)
 
 
 def _with_plain_hearing(evidence: Evidence, wrong: Tensor, heard: Tensor) -> tuple[Tensor, Tensor]:
@@ -65,7 +68,8 @@ def _with_plain_hearing(evidence: Evidence, wrong: Tensor, heard: Tensor) -> tup
     trusted = (2 * fit[:, NATIVE_OVERALL] > NATIVE_LIKE) & (6 * fit[:, ODDS] < HEAD_UNSURE)
     excess = 2 * (-4 * fit[:, NATIVE_MARGIN] - CLEAR_MARGIN)
     raised = trusted & (others.argmax(1) != NONE) & (excess > wrong.clamp(min=0))
-    return torch.where(raised, excess, wrong), torch.where(raised[:, None], others, heard)
+    renamed = raised & (wrong <= 0)  # the detector knows better what it flags, dropped sounds too
+    return torch.where(raised, excess, wrong), torch.where(renamed[:, None], others, heard)
 
 
 def _shortfall(evidence: Evidence, norms: Norms) -> Tensor:
