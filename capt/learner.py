@@ -21,6 +21,7 @@ from capt.text import Script
 
 log = logging.getLogger(__name__)
 
+ENOUGH = 8.0  # seconds; weights from less fit those words alone, so they are drawn to the average
 LARGEST_WEIGHT = 1e3  # real ones are near 1 / teachers
 
 
@@ -47,7 +48,8 @@ def make_profile(model: Model, recordings: Iterable[tuple[Script, Heard]]) -> Pr
         log.warning(
             "%d recordings hold no reading of their text, and are left out.", usable.count(False)
         )
-    weights = teachers.weights(observed).round(decimals=6).tolist()
+    fitted, trust = teachers.weights(observed), min(seconds / ENOUGH, 1.0)
+    weights = (trust * fitted + (1 - trust) / fitted.shape[1]).round(decimals=6).tolist()
     return Profile(
         model.language, model.name, model.fingerprint(), sum(usable), round(seconds, 1), weights
     )
