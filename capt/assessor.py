@@ -21,15 +21,23 @@ from capt.learner import adapted_means, make_profile
 from capt.model import Model
 from capt.result import Result
 from capt.text import Script
+from capt.tones.judge import SYSTEMS
 
 BATCH_SECONDS = 120  # of audio that is encoded together
 Name = str | os.PathLike[str]
 
 
-def load(model: Name = "en", device: str | None = None) -> "Assessor":
-    """Open the shipped model of a language, such as "en", or a model folder."""
-    where = _device(device)
-    return Assessor(Model.load(model_folder(model)), where)
+def load(model: Name = "en", device: str | None = None, *, tones: str = "neural") -> "Assessor":
+    """Open the shipped model of a language, "en" or "zh", or a model folder.
+
+    `tones="paper"` judges Mandarin tones by Zhang et al.'s system.
+    """
+    if tones not in SYSTEMS:
+        raise InputError(f"tones must be {' or '.join(SYSTEMS)}, not {tones!r}")
+    where, opened = _device(device), Model.load(model_folder(model))
+    if opened.tones:
+        opened.tones.system = tones
+    return Assessor(opened, where)
 
 
 def model_folder(model: Name, shipped_only: bool = False) -> Path:
@@ -41,7 +49,7 @@ def model_folder(model: Name, shipped_only: bool = False) -> Path:
     if code and (storage.SHIPPED / code[1]).is_dir():
         return storage.SHIPPED / code[1]
     if shipped_only or (code and not Path(model).is_dir()):
-        raise InputError(f"capt has no model for the language {model!r}; it ships en")
+        raise InputError(f"capt has no model for the language {model!r}; it ships en and zh")
     return Path(model)
 
 
@@ -53,6 +61,10 @@ class Assessor:
         model.encoder.to(device).reduced = has_bfloat16(device)
         if model.head:
             model.head.to(device)
+
+    @property
+    def language(self) -> str:
+        return self._model.language
 
     def score(
         self,
@@ -79,6 +91,8 @@ class Assessor:
         """The results of (audio, text) pairs, in order. Recordings are encoded in batches."""
         means = None if learner is None else adapted_means(self._model, learner)
         expected = None if rules is None else Rules.load(rules)
+        if expected and self.language != "en":
+            raise InputError("rules name English sounds, so they work only with an English model")
         return [pipeline.assess(self._model, *item, expected) for item in self._hear(pairs, means)]
 
     @torch.no_grad()
@@ -89,19 +103,21 @@ class Assessor:
     def _hear(
         self, pairs: Iterable[tuple[Source, str]], means: Tensor | None
     ) -> Iterator[tuple[Audio, Script, Heard]]:
-        for batch in _batches(pairs):
+        for batch in _batches(pairs, self.language):
             encoded = self._model.encoder([audio.samples for audio, _ in batch])
             for (audio, scripts), features in zip(batch, encoded, strict=True):
                 heard = self._model.hear(features, means)
                 yield from ((audio, script, heard) for script in scripts)
 
 
-def _batches(pairs: Iterable[tuple[Source, str]]) -> Iterator[list[tuple[Audio, list[Script]]]]:
+def _batches(
+    pairs: Iterable[tuple[Source, str]], language: str
+) -> Iterator[list[tuple[Audio, list[Script]]]]:
     """A recording that comes with several texts in a row is decoded and encoded once."""
     batch: list[tuple[Audio, list[Script]]] = []
     previous = None
     for source, text in pairs:
-        script = texts.parse(text)  # first, as it is the quicker to refuse
+        script = texts.parse(text, language)  # first, as it is the quicker to refuse
         # Only what cannot change: a caller may fill one buffer or file again and again.
         if batch and source is previous and isinstance(source, bytes | Audio):
             batch[-1][1].append(script)

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -24,10 +24,21 @@ from capt.scoring.detector import Detector
 from capt.scoring.gate import Gate
 from capt.scoring.grader import Grader
 from capt.scoring.norms import Norms
-from capt.text.phones import PHONES, SILENCE
+from capt.text.phones import INVENTORIES, SILENCE, Phones
+from capt.tones.judge import Tones
 
 KIND = "pronunciation"
-PARTS = ("head", "gaussians", "norms", "teachers", "calibration", "detector", "gate", "grader")
+PARTS = (
+    "head",
+    "gaussians",
+    "norms",
+    "teachers",
+    "calibration",
+    "detector",
+    "gate",
+    "grader",
+    "tones",
+)
 
 
 @dataclass
@@ -36,17 +47,30 @@ class Model:
 
     encoder: Encoder
     gaussians: GaussianModel
+    language: str
+    costs: Costs
+    head_hmms: PhoneModels
+    norms: Norms
     head: Head | None = None
-    head_hmms: PhoneModels = field(default_factory=lambda: PhoneModels(len(PHONES), 1))
-    norms: Norms = field(default_factory=Norms)
-    costs: Costs = field(default_factory=Costs)
     teachers: Teachers | None = None
     calibration: Calibration | None = None  # stands in for the grader's sentence scores
     detector: Detector | None = None
     gate: Gate | None = None
     grader: Grader | None = None
-    language: str = "en"
+    tones: Tones | None = None
     name: str = ""
+
+    @classmethod
+    def around(
+        cls, encoder: Encoder, gaussians: GaussianModel, language: str, costs: Costs
+    ) -> "Model":
+        """A model with nothing learned but its Gaussians."""
+        phones = INVENTORIES[language]
+        return cls(encoder, gaussians, language, costs, PhoneModels(phones, 1), Norms(len(phones)))
+
+    @property
+    def phones(self) -> Phones:
+        return INVENTORIES[self.language]
 
     @property
     def hmms(self) -> PhoneModels:
@@ -76,7 +100,9 @@ class Model:
     def _joint(self, emissions: Tensor) -> Tensor:
         """The Gaussians' emissions -> (T, phones) for each of the encoder's frames."""
         return (
-            self.gaussians.hmms.joint(emissions).view(-1, self.gaussians.steps, len(PHONES)).mean(1)
+            self.gaussians.hmms.joint(emissions)
+            .view(-1, self.gaussians.steps, len(self.phones))
+            .mean(1)
         )
 
     def _posteriors(self, emissions: Tensor) -> Tensor:
@@ -99,7 +125,7 @@ class Model:
         """A frozen encoder is stored by name alone."""
         config = {
             "language": self.language,
-            "phones": " ".join(PHONES),
+            "phones": " ".join(self.phones),
             "encoder": asdict(self.encoder.spec),
             "costs": asdict(self.costs),
             **{name: part.settings for name in PARTS if (part := getattr(self, name))},
@@ -109,11 +135,18 @@ class Model:
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Model":
         with storage.open_folder(folder, KIND) as (config, weights):
-            if tuple(config["phones"].split()) != PHONES:
+            language, phones = config["language"], tuple(config["phones"].split())
+            if phones != INVENTORIES.get(language):
                 raise InputError(f"{folder} is for a set of phones that this capt does not have")
             encoder = load_encoder(EncoderSpec(**config["encoder"]))
-            model = cls(encoder, costs=Costs(**config["costs"]), **_parts(config, encoder))
-            model.language, model.name = config["language"], Path(folder).resolve().name
+            model = cls(
+                encoder,
+                language=language,
+                costs=Costs(**config["costs"]),
+                head_hmms=PhoneModels(phones, 1),
+                name=Path(folder).resolve().name,
+                **_parts(config, encoder, phones),
+            )
             # A part that the config no longer names is left out, so that one can be switched off.
             learned = model._learned().eval()
             learned.load_state_dict(
@@ -128,17 +161,18 @@ class Model:
         return nn.ModuleDict({name: part for name, part in parts.items() if part is not None})
 
 
-def _parts(config: dict[str, Any], encoder: Encoder) -> dict[str, Any]:
+def _parts(config: dict[str, Any], encoder: Encoder, phones: Phones) -> dict[str, Any]:
     shape = len(encoder.spec.layers), encoder.width
     makers: dict[str, tuple[Any, ...]] = {
-        "head": (Head, *shape, len(PHONES)),
-        "gaussians": (GaussianModel, *shape, len(PHONES)),
-        "norms": (Norms,),
+        "head": (Head, *shape, len(phones)),
+        "gaussians": (GaussianModel, *shape, phones),
+        "norms": (Norms, len(phones)),
         "teachers": (Teachers,),
         "calibration": (Calibration,),
-        "detector": (Detector,),
+        "detector": (Detector, len(phones)),
         "gate": (Gate,),
-        "grader": (Grader, *shape),
+        "grader": (Grader, *shape, len(phones)),
+        "tones": (Tones, *shape),
     }
     named = [name for name in PARTS if config.get(name) is not None]
     if not {"gaussians", "norms"} <= set(named):

@@ -1,5 +1,6 @@
 """The way from a recording, as the acoustic model hears it, and its script to a result."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 from statistics import fmean
@@ -7,9 +8,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from capt import text as texts
 from capt.acoustic.heard import Heard
 from capt.alignment.align import align
-from capt.alignment.graphs import Costs
 from capt.alignment.segments import Alignment, Take
 from capt.audio import Audio
 from capt.diagnosis.error_rules import Rules
@@ -21,6 +22,7 @@ from capt.scoring.evidence import Evidence, gather, stretches
 from capt.scoring.marks import mark
 from capt.text import Script
 from capt.text.phones import SILENCE
+from capt.tones.syllables import syllables
 
 SHORTEST_WORD = 0.15  # seconds
 CLEAR = -0.8  # the Gaussians' log posterior of the head's phones: natives -0.55, learners -1.3
@@ -39,7 +41,7 @@ def assess(
     reading = None if too_short else read(model, script, heard)
     status: Literal["ok", "no_speech", "off_script"] = "ok"
     if reading:
-        scores, measured, words = _judge(model, script, heard, reading, rules)
+        scores, measured, words = _judge(model, audio, script, heard, reading, rules)
     else:
         status = "off_script" if speech or (too_short and audio.samples.any()) else "no_speech"
         zero = 0.0 if model.grader or model.calibration else None
@@ -55,25 +57,26 @@ def read(model: Model, script: Script, heard: Heard) -> Reading | None:
     """What the reader did; None if there is no speech, or it is some other text."""
     if not gate.has_speech(heard.log_probs):
         return None
-    alignment = align(heard.log_probs, script.words, _costs(model, heard))
+    alignment = aligned(model, script.words, heard)
     pieces = stretches(alignment.spoken, script.words)
     evidence = [gather(own, alignment, script.words, heard) for own in pieces]
     if not pieces:
         return None
-    cues = gate.cues(alignment, evidence, len(script.words), heard.log_probs)
+    cues = gate.cues(alignment, evidence, sum(not w.foreign for w in script.words), heard.log_probs)
     other_text = model.gate(cues) > 0 if model.gate else gate.hardly_matches(cues)
     return None if other_text else Reading(alignment, pieces, evidence)
 
 
-def _costs(model: Model, heard: Heard) -> Costs:
+def aligned(model: Model, words: Sequence[texts.Word], heard: Heard) -> Alignment:
     """In clear native-like speech, a short word that cannot be heard was really left out."""
     best = heard.log_probs.argmax(1, keepdim=True)
     clear = heard.native.gather(1, best)[best != SILENCE].mean() > CLEAR
-    return replace(model.costs, skip_short=0.0) if clear else model.costs
+    costs = replace(model.costs, skip_short=0.0) if clear else model.costs
+    return align(heard.log_probs, model.phones, words, costs)
 
 
 def _judge(
-    model: Model, script: Script, heard: Heard, reading: Reading, rules: Rules | None
+    model: Model, audio: Audio, script: Script, heard: Heard, reading: Reading, rules: Rules | None
 ) -> tuple[Scores, dict[str, float | None], list[Word]]:
     spoken: list[Word] = []
     sentences, raw, sizes = [], [], [len(own.phone) for own in reading.evidence]
@@ -81,25 +84,31 @@ def _judge(
         raw.append(
             measures.of_stretch(takes, model.hmms, model.norms, heard.emissions, model.steps)
         )
-        marks = mark(evidence, model.norms, model.grader, model.detector)
+        marks = mark(evidence, model.phones, model.norms, model.grader, model.detector)
         if rules:
             marks = with_expected_errors(
                 marks, takes, rules, model.hmms, heard.emissions, model.steps
             )
         spoken += verdicts.spoken_words(takes, script.words, marks)
         sentences.append(marks.sentence)
+    if model.language == "zh":
+        said = syllables(reading.alignment.spoken, script.words)
+        tones = (
+            model.tones(said, audio.samples, heard.features) if model.tones else [None] * len(said)
+        )
+        spoken = list(map(verdicts.with_tone, spoken, (own.readings for own in said), tones))
     if model.calibration and not model.grader:
         sentences = list(model.calibration(raw).numpy())
     accuracy, fluency, prosody, total = np.average(sentences, axis=0, weights=sizes)
     # A sentence is no better than its words, which also carry what the detector found.
-    total = min(total, fmean(word.scores.total for word in spoken))
-    accuracy = min(accuracy, fmean(word.scores.accuracy for word in spoken))
+    total = min(total, fmean(word.scores.total or 0 for word in spoken))
+    accuracy = min(accuracy, fmean(word.scores.accuracy or 0 for word in spoken))
     scores = Scores(
         verdicts.points(total * _share_read(script, reading.alignment)),
         verdicts.points(accuracy),
         verdicts.optional(fluency),
         verdicts.optional(prosody),
-        verdicts.points(100 * len(spoken) / len(script.words)),
+        verdicts.points(100 * len(spoken) / sum(not word.foreign for word in script.words)),
     )
     words = verdicts.in_order(spoken, reading.alignment, script.words, model.grader is not None)
     return scores, measures.of_reading(reading.alignment, raw, sizes), words
@@ -110,7 +119,9 @@ def _share_read(script: Script, alignment: Alignment) -> float:
     close call, which must not swing the total.
     """
     said = {take.word for take in alignment.spoken}
-    sizes = [len(word.phones) for word in script.words]
+    sizes = [0 if word.foreign else len(word.phones) for word in script.words]
+    if any(word.syllables for word in script.words):  # a syllable is never swallowed
+        return len(said) / sum(map(bool, sizes))
     gaps = groupby(range(len(sizes)), lambda index: index in said)
     missed = [sum(sizes[index] for index in run) for spoken, run in gaps if not spoken]
     return 1 - sum(max(size - 2, size / 4) for size in missed) / sum(sizes)

@@ -18,9 +18,19 @@ class Phone:
 
 
 @dataclass(frozen=True)
+class Tone:
+    expected: int
+    heard: int | None
+    score: float
+    status: Literal["ok", "wrong"]
+    pitch: list[float | None] = field(default_factory=list)
+    target: list[float] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
 class WordScores:
-    total: float
-    accuracy: float
+    total: float | None
+    accuracy: float | None
     stress: float | None
 
 
@@ -34,6 +44,8 @@ class Word:
     scores: WordScores
     phones: list[Phone]
     guessed: bool = False
+    pinyin: str | None = None
+    tone: Tone | None = None
 
 
 @dataclass(frozen=True)
@@ -69,4 +81,6 @@ class Result:
         fields = asdict(self)
         for word in fields["words"]:
             word["span"] = word["span"] and list(word["span"])
+            if self.language != "zh":
+                del word["pinyin"], word["tone"]
         return {"format": FORMAT, **fields}

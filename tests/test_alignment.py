@@ -12,16 +12,16 @@ from capt.alignment.align import align
 from capt.alignment.graphs import Costs
 from capt.scoring import alternatives
 from capt.text import dictionary
-from capt.text.phones import COLUMN, PHONES
+from capt.text.phones import COLUMN, ENGLISH
 
 
 def posteriors(phones, frames=4):
     columns = torch.tensor([COLUMN[phone] for phone in phones.split()]).repeat_interleave(frames)
-    return (torch.nn.functional.one_hot(columns, len(PHONES)) * 10.0).log_softmax(1)
+    return (torch.nn.functional.one_hot(columns, len(ENGLISH)) * 10.0).log_softmax(1)
 
 
 def read(sentence, phones):
-    found = align(posteriors(phones), text.parse(sentence).words, Costs())
+    found = align(posteriors(phones), ENGLISH, text.parse(sentence).words, Costs())
     spans = [
         [(t.word, t.start // 4, t.end // 4) for t in takes] for takes in (found.spoken, found.extra)
     ]
@@ -74,7 +74,7 @@ def test_a_long_passage_is_followed_wherever_the_reader_goes(runs):
     vocabulary = [w for w in list(dictionary.entries())[::50] if w.isalpha() and len(w) > 5]
     words = text.parse(" ".join(random.Random(0).sample(vocabulary, 700))).words
     lines = [" ".join(p for word in words[a:b] for p in (*word.phones, "SIL")) for a, b in runs]
-    found = align(posteriors((" SIL" * 10 + " ").join(lines), 3), words, Costs())
+    found = align(posteriors((" SIL" * 10 + " ").join(lines), 3), ENGLISH, words, Costs())
     said = [index for run in runs for index in range(*run)]
     assert [take.word for take in found.spoken] == sorted(set(said))
     assert len(found.extra) == len(said) - len(set(said))
@@ -83,12 +83,12 @@ def test_a_long_passage_is_followed_wherever_the_reader_goes(runs):
 def test_slot_posteriors_match_enumeration():
     """One expected phone over two frames: every way to fill its slot and the gaps beside it."""
     torch.manual_seed(0)
-    scores, own = torch.randn(2, len(PHONES)).double().log_softmax(1), 5
-    costs = np.full((3, len(PHONES)), alternatives.INSERTION)
+    scores, own = torch.randn(2, len(ENGLISH)).double().log_softmax(1), 5
+    costs = np.full((3, len(ENGLISH)), alternatives.INSERTION)
     costs[1], costs[::2, 0], costs[1, own] = alternatives.CHANGE, 0, 0
     places = [(2 * joint, 0) for joint in range(4)]  # silence at a joint, or a phone in a slot
-    places += [(2 * slot + 1, phone) for slot in range(3) for phone in range(1, len(PHONES))]
-    truth = np.zeros((3, len(PHONES)))
+    places += [(2 * slot + 1, phone) for slot in range(3) for phone in range(1, len(ENGLISH))]
+    truth = np.zeros((3, len(ENGLISH)))
     for path in itertools.product(places, repeat=2):
         if path[0][0] < path[1][0] or path[0] == path[1]:
             choice = [dict(path).get(2 * slot + 1, 0) for slot in range(3)]

@@ -19,7 +19,7 @@ from capt.alignment.segments import Segment
 from capt.lab.training.gaussian import baum_welch
 from capt.scoring import classical, measures, norms
 from capt.scoring.calibration import Calibration
-from capt.text.phones import COLUMN, PHONES
+from capt.text.phones import COLUMN, ENGLISH
 
 S, IY, T = (COLUMN[phone] for phone in ("S", "IY", "T"))
 HALF = math.log(0.5)
@@ -37,7 +37,7 @@ def test_mixture_densities_match_scipy():
 
 def test_em_never_lowers_the_likelihood_and_finds_planted_models():
     torch.manual_seed(0)
-    rng, planted = random.Random(0), torch.randn(len(PHONES), 3, 6) * 2
+    rng, planted = random.Random(0), torch.randn(len(ENGLISH), 3, 6) * 2
     speech = []
     for _ in range(60):
         phones = rng.sample(["S", "IY", "T"], rng.randint(1, 3))
@@ -48,7 +48,7 @@ def test_em_never_lowers_the_likelihood_and_finds_planted_models():
         speech.append(
             (expand(network.graph, 3), torch.cat(runs) + torch.randn(sum(map(len, runs)), 6) / 2)
         )
-    model = GaussianModel(1, 6, len(PHONES), None, 1)
+    model = GaussianModel(1, 6, ENGLISH, None, 1)
     model.mixtures.mean[:3] = 9  # this speech has no silence
     history = [baum_welch(model, speech) for _ in range(8)]
     assert (model.mixtures.mean.view_as(planted) - planted)[[S, IY, T]].abs().max() < 0.25
@@ -64,10 +64,10 @@ def test_em_never_lowers_the_likelihood_and_finds_planted_models():
 @pytest.fixture
 def see_t():
     """S for 1 frame, IY for 3 and T for 2. IY's last frame, and all of T, sound more like S."""
-    hmms = PhoneModels(len(PHONES), 1)
+    hmms = PhoneModels(ENGLISH, 1)
     hmms.transitions[..., [STAY, NEXT]] = HALF
     hmms.log_prior[S] = math.log(2)
-    emissions = torch.full((6, len(PHONES)), -200.0)
+    emissions = torch.full((6, len(ENGLISH)), -200.0)
     emissions[:, [S, IY, T]] = torch.tensor(
         [[-1.0, -9, -9], [-9, -2, -9], [-9, -2, -9], [-1, -5, -9], [-1, -9, -4], [-1, -9, -4]]
     )
@@ -80,7 +80,7 @@ def posterior(own, *others):
 
 def test_likelihood_and_posterior_scores_by_hand(see_t):
     hmms, emissions, segments = see_t
-    native = norms.Norms()
+    native = norms.Norms(len(ENGLISH))
     native.bigram -= 0.1
     scores = classical.machine_scores(hmms, native, emissions, [segments], near_silence=True)
     assert scores["global_likelihood"] == pytest.approx((-1 - 9 - 8) / 6 + HALF)
@@ -91,13 +91,13 @@ def test_likelihood_and_posterior_scores_by_hand(see_t):
     by_hand = posterior(-1 + two, -9, -9) + vowel + posterior(-4, -1 + two, -9)
     assert scores["posterior"] == pytest.approx(by_hand / 3, abs=1e-5)
     assert scores["recognition_accuracy"] == pytest.approx(2 / 3)  # S IY S
-    inner = classical.machine_scores(hmms, norms.Norms(), emissions, [segments])
+    inner = classical.machine_scores(hmms, norms.Norms(len(ENGLISH)), emissions, [segments])
     assert inner["posterior"] == pytest.approx(vowel, abs=1e-5)
 
 
 def test_the_grammar_decides_what_the_sound_leaves_open(see_t):
     hmms, emissions, _ = see_t
-    native = norms.Norms()
+    native = norms.Norms(len(ENGLISH))
     native.bigram[:, S] = native.bigram.diagonal()[:] = -20
     native.bigram[0, S], native.bigram[0, 0] = 0, -20
     assert classical.recognise(hmms, native, emissions) == ["S", "IY", "T"]
@@ -118,7 +118,7 @@ def word(lengths, start=0, phones=("S", "IY1", "T", "IY0", "T", "IY0")):
 
 
 def test_duration_and_timing_scores_by_hand():
-    native, usual = norms.Norms(), word([2, 8, 2])
+    native, usual = norms.Norms(len(ENGLISH)), word([2, 8, 2])
     native.fit([[usual]] * 6, [1 / 4] * 6, np.zeros(18))
     seen, unseen = (
         6.5 / (6 + 12),

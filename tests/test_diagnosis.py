@@ -13,9 +13,9 @@ from capt.diagnosis import detectors
 from capt.diagnosis.error_rules import Rules
 from capt.diagnosis.expected import with_expected_errors
 from capt.scoring.marks import Marks
-from capt.text.phones import COLUMN, PHONES
+from capt.text.phones import COLUMN, ENGLISH
 
-HMMS = PhoneModels(len(PHONES), 1)
+HMMS = PhoneModels(ENGLISH, 1)
 
 
 def errors(sentence, phones, rules="zh"):
@@ -60,7 +60,7 @@ def test_a_bad_rule_is_named_with_its_line(tmp_path, line, cause):
 
 def test_expected_errors_reach_the_right_rows_of_the_marks():
     scores = posteriors("SIL M IY F AO R T IY S R IY D AA L ER Z B IH G AH")
-    takes = align(scores, text.parse("me $43 big").words, Costs()).spoken
+    takes = align(scores, ENGLISH, text.parse("me $43 big").words, Costs()).spoken
     clean = Marks(
         np.zeros(18),
         -np.ones(18),

@@ -36,6 +36,7 @@ ORDER = [
     "scoring",
     "adaptation",
     "diagnosis",
+    "tones",
     "model",
     "pipeline",
     "learner",

@@ -9,7 +9,7 @@ import torch
 from hydra import compose, initialize_config_dir
 from made import CLEAR, ROOT, WEATHER
 from safetensors.torch import load_file
-from tiny import SPOKEN, tiny_encoder, write_librispeech, write_speechocean
+from tiny import SPOKEN, tiny_encoder, write_librispeech, write_mandarin, write_speechocean
 
 import capt
 from capt.lab import corpora, entry
@@ -43,6 +43,7 @@ def root(tmp_path_factory):
     torch.manual_seed(0)
     write_librispeech(folder, 5)
     write_speechocean(folder, 4)
+    write_mandarin(folder, 4)
     for kind in ("whisper", "wav2vec2"):
         tiny_encoder(folder, kind)
     return folder
@@ -227,3 +228,28 @@ def test_the_real_corpora_are_read_whole_and_share_no_speaker(shared_data):
     assert all(
         item.audio.is_file() for item in corpora.librispeech(str(shared_data / "LibriSpeech"))
     )
+
+
+MANDARIN = [
+    *("data.corpora.words=null", "data.corpora.syllables=null", "data.corpora.sentences.voices=1"),
+    *("data.corpora.sentences.test_share=0.2", "data.corpora.sentences.dev_share=0.2"),
+]
+
+
+@pytest.fixture(scope="module")
+def mandarin(root):
+    small = [own for own in SMALL if "grader" not in own]
+    small += ["model.head.epochs=6", "model.tones.context.least_frames=20", "model.tones.epochs=2"]
+    overrides = ["experiment=mandarin", *places(root, "zh"), *encoder(root), *MANDARIN, *small]
+    entry.train(config("train", overrides))
+    return root / "zh"
+
+
+def test_mandarin_trains_and_its_study_runs(root, mandarin):
+    for system in ("neural", "paper"):
+        result = capt.load(mandarin, tones=system).score(CLEAR, "我想明天天气会更好")
+        assert [word.tone.expected for word in result.words if word.span][2:5] == [2, 1, 1]
+    overrides = ["study=tones", f"model_dir={mandarin}", *places(root, "tones"), *MANDARIN]
+    metrics = entry.evaluate(config("evaluate", [*overrides, "study.planted_recordings=2"]))
+    assert 0 <= metrics["sentences"]["paper"]["equal_error"] <= 1
+    assert (root / "tones" / "roc.png").exists()

@@ -65,6 +65,20 @@ def write_speechocean(root, speakers):
     (root / "resource" / "scores-detail.json").write_text(json.dumps(experts))
 
 
+def write_mandarin(root, speakers):
+    """English sounds under Mandarin texts: enough to run every stage, and no more."""
+    texts = ["我想明天天气会更好", "看这个虫", "她昨天在市场买了苹果", "美丽的"]
+    (root / "mandarin").mkdir()
+    for name in ("sentences", "words", "syllables", "new-speakers"):
+        lines = ["audio\tspeaker\ttext"]
+        for speaker in range(speakers):
+            for n, (file, _) in enumerate(SPOKEN):
+                sound = wav(samples(file) + torch.randn(len(samples(file))) / 500)
+                (root / "mandarin" / f"{name}{speaker}{n}.wav").write_bytes(sound)
+                lines.append(f"{name}{speaker}{n}.wav\t{speaker}\t{texts[n]}")
+        (root / "mandarin" / f"{name}.tsv").write_text("\n".join(lines), encoding="utf-8")
+
+
 def _rating(sentence, rng):
     words = [
         {

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from capt.acoustic.gaussian import Mixtures, Projection
 from capt.acoustic.phone_models import PhoneModels
+from capt.text.phones import Phones
 
 STATES = 3
 
@@ -15,11 +16,11 @@ class GaussianModel(nn.Module):
     """With no `dimensions` to project to, the features' layers are frames in a row: MFCCs."""
 
     def __init__(
-        self, layers: int, width: int, phones: int, dimensions: int | None, mixtures: int
+        self, layers: int, width: int, phones: Phones, dimensions: int | None, mixtures: int
     ) -> None:
         super().__init__()
         self.projection = Projection(layers, width, dimensions) if dimensions else None
-        self.mixtures = Mixtures(phones * STATES, mixtures, dimensions or width)
+        self.mixtures = Mixtures(len(phones) * STATES, mixtures, dimensions or width)
         # Three frames of 20 ms are longer than many a phone.
         self.hmms = PhoneModels(phones, STATES, may_skip=bool(dimensions))
         self.steps = 1 if dimensions else layers  # frames to each of the encoder's

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from capt import hmm
+from capt.text.phones import Phones
 
 STAY, NEXT, SKIP = range(3)
 
@@ -52,13 +53,13 @@ class PhoneModels(nn.Module):
     transitions: Tensor  # (P, K, 3) log probabilities of STAY, NEXT and SKIP
     log_prior: Tensor  # (P, K) each state's share of all frames
 
-    def __init__(self, phones: int, states: int, may_skip: bool = False) -> None:
+    def __init__(self, phones: Phones, states: int, may_skip: bool = False) -> None:
         super().__init__()
-        self.states = states
-        moves = torch.tensor([0.6, 0.4, 0.0]).repeat(phones, states, 1)
+        self.phones, self.states = phones, states
+        moves = torch.tensor([0.6, 0.4, 0.0]).repeat(len(phones), states, 1)
         moves[:, : max(states - 2, 0), SKIP] = 0.2 * may_skip
         self.register_buffer("transitions", (moves / moves.sum(2, keepdim=True)).log())
-        self.register_buffer("log_prior", torch.zeros(phones, states))
+        self.register_buffer("log_prior", torch.zeros(len(phones), states))
 
     def moves(self, expanded: Expanded) -> Tensor:
         """(A,) each arc's log transition probability."""

@@ -13,7 +13,7 @@ from capt import hmm
 from capt.alignment.graphs import Costs, phone_loop, reading_graph
 from capt.alignment.locate import Locator
 from capt.alignment.segments import Alignment, Segment, Take, takes_of
-from capt.text.phones import PHONES, SILENCE, is_vowel
+from capt.text.phones import SILENCE, Phones, is_vowel
 from capt.text.script import Word
 
 WINDOW = 1500  # frames searched at once, so that cost grows with length and not with its square
@@ -23,9 +23,9 @@ SHORTEST_EXTRA = 4  # frames
 TOUCHING = 2  # frames; a shorter silence is no pause
 
 
-def align(log_probs: Tensor, words: Sequence[Word], costs: Costs) -> Alignment:
+def align(log_probs: Tensor, phones: Phones, words: Sequence[Word], costs: Costs) -> Alignment:
     """`log_probs` is (T, phones), on the CPU."""
-    heard = free_phones(log_probs)
+    heard = free_phones(log_probs, phones)
     found = _align(log_probs, heard, words, costs)
     added = sum(take.word is None for take in found.extra)
     if len(found.spoken) < len(words) and added >= max(2, len(found.spoken) / 6):
@@ -40,19 +40,26 @@ def _align(
 ) -> Alignment:
     emissions = torch.cat([log_probs, _other_speech(log_probs, heard, costs)], dim=1)
     takes = _absorb_fragments(_search(emissions, heard, words, costs), heard)
-    spoken = _last_takes(takes)
-    counted = {id(take) for take in spoken}
-    return Alignment(spoken, [take for take in takes if id(take) not in counted], heard)
+    takes = _absorb_foreign(takes, words)
+    said = _last_takes(takes)
+    foreign = [take for take in said if words[take.word or 0].foreign]
+    counted = {id(take) for take in said}
+    extra = [take for take in takes if id(take) not in counted]
+    if foreign:
+        extra = [t for t in extra if t.word is None or not words[t.word].foreign]
+        heard = [s for s in heard if not any(t.start <= s.start < t.end for t in foreign)]
+    spoken = [take for take in said if not words[take.word or 0].foreign]
+    return Alignment(spoken, extra, heard, foreign)
 
 
-def free_phones(log_probs: Tensor, cost: float = 3.0) -> list[Segment]:
+def free_phones(log_probs: Tensor, phones: Phones, cost: float = 3.0) -> list[Segment]:
     """What a phone loop recognises, without its silences."""
-    loop = phone_loop(cost)
+    loop = phone_loop(len(phones), cost)
     arcs = hmm.viterbi(loop, log_probs[None])[0].arcs.numpy()
     arcs = arcs[loop.label[arcs] >= 0]
-    starts = np.flatnonzero(arcs < len(PHONES)).tolist()
+    starts = np.flatnonzero(arcs < len(phones)).tolist()
     return [
-        Segment(PHONES[arcs[start]], start, end)
+        Segment(phones[arcs[start]], start, end)
         for start, end in zip(starts, [*starts[1:], len(arcs)], strict=False)
         if arcs[start] != SILENCE
     ]
@@ -99,7 +106,11 @@ def _search(
         )
         end, jumped = max(jump[0], frame) if jump else end, bool(jump)
         reading = reading_graph(
-            words[near.start : near.stop], costs, end < len(emissions), word - near.start
+            words[near.start : near.stop],
+            emissions.shape[1] - 3,
+            costs,
+            end < len(emissions),
+            word - near.start,
         )
         (path,) = hmm.viterbi(reading.graph, emissions[None, frame:end])
         found = takes_of(reading, path, frame, near.start)
@@ -137,6 +148,19 @@ def _absorb_fragments(takes: list[Take], heard: list[Segment]) -> list[Take]:
                 if not long_enough:
                     continue
         kept.append(take)
+    return kept
+
+
+def _absorb_foreign(takes: list[Take], words: Sequence[Word]) -> list[Take]:
+    """Other speech next to a word of another language is part of that word."""
+    kept: list[Take] = []
+    for take in takes:
+        pair = (kept[-1].word, take.word) if kept else ()
+        known = [index for index in pair if index is not None]
+        if len(known) == 1 and words[known[0]].foreign:
+            kept[-1] = Take(known[0], kept[-1].start, take.end)
+        else:
+            kept.append(take)
     return kept
 
 

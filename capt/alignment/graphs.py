@@ -9,12 +9,12 @@ import numpy as np
 
 from capt import hmm
 from capt.hmm import EPSILON
-from capt.text.phones import COLUMN, PHONES, SILENCE
+from capt.text.phones import COLUMN, SILENCE, UNKNOWN, is_vowel
 from capt.text.script import Pronunciation, Reading, Word
 
-# Extra emission columns: any speech at all; and one wrong phone's first frame and later frames.
-ANY, OTHER_BEGINS, OTHER_GOES_ON = range(len(PHONES), len(PHONES) + 3)
-UNKNOWN = "?"  # in a training text, a phone that was said in some other way
+# Emission columns that follow the phones': any speech at all, and one wrong phone's first frame
+# and later frames. These numbers stand for them until the number of phones is known.
+ANY, OTHER_BEGINS, OTHER_GOES_ON = range(1000, 1003)
 NOTHING, BEGINS_WORD, ADDED = -1, -2, -3  # roles of arcs; a phone's role is its place in `units`
 
 
@@ -28,6 +28,7 @@ class Costs:
     swallow: float = 8.0  # on top, for each further sound
     delete: float = 7.0
     pause_frame: float = 1.5  # inside a word
+    hold_frame: float | None = None  # of silence inside a vowel, where a language allows that
     add: float = 3.0
     skip: float = 4.5
     skip_short: float = 6.0  # on top for two phones, and half for three: those get swallowed
@@ -58,7 +59,7 @@ Arc = tuple[int, int, int, float, int]  # src, dst, label, weight, role
 
 
 def reading_graph(
-    words: Sequence[Word], costs: Costs | None, open_end: bool = False, start: int = 0
+    words: Sequence[Word], phones: int, costs: Costs | None, open_end: bool = False, start: int = 0
 ) -> ReadingGraph:
     """The reader begins before word `start`. Without `costs`, only a faultless reading is
     accepted. With `open_end`, stopping is free.
@@ -80,6 +81,7 @@ def reading_graph(
     arcs = np.concatenate([*blocks, np.array(links)])
     src, dst, label, role = (arcs[:, column].astype(np.int64) for column in (0, 1, 2, 4))
     word = np.searchsorted(gaps, dst, side="right") - 1
+    label = np.where(label >= ANY, label - ANY + phones, label)
     graph = hmm.Graph(src, dst, label, arcs[:, 3], final=final)
     return ReadingGraph(graph, word, role, [units for _, _, units in templates])
 
@@ -165,6 +167,8 @@ def _phone_arcs(
             (other, other, OTHER_GOES_ON, 0.0, role),
             (other, joints[k + 1], EPSILON, 0.0, NOTHING),
         ]
+        if costs.hold_frame is not None and (is_vowel(phone) or phone == UNKNOWN):
+            arcs += [(own, own, SILENCE, -costs.hold_frame, role)]
         if k:
             arcs += [(joints[k - 1], own, column, -costs.delete, role)]
             arcs += [(joints[k], joints[k], SILENCE, -costs.pause_frame, NOTHING)]
@@ -174,8 +178,8 @@ def _phone_arcs(
 
 
 @lru_cache(8)
-def phone_loop(cost: float) -> hmm.Graph:
-    """Any phones and silences. Arc c < len(PHONES) begins phone c."""
-    columns = range(len(PHONES))
+def phone_loop(phones: int, cost: float) -> hmm.Graph:
+    """Any phones and silences. Arc c < `phones` begins phone c."""
+    columns = range(phones)
     arcs = [(0, c + 1, c, -cost) for c in columns] + [(c + 1, c + 1, c, 0.0) for c in columns]
     return hmm.Graph.from_arcs(arcs + [(c + 1, 0, EPSILON, 0.0) for c in columns], final=0)

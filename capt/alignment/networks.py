@@ -13,7 +13,7 @@ from capt import hmm
 from capt.acoustic.phone_models import PhoneModels, expand
 from capt.alignment.segments import Segment
 from capt.hmm import EPSILON
-from capt.text.phones import COLUMN, PHONES, SILENCE
+from capt.text.phones import COLUMN, SILENCE
 from capt.text.script import Pronunciation, Word, bare
 
 # A pronunciation and a place in it -> what else may be said there; None is nothing.
@@ -55,7 +55,7 @@ class Decoded:
         return list(parts.values())
 
     def phones(self) -> list[str]:
-        return [s.phone for s in self.segments if s.end > s.start and s.phone != PHONES[SILENCE]]
+        return [s.phone for s in self.segments if s.end > s.start and s.phone != "SIL"]
 
 
 def text_network(
@@ -103,9 +103,9 @@ def _slots(
 
 
 @cache
-def free_loop() -> hmm.Graph:
+def free_loop(phones: int) -> hmm.Graph:
     """Any phones in any order."""
-    return hmm.Graph([0] * len(PHONES), [0] * len(PHONES), range(len(PHONES)))
+    return hmm.Graph([0] * phones, [0] * phones, range(phones))
 
 
 @cache
@@ -138,7 +138,7 @@ def decode(network: hmm.Graph, hmms: PhoneModels, emissions: Tensor) -> Decoded:
     begins = expanded.origin[taken] >= 0
     arcs, starts = expanded.origin[taken][begins].tolist(), (done - emits)[begins].tolist()
     segments = [
-        Segment(PHONES[max(network.label[arc], 0)], start, end)
+        Segment(hmms.phones[max(network.label[arc], 0)], start, end)
         for arc, start, end in zip(arcs, starts, [*starts[1:], len(emissions)], strict=True)
     ]
     return Decoded(path.score, arcs, segments, scores)

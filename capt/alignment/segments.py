@@ -42,6 +42,7 @@ class Alignment:
     spoken: list[Take]  # the take that counts for each word that was said, in order
     extra: list[Take]  # repeats, false starts and added words
     heard: list[Segment]  # the phones that are heard with no text to go by
+    foreign: list[Take] = field(default_factory=list)  # words of another language
 
 
 def takes_of(reading: ReadingGraph, path: hmm.Path, frame: int = 0, word: int = 0) -> list[Take]:

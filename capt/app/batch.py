@@ -6,7 +6,9 @@ import json
 import logging
 import math
 import sys
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, lru_cache
 from pathlib import Path
@@ -22,6 +24,7 @@ from capt.assessor import BATCH_SECONDS, model_folder
 from capt.errors import InputError
 from capt.files import read_bytes, write_file
 from capt.result import FORMAT
+from capt.text.phones import INVENTORIES
 
 log = logging.getLogger(__name__)
 
@@ -34,37 +37,42 @@ class Item(NamedTuple):
 
 
 class Job:
-    """How rows are scored. Without a `model`, a row's language, or else `lang`, chooses one."""
+    """How rows are scored. Without a `model`, a row's `lang`, this `lang` or its text decides."""
 
     def __init__(
         self,
         model: str | None,
-        lang: str,
+        lang: str | None,
         device: str | None,
         learner: str | None,
         rules: str | None,
+        tones: str = "neural",
     ) -> None:
         self.model, self.lang, self.learner, self.rules = model, lang, learner, rules
-        self.assessor = cache(lambda name: capt.load(name, device))
-        self.score(
-            model or self.lang, []
-        )  # a bad setting stops the run, and is not every row's error
+        self.tones = tones
+        self.assessor = cache(lambda name: capt.load(name, device, tones=tones))
 
-    def model_for(self, row: Row) -> str:
-        name = self.model or model_folder(row.lang or self.lang, shipped_only=True).name
-        self.assessor(name)
-        return name
+    def check(self, rows: list[Row]) -> None:
+        """A bad setting stops the run, and is not every row's error."""
+        self.score(self.model or main_language(rows, self.lang), [])
+
+    def item(self, key: str, row: Row) -> Item:
+        """Raises the row's error, if it has any."""
+        name = self.model or _language(row, self.lang)
+        return Item(key, name, _recording(row, self.assessor(name).language), row.text)
 
     def score(self, model: str, pairs: list[tuple[audio.Audio, str]]) -> list[capt.Result]:
         return self.assessor(model).score_many(pairs, learner=self.learner, rules=self.rules)
 
     def version(self) -> str:
         """Changes when a file that decides the results does."""
-        folder = model_folder(self.model or self.lang)
-        files = [folder / "config.json", folder / "weights.safetensors"]
+        folders = map(model_folder, [self.model] if self.model else INVENTORIES)
+        files = [
+            folder / name for folder in folders for name in ("config.json", "weights.safetensors")
+        ]
         settings = [(name, _stamp(Path(name))) for name in (self.learner, self.rules) if name]
         return hashlib.sha256(
-            b"".join(map(read_bytes, files)) + ascii(settings).encode()
+            b"".join(map(read_bytes, files)) + ascii([settings, self.lang, self.tones]).encode()
         ).hexdigest()
 
 
@@ -74,6 +82,7 @@ def run(rows: list[Row], out: Path, job: Job) -> int:
     Results go to a journal as they come, and `out` is written whole at the end. So a run that is
     killed leaves an earlier `out` alone, and the next run takes up the journal.
     """
+    job.check(rows)
     path, version = out.with_name(out.name + ".partial"), job.version()
     keys = [_key(row, version) for row in rows]
     with _open_journal(path) as journal:
@@ -100,11 +109,26 @@ def run(rows: list[Row], out: Path, job: Job) -> int:
     return sum(key in errors for key in keys)
 
 
-def usable_pairs(rows: list[Row]) -> Iterator[tuple[audio.Audio, str]]:
+def main_language(rows: list[Row], lang: str | None) -> str:
+    """That of most rows."""
+    found: Counter[str] = Counter()
+    for row in rows[:200]:
+        with suppress(InputError):
+            found[_language(row, lang)] += 1
+    return max(found, key=found.__getitem__, default=lang or "en")
+
+
+def _language(row: Row, lang: str | None) -> str:
+    if row.error:
+        raise InputError(row.error)
+    return model_folder(row.lang or lang or text.language_of(row.text), shipped_only=True).name
+
+
+def usable_pairs(rows: list[Row], language: str) -> Iterator[tuple[audio.Audio, str]]:
     """Says which rows cannot be used, and leaves them out."""
     for row in tqdm(rows, unit="row"):
         try:
-            yield _recording(row), row.text
+            yield _recording(row, language), row.text
         except InputError as error:
             tqdm.write(f"Leaving out {row.id}: {error}", sys.stderr)
 
@@ -113,7 +137,7 @@ def _assess(rows: list[tuple[str, Row]], job: Job) -> Iterator[tuple[str, Line]]
     batch: list[Item] = []
     for key, row in rows:
         try:
-            item = Item(key, job.model_for(row), _recording(row), row.text)
+            item = job.item(key, row)
         except InputError as error:
             yield key, _failure(row.text, str(error))
             continue
@@ -134,6 +158,7 @@ def _score(job: Job, batch: list[Item]) -> list[tuple[str, Line]]:
         if len(batch) > 1:
             return [line for item in batch for line in _score(job, [item])]
         cause = f"capt failed on this row: {type(error).__name__}: {error}"
+        cause = str(error) if isinstance(error, InputError) else cause
         return [(batch[0].key, _failure(batch[0].text, cause))]
 
 
@@ -141,11 +166,11 @@ def _failure(words: str, cause: str) -> Line:
     return {"format": FORMAT, "text": words, "error": cause}
 
 
-def _recording(row: Row) -> audio.Audio:
+def _recording(row: Row, language: str) -> audio.Audio:
     """Raises the row's error, if it has any."""
     if row.error or row.audio is None:
         raise InputError(row.error)
-    text.parse(row.text)
+    text.parse(row.text, language)
     if not row.excerpt:
         return audio.load(row.audio)
     whole = _whole(row.audio, _stamp(row.audio))

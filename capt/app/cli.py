@@ -23,7 +23,9 @@ class Parser(argparse.ArgumentParser):
 
 def _commands() -> dict[str, Parser]:
     shared = Parser(add_help=False)
-    shared.add_argument("--lang", choices=["en", "zh"], help="the language; only en is shipped")
+    shared.add_argument(
+        "--lang", choices=["en", "zh"], help="the language (default: from the text)"
+    )
     shared.add_argument(
         "--model", metavar="DIR", help="a model folder, in place of the shipped one"
     )
@@ -35,6 +37,12 @@ def _commands() -> dict[str, Parser]:
         "--learner", metavar="PROFILE", help="adapt to a learner from capt profile"
     )
     scoring.add_argument("--rules", metavar="F", help="also look for these errors; zh is shipped")
+    scoring.add_argument(
+        "--tones",
+        choices=["neural", "paper"],
+        default="neural",
+        help="which system judges Mandarin tones",
+    )
 
     score = Parser("capt score", description="Assess one recording.", parents=[scoring])
     score.add_argument("audio", help="any audio or video file, or - for standard input")
@@ -101,9 +109,13 @@ def _score(args: argparse.Namespace) -> int:
     _check_outputs([args.textgrid, args.html], sources)
     from capt import audio, text
 
-    text.parse(words)
+    language = args.lang or text.language_of(words)
+    if not args.model:
+        text.parse(words, language)
     recording = audio.load(_standard_input() if args.audio == "-" else args.audio)
-    result = _assessor(args).score(recording, words, learner=args.learner, rules=args.rules)
+    result = _assessor(args, language).score(
+        recording, words, learner=args.learner, rules=args.rules
+    )
     if args.json:
         print(json.dumps(result.to_dict(), ensure_ascii=not _prints(result)))
         for warning in result.warnings:
@@ -123,8 +135,15 @@ def _score(args: argparse.Namespace) -> int:
     return 0
 
 
-def _assessor(args: argparse.Namespace) -> "capt.Assessor":
-    return capt.load(args.model or args.lang or "en", args.device)
+def _assessor(args: argparse.Namespace, language: str) -> "capt.Assessor":
+    assessor = capt.load(
+        args.model or language, args.device, tones=getattr(args, "tones", "neural")
+    )
+    if args.lang not in (None, assessor.language):
+        raise InputError(
+            f"--lang is {args.lang}, but {args.model} is a model for {assessor.language}"
+        )
+    return assessor
 
 
 def _prints(result: capt.Result) -> bool:
@@ -169,7 +188,7 @@ def _batch(args: argparse.Namespace) -> int:
     _check_outputs([args.out], [args.input, args.learner, args.rules, *(row.audio for row in rows)])
     from capt.app import batch
 
-    job = batch.Job(args.model, args.lang or "en", args.device, args.learner, args.rules)
+    job = batch.Job(args.model, args.lang, args.device, args.learner, args.rules, args.tones)
     failed = batch.run(rows, args.out, job)
     ending = f"; {failed} failed, and say why under error" if failed else ""
     print(f"Wrote {len(rows)} rows to {args.out}{ending}.", file=sys.stderr)
@@ -187,7 +206,8 @@ def _profile(args: argparse.Namespace) -> int:
         raise InputError(f"a profile is for one learner, but {args.input} has the speakers {named}")
     from capt.app import batch
 
-    profile = _assessor(args).profile(batch.usable_pairs(rows))
+    assessor = _assessor(args, batch.main_language(rows, args.lang))
+    profile = assessor.profile(batch.usable_pairs(rows, assessor.language))
     profile.save(args.out)
     amount = f"{profile.seconds:.0f} s of speech in {profile.recordings} of {len(rows)} recordings"
     print(f"Wrote {args.out}, from {amount}.", file=sys.stderr)

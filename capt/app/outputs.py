@@ -39,12 +39,17 @@ def _summary(line: Line) -> Line:
         for phone in word["phones"]
         if phone["status"] != "ok"
     ]
+    tones = [
+        f"{word['text']}: tone {tone['expected']} heard as {tone['heard']}"
+        for word in words
+        if (tone := word.get("tone")) and tone["status"] == "wrong" and tone["heard"]
+    ]
     return {
         **{
             fault: " ".join(w["text"] for w in words if w["status"] == fault)
             for fault in WORD_FAULTS
         },
-        "sounds": " / ".join(sounds),
+        "sounds": " / ".join(sounds + tones),
         "warnings": " ".join(warning["code"] for warning in line.get("warnings", [])),
     }
 

@@ -1,6 +1,7 @@
 """A result as one HTML page, with its audio inside."""
 
 import base64
+from collections.abc import Sequence
 from dataclasses import asdict
 from html import escape
 from pathlib import Path
@@ -9,7 +10,7 @@ from string import Template
 from capt.app import wording
 from capt.audio.encode import encode
 from capt.audio.signal import RATE, Audio, normalise
-from capt.result import Result, Word
+from capt.result import Result, Tone, Word
 
 
 def render(result: Result, audio: Audio) -> str:
@@ -28,21 +29,25 @@ def render(result: Result, audio: Audio) -> str:
             for name, score in scores.items()
         ),
         passage="".join(
-            _button(word, numbers[id(word)]) if word else escape(piece)
+            _button(piece, word, numbers[id(word)]) if word else escape(piece)
             for piece, word in wording.pieces(result)
         ),
         cards="\n".join(map(_card, result.words, numbers.values()))
         if result.status == "ok"
         else "",
+        pitch_key=" Band: the expected tone. Line: your pitch." * (result.language == "zh"),
         audio=_data_url(audio),
     )
 
 
-def _button(word: Word, number: int) -> str:
+def _button(piece: str, word: Word, number: int) -> str:
     times = f' data-start="{word.start}" data-end="{word.end}"' if word.start is not None else ""
+    label = escape(piece)
+    if word.pinyin and piece != (sounds := wording.pinyin(word)):
+        label = f"<ruby>{label}<rt>{escape(sounds)}</rt></ruby>"
     return (
         f'<button class="{wording.word_band(word)}" data-card="word-{number}"{times} '
-        f'title="{word.status}, {word.scores.total:.0f}">{escape(word.text)}</button>'
+        f'title="{word.status}, {wording.points(word)}">{label}</button>'
     )
 
 
@@ -50,15 +55,37 @@ def _card(word: Word, number: int) -> str:
     """Cards of words with nothing to work on show only when their word is chosen."""
     remarks, said = wording.remarks(word), word.status in ("ok", "mispronounced")
     phones = "".join(
-        f'<span class="{wording.band(p.score)} {p.status}">{escape(p.ipa)}'
+        f'<span class="{wording.band(p.score)} {p.status}">{escape(wording.symbol(p.phone, p.ipa))}'
         f"<small>{p.score:.0f}</small></span>"
         for p in word.phones
     )
     return (
         f'<section id="word-{number}" class="card{"" if remarks else " clear"}">'
-        f"<h2>{escape(word.text)} <small>{f'{word.scores.total:.0f}' if said else ''}</small></h2>"
+        f"<h2>{escape(word.text)} {escape(wording.pinyin(word))} "
+        f"<small>{wording.points(word) if said else ''}</small></h2>"
+        f"{_pitch(word.tone) if word.tone and word.tone.pitch else ''}"
         f'<p class="phones">{phones if said else ""}</p>'
         f"<ul>{''.join(f'<li>{escape(remark)}</li>' for remark in remarks)}</ul></section>"
+    )
+
+
+def _pitch(tone: Tone) -> str:
+    """The learner's pitch, as a line that breaks where the voice does, over the expected band."""
+
+    def path(semitones: Sequence[float | None]) -> str:
+        steps = [
+            f"{'L' if i and semitones[i - 1] is not None else 'M'}"
+            f"{10 + 120 * i / (len(semitones) - 1):.0f} {45 - 4 * max(min(y, 10), -10):.0f}h0"
+            for i, y in enumerate(semitones)
+            if y is not None
+        ]
+        return "".join(steps)
+
+    label = f"Your pitch, as a line, over {wording.tone_name(tone.expected)}, as a band"
+    return (
+        f'<svg class="pitch" viewBox="0 0 140 90" role="img"><title>{label}</title>'
+        f'<path class="target" d="{path(tone.target)}"/>'
+        f'<path class="{"good" if tone.status == "ok" else "poor"}" d="{path(tone.pitch)}"/></svg>'
     )
 
 

@@ -28,7 +28,9 @@ def show(result: Result) -> None:
         sys.stdout.reconfigure(errors="replace")  # a legacy console has no IPA
     console = Console(highlight=False, markup=False, emoji=False)
     if result.status == "ok":
-        console.print(_passage(result), "", _scores(result), "", _faults(result), sep="\n")
+        console.print(
+            _passage(result), *_pinyin(result), "", _scores(result), "", _faults(result), sep="\n"
+        )
     else:
         console.print(Text(wording.UNSCORED[result.status], "bold red"))
     for warning in result.warnings:
@@ -46,6 +48,12 @@ def _passage(result: Result) -> Text:
         band = wording.word_band(word) if word else ""
         line.append(BRACKETS.get(band, "{}").format(_plain(piece)), STYLES.get(band))
     return line
+
+
+def _pinyin(result: Result) -> list[Text]:
+    said = [word for word in result.words if word.pinyin]
+    line = Text(" ").join(Text(wording.pinyin(w), STYLES[wording.word_band(w)]) for w in said)
+    return [line] if said else []
 
 
 def _scores(result: Result) -> Text:
@@ -77,9 +85,11 @@ def _faults(result: Result) -> Table | Text:
             continue
         for word in words:
             if remarks := wording.remarks(word):
-                score = "" if word.status == "inserted" else f"{word.scores.total:.0f}"
                 table.add_row(
-                    Text(_plain(word.text)), score, _sounds(word), Text("\n".join(remarks))
+                    Text(_plain(word.text)),
+                    wording.points(word),
+                    _sounds(word),
+                    Text("\n".join(remarks)),
                 )
     return table if table.row_count else Text("Every sound was clear.", "green")
 
@@ -87,6 +97,8 @@ def _faults(result: Result) -> Table | Text:
 def _sounds(word: Word) -> Text:
     if word.status == "inserted":
         return Text()
+    if word.pinyin:
+        return Text(wording.pinyin(word), STYLES[wording.word_band(word)])
     phones = [
         Text(p.ipa, STYLES[wording.band(p.score)]) for p in word.phones if p.status != "inserted"
     ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from capt.result import Phone, Result
+from capt.result import Phone, Result, Tone, Word
 
 Interval = tuple[float | None, float | None, str]
 
@@ -13,9 +13,12 @@ def render(result: Result) -> str:
     tiers: dict[str, list[Interval]] = {
         "words": [(word.start, word.end, word.text) for word in result.words],
         "phones": [(phone.start, phone.end, phone.phone) for phone in phones],
-        "word scores": [(w.start, w.end, f"{w.scores.total:.0f} {w.status}") for w in result.words],
+        "word scores": [(w.start, w.end, _mark(w)) for w in result.words],
         "phone scores": [(phone.start, phone.end, _verdict(phone)) for phone in phones],
     }
+    if result.language == "zh":
+        tiers["pinyin"] = [(word.start, word.end, word.pinyin or "") for word in result.words]
+        tiers["tones"] = [(word.start, word.end, _tone(word.tone)) for word in result.words]
     end = max(result.duration, 0.001)
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', ""]
     lines += ["xmin = 0", f"xmax = {end}", "tiers? <exists>", f"size = {len(tiers)}", "item []:"]
@@ -32,6 +35,16 @@ def render(result: Result) -> str:
                 for f in (f"xmin = {start}", f"xmax = {stop}", f'text = "{quoted}"')
             ]
     return "\n".join(lines) + "\n"
+
+
+def _mark(word: Word) -> str:
+    return "" if word.scores.total is None else f"{word.scores.total:.0f} {word.status}"
+
+
+def _tone(tone: Tone | None) -> str:
+    if tone is None:
+        return ""
+    return str(tone.expected) + f" heard {tone.heard}" * (tone.status == "wrong")
 
 
 def _verdict(phone: Phone) -> str:

@@ -1,57 +1,20 @@
 """What the reports say about a result, in a learner's words."""
 
 from capt.result import Phone, Result, Word
-from capt.text.phones import ipa
+from capt.text.phones import ipa, table
+from capt.text.pinyin import marked
 
 GOOD, FAIR = 80, 60
 UNSCORED = {
     "no_speech": "No speech was heard. Check the microphone and try again.",
     "off_script": "What was heard does not match the text.",
 }
-KEY_WORDS = dict(
-    pair.split("=")
-    for pair in [
-        "AA=father",
-        "AE=cat",
-        "AH=cup",
-        "AO=saw",
-        "AW=now",
-        "AY=my",
-        "EH=bed",
-        "ER=bird",
-        "EY=day",
-        "IH=sit",
-        "IY=see",
-        "OW=go",
-        "OY=boy",
-        "UH=book",
-        "UW=too",
-        "B=bee",
-        "CH=chair",
-        "D=do",
-        "DH=this",
-        "F=fee",
-        "G=go",
-        "HH=he",
-        "JH=jam",
-        "K=key",
-        "L=low",
-        "M=me",
-        "N=no",
-        "NG=sing",
-        "P=pea",
-        "R=red",
-        "S=see",
-        "SH=she",
-        "T=tea",
-        "TH=thin",
-        "V=van",
-        "W=we",
-        "Y=yes",
-        "Z=zoo",
-        "ZH=vision",
-    ]
+KEY_WORDS = table(
+    "AA=father AE=cat AH=cup AO=saw AW=now AY=my EH=bed ER=bird EY=day IH=sit IY=see OW=go OY=boy "
+    "UH=book UW=too B=bee CH=chair D=do DH=this F=fee G=go HH=he JH=jam K=key L=low M=me N=no "
+    "NG=sing P=pea R=red S=see SH=she T=tea TH=thin V=van W=we Y=yes Z=zoo ZH=vision"
 )
+TONES = {1: "high and level", 2: "rising", 3: "low", 4: "falling", 5: "light and short"}
 
 
 def band(score: float) -> str:
@@ -62,18 +25,47 @@ def word_band(word: Word) -> str:
     """A word with a fault never looks good."""
     if word.status in ("omitted", "inserted"):
         return word.status
+    if word.scores.total is None:
+        return "unscored"
     return band(min(word.scores.total, 100 if word.status == "ok" else GOOD - 1))
 
 
-def sound(phone: str, symbol: str | None = None) -> str:
-    key_word = "ago" if symbol == "ə" else KEY_WORDS[phone]
-    return f"/{symbol or ipa(phone)}/ as in “{key_word}”"
+def points(word: Word) -> str:
+    return (
+        "" if word.scores.total is None or word.status == "inserted" else f"{word.scores.total:.0f}"
+    )
+
+
+def pinyin(word: Word) -> str:
+    """With the mark of the tone that is expected."""
+    if not word.pinyin:
+        return ""
+    return marked(f"{word.pinyin[:-1]}{word.tone.expected}" if word.tone else word.pinyin)
+
+
+def symbol(phone: str, own: str | None = None) -> str:
+    """IPA for English, where `own` may be a reduced vowel's; pinyin letters for Mandarin."""
+    return (own or ipa(phone)) if phone in KEY_WORDS else phone.replace("v", "ü")
+
+
+def name(phone: str) -> str:
+    return f"/{ipa(phone)}/" if phone in KEY_WORDS else f"“{symbol(phone)}”"
+
+
+def sound(phone: str, own: str | None = None) -> str:
+    if phone not in KEY_WORDS:
+        return name(phone)
+    return f"/{symbol(phone, own)}/ as in “{'ago' if own == 'ə' else KEY_WORDS[phone]}”"
+
+
+def tone_name(tone: int) -> str:
+    return f"{'the neutral tone' if tone == 5 else f'tone {tone}'} ({TONES[tone]})"
 
 
 def remark(phone: Phone) -> str | None:
     expected = sound(phone.phone, phone.ipa)
     if phone.status == "substituted":
-        return f"{expected} sounded like /{ipa(phone.heard or phone.phone)}/"
+        return f"{expected} sounded like {name(phone.heard or phone.phone)}"
     if phone.status == "ok":
         return f"{expected} was unclear" if phone.score < FAIR + 10 else None
     return f"{expected} was {'missing' if phone.status == 'deleted' else 'added'}"
@@ -83,24 +75,36 @@ def remarks(word: Word) -> list[str]:
     if word.status in ("omitted", "inserted"):
         return ["skipped" if word.status == "omitted" else "not in the text, or said twice"]
     found = list(filter(None, map(remark, word.phones)))
+    if word.tone and word.tone.status == "wrong" and word.tone.heard:
+        found.append(f"{tone_name(word.tone.expected)} sounded like {tone_name(word.tone.heard)}")
     if word.scores.stress is not None and word.scores.stress < FAIR + 15:
         found.append("the stress may be on the wrong syllable")
     if word.guessed:
         found.append("not in the dictionary, so its sounds are a guess")
-    return found or ([] if word_band(word) == "good" else ["a little unclear"])
+    return found or ([] if word_band(word) in ("good", "unscored") else ["a little unclear"])
 
 
 def pieces(result: Result) -> list[tuple[str, Word | None]]:
     """The text as it was written, without its pins, cut into words and what lies between."""
     cut: list[tuple[str, Word | None]] = []
-    at = 0
+    at, last = 0, None
     for word in result.words:
         if word.span is None:
             cut += [(" ", None), (word.text, word), ("" if at else " ", None)]
             continue
         start, end = word.span
+        if start < at and word.span == last:  # a further syllable of one number
+            cut.append(("", word))
+            continue
+        last = word.span
         pinned = result.text[start - 1 : start] == "[" and result.text.startswith("](", end)
         closing = result.text.find(")", end) if pinned else -1
         cut += [(result.text[at : start - (closing >= 0)], None), (word.text, word)]
         at = closing + 1 if closing >= 0 else end
-    return [*cut, (result.text[at:], None)]
+    return _spelt_out([*cut, (result.text[at:], None)])
+
+
+def _spelt_out(cut: list[tuple[str, Word | None]]) -> list[tuple[str, Word | None]]:
+    """Syllables that share their text, as a number's do, are shown by their pinyin."""
+    shared = {word.span for piece, word in cut if word and not piece}
+    return [(pinyin(word) if word and word.span in shared else piece, word) for piece, word in cut]

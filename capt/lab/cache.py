@@ -14,7 +14,8 @@ from tqdm import tqdm
 
 from capt import audio
 from capt.acoustic.encoder import Encoder
-from capt.lab import augment
+from capt.audio import pitch
+from capt.lab import augment, voices
 from capt.lab.corpora import Recording
 
 VERSION = 1  # raise when levelling, augmentation or the encoders change their output
@@ -36,7 +37,12 @@ def samples_of(recording: Recording, view: int = 0) -> Tensor:
     rng = np.random.default_rng([zlib.crc32(recording.id.encode()), view])
     if recording.audio is None:
         return augment.non_speech(rng)
-    samples = _decoded(recording.audio, recording.audio.stat().st_mtime_ns)
+    file = recording.audio, recording.audio.stat().st_mtime_ns
+    samples = _decoded(*file)
+    if recording.voice:
+        own = np.random.default_rng(zlib.crc32(recording.id.partition("@")[0].encode()))
+        samples = voices.other_voice(samples, _contour(*file), own)
+        samples = augment.degrade(samples, own) if own.random() < 0.5 else samples
     if recording.excerpt:
         start, end = (round(min(s * audio.RATE, len(samples))) for s in recording.excerpt)
         samples = samples[start:end]
@@ -49,33 +55,50 @@ def _decoded(path: Path, modified: int) -> Tensor:
     return audio.load(path).samples
 
 
+@lru_cache(1)  # and so do its other voices
+def _contour(path: Path, modified: int) -> pitch.Contour:
+    return pitch.contour(pitch.track(_decoded(path, modified)))
+
+
 class FeatureCache:
     """Keyed by the encoder's weights and the audio file, so it never serves stale features."""
 
-    def __init__(self, root: Path, encoder: Encoder) -> None:
-        self.encoder = encoder
+    def __init__(self, root: Path, encoder: Encoder, with_pitch: bool = False) -> None:
+        self.encoder, self.with_pitch = encoder, with_pitch
         key = digest(VERSION, list(encoder.spec.layers), weights_digest(encoder))
         self.folder = root / f"{Path(encoder.spec.name).name}-{key}"
 
     def fill(self, recordings: Sequence[Recording], view: int = 0) -> None:
         """Encode whatever is missing. Stopping loses one batch at most."""
-        missing = [item for item in recordings if not self._path(item, view).exists()]
+        missing = [item for item in recordings if not self._has(item, view)]
         self.folder.mkdir(parents=True, exist_ok=True)
         batches = [missing[i : i + 16] for i in range(0, len(missing), 16)]
         for batch in tqdm(batches, f"Encoding view {view}", disable=not batches):
             with torch.inference_mode():
-                encoded = self.encoder([samples_of(item, view) for item in batch])
-            for item, features in zip(batch, encoded, strict=True):
-                path = self._path(item, view)
-                partial = path.with_suffix(f".{os.getpid()}.npy")
-                np.save(partial, features.cpu().numpy())
-                partial.replace(path)
+                sounds = [samples_of(item, view) for item in batch]
+                encoded = self.encoder(sounds)
+            for item, samples, features in zip(batch, sounds, encoded, strict=True):
+                _save(self._path(item, view), features)
+                if self.with_pitch:
+                    _save(self._path(item, view, "pitch.npy"), pitch.track(samples))
 
     def get(self, recording: Recording, view: int = 0) -> Tensor:
         """(T, layers, width) float16, mapped from disk."""
         return torch.from_numpy(np.load(self._path(recording, view), mmap_mode="c"))
 
-    def _path(self, recording: Recording, view: int) -> Path:
+    def contour(self, recording: Recording, view: int = 0) -> pitch.Contour:
+        return pitch.contour(torch.from_numpy(np.load(self._path(recording, view, "pitch.npy"))))
+
+    def _has(self, recording: Recording, view: int) -> bool:
+        return self._path(recording, view, "pitch.npy" if self.with_pitch else "npy").exists()
+
+    def _path(self, recording: Recording, view: int, ending: str = "npy") -> Path:
         stat = recording.audio.stat() if recording.audio else None
         stamp = (stat.st_size, stat.st_mtime_ns) if stat else None
-        return self.folder / f"{digest(recording.id, recording.excerpt, stamp, view)}.npy"
+        return self.folder / f"{digest(recording.id, recording.excerpt, stamp, view)}.{ending}"
+
+
+def _save(path: Path, values: Tensor) -> None:
+    partial = path.with_suffix(f".{os.getpid()}.npy")
+    np.save(partial, values.cpu().numpy())
+    partial.replace(path)

@@ -1,17 +1,21 @@
 """One small reader for each corpus, all giving the same plain records."""
 
 import json
+import random
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from capt.app.inputs import read_pairs, read_rows
+from capt.app.tables import read_table
 from capt.errors import InputError
 from capt.files import read_text
+from capt.text import language_of
 
+T = TypeVar("T")
 SENTENCE_ASPECTS = {
     "accuracy": "accuracy",
     "fluency": "fluency",
@@ -38,6 +42,7 @@ class Recording:
     speaker: str
     excerpt: tuple[float, float] | None = None  # seconds, where only part of the file is meant
     padding: tuple[float, float] = (0.0, 0.0)  # seconds of silence to add before and after
+    voice: int = 0  # each number above 0 is one made change of the speaker's voice
     words: tuple[RatedWord, ...] = ()
     scores: dict[str, float] | None = None
     age: int | None = None
@@ -115,6 +120,33 @@ def table(path: str) -> list[Recording]:
     return [Recording(r.id, r.audio, r.text, r.speaker or r.id, r.excerpt) for r in rows]
 
 
+def mandarin(path: str) -> list[Recording]:
+    """A table of `audio`, `speaker` and `text`. A row's `pinyin`, if any, is what was said.
+
+    Rows that are mostly in another language are left out.
+    """
+    if not Path(path).is_file():
+        raise InputError(f"no corpus at {path}; set data_root to the folder that holds it")
+    recordings = [
+        Recording(
+            row["audio"],
+            Path(path).parent / row["audio"],
+            " ".join(f"[{s}]({s})" for s in row.get("pinyin", "").split()) or row["text"],
+            row.get("speaker") or row["audio"],
+        )
+        for row in read_table(Path(path), ("audio", "text"))
+    ]
+    return [item for item in recordings if language_of(item.text) == "zh"]
+
+
+def other_voices(recordings: Sequence[Recording], count: int) -> list[Recording]:
+    return [
+        replace(item, id=f"{item.id}~{voice}", voice=voice)
+        for item in recordings
+        for voice in range(1, count + 1)
+    ]
+
+
 def noises(count: int) -> list[Recording]:
     """Made recordings with nobody speaking."""
     return [Recording(f"noise-{i}", None, "", "noise") for i in range(count)]
@@ -137,6 +169,19 @@ def hold_out(
     held = set(speakers[:count])
     rest = [item for item in recordings if item.speaker not in held]
     return rest, [item for item in recordings if item.speaker in held]
+
+
+def hold_out_share(
+    recordings: Sequence[Recording], share: float, name: str
+) -> tuple[list[Recording], list[Recording]]:
+    """Where no speaker can be spared: (the rest, about this share of each one's recordings)."""
+    held = {r.id for r in recordings if zlib.crc32(f"{r.id} {name}".encode()) % 997 < 997 * share}
+    return [r for r in recordings if r.id not in held], [r for r in recordings if r.id in held]
+
+
+def some_of(items: Sequence[T], most: int) -> list[T]:
+    """Always the same ones, in a shuffled order."""
+    return random.Random(0).sample(items, min(len(items), most))
 
 
 def _folder(*parts: str) -> Path:

@@ -4,18 +4,22 @@ import random
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from capt.text.phones import CONSONANTS, VOWELS, is_vowel
+from capt.text.phones import CONSONANTS, FINALS, INITIALS, VOWELS, is_vowel
 from capt.text.script import Word, bare
 
 # Sounds that learners confuse. They are the hardest to tell apart, so training plants them more.
 NEAR = (
     "IY IH EY|IH EH AH|EH AE EY|AE AA AH AY|AA AO OW AW|UW UH OW|ER AH AO|OY AY OW|TH S F T|"
-    "DH Z D V|V W F B|L R N W|N NG M|S Z SH|SH CH ZH|JH CH ZH Y|P B F|T D CH|K G HH"
+    "DH Z D V|V W F B|L R N W|N NG M|S Z SH|SH CH ZH|JH CH ZH Y|P B F|T D CH|K G HH|"
+    "b p|d t|g k h|f h|l n r|m n|j q x|zh ch sh r|z c s|zh z j|ch c q|sh s x|y w r|i v u -i|"
+    "an ang ai a|en eng e ei|in ing i|ian iang ie|uan uang uai|ou uo ao e|ong eng un|ve ie van"
 )
 _NEAR = {
     phone: sorted({p for group in NEAR.split("|") if phone in group.split() for p in group.split()})
-    for phone in (*VOWELS, *CONSONANTS)
+    for phone in NEAR.replace("|", " ").split()
 }
+_FINALS = [final for final in FINALS if final not in ("-r", "o")]  # o is uo by another spelling
+_KINDS = [list(VOWELS), list(CONSONANTS), _FINALS, list(INITIALS)]
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,9 @@ def with_phones(word: Word, phones: Sequence[str]) -> Word:
 def as_text(words: Sequence[Word]) -> str:
     """A text that parses to these words: pinned, unless there is a choice of readings to keep."""
     return " ".join(
-        f"[{word.text}]({' '.join(word.phones)})"
+        "[{0}]({0})".format(f"{word.syllables[0].base}{word.syllables[0].spoken[0]}")
+        if word.syllables
+        else f"[{word.text}]({' '.join(word.phones)})"
         if word.readings == (((word.phones,),),)
         else word.text
         for word in words
@@ -45,7 +51,8 @@ def as_text(words: Sequence[Word]) -> str:
 def other_phone(phone: str, rng: random.Random, near: float = 0.0) -> str:
     """A vowel for a vowel, with its stress, or a consonant for a consonant."""
     name = bare(phone)
-    pool = _NEAR[name] if rng.random() < near else list(VOWELS if name in VOWELS else CONSONANTS)
+    pool = next((kind for kind in _KINDS if name in kind), [f for f in _FINALS if f != "uo"])
+    pool = _NEAR.get(name, pool) if rng.random() < near else pool
     return rng.choice([other for other in pool if other != name]) + phone[len(name) :]
 
 
@@ -59,8 +66,13 @@ def plant_phone(
         phones[position] = other_phone(phones[position], rng, near)
     elif kind == "inserted":
         del phones[position]
-        if len(phones) < 2 or not any(map(is_vowel, phones)):
+        if len(phones) < 2 - bool(words[index].syllables) or not any(map(is_vowel, phones)):
             return None
+    elif words[index].syllables:  # only an initial can seem dropped
+        if phones[0] in INITIALS:
+            return None
+        position, said = 0, None
+        phones.insert(0, rng.choice(list(INITIALS)))
     else:
         position, said = position + rng.randrange(2), None
         extra = rng.choice([*CONSONANTS, *"SZTDLRN" * 3, "AH0", "AH0", "IH0", "IY0", "ER0"])

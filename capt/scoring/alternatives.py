@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from capt import hmm
-from capt.text.phones import PHONES, SILENCE
+from capt.text.phones import SILENCE
 
 NONE = SILENCE  # in a slot's posterior, the column for "no sound here"
 CHANGE, INSERTION, PAUSE_FRAME = 3.0, 4.0, 0.5  # costs in nats
@@ -23,30 +23,31 @@ def slot_posteriors(
 
     Odd rows are the word's phones. Even rows are the gaps around them, where a sound may be added.
     """
-    graphs = [_network(tuple(word)) for word in words]
+    size = log_probs[0].shape[1]
+    graphs = [_network(tuple(word), size) for word in words]
     padded = pad_sequence(list(log_probs), batch_first=True)
     _, _, counts = hmm.expected_counts(graphs, padded, [len(frames) for frames in log_probs])
     return [
-        np.log(own.numpy()[: (2 * len(word) + 1) * len(PHONES)] + LEAST).reshape(-1, len(PHONES))
+        np.log(own.numpy()[: (2 * len(word) + 1) * size] + LEAST).reshape(-1, size)
         for own, word in zip(counts, words, strict=True)
     ]
 
 
 @lru_cache(2000)
-def _network(word: tuple[int, ...]) -> hmm.Graph:
-    choices = np.full((2 * len(word) + 1, len(PHONES)), -CHANGE)
+def _network(word: tuple[int, ...], size: int) -> hmm.Graph:
+    choices = np.full((2 * len(word) + 1, size), -CHANGE)
     choices[::2] = -INSERTION
     choices[::2, NONE] = choices[np.arange(1, len(choices), 2), word] = 0.0
-    graph = _slots(len(choices))
+    graph = _slots(len(choices), size)
     return graph.with_weight(
         torch.cat([torch.from_numpy(choices.ravel()), graph.weight[choices.size :]])
     )
 
 
 @lru_cache(100)
-def _slots(count: int) -> hmm.Graph:
+def _slots(count: int, size: int) -> hmm.Graph:
     """Slots in a row, each holding any one phone or none. The first arcs make those choices."""
-    size, epsilon = len(PHONES), hmm.EPSILON
+    epsilon = hmm.EPSILON
     choices, others = [], [(count * size, count * size, SILENCE, -PAUSE_FRAME)]
     for joint in range(0, count * size, size):
         choices.append((joint, joint + size, epsilon, 0.0))

@@ -17,7 +17,6 @@ from capt.alignment.networks import decode, free_loop, one_of
 from capt.alignment.segments import Segment
 from capt.scoring import norms as native
 from capt.scoring.norms import Norms, Parts
-from capt.text.phones import PHONES
 from capt.text.script import bare
 
 SCORES = (
@@ -33,7 +32,7 @@ def segment_likelihoods(
     frames = pad_sequence([emissions[s.start : s.end] for s in segments], batch_first=True)
     phones = native.columns(segments).tolist()
     graphs = {p: hmms.graph(expand(one_of((p,)), hmms.states)) for p in set(phones)}
-    anything = hmms.graph(expand(one_of(tuple(range(len(PHONES)))), hmms.states))
+    anything = hmms.graph(expand(one_of(tuple(range(len(hmms.phones)))), hmms.states))
     own, best = (
         np.array([path.score for path in hmm.viterbi(choice, frames, native.lengths(segments))])
         for choice in ([graphs[phone] for phone in phones], [anything])
@@ -119,7 +118,7 @@ def goodness_of_pronunciation(
     """Luo et al.'s (12): for each phone (N,), the forced alignment's frame scores (T,) less a
     free phone loop's, averaged over its frames.
     """
-    ratios = forced - decode(free_loop(), hmms, emissions).frame_scores
+    ratios = forced - decode(free_loop(len(hmms.phones)), hmms, emissions).frame_scores
     return np.array([ratios[segment.start : segment.end].mean() for segment in segments])
 
 

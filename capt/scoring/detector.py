@@ -12,7 +12,6 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from capt.scoring.evidence import FITS, STRESSES, TIMINGS, Evidence
-from capt.text.phones import PHONES
 
 
 class Findings(NamedTuple):
@@ -24,18 +23,18 @@ class Findings(NamedTuple):
 class Detector(nn.Module):
     thresholds: Tensor  # for `wrong` and `added`, set on development speakers
 
-    def __init__(self, width: int, dropout: float = 0.0) -> None:
+    def __init__(self, phones: int, width: int, dropout: float = 0.0) -> None:
         super().__init__()
         self.settings = {"width": width}
-        self.phone = nn.Embedding(len(PHONES), 24)
+        self.phone = nn.Embedding(phones, 24)
         self.stress = nn.Embedding(STRESSES, 4)
         self.layers = nn.Sequential(
-            nn.Linear(28 + 3 * FITS + TIMINGS + 5 * len(PHONES), width),
+            nn.Linear(28 + 3 * FITS + TIMINGS + 5 * phones, width),
             nn.GELU(),
             nn.Dropout(dropout),
             nn.Linear(width, width),
             nn.GELU(),
-            nn.Linear(width, 3 + len(PHONES)),
+            nn.Linear(width, 3 + phones),
         )
         self.register_buffer("thresholds", torch.zeros(2))
 
@@ -52,6 +51,6 @@ class Detector(nn.Module):
             *(evidence.slot / 16 + 1, evidence.slot.exp() * 2),
         ]
         out = self.layers(torch.cat(inputs, dim=2)).float()
-        own = F.one_hot(evidence.phone, len(PHONES)).bool()
+        own = F.one_hot(evidence.phone, self.phone.num_embeddings).bool()
         heard = (out[..., 3:] + evidence.slot / 2).masked_fill(own, -1e4)
         return Findings(out[..., 0], heard, out[..., 1:3])

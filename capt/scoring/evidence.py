@@ -69,13 +69,15 @@ def gather(
     parts = [part for take in takes for part in take.parts]
     segments = [segment for part in parts for segment in part]
     columns = [[COLUMN[segment.phone] for segment in part] for part in parts]
-    slots = slot_posteriors(columns, [log_probs[a:b] for take in takes for a, b in _spans(take)])
+    frames = slice(takes[0].start, takes[-1].end)
+    sounding = _sounding(segments, log_probs)
+    spans = [slice(*span) for take in takes for span in _spans(take)]
+    slots = slot_posteriors(columns, [log_probs[span][sounding[span]] for span in spans])
     slot, before, after = (
         np.concatenate([own[rows] for own in slots])
         for rows in (slice(1, None, 2), slice(0, -1, 2), slice(2, None, 2))
     )
-    frames = slice(takes[0].start, takes[-1].end)
-    weights = _averaging(segments, frames)
+    weights = _averaging(segments, frames, sounding)
     own = np.concatenate(columns)
     scores = log_probs[frames].numpy()
     posterior, native = weights @ scores, weights @ heard.native[frames].numpy()
@@ -100,12 +102,23 @@ def _spans(take: Take) -> list[tuple[int, int]]:
     return list(pairwise(cuts))
 
 
-def _averaging(segments: list[Segment], frames: slice) -> np.ndarray:
+def _sounding(segments: list[Segment], log_probs: Tensor) -> np.ndarray:
+    """(T,) false in a break inside a vowel, as a deep third tone has."""
+    silent, sounding = log_probs.numpy()[:, SILENCE] > -0.1, np.ones(len(log_probs), bool)
+    for segment in segments:
+        if is_vowel(segment.phone):
+            inner = slice(segment.start + 1, max(segment.end - 1, 0))
+            sounding[inner] = ~silent[inner]
+    return sounding
+
+
+def _averaging(segments: list[Segment], frames: slice, sounding: np.ndarray) -> np.ndarray:
     """(P, T) rows that average each phone's frames or, if it has none, the two beside it."""
     weights = np.zeros((len(segments), frames.stop - frames.start), np.float32)
     for row, segment in zip(weights, segments, strict=True):
         empty = segment.start == segment.end
         row[max(segment.start - frames.start - empty, 0) : segment.end - frames.start + empty] = 1
+    weights *= sounding[frames]
     return weights / weights.sum(1, keepdims=True)
 
 

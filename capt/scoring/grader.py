@@ -8,7 +8,6 @@ from torch.nn import functional as F
 
 from capt.acoustic.head import LayerMix
 from capt.scoring.evidence import FITS, STRESSES, TIMINGS, Evidence
-from capt.text.phones import PHONES
 
 WORD_ASPECTS = ("accuracy", "stress", "total")
 SENTENCE_ASPECTS = ("accuracy", "fluency", "prosody", "total")
@@ -48,14 +47,14 @@ class Block(nn.Module):
 
 
 class Member(nn.Module):
-    def __init__(self, inputs: int, width: int, depth: int, dropout: float) -> None:
+    def __init__(self, inputs: int, phones: int, width: int, depth: int, dropout: float) -> None:
         super().__init__()
-        self.phone = nn.Embedding(len(PHONES), 2 * width)
+        self.phone = nn.Embedding(phones, 2 * width)
         self.stress = nn.Embedding(STRESSES, width)
         for table in (self.phone, self.stress):
             nn.init.normal_(table.weight, std=0.3)
         self.sound = nn.Linear(inputs, width)
-        self.numbers = nn.Linear(FITS + TIMINGS + 3 * len(PHONES), width)
+        self.numbers = nn.Linear(FITS + TIMINGS + 3 * phones, width)
         self.dropout = nn.Dropout(2 * dropout)
         self.blocks = nn.ModuleList(Block(width, dropout) for _ in range(depth))
         self.norm = nn.LayerNorm(width)
@@ -92,12 +91,21 @@ class Grader(nn.Module):
     """Several small transformers over a sentence's phones, averaged."""
 
     def __init__(
-        self, layers: int, inputs: int, width: int, depth: int, members: int, dropout: float = 0.0
+        self,
+        layers: int,
+        inputs: int,
+        phones: int,
+        width: int,
+        depth: int,
+        members: int,
+        dropout: float = 0.0,
     ) -> None:
         super().__init__()
         self.settings = {"width": width, "depth": depth, "members": members}
         self.mix = LayerMix(layers, inputs)
-        self.members = nn.ModuleList(Member(inputs, width, depth, dropout) for _ in range(members))
+        self.members = nn.ModuleList(
+            Member(inputs, phones, width, depth, dropout) for _ in range(members)
+        )
 
     def each(self, evidence: Evidence) -> list[Grades]:
         mixed = self.mix(evidence.encoded)

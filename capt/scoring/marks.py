@@ -11,6 +11,7 @@ from capt.scoring.detector import Detector, Findings
 from capt.scoring.evidence import NATIVE_MARGIN, NATIVE_OVERALL, ODDS, Evidence, collate
 from capt.scoring.grader import Grader, Grades
 from capt.scoring.norms import Norms
+from capt.text.phones import Phones
 
 # In nats. Chosen on made minimal pairs and on development speakers, where
 # they add about 0.2% of false alarms.
@@ -21,6 +22,7 @@ CLEAR_MARGIN, HEAD_UNSURE, NATIVE_LIKE = 6.0, 4.0, -1.2
 class Marks:
     """The scorers' view of one stretch of P phones in W spoken words."""
 
+    names: Phones  # of the columns
     grade: np.ndarray  # (P,)
     wrong: np.ndarray  # (P,) log odds past the threshold
     heard: np.ndarray  # (P,) the column of what was said instead
@@ -31,7 +33,11 @@ class Marks:
 
 
 def mark(
-    evidence: Evidence, norms: Norms, grader: Grader | None, detector: Detector | None
+    evidence: Evidence,
+    names: Phones,
+    norms: Norms,
+    grader: Grader | None,
+    detector: Detector | None,
 ) -> Marks:
     batch = collate([evidence])
     if detector:
@@ -40,16 +46,19 @@ def mark(
         wrong, heard = _with_plain_hearing(evidence, wrong, heard)
     else:
         wrong, heard, added = _found_by_posterior(evidence, norms)
-    phone, word, sentence = (
-        (g[0] for g in grader(batch)) if grader else _graded_by_posterior(evidence, norms)
-    )
+    if grader:
+        phone, word, sentence = (grades[0] for grades in grader(batch))
+    else:
+        # The norms come from speakers whom the head has heard, and are too strict for new ones.
+        doubt = (wrong / 2).clamp(max=0).exp() if detector else _shortfall(evidence, norms)
+        phone, word, sentence = _graded_without_ratings(evidence, doubt)
     if len(word) == 1:  # experts rated no lone words, so its sounds speak for it
         word[0, [0, -1]] = sentence[[0, -1]] = (phone.mean() + phone.min()) / 2
     added[_doubled(evidence)] = -1.0
     alone = evidence.part.bincount()[evidence.part] == 1  # a spoken word has at least one sound
     heard[alone, NONE] = -torch.inf
     fields = (phone, wrong, heard.argmax(1), added, evidence.added, word, sentence)
-    return Marks(*(field.numpy() for field in fields))
+    return Marks(names, *(field.numpy() for field in fields))
 
 
 def _doubled(evidence: Evidence) -> Tensor:
@@ -84,9 +93,9 @@ def _found_by_posterior(evidence: Evidence, norms: Norms) -> Findings:
     return Findings(4 * (_shortfall(evidence, norms) - 1), heard, -torch.ones(len(heard), 2))
 
 
-def _graded_by_posterior(evidence: Evidence, norms: Norms) -> Grades:
+def _graded_without_ratings(evidence: Evidence, doubt: Tensor) -> Grades:
     """With no ratings to learn from, only accuracy is known, and only against natives."""
-    phone = (100 - 20 * _shortfall(evidence, norms)).clamp(0, 100)
+    phone = (100 - 20 * doubt).clamp(0, 100)
     words = torch.stack([own.mean() for own in phone.split(evidence.part.bincount().tolist())])
     known = torch.tensor([1, torch.nan, torch.nan, 1])
     return Grades(phone, words[:, None] * known[[0, 1, 3]], words.mean() * known)

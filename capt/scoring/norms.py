@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from capt import hmm
 from capt.alignment.networks import grammar_loop
 from capt.alignment.segments import Segment
-from capt.text.phones import COLUMN, PHONES, SILENCE, is_vowel
+from capt.text.phones import COLUMN, SILENCE, is_vowel
 from capt.text.script import bare
 
 Parts = Sequence[Sequence[Segment]]  # the phones of each spoken word
@@ -89,9 +89,8 @@ class Norms(nn.Module):
     typical: Tensor  # (P,) the median log posterior of a native's phone
     lowest: Tensor  # (P,) and the value that only a few in a hundred fall under
 
-    def __init__(self, words: int = 0) -> None:
+    def __init__(self, size: int, words: int = 0) -> None:
         super().__init__()
-        size = len(PHONES)
         shapes = {"bigram": (size, size), "duration": (size, BINS), "share": (size, BINS)}
         shapes |= {"word_share": (words, BINS)}
         for name, shape in shapes.items():
@@ -135,7 +134,7 @@ class Norms(nn.Module):
         self.period = _distributions(periods * 0, periods, (1, BINS))[0]
         keys = np.concatenate([word_keys(parts) for parts in readings])
         self._fit_words(keys[inner].tolist(), phone[inner].tolist(), shares[inner].tolist())
-        for column in range(len(PHONES)):
+        for column in range(len(self.typical)):
             own = posteriors[phone == column] if (phone == column).sum() >= 50 else posteriors
             self.typical[column], self.lowest[column] = np.percentile(own, [50, 1.5]).tolist()
 

@@ -12,8 +12,8 @@ from capt.alignment.segments import Alignment, Segment, Take
 from capt.audio.signal import FRAME_RATE
 from capt.scoring.alternatives import NONE
 from capt.scoring.marks import Marks
-from capt.text.phones import PHONES, ipa
-from capt.text.script import Word, bare
+from capt.text.phones import ipa
+from capt.text.script import Syllable, Word, bare
 
 FLAGGED = 79.0  # the most that a flagged phone scores
 CERTAIN = 30.0  # and what it scores when the detector has no doubt,
@@ -30,14 +30,28 @@ def spoken_words(takes: list[Take], words: Sequence[Word], marks: Marks) -> Iter
         phones, ceiling = _phones(take, rows, marks)
         accuracy, stress, total = marks.word[part : part + len(take.parts)].mean(0)
         most = WORD_FLOOR + (100 - WORD_FLOOR) * ceiling / 100
-        scores = result.WordScores(
-            points(min(total, most)), points(min(accuracy, most)), optional(stress)
-        )
-        faulty = scores.accuracy < FAILED or any(phone.status != "ok" for phone in phones)
+        total, accuracy = points(min(total, most)), points(min(accuracy, most))
+        scores = result.WordScores(total, accuracy, optional(stress))
+        faulty = accuracy < FAILED or any(phone.status != "ok" for phone in phones)
         times = seconds(take.start), seconds(take.end)
         status: Literal["ok", "mispronounced"] = "mispronounced" if faulty else "ok"
         yield result.Word(word.text, word.span, status, *times, scores, phones, word.guessed)
         row, part = rows.stop, part + len(take.parts)
+
+
+def with_tone(
+    word: result.Word, readings: Sequence[Syllable], tone: result.Tone | None
+) -> result.Word:
+    """A tone is half of a syllable."""
+    reading = next(
+        (r for r in readings if tone and tone.expected in (*r.spoken, r.tone)), readings[0]
+    )
+    word = replace(word, pinyin=f"{reading.base}{reading.tone}", tone=tone)
+    if tone is None or word.scores.total is None:
+        return word
+    score = points(min(word.scores.total, (word.scores.total + tone.score) / 2))
+    status = word.status if tone.status == "ok" else "mispronounced"
+    return replace(word, status=status, scores=result.WordScores(score, score, None))
 
 
 def _ceiling(excess: float) -> float:
@@ -54,7 +68,10 @@ def _phones(take: Take, rows: range, marks: Marks) -> tuple[list[result.Phone], 
 
     def add(row: int, side: int, time: int) -> None:
         if marks.added[row, side] > 0:
-            name, score = PHONES[marks.added_phone[row, side]], _ceiling(marks.added[row, side])
+            name, score = (
+                marks.names[marks.added_phone[row, side]],
+                _ceiling(marks.added[row, side]),
+            )
             phones.append(
                 result.Phone(name, ipa(name), "inserted", name, points(score), None, None)
             )
@@ -66,7 +83,7 @@ def _phones(take: Take, rows: range, marks: Marks) -> tuple[list[result.Phone], 
         lowest, score = min(lowest, ceiling), points(min(marks.grade[row], ceiling))
         phone = result.Phone(bare(segment.phone), ipa(segment.phone), "ok", None, score, None, None)
         if marks.wrong[row] > 0 or score < FAILED:
-            heard = PHONES[marks.heard[row]] if marks.heard[row] != NONE else None
+            heard = marks.names[marks.heard[row]] if marks.heard[row] != NONE else None
             phone = replace(phone, status="substituted" if heard else "deleted", heard=heard)
         phones.append(phone)
         spans.append((segment.start, segment.end))
@@ -105,6 +122,9 @@ def in_order(
 ) -> list[result.Word]:
     """Every written word in the text's order, with the extra ones where they were said."""
     found = {take.word: (take, word) for take, word in zip(alignment.spoken, spoken, strict=True)}
+    found |= {
+        take.word: (take, _foreign_word(words[take.word or 0], take)) for take in alignment.foreign
+    }
     extra, ordered = alignment.extra[::-1], []
     for index, word in enumerate(words):
         if index not in found:
@@ -116,10 +136,26 @@ def in_order(
     return ordered + [_inserted_word(take, alignment, words, graded) for take in extra[::-1]]
 
 
+def _foreign_word(word: Word, take: Take | None) -> result.Word:
+    unscored = result.WordScores(None, None, None)
+    if take is None:
+        return result.Word(word.text, word.span, "omitted", None, None, unscored, [])
+    return result.Word(
+        word.text, word.span, "ok", seconds(take.start), seconds(take.end), unscored, []
+    )
+
+
 def omitted_word(word: Word, graded: bool) -> result.Word:
+    if word.foreign:
+        return _foreign_word(word, None)
     phones = [result.Phone(bare(p), ipa(p), "deleted", None, 0.0, None, None) for p in word.phones]
     scores = result.WordScores(0.0, 0.0, 0.0 if graded else None)
-    return result.Word(word.text, word.span, "omitted", None, None, scores, phones, word.guessed)
+    omitted = result.Word(word.text, word.span, "omitted", None, None, scores, phones, word.guessed)
+    if not word.syllables:
+        return omitted
+    usual = word.syllables[0]
+    tone = result.Tone(usual.spoken[0], None, 0.0, "wrong")
+    return replace(omitted, pinyin=f"{usual.base}{usual.tone}", tone=tone)
 
 
 def _inserted_word(

@@ -1,23 +1,36 @@
 """Text to a script: its written words, and every way that each may be said."""
 
 from capt.errors import InputError
-from capt.text import english
+from capt.text import english, mandarin
 from capt.text.script import Script, Word
 
-__all__ = ["MAX_CHARACTERS", "Script", "Word", "parse"]
+__all__ = ["MAX_CHARACTERS", "Script", "Word", "language_of", "parse"]
 
 MAX_CHARACTERS = 50_000
+_WORDS = {"en": english.words, "zh": mandarin.words}
 
 
-def parse(text: str) -> Script:
-    """Raises InputError for a text that cannot be read aloud."""
+def language_of(text: str) -> str:
+    return "zh" if mandarin.is_mandarin(_checked(text)) else "en"
+
+
+def parse(text: str, language: str | None = None) -> Script:
+    """In its own language unless one is named. Raises InputError if it cannot be read aloud."""
+    if language == "en" and language_of(text) == "zh":
+        raise InputError(
+            "the text is Mandarin, but the model is for English; choose the language zh"
+        )
+    words = _WORDS[language or language_of(text)](_checked(text))
+    if not words:
+        raise InputError("the text has no words to read")
+    return Script(text, words)
+
+
+def _checked(text: str) -> str:
     if not isinstance(text, str):
         raise InputError(f"the text must be a string, not {type(text).__name__}")
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"the text is longer than the limit of {MAX_CHARACTERS:,} characters")
     if not text.strip():
         raise InputError("the text is empty")
-    words = english.words(text)
-    if not words:
-        raise InputError("the text has no words to read")
-    return Script(text, words)
+    return text

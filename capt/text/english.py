@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from capt.errors import InputError
 from capt.text import dictionary, expand
-from capt.text.phones import COLUMN
+from capt.text.phones import COLUMN, ENGLISH
 from capt.text.script import Part, Reading, Word, bare
 
 LONGEST_WORD = 100
@@ -112,7 +112,7 @@ def _pinned(written: str, sounds: str) -> tuple[Reading, ...]:
             f"[{written}]({sounds}) needs a word and its sounds, as in [read](R EH1 D)"
         )
     for phone in phones:
-        if not COLUMN.get(phone):
+        if not COLUMN.get(phone) or bare(phone) not in ENGLISH:
             raise InputError(f"{phone!r} in the reading of {written!r} is not an ARPAbet phone")
     return (((phones,),),)
 

@@ -8,12 +8,27 @@ Reading = tuple[Part, ...]  # "$43" has a reading of three parts
 
 
 @dataclass(frozen=True)
+class Syllable:
+    """One reading of a Mandarin syllable."""
+
+    base: str  # pinyin without the tone
+    tone: int  # in the dictionary
+    spoken: tuple[int, ...]  # after sandhi, the usual one first
+    variants: Part
+
+
+@dataclass(frozen=True)
 class Word:
+    """A written word or, in Mandarin, one syllable."""
+
     text: str
     span: tuple[int, int]
     readings: tuple[Reading, ...]  # the usual one first
     guessed: bool = False  # by the letter-to-sound model
     before_break: bool = False  # punctuation follows, so a pause is no hesitation
+    syllables: tuple[Syllable, ...] = ()  # Mandarin: each reading's tones
+    joined: bool = False  # Mandarin: the next syllable is in the same word
+    foreign: bool = False  # in another language, so that it is passed over and not scored
 
     @property
     def phones(self) -> Pronunciation:

@@ -1,4 +1,5 @@
 # Recordings without ratings count as faultless. Development speakers are only measured on.
+language: en
 corpora:
   native:
     reader:

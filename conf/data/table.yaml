@@ -1,5 +1,6 @@
 # Your own well-pronounced recordings: anything that `capt batch` reads, Kaldi directories too.
 path: ${data_root}
+language: en
 corpora:
   own:
     reader:

@@ -17,3 +17,4 @@ norm_recordings: 600  # for native norms, and again for calibration
 head: null
 detector: null
 grader: null
+tones: null

@@ -19,6 +19,7 @@ head:
   learning_rate: 2e-3
   encoder_learning_rate: 2e-5
   weight_decay: 0.05
+example_recordings: null  # at most this many give the scorers their examples
 detector:
   network:
     width: 192

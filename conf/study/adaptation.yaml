@@ -1,10 +1,10 @@
-# Luo et al.'s three figures, and what a profile does to `model`.
+# Luo et al.'s three figures, and what a profile does to `model_dir`.
 function: capt.lab.studies.adaptation.study
 classes: [1, 2, 4, 8, 16, 32]
 rules: zh
 error_cost: 8.0
 training_speakers: 40  # on whom the GOP thresholds are set
-profile: true  # also measure what a profile does to `model`
+profile: true  # also measure what a profile does to `model_dir`
 models:  # the first one's figures stand at the top of metrics.json
   encoder: [experiment=gaussian]
   mfcc: [experiment=gaussian, encoder=mfcc]

@@ -18,13 +18,13 @@ from capt.result import Phone, Result, Word
 
 
 def assessor(run: Run) -> capt.Assessor:
-    return capt.load(run.cfg.model, str(run.device))
+    return capt.load(run.cfg.model_dir, str(run.device))
 
 
 def learners(run: Run) -> list[Recording]:
-    if _split(run) == "dev":
+    if split(run) == "dev":
         return _held_out(run, "learners")
-    return _limited(
+    return limited(
         run, corpora.speechocean(str(Path(run.cfg.data_root) / "speechocean762"), "test")
     )
 
@@ -41,7 +41,7 @@ def natives(run: Run) -> list[Recording]:
     return _held_out(run, "native")
 
 
-def _split(run: Run) -> str:
+def split(run: Run) -> str:
     if run.cfg.split not in ("test", "dev"):
         raise InputError(f"split must be test or dev, not {run.cfg.split}")
     return run.cfg.split
@@ -50,12 +50,12 @@ def _split(run: Run) -> str:
 def _held_out(run: Run, name: str) -> list[Recording]:
     corpus = run.cfg.data.corpora[name]
     rest, test = corpora.hold_out(instantiate(corpus.reader), corpus.test_speakers)
-    return _limited(
-        run, test if _split(run) == "test" else corpora.hold_out(rest, corpus.dev_speakers)[1]
+    return limited(
+        run, test if split(run) == "test" else corpora.hold_out(rest, corpus.dev_speakers)[1]
     )
 
 
-def _limited(run: Run, recordings: list[Recording]) -> list[Recording]:
+def limited(run: Run, recordings: list[Recording]) -> list[Recording]:
     return sample(recordings, run.cfg.limit or len(recordings))
 
 

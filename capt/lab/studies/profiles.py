@@ -24,7 +24,7 @@ from capt.model import Model
 @torch.no_grad()
 def measure(run: Run) -> dict[str, Any]:
     """Profiles are made from every second recording; all figures are on the others."""
-    scorer, model = material.assessor(run), Model.load(model_folder(run.cfg.model))
+    scorer, model = material.assessor(run), Model.load(model_folder(run.cfg.model_dir))
     recordings = material.learners(run)
     cache = models.features(run, model, recordings)
     tested, plain, adapted, gains = [], [], [], []

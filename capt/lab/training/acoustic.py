@@ -14,7 +14,7 @@ from capt.lab.cache import FeatureCache, digest
 from capt.lab.corpora import Recording
 from capt.lab.run import Run
 from capt.lab.training.bootstrap import first_alignments
-from capt.lab.training.data import Splits, cut_excerpts, first_labels
+from capt.lab.training.data import Splits, cut_excerpts, first_labels, folds_of
 from capt.lab.training.head import train_head
 from capt.text.phones import SILENCE
 
@@ -30,13 +30,18 @@ class Acoustics:
     cache: FeatureCache
     train: list[Recording]
     dev: list[Recording]
+    folds: dict[str, int]  # for each training speaker, the head's member that has not heard them
 
 
 def filled_cache(
-    run: Run, encoder: Encoder, recordings: list[Recording], views: int | None = None
+    run: Run,
+    encoder: Encoder,
+    recordings: list[Recording],
+    views: int | None = None,
+    with_pitch: bool = False,
 ) -> FeatureCache:
     encoder.to(run.device).reduced = has_bfloat16(run.device)
-    cache = FeatureCache(run.cache / "features", encoder)
+    cache = FeatureCache(run.cache / "features", encoder, with_pitch)
     for view in range(views or run.cfg.data.views):
         cache.fill([item for item in recordings if item.audio or not view], view)
     return cache
@@ -57,8 +62,8 @@ def train_acoustics(
     train, dev = ([r for r in part if r.id in aligned] for part in (splits.train, splits.dev))
     if not train:
         raise InputError("every recording is too short for its text")
-    dev += cut_excerpts(dev, aligned, cfg.data.excerpts // 10)
-    train += cut_excerpts(train, aligned, cfg.data.excerpts)
+    dev += cut_excerpts(dev, aligned, cfg.data.excerpts // 10, gaussians.hmms.phones)
+    train += cut_excerpts(train, aligned, cfg.data.excerpts, gaussians.hmms.phones)
     cache = filled_cache(run, encoder, train + dev)
     sources = {item.id: item for item in speech}
     labels = {r.id: first_labels(r, sources, aligned, len(cache.get(r))) for r in train + dev}
@@ -67,4 +72,4 @@ def train_acoustics(
     head = train_head(run, key, cache, train + noises, dev, labels)
     if not encoder.spec.frozen:
         cache = filled_cache(run, encoder.eval(), train + dev)
-    return Acoustics(key, head, cache, train, dev)
+    return Acoustics(key, head, cache, train, dev, folds_of(train, len(head.members)))

@@ -1,7 +1,6 @@
 """First alignments for the neural head, from Gaussians. Its flat start fails on long recordings."""
 
 import logging
-import random
 from copy import deepcopy
 from typing import Any
 
@@ -14,7 +13,7 @@ from capt.acoustic.phone_models import expand
 from capt.alignment.graphs import ANY
 from capt.alignment.networks import decode, text_network
 from capt.lab.cache import FeatureCache
-from capt.lab.corpora import Recording
+from capt.lab.corpora import Recording, some_of
 from capt.lab.training.data import TRUSTED, words_of
 from capt.lab.training.gaussian import baum_welch
 from capt.text.phones import COLUMN, SILENCE
@@ -32,7 +31,7 @@ def first_alignments(
     """For each recording that fits its text, its frame `labels` (T,) and word `spans` (W, 2)."""
     model = deepcopy(native)
     if any(item.words for item in train):  # learners, and their rooms, are new to the model
-        chosen = random.Random(0).sample(train, min(len(train), settings.recordings))
+        chosen = some_of(train, settings.recordings)
         speech = [
             (expand(text_network(words_of(r)).graph, STATES), model.frames(cache.get(r)))
             for r in chosen

@@ -11,13 +11,12 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from capt import text
-from capt.alignment.graphs import UNKNOWN
 from capt.audio.signal import FRAME_RATE
 from capt.errors import InputError
 from capt.lab.cache import FeatureCache
-from capt.lab.corpora import Recording, hold_out
+from capt.lab.corpora import Recording, hold_out, hold_out_share, other_voices, some_of
 from capt.lab.planting import as_text, with_phones
-from capt.text.phones import PHONES, SILENCE
+from capt.text.phones import SILENCE, UNKNOWN, Phones
 from capt.text.script import Word
 
 TRUSTED = 90  # a phone that the experts scored lower is no example of that phone
@@ -34,19 +33,35 @@ class Splits:
 def read_splits(data: Any) -> Splits:
     splits = Splits([], [], [])
     for corpus in filter(None, data.corpora.values()):
-        rest, test = hold_out(instantiate(corpus.reader), corpus.test_speakers)
-        train, dev = hold_out(rest, corpus.dev_speakers)
-        splits.train.extend(train)
+        own = split_corpus(corpus)
+        train, dev = ([r for r in part if readable(r)] for part in (own.train, own.dev))
+        splits.train.extend(train + other_voices(train, corpus.get("voices", 0)))
         splits.dev.extend(dev)
-        splits.test.extend(test)
+        splits.test.extend(own.test)
     if not splits.train:
         raise InputError("the data holds no recordings to train on")
     return splits
 
 
-def fold_of(recording: Recording, folds: int) -> int:
-    """The member of the acoustic head that is not trained on this speaker."""
-    return zlib.crc32(f"fold {recording.speaker}".encode()) % folds
+def split_corpus(corpus: Any) -> Splits:
+    """By speakers, and then by a share of the remaining speakers' recordings."""
+    rest, test = hold_out(instantiate(corpus.reader), corpus.get("test_speakers", 0))
+    rest, dev = hold_out(rest, corpus.get("dev_speakers", 0))
+    rest, more_test = hold_out_share(rest, corpus.get("test_share", 0), "test")
+    train, more_dev = hold_out_share(rest, corpus.get("dev_share", 0), "dev")
+    return Splits(train, dev + more_dev, test + more_test)
+
+
+def readable(recording: Recording) -> bool:
+    """Whether all its words are in its own language."""
+    return not any(word.foreign for word in words_of(recording))
+
+
+def folds_of(recordings: list[Recording], members: int) -> dict[str, int]:
+    """For each speaker, the member of an ensemble that is not trained on them."""
+    names = {item.speaker for item in recordings if item.audio}
+    order = sorted(names, key=lambda name: zlib.crc32(f"fold {name}".encode()))
+    return {name: rank % members for rank, name in enumerate(order)} if members > 1 else {}
 
 
 def words_of(recording: Recording, pinned: bool = True) -> tuple[Word, ...]:
@@ -77,12 +92,12 @@ def trusted_words(recording: Recording) -> tuple[Word, ...]:
 
 def sample_frames(cache: FeatureCache, recordings: list[Recording]) -> Tensor:
     """(N, layers, width), from up to 400 recordings."""
-    chosen = random.Random(0).sample(recordings, min(len(recordings), 400))
+    chosen = some_of(recordings, 400)
     return torch.cat([cache.get(item)[:: 1 + len(chosen) // 100] for item in chosen])
 
 
 def cut_excerpts(
-    recordings: list[Recording], alignments: dict[str, dict[str, Tensor]], count: int
+    recordings: list[Recording], alignments: dict[str, dict[str, Tensor]], count: int, names: Phones
 ) -> list[Recording]:
     """Clips of a sound or a few words, in silence: the encoder hears those unlike sentences."""
     rng = random.Random(0)
@@ -90,7 +105,7 @@ def cut_excerpts(
     clips = []
     for item in rng.sample(sources, min(len(sources), count // CLIPS_EACH)):
         offset = item.excerpt[0] if item.excerpt else 0.0
-        for (start, end), words in _clips(item, alignments[item.id], rng).items():
+        for (start, end), words in _clips(item, alignments[item.id], rng, names).items():
             excerpt = (offset + start / FRAME_RATE, offset + end / FRAME_RATE)
             padding = (rng.choice(PADDINGS), rng.choice(PADDINGS))
             name = f"{item.id}@{start}-{end}+{padding}"
@@ -99,7 +114,7 @@ def cut_excerpts(
 
 
 def _clips(
-    item: Recording, alignment: dict[str, Tensor], rng: random.Random
+    item: Recording, alignment: dict[str, Tensor], rng: random.Random, names: Phones
 ) -> dict[tuple[int, int], str]:
     words, spans = words_of(item), alignment["spans"].tolist()
     # A word's length stands for how likely it is to be practised alone.
@@ -112,9 +127,9 @@ def _clips(
     held = (lengths * (phones != SILENCE)).argsort(descending=True)[
         rng.randrange(min(3, len(phones)))
     ]
-    if phones[held] != SILENCE:
+    if phones[held] != SILENCE and not words[0].syllables:
         start = int(lengths[:held].sum())
-        clips[start, start + int(lengths[held])] = f"[sound]({PHONES[phones[held]]})"
+        clips[start, start + int(lengths[held])] = f"[sound]({names[phones[held]]})"
     return {span: words for span, words in clips.items() if span[1] - span[0] >= SHORTEST_CLIP}
 
 

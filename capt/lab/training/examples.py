@@ -11,12 +11,12 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from capt.alignment.align import align
+from capt import pipeline
 from capt.alignment.segments import Alignment, Take
-from capt.lab.corpora import Recording
+from capt.lab.corpora import Recording, some_of
 from capt.lab.planting import plant_phone, with_phones
 from capt.lab.training.acoustic import Acoustics
-from capt.lab.training.data import fold_of, words_of
+from capt.lab.training.data import words_of
 from capt.model import Model
 from capt.scoring import gate
 from capt.scoring.alternatives import NONE
@@ -72,13 +72,12 @@ class Maker:
 
     @torch.no_grad()
     def add(self, item: Recording, others: list[Recording], trained_on: bool) -> None:
-        members = len(self.acoustics.head.members)
         views = (
             range(self.views) if item.words else [self.rng.randrange(self.views + 1) % self.views]
         )
         for view in views if trained_on else [0]:
             self.item, self.view = item, view
-            member = fold_of(item, members) if trained_on else None
+            member = self.acoustics.folds.get(item.speaker)
             self.heard = self.model.hear(self.acoustics.cache.get(item, view), member=member)
             if gate.has_speech(self.heard.log_probs):
                 self._add_view(others)
@@ -133,7 +132,7 @@ class Maker:
         return words, truths
 
     def _record(self, kind: str, words: list[Word], truths: list[Truth] | None) -> Alignment:
-        alignment = align(self.heard.log_probs, words, self.model.costs)
+        alignment = pipeline.aligned(self.model, words, self.heard)
         pieces = stretches(alignment.spoken, words)
         evidence = [gather(t, alignment, words, self.heard) for t in pieces]
         about = {"kind": kind, "rated": bool(self.item.words), "view": self.view}
@@ -172,13 +171,15 @@ class Maker:
         }
 
 
-def make_examples(model: Model, acoustics: Acoustics, views: int, seed: int) -> dict[str, Any]:
+def make_examples(
+    model: Model, acoustics: Acoustics, views: int, seed: int, most: int | None
+) -> dict[str, Any]:
     """For `train` and `dev`: `stretches` with their targets, and whole `readings` for the gate."""
     made = {}
     for name, recordings in (("train", acoustics.train), ("dev", acoustics.dev)):
         maker = Maker(model, acoustics, views, seed)
         rated = [item for item in recordings if item.words]
-        for item in tqdm(recordings, f"Aligning {name}"):
+        for item in tqdm(some_of(recordings, most) if most else recordings, f"Aligning {name}"):
             maker.add(
                 item,
                 rated if item.words and maker.rng.random() < 0.8 else recordings,

@@ -1,7 +1,6 @@
 """Train GMM-HMMs from a flat start by Baum-Welch, doubling the mixtures; and their teachers."""
 
 import logging
-import random
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,10 +17,10 @@ from capt.adaptation.teachers import observe
 from capt.adaptation.tree import Tree
 from capt.alignment.networks import text_network
 from capt.lab.cache import FeatureCache, digest
-from capt.lab.corpora import Recording, by_speaker
+from capt.lab.corpora import Recording, by_speaker, some_of
 from capt.lab.run import Run
 from capt.lab.training.data import sample_frames, words_of
-from capt.text.phones import PHONES, SILENCE
+from capt.text.phones import INVENTORIES, SILENCE
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +50,7 @@ def baum_welch(model: GaussianModel, speech: Speech, sharpness: float = 1.0) -> 
 def train_gaussians(run: Run, cache: FeatureCache, recordings: list[Recording]) -> GaussianModel:
     settings, encoder = run.cfg.model.gaussians, cache.encoder
     dimensions = None if encoder.spec.name == "mfcc" else min(settings.dimensions, encoder.width)
-    shape = len(encoder.spec.layers), encoder.width, len(PHONES), dimensions
+    shape = len(encoder.spec.layers), encoder.width, INVENTORIES[run.cfg.data.language], dimensions
 
     def train() -> dict[str, Tensor]:
         return _train(GaussianModel(*shape, 1), cache, recordings, settings).state_dict()
@@ -70,7 +69,7 @@ def _train(
         model.projection.measure(sample_frames(cache, recordings))
     speech = [
         (expand(text_network(words_of(item)).graph, STATES), model.frames(cache.get(item)))
-        for item in random.Random(0).sample(recordings, min(len(recordings), settings.recordings))
+        for item in some_of(recordings, settings.recordings)
     ]
     edges = torch.cat([own[ends] for _, own in speech for ends in (slice(2, 10), slice(-10, -2))])
     model.mixtures.mean[SILENCE * STATES : (SILENCE + 1) * STATES] = edges.mean(0)

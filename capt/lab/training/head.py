@@ -18,9 +18,9 @@ from capt.alignment.graphs import ANY, reading_graph
 from capt.lab.cache import FeatureCache, samples_of
 from capt.lab.corpora import Recording
 from capt.lab.run import Learner, Run
-from capt.lab.training.data import fold_of, sample_frames, trusted_words
+from capt.lab.training.data import folds_of, sample_frames, trusted_words
 from capt.scoring.classical import edit_distance
-from capt.text.phones import PHONES, SILENCE
+from capt.text.phones import INVENTORIES, SILENCE, Phones
 
 UNKNOWN_COST = 2.0  # nats a frame, or an unknown phone would swallow its neighbours
 
@@ -30,18 +30,21 @@ class Item:
     recording: Recording
     graph: hmm.Graph
     labels: Tensor  # (T,) the first alignment
+    fold: int | None  # the member that must not hear it
 
 
 class HeadLearner(Learner):
     log_prior: Tensor
 
-    def __init__(self, settings: Any, cache: FeatureCache, views: int, backend: str) -> None:
+    def __init__(
+        self, settings: Any, cache: FeatureCache, phones: Phones, views: int, backend: str
+    ) -> None:
         super().__init__(settings)
         encoder = cache.encoder
-        self.head = Head(len(encoder.spec.layers), encoder.width, len(PHONES), **settings.network)
+        self.head = Head(len(encoder.spec.layers), encoder.width, len(phones), **settings.network)
         self.encoder: Encoder | None = None if encoder.spec.frozen else encoder
-        self.cache, self.views, self.backend = cache, views, backend
-        self.register_buffer("log_prior", torch.zeros(len(PHONES)))
+        self.cache, self.phones, self.views, self.backend = cache, phones, views, backend
+        self.register_buffer("log_prior", torch.zeros(len(phones)))
 
     def groups(self) -> list[dict[str, Any]]:
         groups: list[dict[str, Any]] = [{"params": self.head.parameters()}]
@@ -66,16 +69,9 @@ class HeadLearner(Learner):
         mixed = [self.head.mix(first)]
         with torch.set_grad_enabled(self.encoder is not None):  # one is plenty for a few shares
             mixed += map(self.head.mix, others)
-        members = len(self.head.members)
         losses, frames = [], 0
-        for member in range(members):
-            own = [
-                i
-                for i, item in enumerate(batch)
-                if members == 1
-                or fold_of(item.recording, members) != member
-                or not item.recording.audio
-            ]
+        for member in range(len(self.head.members)):
+            own = [i for i, item in enumerate(batch) if item.fold != member]
             # With nothing of its own, a member still takes part, as several processes need it to.
             weight, own = float(bool(own)), own or [0]
             lengths = [len(mixed[i]) for i in own]
@@ -95,7 +91,9 @@ class HeadLearner(Learner):
         # Priors and anchors only weigh the alignments, so the outputs stay true posteriors.
         padded = pad_sequence(list(log_probs), batch_first=True)
         emissions = with_unknown(padded - self.settings.prior_scale * self.log_prior)
-        emissions = emissions - self.settings.anchor * _straying(pad_sequence(labels, True))
+        emissions = emissions - self.settings.anchor * _straying(
+            pad_sequence(labels, True).clamp(max=len(self.phones)), emissions.shape[2]
+        )
         graphs, lengths = [item.graph for item in items], [len(own) for own in log_probs]
         totals = hmm.log_likelihood(graphs, emissions, lengths, backend=self.backend)
         return -totals[totals.isfinite()].sum()
@@ -106,9 +104,9 @@ class HeadLearner(Learner):
                 log_probs = self.head(features).cpu()
             (path,) = hmm.viterbi(item.graph, with_unknown(log_probs)[None])
             runs = path.labels.unique_consecutive().tolist()
-            said = [PHONES[label] for label in runs if label not in (SILENCE, ANY)]
-            if said and ANY not in runs:
-                errors = edit_distance(said, [s.phone for s in free_phones(log_probs)])
+            if SILENCE < max(runs, default=SILENCE) < len(self.phones):
+                said = [self.phones[label] for label in runs if label != SILENCE]
+                errors = edit_distance(said, [s.phone for s in free_phones(log_probs, self.phones)])
                 kind = "rated" if item.recording.words else "unrated"
                 self.report(f"phone_error_{kind}", errors / len(said), len(said))
                 silence = (path.labels == SILENCE).float().mean()
@@ -124,12 +122,12 @@ def with_unknown(scores: Tensor) -> Tensor:
     return torch.cat([scores, speech - UNKNOWN_COST], dim=-1)
 
 
-def _straying(labels: Tensor) -> Tensor:
+def _straying(labels: Tensor, size: int) -> Tensor:
     """(B, T) first alignments -> (B, T, columns) how far each column is from them.
 
     Left to itself, the sum over alignments lets silence take over most of every word.
     """
-    columns, labels = torch.arange(ANY + 1, device=labels.device), labels[..., None]
+    columns, labels = torch.arange(size, device=labels.device), labels[..., None]
     return (columns != labels) + 3.0 * ((columns == SILENCE) != (labels == SILENCE))
 
 
@@ -143,16 +141,23 @@ def train_head(
 ) -> Head:
     def loader(recordings: list[Recording], shuffle: bool) -> DataLoader[Any]:
         items: Any = [
-            Item(r, reading_graph(trusted_words(r), None).graph, labels[r.id]) for r in recordings
+            Item(
+                r,
+                reading_graph(trusted_words(r), len(phones), None).graph,
+                labels[r.id],
+                folds.get(r.speaker),
+            )
+            for r in recordings
         ]
         return DataLoader(items, settings.batch_size, shuffle, collate_fn=list)
 
-    settings = run.cfg.model.head.copy()
-    if len({item.speaker for item in train}) < 4 * settings.network.members:
+    settings, phones = run.cfg.model.head.copy(), INVENTORIES[run.cfg.data.language]
+    if len({item.speaker for item in train if item.audio}) < max(settings.network.members, 3):
         settings.network.members = 1  # too few speakers to hold a fold out
-    learner = HeadLearner(settings, cache, run.cfg.data.views, run.cfg.model.backend)
+    folds = folds_of(train, settings.network.members)
+    learner = HeadLearner(settings, cache, phones, run.cfg.data.views, run.cfg.model.backend)
     learner.head.mix.measure(sample_frames(cache, train))
-    counts = torch.cat(list(labels.values())).bincount(minlength=ANY + 1)[:ANY] + 1.0
+    counts = torch.cat(list(labels.values())).bincount(minlength=ANY + 1)[: len(phones)] + 1.0
     # Dividing by silence's own, large, prior would hand pauses to the phones.
     counts[SILENCE] = counts[SILENCE + 1 :].mean()
     learner.log_prior = (counts / counts[SILENCE]).log()

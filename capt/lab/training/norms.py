@@ -1,6 +1,5 @@
 """Measure native speech for the classical scores, and calibrate those against ratings."""
 
-import random
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -15,7 +14,7 @@ from capt.alignment.networks import decode, text_network
 from capt.alignment.segments import Segment
 from capt.errors import InputError
 from capt.lab.cache import FeatureCache
-from capt.lab.corpora import Recording
+from capt.lab.corpora import Recording, some_of
 from capt.lab.training.data import words_of
 from capt.model import Model
 from capt.scoring import measures
@@ -53,7 +52,7 @@ def speaker_rates(recordings: list[Recording], readings: list[Parts]) -> list[fl
 def fit_head_hmms(model: Model, cache: FeatureCache, recordings: list[Recording]) -> None:
     """The head's priors and transitions, from one pass of forward-backward."""
     counts = torch.zeros_like(model.head_hmms.transitions)
-    for item in _some(recordings, 150):
+    for item in some_of(recordings, 150):
         expanded = expand(text_network(words_of(item)).graph, 1)
         arcs = hmm.expected_counts(expanded.graph, model.hear(cache.get(item)).log_probs[None])[2]
         counts += model.head_hmms.count(expanded, arcs[0])
@@ -62,7 +61,7 @@ def fit_head_hmms(model: Model, cache: FeatureCache, recordings: list[Recording]
 
 def fit_norms(model: Model, cache: FeatureCache, recordings: list[Recording], most: int) -> Norms:
     aligned, readings, posteriors = [], [], []
-    for item, parts, heard in forced(model, cache, _some(recordings, most)):
+    for item, parts, heard in forced(model, cache, some_of(recordings, most)):
         segments = native.flat(parts)
         frames = heard.log_probs.repeat_interleave(model.steps, dim=0)
         posteriors.append(segment_posteriors(frames, segments) / native.lengths(segments))
@@ -70,7 +69,7 @@ def fit_norms(model: Model, cache: FeatureCache, recordings: list[Recording], mo
         readings.append(parts)
     if not aligned:
         raise InputError("every recording is too short for its text")
-    norms = Norms()
+    norms = Norms(len(model.phones))
     norms.fit(readings, speaker_rates(aligned, readings), np.concatenate(posteriors))
     return norms
 
@@ -80,7 +79,7 @@ def fit_calibration(
     model: Model, cache: FeatureCache, rated: list[Recording], most: int
 ) -> Calibration | None:
     """From the measures that scoring itself gives."""
-    rows, targets, chosen = [], [], _some(rated, most)
+    rows, targets, chosen = [], [], some_of(rated, most)
     cache.fill(chosen)
     for item in tqdm(chosen, "Calibrating"):
         heard = model.hear(cache.get(item))
@@ -91,7 +90,3 @@ def fit_calibration(
             )
             targets.append([(item.scores or {})[aspect] for aspect in SENTENCE_ASPECTS])
     return Calibration(len(SENTENCE_ASPECTS)).fit(rows, torch.tensor(targets)) if rows else None
-
-
-def _some(recordings: list[Recording], most: int) -> list[Recording]:
-    return random.Random(0).sample(recordings, min(len(recordings), most))

@@ -15,6 +15,7 @@ from capt.lab.training import gaussian, norms, scorers
 from capt.lab.training.acoustic import Acoustics, filled_cache, train_acoustics
 from capt.lab.training.data import Splits, read_splits
 from capt.lab.training.examples import make_examples
+from capt.lab.training.tones import train_tones
 from capt.model import Model
 from capt.scoring.norms import Norms
 
@@ -28,9 +29,12 @@ def train(run: Run) -> dict[str, Any]:
         raise InputError("the data needs some native speech: a corpus without ratings")
     spec = EncoderSpec(cfg.encoder.name, tuple(cfg.encoder.layers), cfg.encoder.frozen)
     encoder = load_encoder(spec)
-    cache, key = filled_cache(run, encoder, natives.train + natives.dev, views=1), ""
+    cache, key = (
+        filled_cache(run, encoder, natives.train + natives.dev, 1, bool(cfg.model.tones)),
+        "",
+    )
     gaussians = gaussian.train_gaussians(run, cache, natives.train)
-    model = Model(encoder, gaussians, costs=Costs(**cfg.model.costs))
+    model = Model.around(encoder, gaussians, cfg.data.language, Costs(**cfg.model.costs))
     if cfg.model.head:
         acoustics = train_acoustics(
             run, encoder, gaussians, natives if cfg.model.natives_only else splits
@@ -40,6 +44,8 @@ def train(run: Run) -> dict[str, Any]:
             model.gaussians = gaussian.train_gaussians(run, cache, natives.train)
         if cfg.model.detector:
             _add_scorers(run, model, acoustics)
+        if cfg.model.tones:
+            model.tones = train_tones(run, model, acoustics)
     if cfg.model.teachers:
         _add_teachers(run, model, cache, natives.train + natives.dev)
     _add_norms(run, model, cache, natives.train, key)
@@ -52,7 +58,11 @@ def train(run: Run) -> dict[str, Any]:
 def _add_scorers(run: Run, model: Model, acoustics: Acoustics) -> None:
     cfg, key = run.cfg, run.key(acoustics.key, model.costs)
     made = run.remember(
-        "examples", key, lambda: make_examples(model, acoustics, cfg.data.views, cfg.seed)
+        "examples",
+        key,
+        lambda: make_examples(
+            model, acoustics, cfg.data.views, cfg.seed, cfg.model.example_recordings
+        ),
     )
     stretches = made["train"]["stretches"], made["dev"]["stretches"]
     readings = made["train"]["readings"] + made["dev"]["readings"]
@@ -87,5 +97,5 @@ def _add_norms(
     key = run.key(key, run.cfg.model.gaussians, most, cache.folder.name, digest(natives))
     hmms, state = run.remember("norms", key, fit)
     model.head_hmms.load_state_dict(hmms)
-    model.norms = Norms(len(state["word_key"]))
+    model.norms = Norms(len(model.phones), len(state["word_key"]))
     model.norms.load_state_dict(state)

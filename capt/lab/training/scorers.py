@@ -1,6 +1,5 @@
 """Train the grader, the detector and the gate on aligned examples."""
 
-import random
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,6 +9,7 @@ from torch.nn import functional as F
 from torch.nn.utils.rnn import pad_sequence
 from torch.utils.data import DataLoader, Dataset
 
+from capt.lab.corpora import some_of
 from capt.lab.metrics import pearson
 from capt.lab.run import Learner, Run
 from capt.lab.training.examples import UNNAMED, Example
@@ -17,6 +17,7 @@ from capt.scoring.detector import Detector
 from capt.scoring.evidence import Evidence, collate
 from capt.scoring.gate import Gate
 from capt.scoring.grader import SPREAD, Grader
+from capt.text.phones import INVENTORIES
 
 Batch = tuple[Evidence, Tensor, Tensor, Tensor]  # and the targets of phones, words and sentences
 MARK, WRONG, HEARD, ADDED = 0, 1, 2, slice(3, 5)  # columns of the phones' targets
@@ -58,15 +59,19 @@ def in_batches(examples: list[Example], size: int = 100) -> Iterator[Batch]:
     return (make_batch(examples[at : at + size]) for at in range(0, len(examples), size))
 
 
+def _phones(run: Run) -> int:
+    return len(INVENTORIES[run.cfg.data.language])
+
+
 def _known_mean(losses: Any, values: Tensor, targets: Tensor) -> Tensor:
     known = ~targets.isnan()
     return losses(values[known], targets[known], reduction="sum") / known.sum().clamp(min=1)
 
 
 class GraderLearner(Learner):
-    def __init__(self, settings: Any, encoded: Tensor) -> None:
+    def __init__(self, settings: Any, phones: int, encoded: Tensor) -> None:
         super().__init__(settings)
-        self.grader = Grader(encoded.shape[1], encoded.shape[2], **settings.network)
+        self.grader = Grader(encoded.shape[1], encoded.shape[2], phones, **settings.network)
         self.grader.mix.measure(encoded)
         self.seen: dict[str, list[Tensor]] = {}
 
@@ -116,8 +121,10 @@ def train_grader(run: Run, key: str, train: list[Example], dev: list[Example]) -
     ]
     sizes = {group: groups.count(group) for group in set(groups)}
     weights = [settings.shares[group] * rated / sizes[group] for group in groups]
-    sample = random.Random(0).sample(usable, min(len(usable), 1000))
-    learner = GraderLearner(settings, torch.cat([Evidence(*e["evidence"]).encoded for e in sample]))
+    sample = some_of(usable, 1000)
+    learner = GraderLearner(
+        settings, _phones(run), torch.cat([Evidence(*e["evidence"]).encoded for e in sample])
+    )
     batches: Any = list(in_batches(held))
     loader = DataLoader(Draws(usable, weights, settings.batch_size), None, shuffle=True)
     run.fit(
@@ -131,9 +138,9 @@ def train_grader(run: Run, key: str, train: list[Example], dev: list[Example]) -
 
 
 class DetectorLearner(Learner):
-    def __init__(self, settings: Any) -> None:
+    def __init__(self, settings: Any, phones: int) -> None:
         super().__init__(settings)
-        self.detector = Detector(**settings.network)
+        self.detector = Detector(phones, **settings.network)
 
     def training_step(self, batch: Batch) -> Tensor:
         evidence, phones, _, _ = batch
@@ -152,7 +159,7 @@ class DetectorLearner(Learner):
 
 def train_detector(run: Run, key: str, train: list[Example], dev: list[Example]) -> Detector:
     settings = run.cfg.model.detector
-    learner = DetectorLearner(settings)
+    learner = DetectorLearner(settings, _phones(run))
     light = [_without_features(example) for example in train]
     weights = [1.0 if example["kind"] == "planted" else 0.4 for example in light]
     loader = DataLoader(Draws(light, weights, settings.batch_size), None, shuffle=True)
@@ -199,7 +206,8 @@ def train_gate(readings: list[Example], false_alarms: float) -> Gate:
         return value
 
     optimizer.step(loss)
-    real = [r["kind"] == "real" and r["rated"] and not r["view"] for r in known]
+    rated = any(reading["rated"] for reading in known)  # learners are the harder case
+    real = [r["kind"] == "real" and r["rated"] == rated and not r["view"] for r in known]
     if any(real):
         with torch.no_grad():
             gate.threshold.fill_(gate(cues[torch.tensor(real)]).quantile(1 - false_alarms))

@@ -1,0 +1,102 @@
+"""Train both tone systems, and set their thresholds."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.utils.data import DataLoader
+
+from capt.lab.corpora import some_of
+from capt.lab.run import Learner, Run
+from capt.lab.tone_trials import Material, Spoken, Trials, accepted
+from capt.lab.training.acoustic import Acoustics
+from capt.lab.training.context import Phones, train_context_models
+from capt.model import Model
+from capt.tones.context import ContextModels
+from capt.tones.judge import SYSTEMS, Hearing, Tones, from_divergence, from_posteriors
+from capt.tones.network import Cues, ToneNetwork
+from capt.tones.syllables import TONES
+
+NO_FOLD = -1
+
+
+class ToneLearner(Learner):
+    def __init__(self, settings: Any, cues: Cues, truth: Tensor, fold: Tensor) -> None:
+        super().__init__(settings)
+        self.network = ToneNetwork(*cues.encoded.shape[2:], **settings.network)
+        self.network.mix.measure(cues.encoded[:: 1 + len(truth) // 4000].flatten(0, 1))
+        self.cues, self.truth, self.fold = cues, truth, fold
+
+    def training_step(self, rows: Tensor) -> Tensor:
+        encoded, numbers, truth, fold = (
+            x[rows.cpu()].to(self.device) for x in (*self.cues, self.truth, self.fold)
+        )
+        # The encoder half knows which word, and so which tone, was meant. At times the pitch must
+        # do without it, and it without the pitch, which fails in creak and noise.
+        dice = torch.rand(len(rows), 1, device=self.device)
+        mixed = self.network.mix(encoded) * (dice[..., None] > self.settings.pitch_alone)
+        mixed = mixed + self.settings.noise * torch.randn_like(mixed[:, :1])
+        numbers = numbers * (dice < 1 - self.settings.encoder_alone)
+        losses = []
+        for index, member in enumerate(self.network.members):
+            own = fold != index
+            log_probs = member(mixed[own], numbers[own])
+            # Any accepted tone will do, and a few labels are simply wrong.
+            right = log_probs.masked_fill(~truth[own], -torch.inf).logsumexp(1).exp()
+            losses.append(-torch.log(right + self.settings.label_noise / TONES))
+        loss = torch.cat(losses).mean()
+        self.report("loss", loss)
+        return loss
+
+
+def train_tones(run: Run, model: Model, acoustics: Acoustics) -> Tones:
+    settings, material = run.cfg.model.tones, Material(model, acoustics.cache)
+    train, dev = (
+        material.aligned(part, acoustics.folds) for part in (acoustics.train, acoustics.dev)
+    )
+    cues, fold = material.cues(train), fold_of_each(train, acoustics.folds)
+    learner = ToneLearner(settings, cues, accepted(train), fold)
+    rows: Any = range(len(fold))
+    run.fit(
+        "tones",
+        run.key(acoustics.key, settings),
+        learner,
+        DataLoader(rows, settings.batch_size, True),
+        None,
+    )
+    context = context_models(material, train, settings.context)
+    tones = Tones(*cues.encoded.shape[2:], learner.network.settings, context.settings)
+    tones.network, tones.context = learner.network, context
+    dev = dev or some_of(train, 500)
+    unheard = left_out(tones.network, material.cues(dev), fold_of_each(dev, acoustics.folds))
+    for which, hearing in enumerate((unheard, from_divergence(*material.compare(context, dev)))):
+        trials = Trials.of(hearing, accepted(dev))
+        rate, tones.threshold[which] = trials.equal_error()
+        tones.spread[which] = max(float(np.nanmedian(trials.wrong) - tones.threshold[which]), 0.1)
+        run.reported[f"tones/{SYSTEMS[which]}_equal_error"] = round(rate, 4)
+    return tones
+
+
+def context_models(
+    material: Material, train: list[Spoken], settings: Any, triphones: bool = False
+) -> ContextModels:
+    """From the voices as they are."""
+    plain = [own for own in train if not own[0].voice]
+    return train_context_models(Phones.of(material.frames(plain)), settings, triphones)
+
+
+def fold_of_each(spoken: list[Spoken], folds: dict[str, int]) -> Tensor:
+    return torch.tensor([folds.get(item.speaker, NO_FOLD) for item, said in spoken for _ in said])
+
+
+@torch.no_grad()
+def left_out(network: ToneNetwork, cues: Cues, fold: Tensor) -> Hearing:
+    """Each syllable as the member hears it that has not heard its speaker."""
+    log_probs = torch.zeros(len(fold), TONES)
+    for index in fold.unique().tolist():
+        own = Cues(*(field[fold == index] for field in cues))
+        log_probs[fold == index] = network(
+            own, index if 0 <= index < len(network.members) else None
+        )
+    return from_posteriors(log_probs)

@@ -1,0 +1,66 @@
+"""Make another voice from a recording: another size of speaker, speed, pitch and range."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from capt.audio import pitch
+from capt.audio.signal import HOP, RATE, resample
+
+UNVOICED_PERIOD = 80  # samples
+
+
+def other_voice(samples: Tensor, contour: pitch.Contour, rng: np.random.Generator) -> Tensor:
+    """Resampling moves the formants; pitch and tempo are set apart from them."""
+    size = rng.choice([0.84, 0.88, 0.92, 0.96, 1.0, 1.05, 1.1, 1.16, 1.24])
+    if rng.random() < 0.65:
+        changed = rng.uniform(-5, 5) + rng.uniform(0.6, 1.4) * contour.semitones
+        samples = with_pitch(samples, contour, changed, rng.uniform(0.8, 1.3) / size)
+    return resample(samples, round(RATE * size))
+
+
+def with_pitch(
+    samples: Tensor, contour: pitch.Contour, changed: np.ndarray, tempo: float = 1.0
+) -> Tensor:
+    """Pitch-synchronous overlap-add, which puts `changed` in place of the contour's semitones."""
+    if not contour.voiced.any():
+        return samples
+    old, new = (
+        np.where(
+            contour.voiced,
+            RATE / pitch.REFERENCE / 2 ** ((contour.median + semitones) / 12),
+            UNVOICED_PERIOD,
+        )
+        for semitones in (contour.semitones, changed)
+    )
+    return torch.from_numpy(_overlap_add(samples.numpy(), old, new, tempo))
+
+
+def _overlap_add(samples: np.ndarray, old: np.ndarray, new: np.ndarray, tempo: float) -> np.ndarray:
+    """`old` and `new` are the period, in samples, at each pitch frame."""
+    margin = int(max(old.max(), new.max())) + 2
+    padded, marks = np.pad(samples, margin), _pulses(samples, old)
+    out = np.zeros(int(len(samples) / tempo) + 2 * margin, np.float32)
+    time = 0.0
+    while time * tempo < len(samples) - 1:
+        mark = marks[np.abs(marks - time * tempo).argmin()]
+        period, step = int(_at(old, mark)), _at(new, mark)
+        grain = padded[margin + mark - period : margin + mark + period + 1]
+        start = margin + int(time) - period
+        out[start : start + len(grain)] += grain * np.hanning(len(grain)) * (step / period) ** 0.5
+        time += step
+    return out[margin:-margin]
+
+
+def _pulses(samples: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    """One mark in each period, drawn to the waveform's peak where there is voice."""
+    signed = samples if (samples**3).sum() > 0 else -samples
+    marks = [0]
+    while (due := marks[-1] + int(period := _at(periods, marks[-1]))) < len(samples):
+        reach = 0 if period == UNVOICED_PERIOD else int(period / 6)
+        marks.append(due - reach + int(signed[due - reach : due + reach + 1].argmax()))
+    return np.array(marks)
+
+
+def _at(values: np.ndarray, sample: int) -> float:
+    return float(values[min(sample * pitch.STEPS // HOP, len(values) - 1)])

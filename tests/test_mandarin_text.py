@@ -1,0 +1,76 @@
+"""Mandarin text against the readings in any textbook."""
+
+import pytest
+
+from capt import InputError, text
+from capt.text import pinyin
+
+
+def spoken(words):
+    """Each syllable's usual reading, after sandhi."""
+    usual = (word.syllables[0] for word in text.parse(words).words if word.syllables)
+    return " ".join(f"{own.base}{own.spoken[0]}" for own in usual)
+
+
+@pytest.mark.parametrize(
+    ("written", "said"),
+    [
+        ("你好！", "ni2 hao3"),
+        ("nǐ hǎo", "ni2 hao3"),
+        ("Ni3hao3", "ni2 hao3"),
+        ("[你好](ni3 hao3)", "ni3 hao3"),
+        ("銀行，行走", "yin2 hang2 xing2 zou3"),
+        ("[行](hang2)", "hang2"),
+        ("lv4 lǜ lü4 lu:4", "lv4 lv4 lv4 lv4"),
+        ("这儿", "zher4"),
+        ("女儿", "nv3 er2"),
+        ("妈妈的", "ma1 ma5 de5"),
+        ("一样，第一，一天", "yi2 yang4 di4 yi1 yi4 tian1"),
+        ("不对，不来", "bu2 dui4 bu4 lai2"),
+        ("很好", "hen2 hao3"),
+        ("好。好", "hao3 hao3"),
+        ("３５元", "san1 shi2 wu3 yuan2"),
+        ("2024年", "er4 ling2 er4 si4 nian2"),
+        ("他用iPhone", "ta1 yong4"),
+    ],
+)
+def test_readings(written, said):
+    assert text.language_of(written) == "zh"
+    assert spoken(written) == said
+
+
+def test_where_natives_differ_either_is_accepted():
+    first, second, _ = text.parse("我很好").words
+    assert set(first.syllables[0].spoken) == {2, 3}
+    assert second.syllables[0].spoken == (2,)
+
+
+def test_spans_index_the_text_and_a_latin_word_is_kept():
+    written = "我用 iPhone，在這兒。"
+    words = text.parse(written).words
+    assert [written[slice(*word.span)] for word in words] == ["我", "用", "iPhone", "在", "這兒"]
+    assert [word.foreign for word in words] == [False, False, True, False, False]
+
+
+@pytest.mark.parametrize("english", ["A café in Rome", "He can win", "Room B2", "[read](R EH1 D)"])
+def test_english_is_not_taken_for_pinyin(english):
+    assert text.language_of(english) == "en"
+
+
+@pytest.mark.parametrize(
+    ("written", "language", "cause"),
+    [
+        ("[行](hang)", "zh", "tones"),
+        ("ma7 ma1", "zh", "no such tone"),
+        ("strength", "zh", "no Chinese"),
+        ("你好", "en", "Mandarin"),
+    ],
+)
+def test_bad_texts_name_their_cause(written, language, cause):
+    with pytest.raises(InputError, match=cause):
+        text.parse(written, language)
+
+
+def test_tone_marks_go_on_the_right_vowel():
+    numbered = ["hao3", "liu2", "gui4", "lve4", "zhou1", "de5"]
+    assert " ".join(map(pinyin.marked, numbered)) == "hǎo liú guì lüè zhōu de"
