@@ -1,5 +1,16 @@
 """Measure a model: `python evaluate.py study=NAME`. See docs/results.md."""
 
+import sys
+
+from capt.app import extras
+from capt.errors import InputError
+
+try:
+    extras.require("train")
+except InputError as error:
+    print(f"error: {error}", file=sys.stderr)
+    sys.exit(2)
+
 import hydra
 from omegaconf import DictConfig
 

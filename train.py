@@ -1,5 +1,16 @@
 """Train a model: `python train.py experiment=NAME`. See docs/training.md."""
 
+import sys
+
+from capt.app import extras
+from capt.errors import InputError
+
+try:
+    extras.require("train")
+except InputError as error:
+    print(f"error: {error}", file=sys.stderr)
+    sys.exit(2)
+
 import hydra
 from omegaconf import DictConfig
 

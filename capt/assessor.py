@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache, partial
 from pathlib import Path
 
 import torch
@@ -11,15 +12,15 @@ from torch import Tensor
 from capt import audio as recordings
 from capt import pipeline, storage
 from capt import text as texts
-from capt.acoustic.encoder import has_bfloat16
 from capt.acoustic.heard import Heard
 from capt.adaptation.profile import Profile
 from capt.audio import Audio, Source
 from capt.diagnosis.error_rules import Rules
 from capt.errors import InputError
-from capt.learner import adapted_means, make_profile
+from capt.learner import make_profile, voice
 from capt.model import Model
-from capt.result import Result
+from capt.recognizer import Recognizer
+from capt.result import Recognition, Result
 from capt.text import Script
 from capt.tones.judge import SYSTEMS
 
@@ -27,17 +28,20 @@ BATCH_SECONDS = 120  # of audio that is encoded together
 Name = str | os.PathLike[str]
 
 
-def load(model: Name = "en", device: str | None = None, *, tones: str = "neural") -> "Assessor":
+def load(
+    model: Name = "en", device: str | None = None, *, tones: str = "neural", precision: str = "auto"
+) -> "Assessor":
     """Open the shipped model of a language, "en" or "zh", or a model folder.
 
-    `tones="paper"` judges Mandarin tones by Zhang et al.'s system.
+    `tones="paper"` judges Mandarin tones by Zhang et al.'s system. `precision` is the
+    encoder's: "fp32", "bf16", "int8", or the fastest that the hardware has.
     """
     if tones not in SYSTEMS:
         raise InputError(f"tones must be {' or '.join(SYSTEMS)}, not {tones!r}")
     where, opened = _device(device), Model.load(model_folder(model))
     if opened.tones:
         opened.tones.system = tones
-    return Assessor(opened, where)
+    return Assessor(opened, where, precision)
 
 
 def model_folder(model: Name, shipped_only: bool = False) -> Path:
@@ -56,11 +60,12 @@ def model_folder(model: Name, shipped_only: bool = False) -> Path:
 class Assessor:
     """Scores recordings against their texts. Make one with `capt.load`."""
 
-    def __init__(self, model: Model, device: torch.device) -> None:
+    def __init__(self, model: Model, device: torch.device, precision: str = "auto") -> None:
         self._model = model
-        model.encoder.to(device).reduced = has_bfloat16(device)
+        model.encoder.to(device).set_precision(precision, device)
         if model.head:
             model.head.to(device)
+        self._recognizer = lru_cache(8)(partial(Recognizer, model))
 
     @property
     def language(self) -> str:
@@ -89,16 +94,56 @@ class Assessor:
         rules: Name | None = None,
     ) -> list[Result]:
         """The results of (audio, text) pairs, in order. Recordings are encoded in batches."""
-        means = None if learner is None else adapted_means(self._model, learner)
+        profile = None if learner is None else voice.opened(self._model, learner)
+        means = voice.adapted_means(self._model, profile) if profile else None
         expected = None if rules is None else Rules.load(rules)
         if expected and self.language != "en":
             raise InputError("rules name English sounds, so they work only with an English model")
-        return [pipeline.assess(self._model, *item, expected) for item in self._hear(pairs, means)]
+        patterns = profile.patterns if profile else ()
+        return [
+            pipeline.assess(self._model, *item, expected, patterns)
+            for item in self._hear(pairs, means)
+        ]
 
     @torch.no_grad()
-    def profile(self, pairs: Iterable[tuple[Source, str]]) -> Profile:
-        """Learn one learner's voice from their (audio, text) pairs."""
-        return make_profile(self._model, (item[1:] for item in self._hear(pairs, None)))
+    def profile(
+        self, pairs: Iterable[tuple[Source, str]], *, learner: Profile | Name | None = None
+    ) -> Profile:
+        """Learn one learner's voice and error patterns from their (audio, text) pairs.
+
+        With `learner`, an earlier profile of theirs, the new one holds its recordings too.
+        """
+        earlier = None if learner is None else voice.opened(self._model, learner)
+        return make_profile(self._model, self._hear(pairs, None), earlier)
+
+    @torch.no_grad()
+    def recognize(
+        self,
+        audio: Source,
+        choices: Sequence[str] | None = None,
+        *,
+        words: Sequence[str] | None = None,
+        l1: Name | None = None,
+    ) -> Recognition:
+        """Which of the `choices` was said, or which string of the `words`.
+
+        `l1` is the speaker's first language, such as "zh", or the folder of a pack for it.
+        """
+        recognizer, recording = self._recognizer_for(choices, words, l1), recordings.load(audio)
+        return recognizer(recording, self._model.hear(self._model.encoder([recording.samples])[0]))
+
+    def _recognizer_for(
+        self, choices: Sequence[str] | None, words: Sequence[str] | None, l1: Name | None
+    ) -> Recognizer:
+        if (choices is None) == (words is None):
+            raise InputError("give either the choices or the words")
+        given = words if choices is None else choices
+        entries = (
+            tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else None
+        )
+        if entries is None or not all(isinstance(entry, str) for entry in entries):
+            raise InputError("the choices or words must be a list of strings")
+        return self._recognizer(entries, choices is None, l1 and os.fspath(l1))
 
     def _hear(
         self, pairs: Iterable[tuple[Source, str]], means: Tensor | None

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from capt.acoustic.gaussian import SHARPNESS
 from capt.acoustic.gaussian_model import GaussianModel
 from capt.acoustic.head import FLOOR, Head
 from capt.acoustic.heard import Heard
+from capt.acoustic.onnx import OnnxEncoder
 from capt.acoustic.phone_models import PhoneModels
 from capt.acoustic.pretrained import load_encoder
 from capt.adaptation.teachers import Teachers
@@ -89,13 +91,21 @@ class Model:
         plain = self.gaussians(frames)
         emissions = plain if means is None else self.gaussians(frames, means)
         if not self.head:
-            posteriors = self._posteriors(emissions)
+            posteriors = self.posteriors(emissions)
             return Heard(features.cpu(), posteriors, emissions, posteriors)
         log_probs = self.head(features.to(self.head.mix.mean.device), member).cpu()
         if means is not None:
             log_probs = self._adapted(log_probs, self._joint(emissions) - self._joint(plain))
         scaled = log_probs - self.head_hmms.log_prior.T
-        return Heard(features.cpu(), log_probs, scaled, self._posteriors(plain))
+        return Heard(features.cpu(), log_probs, scaled, self.posteriors(plain))
+
+    def emissions(self, frames: Tensor, log_probs: Tensor, means: Tensor) -> Tensor:
+        """Those of a recording that was heard before, as adapted to its speaker."""
+        adapted = self.gaussians(frames, means)
+        if not self.head:
+            return adapted
+        gains = self._joint(adapted) - self._joint(self.gaussians(frames))
+        return self._adapted(log_probs, gains) - self.head_hmms.log_prior.T
 
     def _joint(self, emissions: Tensor) -> Tensor:
         """The Gaussians' emissions -> (T, phones) for each of the encoder's frames."""
@@ -105,7 +115,8 @@ class Model:
             .mean(1)
         )
 
-    def _posteriors(self, emissions: Tensor) -> Tensor:
+    def posteriors(self, emissions: Tensor) -> Tensor:
+        """The Gaussians' emissions -> their (T, phones) log posteriors."""
         return self._joint(SHARPNESS * emissions).log_softmax(1).clamp(min=FLOOR)
 
     def _adapted(self, log_probs: Tensor, gains: Tensor) -> Tensor:
@@ -121,8 +132,8 @@ class Model:
         assert self.teachers
         return hashlib.sha256(self.teachers.transforms.half().numpy().tobytes()).hexdigest()[:16]
 
-    def save(self, folder: Path) -> None:
-        """A frozen encoder is stored by name alone."""
+    def save(self, folder: Path, onnx: dict[str, Any] | None = None) -> None:
+        """A frozen encoder is stored by name alone. With `onnx`, its settings, any encoder is."""
         config = {
             "language": self.language,
             "phones": " ".join(self.phones),
@@ -130,15 +141,27 @@ class Model:
             "costs": asdict(self.costs),
             **{name: part.settings for name in PARTS if (part := getattr(self, name))},
         }
-        storage.write_folder(folder, KIND, config, self._learned().state_dict())
+        learned = self._learned()
+        if onnx:
+            config |= {"onnx": onnx, "encoder": asdict(self.encoder.spec) | {"frozen": True}}
+            learned = nn.ModuleDict(
+                {name: own for name, own in learned.items() if name != "encoder"}
+            )
+        storage.write_folder(folder, KIND, config, learned.state_dict())
 
     @classmethod
-    def load(cls, folder: str | os.PathLike[str]) -> "Model":
+    def load(cls, folder: str | os.PathLike[str], without: Sequence[str] = ()) -> "Model":
         with storage.open_folder(folder, KIND) as (config, weights):
+            config |= dict.fromkeys(without)
             language, phones = config["language"], tuple(config["phones"].split())
             if phones != INVENTORIES.get(language):
                 raise InputError(f"{folder} is for a set of phones that this capt does not have")
-            encoder = load_encoder(EncoderSpec(**config["encoder"]))
+            spec = EncoderSpec(**config["encoder"])
+            encoder = (
+                OnnxEncoder(spec, Path(folder), **config["onnx"])
+                if config.get("onnx")
+                else load_encoder(spec)
+            )
             model = cls(
                 encoder,
                 language=language,

@@ -10,11 +10,14 @@ import numpy as np
 
 from capt import text as texts
 from capt.acoustic.heard import Heard
+from capt.adaptation.profile import Pattern
 from capt.alignment.align import align
 from capt.alignment.segments import Alignment, Take
 from capt.audio import Audio
 from capt.diagnosis.error_rules import Rules
 from capt.diagnosis.expected import with_expected_errors
+from capt.diagnosis.patterns import expectations
+from capt.diagnosis.sounds import sounds_of
 from capt.model import Model
 from capt.result import Result, Scores, Word
 from capt.scoring import gate, measures, quality, verdicts
@@ -35,13 +38,18 @@ class Reading(NamedTuple):
 
 
 def assess(
-    model: Model, audio: Audio, script: Script, heard: Heard, rules: Rules | None = None
+    model: Model,
+    audio: Audio,
+    script: Script,
+    heard: Heard,
+    rules: Rules | None = None,
+    patterns: Sequence[Pattern] = (),
 ) -> Result:
     speech, too_short = gate.has_speech(heard.log_probs), audio.duration < SHORTEST_WORD
     reading = None if too_short else read(model, script, heard)
     status: Literal["ok", "no_speech", "off_script"] = "ok"
     if reading:
-        scores, measured, words = _judge(model, audio, script, heard, reading, rules)
+        scores, measured, words = _judge(model, audio, script, heard, reading, rules, patterns)
     else:
         status = "off_script" if speech or (too_short and audio.samples.any()) else "no_speech"
         zero = 0.0 if model.grader or model.calibration else None
@@ -76,7 +84,13 @@ def aligned(model: Model, words: Sequence[texts.Word], heard: Heard) -> Alignmen
 
 
 def _judge(
-    model: Model, audio: Audio, script: Script, heard: Heard, reading: Reading, rules: Rules | None
+    model: Model,
+    audio: Audio,
+    script: Script,
+    heard: Heard,
+    reading: Reading,
+    rules: Rules | None,
+    patterns: Sequence[Pattern],
 ) -> tuple[Scores, dict[str, float | None], list[Word]]:
     spoken: list[Word] = []
     sentences, raw, sizes = [], [], [len(own.phone) for own in reading.evidence]
@@ -84,7 +98,9 @@ def _judge(
         raw.append(
             measures.of_stretch(takes, model.hmms, model.norms, heard.emissions, model.steps)
         )
-        marks = mark(evidence, model.phones, model.norms, model.grader, model.detector)
+        contexts = [sound.context for sound in sounds_of(takes)] if patterns else []
+        favour = expectations(patterns, contexts, len(model.phones)) if patterns else None
+        marks = mark(evidence, model.phones, model.norms, model.grader, model.detector, favour)
         if rules:
             marks = with_expected_errors(
                 marks, takes, rules, model.hmms, heard.emissions, model.steps

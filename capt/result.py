@@ -15,6 +15,8 @@ class Phone:
     score: float
     start: float | None
     end: float | None
+    letters: str | None = None
+    span: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,12 @@ class Notice:
 
 
 @dataclass(frozen=True)
+class Recognition:
+    text: str | None  # None: it was none of the choices
+    confidence: float  # from 0 to 1, in the best of them
+
+
+@dataclass(frozen=True)
 class Result:
     language: str
     text: str
@@ -80,7 +88,8 @@ class Result:
         """Plain lists and dicts, exactly as JSON holds them."""
         fields = asdict(self)
         for word in fields["words"]:
-            word["span"] = word["span"] and list(word["span"])
+            for own in (word, *word["phones"]):
+                own["span"] = own["span"] and list(own["span"])
             if self.language != "zh":
                 del word["pinyin"], word["tone"]
         return {"format": FORMAT, **fields}

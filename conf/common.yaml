@@ -6,6 +6,8 @@ out: runs/${name}/${now:%Y-%m-%d_%H-%M-%S}
 hydra:
   run:
     dir: ${out}
+  sweep:
+    dir: ${out}
   job_logging:
     formatters:
       simple:

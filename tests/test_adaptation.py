@@ -12,7 +12,7 @@ from capt.adaptation import mllr
 from capt.adaptation.tree import Tree
 from capt.alignment.networks import text_network
 from capt.app.cli import main
-from capt.learner import adapted_means
+from capt.learner.voice import adapted_means
 
 D = 4
 

@@ -1,8 +1,11 @@
 """Every recipe and study, end to end, on made corpora with an untrained encoder."""
 
 import json
+import os
+import signal
 import subprocess
 import sys
+import time
 
 import pytest
 import torch
@@ -12,6 +15,7 @@ from safetensors.torch import load_file
 from tiny import SPOKEN, tiny_encoder, write_librispeech, write_mandarin, write_speechocean
 
 import capt
+from capt.app.cli import main
 from capt.lab import corpora, entry
 from capt.lab.training.head import HeadLearner
 from capt.text.spelling import Speller
@@ -157,7 +161,9 @@ def test_the_speller_trains(root, monkeypatch):
 def test_the_speechocean_study_reports_what_capt_scores(root, assessor):
     from scipy.stats import pearsonr
 
-    metrics = entry.evaluate(config("evaluate", [*places(root, "study"), "study=speechocean"]))
+    metrics = entry.evaluate(
+        config("evaluate", [*places(root, "study"), "study=speechocean", *DATA])
+    )
     recordings = corpora.speechocean(str(root / "speechocean762"), "test")
     ours = [assessor.score(item.audio, item.pinned_text).scores.total for item in recordings]
     truth = pearsonr(ours, [item.scores["total"] for item in recordings])[0]
@@ -211,7 +217,7 @@ def test_a_missing_corpus_gets_one_line(tmp_path, capsys):
 
 @pytest.mark.parametrize("option", sorted((ROOT / "conf").glob("*/*.yaml")), ids=lambda p: p.stem)
 def test_every_config_composes(option):
-    group = option.parent.name
+    group = option.parent.name.replace("sweep", "+sweep")
     cfg = config(
         "evaluate" if group == "study" else "train",
         [f"{group}={option.stem}"] * (group != "logger"),
@@ -253,3 +259,89 @@ def test_mandarin_trains_and_its_study_runs(root, mandarin):
     metrics = entry.evaluate(config("evaluate", [*overrides, "study.planted_recordings=2"]))
     assert 0 <= metrics["sentences"]["paper"]["equal_error"] <= 1
     assert (root / "tones" / "roc.png").exists()
+
+
+def test_the_discovery_and_accent_studies_and_a_pack(root, mandarin):
+    def study(name, *overrides):
+        cfg = config("evaluate", [*places(root, name), f"study={name}", *DATA, *overrides])
+        cfg.study.models.native += [*encoder(root), "data.noises=2", *FEW_GAUSSIANS]
+        return entry.evaluate(cfg)
+
+    few = [
+        "study.simulated={train:3,dev:1,test:1}",
+        "study.n_best=[2]",
+        "study.profile_draws=1",
+        "study.grammar_weights=[1]",
+    ]
+    found = study("discovery", "study.mandarin=null", *few)
+    assert found["size_cut"] <= 1
+    assert {"coverage", "worst", "detection", "diagnosis"} == {
+        f.stem for f in (root / "discovery").glob("*.png")
+    }
+    accent = study("accent", f"study.first_language={mandarin}", "study.pack=null", "limit=6")
+    assert accent["shipped"]["without"]["right"] > 0.8
+    assert "| graphemes |" in (root / "accent" / "tables.md").read_text(encoding="utf-8")
+    options = [
+        "experiment=accent",
+        "data=table",
+        f"data.path={root / 'speechocean762' / 'texts.csv'}",
+        f"model.first_language={mandarin}",
+    ]
+    (root / "speechocean762" / "texts.csv").write_text(
+        "audio,text\n" + "".join(f"{file},{words}\n" for file, words in SPOKEN)
+    )
+    entry.train(config("train", [*places(root, "pack"), *options]))
+    assert capt.load("en").recognize(CLEAR, ["No.", WEATHER], l1=root / "pack").text == WEATHER
+
+
+TWO = ["trainer=ddp", "trainer.accelerator=cpu", "trainer.devices=2", "logger=none"]
+
+
+def test_two_processes_train_the_same_model_as_one_though_they_are_killed(root):
+    plain = [f"model.{part}.network.dropout=0" for part in ("head", "grader", "detector")]
+    options = [*encoder(root), *DATA, *SMALL, *plain]
+    entry.train(config("train", [*places(root, "one"), *options]))
+    command = [sys.executable, ROOT / "train.py", *places(root, "two"), *options, *TWO]
+    with subprocess.Popen(
+        command, cwd=root, stderr=subprocess.DEVNULL, start_new_session=True
+    ) as killed:
+        while killed.poll() is None and not list((root / "two").glob("checkpoints/head-*.ckpt")):
+            time.sleep(0.02)
+        os.killpg(killed.pid, signal.SIGKILL)
+    done = subprocess.run(command, capture_output=True, text=True, cwd=root)
+    assert "Resuming the head" in done.stderr
+    assert json.loads(done.stdout), done.stderr
+    one, two = (load_file(root / name / "weights.safetensors") for name in ("one", "two"))
+    for name in (name for name in one if name.startswith(("head.", "detector.", "grader."))):
+        torch.testing.assert_close(two[name], one[name], atol=5e-3, rtol=1e-2, msg=name)
+
+
+def test_two_processes_score_each_row_once_as_capt_batch_does(root):
+    rows = [*SPOKEN, ("gone.wav", "a")]
+    (root / "in.csv").write_text(
+        "audio,text\n" + "".join(f"{file},{words}\n" for file, words in rows)
+    )
+    options = ["study=corpus", f"study.input={root / 'in.csv'}", "study.output=all.csv", *TWO]
+    done = subprocess.run(
+        [sys.executable, ROOT / "evaluate.py", *places(root, "corpus"), *options],
+        capture_output=True,
+        text=True,
+        cwd=root,
+    )
+    assert json.loads(done.stdout or "null") == {"rows": 5, "failed": 1, "processes": 2}, (
+        done.stderr
+    )
+    assert main(["batch", str(root / "in.csv"), "--out", str(root / "all.csv")]) == 1
+    assert (root / "corpus" / "all.csv").read_bytes() == (root / "all.csv").read_bytes()
+
+
+def test_a_new_grader_leaves_the_other_parts_alone(root, trained):
+    options = ["experiment=grader", f"base={trained[0]}", "model.grader.network.members=1"]
+    entry.train(config("train", [*places(root, "regraded"), *DATA, *SMALL, *options]))
+    old, new = (
+        load_file(folder / "weights.safetensors") for folder in (trained[0], root / "regraded")
+    )
+    changed = {
+        name.split(".")[0] for name in old if name not in new or not old[name].equal(new[name])
+    }
+    assert changed == {"grader"}

@@ -8,10 +8,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from capt.acoustic import int8
 from capt.audio.signal import HOP, normalise
+from capt.errors import InputError
 
 WINDOW = 800  # frames encoded at once: 16 s, about the longest that the heads are trained on
 CONTEXT = 50  # frames on each side of a cut that are encoded and thrown away
+PRECISIONS = ("auto", "fp32", "bf16", "int8")
 BATCH_FRAMES = 1600  # more than this falls out of a CPU's cache
 
 
@@ -38,12 +41,24 @@ class Encoder(nn.Module):
         """(T * HOP,) each -> (T, layers, width) each; no window may affect another."""
         raise NotImplementedError
 
+    def to_int8(self) -> None:
+        """For good, and only for scoring. An encoder that cannot stays as it is."""
+
+    def set_precision(self, precision: str, device: torch.device) -> None:
+        """With "auto", the fastest that the hardware has."""
+        has_int8 = device.type == "cpu" and int8.available()
+        if precision not in PRECISIONS or (precision == "int8" and not has_int8):
+            raise InputError(f"the precision {precision!r} is not available here; try auto or fp32")
+        self.reduced = precision == "bf16" or (precision == "auto" and has_bfloat16(device))
+        if has_int8 and not self.reduced and precision != "fp32":
+            self.to_int8()
+
     def forward(self, recordings: Sequence[Tensor]) -> list[Tensor]:
         """(N,) each -> (N // HOP, layers, width) each, normalised per frame and layer.
 
         Without gradients the features are float16, exactly as the training cache holds them.
         """
-        device = next(self.parameters()).device
+        device = next(self.parameters(), torch.empty(0)).device
         dtype = torch.float32 if torch.is_grad_enabled() else torch.float16
         shape = (len(self.spec.layers), self.width)
         levelled = [normalise(samples.to(device)) for samples in recordings]

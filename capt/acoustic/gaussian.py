@@ -43,7 +43,7 @@ class Mixtures(nn.Module):
         slopes = torch.cat([mean * precision, -precision / 2], dim=2).flatten(0, 1)
         offsets = (self.log_weight - constant / 2).flatten()
         scores = torch.addmm(offsets, torch.cat([frames, frames**2], dim=1), slopes.T)
-        return scores.view(len(frames), *self.log_weight.shape)
+        return scores.unflatten(1, self.log_weight.shape)
 
     def forward(self, frames: Tensor, mean: Tensor | None = None) -> Tensor:
         """(T, D) -> (T, S) log densities."""

@@ -51,10 +51,9 @@ class Member(nn.Module):
         """Recordings end to end (N, inputs), and which each frame is from (N,) -> (N, phones)."""
         x = self.first(frames)
         for reach, layer in enumerate(self.context, 1):
-            same = (owner[reach:] == owner[:-reach])[:, None]
-            gap = min(reach, len(x))
-            before = F.pad(x[:-reach] * same, (0, 0, gap, 0))
-            after = F.pad(x[reach:] * same, (0, 0, 0, gap))
+            wide, owners = F.pad(x, (0, 0, reach, reach)), F.pad(owner, (reach, reach))
+            sides = slice(None, -2 * reach), slice(2 * reach, None)
+            before, after = (wide[side] * (owners[side] == owner)[:, None] for side in sides)
             x = x + F.gelu(layer(torch.cat([before, x, after], dim=1)))
         return self.last(x).float().log_softmax(1)
 

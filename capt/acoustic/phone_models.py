@@ -46,7 +46,9 @@ def expand(network: hmm.Graph, states: int) -> Expanded:
     inside = len(src) - network.num_arcs
     weight = nn.functional.pad(network.weight, (0, inside))
     origin = np.pad(np.arange(network.num_arcs), (0, inside), constant_values=-1)
-    return Expanded(hmm.Graph(src, dst, label, weight, final=network.final), origin, transition)
+    tag = None if network.tag is None else np.pad(network.tag, (0, inside), constant_values=-1)
+    graph = hmm.Graph(src, dst, label, weight, final=network.final, tag=tag)
+    return Expanded(graph, origin, transition)
 
 
 class PhoneModels(nn.Module):

@@ -10,6 +10,7 @@ from torch.nn import functional as F
 from torchaudio.transforms import MelSpectrogram
 
 from capt.acoustic.encoder import Encoder, EncoderSpec
+from capt.acoustic.int8 import Int8Linear
 from capt.audio import RATE
 
 # About 50 dB under speech. Below it lie only dither and codec noise, which must not move a score.
@@ -26,12 +27,21 @@ class Attention(nn.Module):
         self.k_proj = nn.Linear(width, width, bias=False)
         self.v_proj = nn.Linear(width, width)
         self.out_proj = nn.Linear(width, width)
+        self.fused: nn.Module | None = None  # stands for the first three
 
-    def forward(self, x: Tensor, lengths: list[int]) -> Tensor:
-        """(sum of lengths, width) -> the same."""
+    def forward(self, x: Tensor, lengths: list[int] | None) -> Tensor:
+        """(sum of lengths, width) -> the same. With no lengths it is (B, T, width), for export."""
+        projected = (
+            self.fused(x).chunk(3, 1)
+            if self.fused
+            else (self.q_proj(x), self.k_proj(x), self.v_proj(x))
+        )
+        if lengths is None:
+            heads = (own.unflatten(2, (self.heads, -1)).transpose(1, 2) for own in projected)
+            return self.out_proj(F.scaled_dot_product_attention(*heads).transpose(1, 2).flatten(2))
         queries, keys, values = (
-            project(x).view(1, len(x), self.heads, -1).transpose(1, 2).split(lengths, dim=2)
-            for project in (self.q_proj, self.k_proj, self.v_proj)
+            own.unflatten(1, (self.heads, -1)).transpose(0, 1)[None].split(lengths, dim=2)
+            for own in projected
         )
         mixed = [
             F.scaled_dot_product_attention(q, k, v)[0].transpose(0, 1)
@@ -51,7 +61,7 @@ class Layer(nn.Module):
         self.fc1 = nn.Linear(width, inner)
         self.fc2 = nn.Linear(inner, width)
 
-    def forward(self, x: Tensor, lengths: list[int]) -> Tensor:
+    def forward(self, x: Tensor, lengths: list[int] | None) -> Tensor:
         x = x + self.self_attn(self.self_attn_layer_norm(x), lengths)
         return x + self.fc2(F.gelu(self.fc1(self.final_layer_norm(x))))
 
@@ -92,6 +102,15 @@ class WhisperEncoder(Encoder):
             }
         encoder.load_state_dict(weights, strict=False, assign=True)
         return encoder.float()
+
+    def to_int8(self) -> None:
+        for layer in self.layers:
+            own: Any = layer
+            attention = own.self_attn
+            attention.fused = Int8Linear(attention.q_proj, attention.k_proj, attention.v_proj)
+            del attention.q_proj, attention.k_proj, attention.v_proj
+            attention.out_proj = Int8Linear(attention.out_proj)
+            own.fc1, own.fc2 = Int8Linear(own.fc1), Int8Linear(own.fc2)
 
     def log_mel(self, samples: Tensor) -> Tensor:
         """(N,) -> (bands, N // 160), on Whisper's scale."""

@@ -6,11 +6,12 @@ import json
 import logging
 import math
 import sys
+import threading
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from functools import cache, lru_cache
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -18,15 +19,18 @@ from tqdm import tqdm
 
 import capt
 from capt import audio, text
+from capt.app import workers
 from capt.app.inputs import Row
-from capt.app.outputs import Line, as_csv, as_json_lines
+from capt.app.outputs import Line, write_lines
 from capt.assessor import BATCH_SECONDS, model_folder
 from capt.errors import InputError
-from capt.files import read_bytes, write_file
+from capt.files import read_bytes
 from capt.result import FORMAT
 from capt.text.phones import INVENTORIES
 
 log = logging.getLogger(__name__)
+CHUNK = 6  # rows that one thread takes at a time
+Pairs = list[tuple[audio.Audio, str]]
 
 
 class Item(NamedTuple):
@@ -36,21 +40,27 @@ class Item(NamedTuple):
     text: str
 
 
+@dataclass
 class Job:
     """How rows are scored. Without a `model`, a row's `lang`, this `lang` or its text decides."""
 
-    def __init__(
-        self,
-        model: str | None,
-        lang: str | None,
-        device: str | None,
-        learner: str | None,
-        rules: str | None,
-        tones: str = "neural",
-    ) -> None:
-        self.model, self.lang, self.learner, self.rules = model, lang, learner, rules
-        self.tones = tones
-        self.assessor = cache(lambda name: capt.load(name, device, tones=tones))
+    model: str | None = None
+    lang: str | None = None
+    device: str | None = None
+    learner: str | None = None
+    rules: str | None = None
+    tones: str = "neural"
+    precision: str = "auto"
+
+    def __post_init__(self) -> None:
+        self._load = cache(
+            partial(capt.load, device=self.device, tones=self.tones, precision=self.precision)
+        )
+        self._loading = threading.Lock()
+
+    def assessor(self, name: str) -> capt.Assessor:
+        with self._loading:
+            return self._load(name)
 
     def check(self, rows: list[Row]) -> None:
         """A bad setting stops the run, and is not every row's error."""
@@ -61,7 +71,7 @@ class Job:
         name = self.model or _language(row, self.lang)
         return Item(key, name, _recording(row, self.assessor(name).language), row.text)
 
-    def score(self, model: str, pairs: list[tuple[audio.Audio, str]]) -> list[capt.Result]:
+    def score(self, model: str, pairs: Pairs) -> list[capt.Result]:
         return self.assessor(model).score_many(pairs, learner=self.learner, rules=self.rules)
 
     def version(self) -> str:
@@ -72,7 +82,8 @@ class Job:
         ]
         settings = [(name, _stamp(Path(name))) for name in (self.learner, self.rules) if name]
         return hashlib.sha256(
-            b"".join(map(read_bytes, files)) + ascii([settings, self.lang, self.tones]).encode()
+            b"".join(map(read_bytes, files))
+            + ascii([settings, self.lang, self.tones, self.precision]).encode()
         ).hexdigest()
 
 
@@ -92,7 +103,7 @@ def run(rows: list[Row], out: Path, job: Job) -> int:
             log.warning("Resuming: %d of %d rows are done.", len(rows) - len(waiting), len(rows))
         errors = {}
         with tqdm(total=len(rows), initial=len(rows) - len(waiting), unit="row") as progress:
-            for key, line in _assess(waiting, job):
+            for key, line in assess(waiting, job):
                 if "error" in line:
                     errors[key] = line  # not journalled, so that the next run tries it again
                 else:
@@ -101,10 +112,10 @@ def run(rows: list[Row], out: Path, job: Job) -> int:
                     journal.flush()
                 progress.update()
         lines = (
-            _about(row) | (errors.get(key) or _read(journal, places[key]))
+            about(row) | (errors.get(key) or _read(journal, places[key]))
             for key, row in zip(keys, rows, strict=True)
         )
-        write_file(out, as_csv(lines) if out.suffix.lower() == ".csv" else as_json_lines(lines))
+        write_lines(out, lines)
     path.unlink()
     return sum(key in errors for key in keys)
 
@@ -133,6 +144,13 @@ def usable_pairs(rows: list[Row], language: str) -> Iterator[tuple[audio.Audio, 
             tqdm.write(f"Leaving out {row.id}: {error}", sys.stderr)
 
 
+def assess(rows: list[tuple[str, Row]], job: Job) -> Iterator[tuple[str, Line]]:
+    """Each row's key and line, not always in order."""
+    chunks = [rows[at : at + CHUNK] for at in range(0, len(rows), CHUNK)]
+    for lines in workers.in_order(lambda chunk: list(_assess(chunk, job)), chunks):
+        yield from lines
+
+
 def _assess(rows: list[tuple[str, Row]], job: Job) -> Iterator[tuple[str, Line]]:
     batch: list[Item] = []
     for key, row in rows:
@@ -142,7 +160,7 @@ def _assess(rows: list[tuple[str, Row]], job: Job) -> Iterator[tuple[str, Line]]
             yield key, _failure(row.text, str(error))
             continue
         seconds = sum(own.recording.duration for own in batch)
-        if batch and (item.model != batch[0].model or len(batch) >= 16 or seconds >= BATCH_SECONDS):
+        if batch and (item.model != batch[0].model or seconds >= BATCH_SECONDS):
             yield from _score(job, batch)
             batch = []
         batch.append(item)
@@ -150,16 +168,30 @@ def _assess(rows: list[tuple[str, Row]], job: Job) -> Iterator[tuple[str, Line]]
         yield from _score(job, batch)
 
 
-def _score(job: Job, batch: list[Item]) -> list[tuple[str, Line]]:
+def score_each(
+    score: Callable[[Pairs], list[capt.Result]], pairs: Pairs
+) -> Sequence[capt.Result | Exception]:
+    """As one batch, unless that fails: a fault in one pair must not cost the others."""
     try:
-        results = job.score(batch[0].model, [(item.recording, item.text) for item in batch])
-        return [(item.key, result.to_dict()) for item, result in zip(batch, results, strict=True)]
-    except Exception as error:  # a fault of capt's own must not cost the other rows
-        if len(batch) > 1:
-            return [line for item in batch for line in _score(job, [item])]
-        cause = f"capt failed on this row: {type(error).__name__}: {error}"
-        cause = str(error) if isinstance(error, InputError) else cause
-        return [(batch[0].key, _failure(batch[0].text, cause))]
+        return score(pairs)
+    except Exception as error:
+        return [error] if len(pairs) == 1 else [score_each(score, [pair])[0] for pair in pairs]
+
+
+def _score(job: Job, batch: list[Item]) -> Iterator[tuple[str, Line]]:
+    outcomes = score_each(
+        partial(job.score, batch[0].model), [(i.recording, i.text) for i in batch]
+    )
+    for item, outcome in zip(batch, outcomes, strict=True):
+        if isinstance(outcome, capt.Result):
+            yield item.key, outcome.to_dict()
+        else:
+            ours = (
+                ""
+                if isinstance(outcome, InputError)
+                else f"capt failed on this row: {type(outcome).__name__}: "
+            )
+            yield item.key, _failure(item.text, f"{ours}{outcome}")
 
 
 def _failure(words: str, cause: str) -> Line:
@@ -168,19 +200,25 @@ def _failure(words: str, cause: str) -> Line:
 
 def _recording(row: Row, language: str) -> audio.Audio:
     """Raises the row's error, if it has any."""
+    if not row.error:
+        text.parse(row.text, language)
+    return audio_of(row)
+
+
+def audio_of(row: Row) -> audio.Audio:
     if row.error or row.audio is None:
         raise InputError(row.error)
-    text.parse(row.text, language)
     if not row.excerpt:
         return audio.load(row.audio)
     whole = _whole(row.audio, _stamp(row.audio))
     if row.excerpt[0] >= whole.duration or whole.duration + 0.5 < row.excerpt[1] < math.inf:
         raise InputError(f"the segment runs on after the end of {row.audio}")
     start, end = (round(min(seconds, whole.duration) * audio.RATE) for seconds in row.excerpt)
-    return replace(whole, samples=whole.samples[start:end])
+    origin = str(row.audio.absolute()), row.excerpt[0]
+    return replace(whole, samples=whole.samples[start:end], origin=origin)
 
 
-@lru_cache(1)  # the segments of one file follow each other
+@lru_cache(workers.MOST)  # the segments of one file follow each other
 def _whole(path: Path, stamp: object) -> audio.Audio:
     return audio.load(path)
 
@@ -223,6 +261,6 @@ def _read(journal: BinaryIO, place: int) -> Line:
     return json.loads(journal.readline())
 
 
-def _about(row: Row) -> Line:
+def about(row: Row) -> Line:
     speaker = {"speaker": row.speaker} if row.speaker else {}
     return {"id": row.id, **speaker, "audio": str(row.audio or "")}

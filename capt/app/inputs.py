@@ -29,16 +29,17 @@ class Row:
     error: str = ""
 
 
-def read_rows(path: Path, encoding: str | None = None) -> list[Row]:
+def read_rows(path: Path, encoding: str | None = None, with_texts: bool = True) -> list[Row]:
     """A row that cannot be used has its `error`; only an unusable whole raises."""
     if not os.path.isdir(path):  # noqa: PTH112 (Path's raises on a name that is too long)
-        records = read_table(path, ("audio", "text"), encoding)
+        records = read_table(path, ("audio", "text")[: 1 + with_texts], encoding)
         rows = [_table_row(record, n, path.parent) for n, record in enumerate(records, 1)]
         rows = _without_mix_ups(rows, [record.get("audio", "") for record in records])
     elif (path / "wav.scp").is_file():
-        rows = _kaldi_rows(path, encoding)
+        rows = _kaldi_rows(path, encoding, with_texts)
     else:
         rows = _folder_rows(path, encoding)
+        rows = rows if with_texts else [replace(row, error="") for row in rows]
     if not rows:
         raise InputError(f"{path} lists no recordings")
     return rows
@@ -159,11 +160,16 @@ def read_pairs(path: Path, encoding: str | None = None) -> dict[str, str]:
     return pairs
 
 
-def _kaldi_rows(folder: Path, encoding: str | None) -> list[Row]:
-    files, texts = (read_pairs(folder / name, encoding) for name in ("wav.scp", "text"))
+def _kaldi_rows(folder: Path, encoding: str | None, with_texts: bool) -> list[Row]:
+    files = read_pairs(folder / "wav.scp", encoding)
     speakers, segments = (
         read_pairs(folder / name, encoding) if (folder / name).is_file() else {}
         for name in ("utt2spk", "segments")
+    )
+    texts = (
+        read_pairs(folder / "text", encoding)
+        if with_texts
+        else dict.fromkeys(segments or files, "")
     )
     # Kaldi's paths start from wherever its recipe was run.
     roots = [folder, *folder.resolve().parents[:2], Path()]

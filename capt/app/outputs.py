@@ -5,7 +5,11 @@ import io
 import json
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
+
+from capt.errors import InputError
+from capt.files import write_file
 
 Line = dict[str, Any]
 SCORES = ("total", "accuracy", "fluency", "prosody", "completeness")
@@ -14,6 +18,15 @@ CSV_COLUMNS = (
     *("id", "speaker", "audio", "text", "status", *SCORES, "duration", *WORD_FAULTS),
     *("sounds", "warnings", "error", "format"),
 )
+
+
+def check_name(out: Path) -> None:
+    if out.suffix.lower() not in (".jsonl", ".csv"):
+        raise InputError(f"the output must end in .jsonl or .csv, not {out.name!r}")
+
+
+def write_lines(out: Path, lines: Iterator[Line]) -> None:
+    write_file(out, as_csv(lines) if out.suffix.lower() == ".csv" else as_json_lines(lines))
 
 
 def as_json_lines(lines: Iterator[Line]) -> Iterator[str]:

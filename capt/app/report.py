@@ -12,37 +12,48 @@ from capt.audio.encode import encode
 from capt.audio.signal import RATE, Audio, normalise
 from capt.result import Result, Tone, Word
 
+KEY = (
+    "Choose a word to hear it. "
+    "Dotted: could be better. Wavy: needs work. Struck out: skipped. +: added."
+)
+PITCH_KEY = " Band: the expected tone. Line: your pitch."
+
+
+def page(title: str, body: str) -> str:
+    template = Template((Path(__file__).parent / "report.html").read_text(encoding="utf-8"))
+    return template.substitute(title=escape(title), body=body)
+
 
 def render(result: Result, audio: Audio) -> str:
     notes = [wording.UNSCORED[result.status]] if result.status != "ok" else []
     notes += [warning.message for warning in result.warnings]
-    scores = {name: score for name, score in asdict(result.scores).items() if score is not None}
     numbers = {id(word): number for number, word in enumerate(result.words)}
-    page = Template((Path(__file__).parent / "report.html").read_text(encoding="utf-8"))
-    return page.substitute(
-        language=escape(result.language),
-        title=escape("".join(piece for piece, _ in wording.pieces(result))[:60]),
-        notes="".join(f'<p class="note">{escape(note)}</p>' for note in notes),
-        scores="".join(
-            f'<div class="{wording.band(score)}"><dt>{name.capitalize()}</dt>'
-            f"<dd>{score:.0f}</dd></div>"
-            for name, score in scores.items()
-        ),
-        passage="".join(
-            _button(piece, word, numbers[id(word)]) if word else escape(piece)
-            for piece, word in wording.pieces(result)
-        ),
-        cards="\n".join(map(_card, result.words, numbers.values()))
-        if result.status == "ok"
-        else "",
-        pitch_key=" Band: the expected tone. Line: your pitch." * (result.language == "zh"),
-        audio=_data_url(audio),
+    pieces = wording.pieces(result)
+    scores = "".join(
+        f'<div class="{wording.band(score)}"><dt>{name.capitalize()}</dt><dd>{score:.0f}</dd></div>'
+        for name, score in asdict(result.scores).items()
+        if score is not None
     )
+    passage = "".join(
+        _button(piece, word, numbers[id(word)]) if word else escape(piece) for piece, word in pieces
+    )
+    body = [
+        f"<dl>{scores}</dl>",
+        *(f'<p class="note">{escape(note)}</p>' for note in notes),
+        f'<audio controls src="{data_url(audio)}"></audio>',
+        f'<p class="passage" lang="{escape(result.language)}">{passage}</p>',
+        f'<p class="key">{KEY}{PITCH_KEY * (result.language == "zh")}</p>',
+        *(map(_card, result.words, numbers.values()) if result.status == "ok" else ()),
+    ]
+    return page("".join(piece for piece, _ in pieces)[:60], "\n".join(body))
 
 
 def _button(piece: str, word: Word, number: int) -> str:
     times = f' data-start="{word.start}" data-end="{word.end}"' if word.start is not None else ""
-    label = escape(piece)
+    label = "".join(
+        f"<mark>{escape(own)}</mark>" if wrong else escape(own)
+        for own, wrong in wording.spelling(piece, word)
+    )
     if word.pinyin and piece != (sounds := wording.pinyin(word)):
         label = f"<ruby>{label}<rt>{escape(sounds)}</rt></ruby>"
     return (
@@ -69,27 +80,26 @@ def _card(word: Word, number: int) -> str:
     )
 
 
-def _pitch(tone: Tone) -> str:
-    """The learner's pitch, as a line that breaks where the voice does, over the expected band."""
-
-    def path(semitones: Sequence[float | None]) -> str:
-        steps = [
-            f"{'L' if i and semitones[i - 1] is not None else 'M'}"
-            f"{10 + 120 * i / (len(semitones) - 1):.0f} {45 - 4 * max(min(y, 10), -10):.0f}h0"
-            for i, y in enumerate(semitones)
-            if y is not None
-        ]
-        return "".join(steps)
-
-    label = f"Your pitch, as a line, over {wording.tone_name(tone.expected)}, as a band"
-    return (
-        f'<svg class="pitch" viewBox="0 0 140 90" role="img"><title>{label}</title>'
-        f'<path class="target" d="{path(tone.target)}"/>'
-        f'<path class="{"good" if tone.status == "ok" else "poor"}" d="{path(tone.pitch)}"/></svg>'
+def pitch_path(semitones: Sequence[float | None]) -> str:
+    """For SVG, in a box of 140 by 90. The line breaks where the voice does."""
+    return "".join(
+        f"{'L' if i and semitones[i - 1] is not None else 'M'}"
+        f"{10 + 120 * i / (len(semitones) - 1):.0f} {45 - 4 * max(min(y, 10), -10):.0f}h0"
+        for i, y in enumerate(semitones)
+        if y is not None
     )
 
 
-def _data_url(audio: Audio) -> str:
+def _pitch(tone: Tone) -> str:
+    label = f"Your pitch, as a line, over {wording.tone_name(tone.expected)}, as a band"
+    return (
+        f'<svg class="pitch" viewBox="0 0 140 90" role="img"><title>{label}</title>'
+        f'<path class="target" d="{pitch_path(tone.target)}"/>'
+        f'<path class="{"good" if tone.status == "ok" else "poor"}" d="{pitch_path(tone.pitch)}"/></svg>'
+    )
+
+
+def data_url(audio: Audio) -> str:
     """WAV seeks exactly; past two minutes, MP3 keeps the page small."""
     if not len(audio.samples):
         return "data:audio/wav;base64,"

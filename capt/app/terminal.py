@@ -20,24 +20,28 @@ STYLES = {
     "omitted": "dim strike",
     "inserted": "cyan italic",
 }
-BRACKETS = {"omitted": "[{}]", "inserted": "(+{})"}  # so that nothing rests on colour alone
+BRACKETS = {"omitted": ("[", "]"), "inserted": ("(+", ")")}  # so that nothing rests on colour alone
+
+
+def console() -> Console:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a legacy console has no IPA
+    return Console(highlight=False, markup=False, emoji=False)
 
 
 def show(result: Result) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # a legacy console has no IPA
-    console = Console(highlight=False, markup=False, emoji=False)
+    out = console()
     if result.status == "ok":
-        console.print(
+        out.print(
             _passage(result), *_pinyin(result), "", _scores(result), "", _faults(result), sep="\n"
         )
     else:
-        console.print(Text(wording.UNSCORED[result.status], "bold red"))
+        out.print(Text(wording.UNSCORED[result.status], "bold red"))
     for warning in result.warnings:
-        console.print(Text(f"Note: {warning.message}", "yellow"))
+        out.print(Text(f"Note: {warning.message}", "yellow"))
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Without control characters, which would steer the terminal."""
     return re.sub(r"[\0-\x08\x0b-\x1f\x7f-\x9f]", "", text)
 
@@ -46,7 +50,10 @@ def _passage(result: Result) -> Text:
     line = Text()
     for piece, word in wording.pieces(result):
         band = wording.word_band(word) if word else ""
-        line.append(BRACKETS.get(band, "{}").format(_plain(piece)), STYLES.get(band))
+        before, after = BRACKETS.get(band, ("", ""))
+        runs = wording.spelling(piece, word) if word else [(piece, False)]
+        marked = ((plain(own), "reverse" * wrong) for own, wrong in runs)
+        line.append(Text.assemble(before, *marked, after, style=STYLES.get(band, "")))
     return line
 
 
@@ -81,12 +88,12 @@ def _faults(result: Result) -> Table | Text:
         if omitted:
             names = [word.text for word in words]
             names = names if len(names) < 4 else [names[0], "…", names[-1]]
-            table.add_row(Text(_plain(" ".join(names))), "", "", "skipped")
+            table.add_row(Text(plain(" ".join(names))), "", "", "skipped")
             continue
         for word in words:
             if remarks := wording.remarks(word):
                 table.add_row(
-                    Text(_plain(word.text)),
+                    Text(plain(word.text)),
                     wording.points(word),
                     _sounds(word),
                     Text("\n".join(remarks)),

@@ -1,6 +1,8 @@
 """What the reports say about a result, in a learner's words."""
 
-from capt.result import Phone, Result, Word
+from itertools import groupby
+
+from capt.result import Phone, Result, Tone, Word
 from capt.text.phones import ipa, table
 from capt.text.pinyin import marked
 
@@ -63,7 +65,7 @@ def tone_name(tone: int) -> str:
 
 
 def remark(phone: Phone) -> str | None:
-    expected = sound(phone.phone, phone.ipa)
+    expected = f"{phone.letters}: " * bool(phone.letters) + sound(phone.phone, phone.ipa)
     if phone.status == "substituted":
         return f"{expected} sounded like {name(phone.heard or phone.phone)}"
     if phone.status == "ok":
@@ -71,17 +73,33 @@ def remark(phone: Phone) -> str | None:
     return f"{expected} was {'missing' if phone.status == 'deleted' else 'added'}"
 
 
+def tone_remark(tone: Tone) -> str | None:
+    if tone.status == "ok" or tone.heard is None:
+        return None
+    return f"{tone_name(tone.expected)} sounded like {tone_name(tone.heard)}"
+
+
 def remarks(word: Word) -> list[str]:
     if word.status in ("omitted", "inserted"):
         return ["skipped" if word.status == "omitted" else "not in the text, or said twice"]
     found = list(filter(None, map(remark, word.phones)))
-    if word.tone and word.tone.status == "wrong" and word.tone.heard:
-        found.append(f"{tone_name(word.tone.expected)} sounded like {tone_name(word.tone.heard)}")
+    if word.tone and (wrong := tone_remark(word.tone)):
+        found.append(wrong)
     if word.scores.stress is not None and word.scores.stress < FAIR + 15:
         found.append("the stress may be on the wrong syllable")
     if word.guessed:
         found.append("not in the dictionary, so its sounds are a guess")
     return found or ([] if word_band(word) in ("good", "unscored") else ["a little unclear"])
+
+
+def spelling(piece: str, word: Word) -> list[tuple[str, bool]]:
+    """A word's text in runs, each with whether its letters were said wrongly."""
+    faulty = [
+        p.span for p in word.phones if p.span and p.status != "ok" and word.status != "omitted"
+    ]
+    first = word.span[0] if word.span else 0
+    runs = groupby(enumerate(piece, first), lambda own: any(a <= own[0] < b for a, b in faulty))
+    return [("".join(char for _, char in run), wrong) for wrong, run in runs]
 
 
 def pieces(result: Result) -> list[tuple[str, Word | None]]:

@@ -47,7 +47,9 @@ def load(source: Source) -> Audio:
         raise InputError(f"cannot read {str(source)!r}: not a valid file name")
     try:
         with Path(source).open("rb") as file:
-            return _decode(file if file.seekable() else io.BytesIO(file.read()), str(source))
+            if not file.seekable():
+                return _decode(io.BytesIO(file.read()), str(source))
+            return replace(_decode(file, str(source)), origin=(str(Path(source).absolute()), 0.0))
     except OSError as error:
         raise InputError(f"cannot read {source}: {error.strerror}") from error
 

@@ -23,6 +23,7 @@ class Audio:
     source_rate: int = RATE
     clipped: float = 0.0  # share of the source's samples stuck at its peak
     damaged: bool = False  # part of the file could not be decoded
+    origin: tuple[str, float] | None = None  # its file, and the second there at which it begins
 
     @property
     def duration(self) -> float:

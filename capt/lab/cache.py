@@ -1,7 +1,8 @@
 """Encoder features on disk, one file a recording, so that heads train in minutes."""
 
 import hashlib
-import os
+import random
+import uuid
 import zlib
 from collections.abc import Sequence
 from functools import lru_cache
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from lightning.pytorch.utilities import rank_zero_only
 from torch import Tensor
 from tqdm import tqdm
 
@@ -73,7 +75,10 @@ class FeatureCache:
         missing = [item for item in recordings if not self._has(item, view)]
         self.folder.mkdir(parents=True, exist_ok=True)
         batches = [missing[i : i + 16] for i in range(0, len(missing), 16)]
+        random.Random(rank_zero_only.rank).shuffle(batches)  # processes skip each other's work
         for batch in tqdm(batches, f"Encoding view {view}", disable=not batches):
+            if self._has(batch[-1], view):
+                continue
             with torch.inference_mode():
                 sounds = [samples_of(item, view) for item in batch]
                 encoded = self.encoder(sounds)
@@ -99,6 +104,6 @@ class FeatureCache:
 
 
 def _save(path: Path, values: Tensor) -> None:
-    partial = path.with_suffix(f".{os.getpid()}.npy")
+    partial = path.with_suffix(f".{uuid.uuid4().hex}.npy")
     np.save(partial, values.cpu().numpy())
     partial.replace(path)

@@ -32,6 +32,7 @@ class RatedWord:
     phones: tuple[str, ...]
     phone_scores: tuple[float, ...]
     scores: dict[str, float]
+    pronounced: tuple[str | None, ...] = ()  # in each phone's place, if known; "" is nothing
 
 
 @dataclass(frozen=True)
@@ -89,11 +90,20 @@ def expert_totals(root: str) -> dict[str, list[float]]:
 
 def _rated_word(word: dict[str, Any]) -> RatedWord:
     phones = word["phones"].split() if isinstance(word["phones"], str) else word["phones"]
+    named = {
+        own["index"]: own["pronounced-phone"].upper() for own in word.get("mispronunciations", [])
+    }
+    said = {
+        at: "" if own == "<DEL>" else own.rstrip("*012")
+        for at, own in named.items()
+        if own != "<UNK>"
+    }
     return RatedWord(
         word["text"],
         tuple(phones),
         tuple(50 * score for score in word["phones-accuracy"]),
         {aspect: 10 * word[aspect] for aspect in ("accuracy", "stress", "total")},
+        tuple(map(said.get, range(len(phones)))),
     )
 
 

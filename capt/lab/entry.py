@@ -6,7 +6,9 @@ from collections.abc import Callable
 from contextlib import redirect_stdout
 from typing import Any
 
+from hydra.core.hydra_config import HydraConfig
 from hydra.utils import get_method
+from lightning.pytorch.utilities import rank_zero_only
 from omegaconf import DictConfig
 
 from capt.errors import InputError
@@ -27,7 +29,8 @@ def _perform(function: str, cfg: DictConfig) -> dict[str, Any]:
     run = Run(cfg)
     try:
         metrics: dict[str, Any] = get_method(function)(run)
-        run.metrics(metrics)
+        if run.is_first:
+            run.metrics(metrics)
     finally:
         run.close()
     return metrics
@@ -35,6 +38,8 @@ def _perform(function: str, cfg: DictConfig) -> dict[str, Any]:
 
 def command(job: Callable[[DictConfig], dict[str, Any]], cfg: DictConfig) -> None:
     """Results go to standard output, and progress to standard error."""
+    if HydraConfig.initialized():  # each job of a sweep has its own folder, and DDP's processes one
+        cfg.out = HydraConfig.get().runtime.output_dir
     try:
         with redirect_stdout(sys.stderr):
             metrics = job(cfg)
@@ -44,5 +49,6 @@ def command(job: Callable[[DictConfig], dict[str, Any]], cfg: DictConfig) -> Non
             raise
         print(f"error: {cause}", file=sys.stderr)
         sys.exit(2)
-    print(json.dumps(metrics, indent=2).replace("NaN", "null"))
-    print(f"Wrote {cfg.out}", file=sys.stderr)
+    if not rank_zero_only.rank:
+        print(json.dumps(metrics, indent=2).replace("NaN", "null").replace("Infinity", "null"))
+        print(f"Wrote {cfg.out}", file=sys.stderr)

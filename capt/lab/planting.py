@@ -32,6 +32,11 @@ class Plant:
     said: str | None
 
 
+def confusions() -> list[tuple[str, str]]:
+    """Each sound of either language, with each that it is easily confused with."""
+    return [(phone, other) for phone, near in _NEAR.items() for other in near if other != phone]
+
+
 def with_phones(word: Word, phones: Sequence[str]) -> Word:
     return replace(word, readings=(((tuple(phones),),),))
 

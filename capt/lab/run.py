@@ -4,8 +4,9 @@ import json
 import logging
 import math
 import os
+import uuid
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,9 +15,10 @@ import torch
 from hydra.utils import instantiate
 from lightning.pytorch.callbacks import ModelCheckpoint, TQDMProgressBar
 from lightning.pytorch.loggers import WandbLogger
+from lightning.pytorch.utilities import rank_zero_only
 from matplotlib.figure import Figure
 from omegaconf import DictConfig, OmegaConf
-from torch.utils.data import DataLoader
+from torch.utils.data import DataLoader, DistributedSampler
 
 from capt.acoustic.encoder import has_bfloat16
 from capt.files import write_file
@@ -52,9 +54,18 @@ class Learner(L.LightningModule):
         schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, factor)
         return [optimizer], [{"scheduler": schedule, "interval": "step"}]
 
+    def own(self, batch: Any) -> Any:
+        """This process's share of a batch, so that any number of them take the same steps."""
+        return batch[self.global_rank :: self.trainer.world_size]
+
+    def whole(self, loss: Any) -> torch.Tensor:
+        """From this process's part of a batch's loss. DDP averages gradients, and needs them all."""
+        unused = sum(p.flatten()[0] for p in self.parameters() if p.requires_grad)
+        self.report("loss", loss := self.trainer.world_size * loss + 0 * unused)
+        return loss
+
     def report(self, name: str, value: torch.Tensor | float, weight: int = 1) -> None:
-        sync = not self.training
-        self.log(f"{self.stage}/{name}", value, prog_bar=True, batch_size=weight, sync_dist=sync)
+        self.log(f"{self.stage}/{name}", value, prog_bar=True, batch_size=weight, sync_dist=True)
 
 
 class Run:
@@ -74,7 +85,34 @@ class Run:
     @property
     def device(self) -> torch.device:
         on_gpu = self.cfg.trainer.accelerator != "cpu" and torch.cuda.is_available()
-        return torch.device("cuda" if on_gpu else "cpu")
+        local = int(os.environ.get("LOCAL_RANK", os.environ.get("SLURM_LOCALID", 0)))
+        return torch.device(f"cuda:{local % torch.cuda.device_count()}" if on_gpu else "cpu")
+
+    @property
+    def is_first(self) -> bool:
+        """Of several processes, only the first writes results."""
+        return not rank_zero_only.rank
+
+    def save(self, model: Any) -> None:
+        if self.is_first:
+            model.save(self.out)
+
+    def shuffled(self, items: Any, size: int | None, **options: Any) -> DataLoader[Any]:
+        """In an order that only the seed and the epoch decide."""
+        order: Any = DistributedSampler(items, 1, 0, seed=self.cfg.seed)
+        return DataLoader(items, size, sampler=order, **options)
+
+    def trainer(self, epochs: int, precision: str, *callbacks: L.Callback) -> L.Trainer:
+        progress = [TQDMProgressBar(10)] * self.cfg.trainer.enable_progress_bar
+        return instantiate(
+            self.cfg.trainer,
+            max_epochs=self.cfg.trainer.max_epochs or epochs,
+            precision=precision,
+            logger=self.logger or False,
+            default_root_dir=self.out,
+            enable_checkpointing=bool(callbacks),
+            _partial_=True,
+        )(callbacks=[*callbacks, *progress])
 
     def key(self, *settings: object) -> str:
         """Names a stage by all that decides its outcome, so that only the same stage resumes."""
@@ -89,7 +127,7 @@ class Run:
         stage: str,
         key: str,
         learner: Learner,
-        train: DataLoader[Any],
+        train: Iterable[Any],
         dev: DataLoader[Any] | None,
     ) -> None:
         """Train, or go on from this stage's last finished epoch."""
@@ -103,20 +141,14 @@ class Run:
         if precision == "auto":
             precision = "bf16-mixed" if has_bfloat16(self.device) else "32-true"
         log.info("%s the %s", "Resuming" if last.exists() else "Training", stage)
-        trainer = instantiate(
-            self.cfg.trainer,
-            max_epochs=self.cfg.trainer.max_epochs or learner.settings.epochs,
-            precision=precision,
-            logger=self.logger or False,
-            default_root_dir=self.out,
-            _partial_=True,
-        )(callbacks=[saver, *[TQDMProgressBar(10)] * self.cfg.trainer.enable_progress_bar])
+        trainer = self.trainer(learner.settings.epochs, precision, saver)
         L.seed_everything(self.cfg.seed, workers=True, verbose=False)
         trainer.fit(learner.train(), train, dev, ckpt_path=last if last.exists() else None)
         learner.eval().cpu()
         figures = {name: round(float(x), 4) for name, x in trainer.callback_metrics.items()}
-        if figures:
+        if figures and self.is_first:
             write_file(last.with_suffix(".json"), json.dumps(figures))
+        trainer.strategy.barrier()
         if last.with_suffix(".json").exists():  # a finished stage that is resumed reports nothing
             self.reported |= json.loads(last.with_suffix(".json").read_text())
 
@@ -126,7 +158,7 @@ class Run:
         if not path.exists():
             value = compute()
             path.parent.mkdir(parents=True, exist_ok=True)
-            partial = path.with_suffix(f".{os.getpid()}")
+            partial = path.with_suffix(f".{uuid.uuid4().hex}")
             torch.save(value, partial)
             partial.replace(path)
         return torch.load(path, weights_only=True, mmap=True)

@@ -62,7 +62,7 @@ class Member(nn.Module):
         self.word_out = _output(2 * width, width, len(WORD_ASPECTS))
         self.sentence_out = _output(width + len(WORD_ASPECTS), width, len(SENTENCE_ASPECTS))
 
-    def forward(self, evidence: Evidence, mixed: Tensor) -> Grades:
+    def forward(self, evidence: Evidence, mixed: Tensor, words: int) -> Grades:
         real = evidence.phone > 0
         identity, gain = self.phone(evidence.phone).chunk(2, dim=2)
         numbers = [
@@ -78,7 +78,8 @@ class Member(nn.Module):
             x = block(x, real)
         x = self.norm(x)
         phone = self.phone_out(x)[..., 0].float()
-        member = (F.one_hot(evidence.part) * real[..., None]).transpose(1, 2).float()  # (B, W, P)
+        places = torch.arange(words, device=x.device)
+        member = ((evidence.part[:, None] == places[:, None]) & real[:, None]).float()  # (B, W, P)
         # A word is marked by its worst sounds as much as by its average one.
         worst = (-2 * phone.detach()[:, None]).masked_fill(member == 0, -1e4).softmax(2)
         word = self.word_out(torch.cat([_mean(member, x), worst @ x], dim=2)).float()
@@ -107,12 +108,14 @@ class Grader(nn.Module):
             Member(inputs, phones, width, depth, dropout) for _ in range(members)
         )
 
-    def each(self, evidence: Evidence) -> list[Grades]:
-        mixed = self.mix(evidence.encoded)
-        return [member(evidence, mixed) for member in self.members]
+    def each(self, evidence: Evidence, words: int | None = None) -> list[Grades]:
+        """`words` is at least the most that a stretch has."""
+        words = int(evidence.part.max()) + 1 if words is None else words
+        mixed = self.mix(evidence.encoded[:, :, 0])
+        return [member(evidence, mixed, words) for member in self.members]
 
-    def forward(self, evidence: Evidence) -> Grades:
-        levels = zip(*self.each(evidence), strict=True)
+    def forward(self, evidence: Evidence, words: int | None = None) -> Grades:
+        levels = zip(*self.each(evidence, words), strict=True)
         return Grades(*(torch.stack(marks).mean(0).clamp(0, 100) for marks in levels))
 
 

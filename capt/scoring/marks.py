@@ -38,14 +38,18 @@ def mark(
     norms: Norms,
     grader: Grader | None,
     detector: Detector | None,
+    favour: Tensor | None = None,
 ) -> Marks:
+    """`favour` (P, phones) is in nats, for the errors that this learner is known to make."""
     batch = collate([evidence])
     if detector:
         wrong, heard, added = (finding[0] for finding in detector(batch))
         wrong, added = wrong - detector.thresholds[0], added - detector.thresholds[1]
-        wrong, heard = _with_plain_hearing(evidence, wrong, heard)
+        wrong, heard = with_plain_hearing(evidence, wrong, heard)
     else:
         wrong, heard, added = _found_by_posterior(evidence, norms)
+    if favour is not None:
+        wrong, heard = wrong + (heard.log_softmax(1) + favour).logsumexp(1), heard + favour
     if grader:
         phone, word, sentence = (grades[0] for grades in grader(batch))
     else:
@@ -67,7 +71,7 @@ def _doubled(evidence: Evidence) -> Tensor:
     return torch.stack([gaps[:-1], gaps[1:]], 1).eq(evidence.added[..., None]).any(2)
 
 
-def _with_plain_hearing(evidence: Evidence, wrong: Tensor, heard: Tensor) -> tuple[Tensor, Tensor]:
+def with_plain_hearing(evidence: Evidence, wrong: Tensor, heard: Tensor) -> tuple[Tensor, Tensor]:
     """Flag a phone where the Gaussians clearly hear the head's second choice, in speech they fit.
 
     In a familiar phrase such as "I sink so", the head half hears the word that was meant. Planted

@@ -12,6 +12,7 @@ from capt.alignment.segments import Alignment, Segment, Take
 from capt.audio.signal import FRAME_RATE
 from capt.scoring.alternatives import NONE
 from capt.scoring.marks import Marks
+from capt.text import letters
 from capt.text.phones import ipa
 from capt.text.script import Syllable, Word, bare
 
@@ -28,6 +29,7 @@ def spoken_words(takes: list[Take], words: Sequence[Word], marks: Marks) -> Iter
         assert take.word is not None
         word, rows = words[take.word], range(row, row + len(take.segments))
         phones, ceiling = _phones(take, rows, marks)
+        phones = _with_letters(phones, word)
         accuracy, stress, total = marks.word[part : part + len(take.parts)].mean(0)
         most = WORD_FLOOR + (100 - WORD_FLOOR) * ceiling / 100
         total, accuracy = points(min(total, most)), points(min(accuracy, most))
@@ -91,6 +93,15 @@ def _phones(take: Take, rows: range, marks: Marks) -> tuple[list[result.Phone], 
     return _timed(phones, spans, take), lowest
 
 
+def _with_letters(phones: list[result.Phone], word: Word) -> list[result.Phone]:
+    expected = [at for at, phone in enumerate(phones) if phone.status != "inserted"]
+    spans = letters.align(word.text, tuple(phones[at].phone for at in expected))
+    for at, (start, end) in zip(expected, spans or (), strict=False):
+        span = (word.span[0] + start, word.span[0] + end)
+        phones[at] = replace(phones[at], letters=word.text[start:end], span=span)
+    return phones
+
+
 def _timed(
     phones: list[result.Phone], spans: list[tuple[int, int]], take: Take
 ) -> list[result.Phone]:
@@ -149,6 +160,7 @@ def omitted_word(word: Word, graded: bool) -> result.Word:
     if word.foreign:
         return _foreign_word(word, None)
     phones = [result.Phone(bare(p), ipa(p), "deleted", None, 0.0, None, None) for p in word.phones]
+    phones = _with_letters(phones, word)
     scores = result.WordScores(0.0, 0.0, 0.0 if graded else None)
     omitted = result.Word(word.text, word.span, "omitted", None, None, scores, phones, word.guessed)
     if not word.syllables:

@@ -6,7 +6,6 @@ data:
   excerpts: 0
 model:
   natives_only: true
-  teachers: null
   detector: null
   head:
     network:

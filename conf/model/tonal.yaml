@@ -27,11 +27,12 @@ tones:
     width: 144
     members: 6  # one without each voice, and two with all
     dropout: 0.25
-  pitch_alone: 0.25  # the share of syllables that are learned without the encoder
+  retoned: 900  # recordings of each voice that are also given other tones
+  pitch_alone: 0.3  # the share of syllables that are learned without the encoder
   encoder_alone: 0.1
   noise: 0.3  # added to the encoder's features, as another voice would
   label_noise: 0.02
-  epochs: 6
+  epochs: 7
   batch_size: 256
   learning_rate: 3e-3
   weight_decay: 0.1

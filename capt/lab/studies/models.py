@@ -8,6 +8,7 @@ from hydra import compose, initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
 from omegaconf import OmegaConf
 
+import capt
 from capt.lab import entry
 from capt.lab.cache import FeatureCache
 from capt.lab.corpora import Recording
@@ -16,7 +17,10 @@ from capt.lab.training.acoustic import filled_cache
 from capt.model import Model
 
 log = logging.getLogger(__name__)
-CONF = Path(__file__).parents[3] / "conf"
+_PACKAGE = Path(capt.__file__).parent
+CONF = (
+    _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+)  # in a wheel, or a clone
 
 
 def trained(run: Run, name: str) -> Model:

@@ -17,7 +17,7 @@ from capt.lab.corpora import Recording, by_speaker
 from capt.lab.run import Run
 from capt.lab.studies import material, models, speechocean
 from capt.lab.training.data import words_of
-from capt.learner import adapted_means
+from capt.learner.voice import adapted_means
 from capt.model import Model
 
 

@@ -6,13 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from capt.diagnosis.detectors import precision_and_recall
 from capt.lab.corpora import Recording
-from capt.lab.metrics import pearson, speaker_interval
+from capt.lab.metrics import pearson, share, speaker_interval
 from capt.lab.run import Run
 from capt.lab.studies import material
+from capt.lab.training.data import split_corpus
 from capt.result import Result
 
 ADULT = 18
+WRONG = 25  # the experts' 0.5
 HEADLINES = ("phone", "word_total", "sentence_total")
 
 
@@ -21,6 +24,7 @@ class Pairs(NamedTuple):
     experts: np.ndarray
     speakers: np.ndarray
     ages: np.ndarray
+    sexes: np.ndarray
 
     def r(self, rows: Any = slice(None)) -> float:
         return pearson(self.ours[rows], self.experts[rows])
@@ -42,6 +46,9 @@ def study(run: Run) -> dict[str, Any]:
         },
         "children": {f"{name}_r": p.r(p.ages < ADULT) for name, p in pinned.items()},
         "adults": {f"{name}_r": p.r(p.ages >= ADULT) for name, p in pinned.items()},
+        "wrong_phones": _detection(run, phone),
+        "calibration": {name: _calibration(pinned[name]) for name in HEADLINES},
+        "errors": {name: _errors(pinned[name]) for name in HEADLINES},
         "plain_text": correlations(plain),
         "recordings": len(recordings),
         "speakers": len({item.speaker for item in recordings}),
@@ -63,12 +70,52 @@ def paired(recordings: list[Recording], results: list[Result], phones: bool) -> 
                 found += [("phone", phone.score, mark) for phone, mark in marks]
         for name, ours, experts in found:
             if ours is not None:
-                rows[name].append((ours, experts, item.speaker, item.age))
+                rows[name].append((ours, experts, item.speaker, item.age, item.sex))
     return {name: Pairs(*map(np.array, zip(*rows[name], strict=True))) for name in sorted(rows)}
 
 
 def correlations(pairs: dict[str, Pairs]) -> dict[str, float]:
     return {f"{name}_r": own.r() for name, own in pairs.items()}
+
+
+def _detection(run: Run, phones: Pairs) -> dict[str, float]:
+    """Of the phones that experts scored under 0.5, at the development speakers' best threshold."""
+
+    def figures(pairs: Pairs, threshold: float) -> dict[str, float]:
+        precision, recall = precision_and_recall(pairs.ours < threshold, pairs.experts < WRONG)
+        f1 = 2 * precision * recall / max(precision + recall, 1e-9)
+        return {"f1": f1, "precision": precision, "recall": recall, "threshold": threshold}
+
+    recordings = material.limited(run, split_corpus(run.cfg.data.corpora.learners).dev)
+    results = material.score_texts(
+        material.assessor(run), recordings, [[r.pinned_text] for r in recordings], "Development"
+    )
+    dev = paired(recordings, [own[0] for own in results], phones=True)["phone"]
+    return figures(phones, max(range(5, 80), key=lambda threshold: figures(dev, threshold)["f1"]))
+
+
+def _calibration(pairs: Pairs) -> dict[str, dict[str, float]]:
+    """For each band of ten points, capt's mean and the experts'."""
+    bands = np.minimum(pairs.ours // 10, 9)
+    return {
+        f"{10 * band:.0f}": {
+            "capt": pairs.ours[rows].mean(),
+            "experts": pairs.experts[rows].mean(),
+            "count": int(rows.sum()),
+        }
+        for band in np.unique(bands)
+        for rows in [bands == band]
+    }
+
+
+def _errors(pairs: Pairs) -> dict[str, dict[str, float]]:
+    """capt's score less the experts', by age and by sex."""
+    groups = {"children": pairs.ages < ADULT, "adults": pairs.ages >= ADULT}
+    groups |= {str(sex): pairs.sexes == sex for sex in np.unique(pairs.sexes)}
+    found = {name: (pairs.ours - pairs.experts)[rows] for name, rows in groups.items()}
+    return {
+        name: {"bias": share(own), "mean_error": share(np.abs(own))} for name, own in found.items()
+    }
 
 
 def _figure(pairs: dict[str, Pairs]) -> Figure:
@@ -78,10 +125,7 @@ def _figure(pairs: dict[str, Pairs]) -> Figure:
         axes.hexbin(
             own.ours, own.experts, gridsize=20, bins="log", cmap="Blues", extent=(0, 100, 0, 100)
         )
-        bands = np.minimum(own.ours // 10, 9)
-        means = [
-            (own.ours[bands == b].mean(), own.experts[bands == b].mean()) for b in np.unique(bands)
-        ]
+        means = [(band["capt"], band["experts"]) for band in _calibration(own).values()]
         axes.plot([0, 100], [0, 100], ":", color="grey")
         axes.plot(*zip(*means, strict=True), "o-", color="darkorange", label="experts' mean")
         axes.set(

@@ -60,8 +60,10 @@ def readable(recording: Recording) -> bool:
 def folds_of(recordings: list[Recording], members: int) -> dict[str, int]:
     """For each speaker, the member of an ensemble that is not trained on them."""
     names = {item.speaker for item in recordings if item.audio}
-    order = sorted(names, key=lambda name: zlib.crc32(f"fold {name}".encode()))
-    return {name: rank % members for rank, name in enumerate(order)} if members > 1 else {}
+    lots = {name: zlib.crc32(f"fold {name}".encode()) for name in names}
+    if len(names) < 10 * members:  # too few for chance to fill every fold
+        lots = {name: rank for rank, name in enumerate(sorted(names, key=lots.__getitem__))}
+    return {name: lot % members for name, lot in lots.items()} if members > 1 else {}
 
 
 def words_of(recording: Recording, pinned: bool = True) -> tuple[Word, ...]:

@@ -64,8 +64,11 @@ class Truth:
 class Maker:
     """Makes the examples of one recording after another."""
 
-    def __init__(self, model: Model, acoustics: Acoustics, views: int, seed: int) -> None:
+    def __init__(
+        self, model: Model, acoustics: Acoustics, views: int, seed: int, grader_only: bool
+    ) -> None:
         self.model, self.acoustics, self.views = model, acoustics, views
+        self.grader_only = grader_only
         self.rng = random.Random(seed)
         self.stretches: list[Example] = []
         self.readings: list[Example] = []
@@ -88,7 +91,10 @@ class Maker:
         alignment = self._record("real", words, truths)
         if item.words and not self.view:
             self._record("dictionary", list(words_of(item, pinned=False)), truths)
-        self._record("planted", *self._plant(words, truths, alignment))
+        if not (self.grader_only and item.words):
+            self._record("planted", *self._plant(words, truths, alignment))
+        if self.grader_only:
+            return
         other = words_of(self.rng.choice(others))
         # One wrong short word is a mispronunciation, not another text.
         if sum(len(word.phones) for word in other) > 6 and not _overlap(words, other):
@@ -135,7 +141,12 @@ class Maker:
         alignment = pipeline.aligned(self.model, words, self.heard)
         pieces = stretches(alignment.spoken, words)
         evidence = [gather(t, alignment, words, self.heard) for t in pieces]
-        about = {"kind": kind, "rated": bool(self.item.words), "view": self.view}
+        about = {
+            "kind": kind,
+            "rated": bool(self.item.words),
+            "view": self.view,
+            "speaker": self.item.speaker,
+        }
         cues = (
             gate.cues(alignment, evidence, len(words), self.heard.log_probs) if evidence else None
         )
@@ -172,12 +183,17 @@ class Maker:
 
 
 def make_examples(
-    model: Model, acoustics: Acoustics, views: int, seed: int, most: int | None
+    model: Model,
+    acoustics: Acoustics,
+    views: int,
+    seed: int,
+    most: int | None,
+    grader_only: bool = False,
 ) -> dict[str, Any]:
     """For `train` and `dev`: `stretches` with their targets, and whole `readings` for the gate."""
     made = {}
     for name, recordings in (("train", acoustics.train), ("dev", acoustics.dev)):
-        maker = Maker(model, acoustics, views, seed)
+        maker = Maker(model, acoustics, views, seed, grader_only)
         rated = [item for item in recordings if item.words]
         for item in tqdm(some_of(recordings, most) if most else recordings, f"Aligning {name}"):
             maker.add(

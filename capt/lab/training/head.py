@@ -53,11 +53,8 @@ class HeadLearner(Learner):
             groups.append({"params": self.encoder.parameters(), "lr": rate})
         return groups
 
-    def features(self, batch: list[Item], views: int) -> list[Tensor]:
-        chosen = [
-            (item.recording, random.randrange(views) if item.recording.audio else 0)
-            for item in batch
-        ]
+    def features(self, chosen: list[tuple[Recording, int]]) -> list[Tensor]:
+        """Of recordings, each in one view."""
         if self.encoder:
             with torch.autocast("cpu", enabled=False):
                 sounds = [samples_of(*pair) for pair in chosen]
@@ -65,22 +62,30 @@ class HeadLearner(Learner):
         return [self.cache.get(*pair).to(self.device) for pair in chosen]
 
     def training_step(self, batch: list[Item]) -> Tensor:
-        first, *others = self.features(batch, self.views)
-        mixed = [self.head.mix(first)]
-        with torch.set_grad_enabled(self.encoder is not None):  # one is plenty for a few shares
-            mixed += map(self.head.mix, others)
-        losses, frames = [], 0
-        for member in range(len(self.head.members)):
-            own = [i for i, item in enumerate(batch) if item.fold != member]
-            # With nothing of its own, a member still takes part, as several processes need it to.
-            weight, own = float(bool(own)), own or [0]
-            lengths = [len(mixed[i]) for i in own]
-            log_probs = self.head.run(member, [mixed[i] for i in own]).split(lengths)
-            losses.append(weight * self.loss([batch[i] for i in own], log_probs))
-            frames += sum(lengths)
-        loss = torch.stack(losses).sum() / frames
-        self.report("loss", loss)
-        return loss
+        chosen = [
+            (i.recording, random.randrange(self.views) if i.recording.audio else 0) for i in batch
+        ]
+        mixed, members = {}, range(len(self.head.members))
+        for at, features in zip(
+            self.own(range(len(batch))), self.features(self.own(chosen)), strict=True
+        ):
+            with torch.set_grad_enabled(
+                not at or self.encoder is not None
+            ):  # one is plenty for a few shares
+                mixed[at] = self.head.mix(features)
+        losses = []
+        for member in members:
+            if own := [at for at in mixed if batch[at].fold != member]:
+                log_probs = self.head.run(member, [mixed[at] for at in own])
+                losses.append(
+                    self.loss(
+                        [batch[at] for at in own], log_probs.split([len(mixed[at]) for at in own])
+                    )
+                )
+        frames = sum(
+            len(item.labels) for item in batch for member in members if item.fold != member
+        )
+        return self.whole(sum(losses) / max(frames, 1))
 
     def loss(self, items: list[Item], log_probs: tuple[Tensor, ...]) -> Tensor:
         labels = [item.labels.to(self.device) for item in items]
@@ -99,7 +104,9 @@ class HeadLearner(Learner):
         return -totals[totals.isfinite()].sum()
 
     def validation_step(self, batch: list[Item]) -> None:
-        for item, features in zip(batch, self.features(batch, 1), strict=True):
+        for item, features in zip(
+            batch, self.features([(i.recording, 0) for i in batch]), strict=True
+        ):
             with torch.autocast(self.device.type, enabled=False):  # as in scoring
                 log_probs = self.head(features).cpu()
             (path,) = hmm.viterbi(item.graph, with_unknown(log_probs)[None])
@@ -149,7 +156,8 @@ def train_head(
             )
             for r in recordings
         ]
-        return DataLoader(items, settings.batch_size, shuffle, collate_fn=list)
+        make: Any = run.shuffled if shuffle else DataLoader
+        return make(items, settings.batch_size, collate_fn=list)
 
     settings, phones = run.cfg.model.head.copy(), INVENTORIES[run.cfg.data.language]
     if len({item.speaker for item in train if item.audio}) < max(settings.network.members, 3):

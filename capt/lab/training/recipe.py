@@ -51,7 +51,7 @@ def train(run: Run) -> dict[str, Any]:
     _add_norms(run, model, cache, natives.train, key)
     if not model.grader and (rated := [item for item in splits.train if item.scores]):
         model.calibration = norms.fit_calibration(model, cache, rated, cfg.model.norm_recordings)
-    model.save(run.out)
+    run.save(model)
     return run.reported
 
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 from torch.nn.utils.rnn import pad_sequence
-from torch.utils.data import DataLoader, Dataset
+from torch.utils.data import DataLoader, DistributedSampler
 
 from capt.lab.corpora import some_of
 from capt.lab.metrics import pearson
@@ -36,23 +36,27 @@ def make_batch(examples: list[Example]) -> Batch:
     )
 
 
-class Draws(Dataset[Batch]):
-    """Each batch is drawn afresh, by weight, from examples of about one length."""
+class Draws:
+    """Each batch is drawn afresh, by weight, from examples of about one length. Lightning reads it
+    as a loader, and tells its `sampler` the epoch.
+    """
 
-    def __init__(self, examples: list[Example], weights: list[float], size: int) -> None:
+    def __init__(self, examples: list[Example], weights: list[float], size: int, seed: int) -> None:
         order = sorted(range(len(examples)), key=lambda i: len(examples[i]["phones"]))
-        self.examples, self.size = [examples[i] for i in order], size
+        self.examples, self.size, self.seed = [examples[i] for i in order], size, seed
         self.weights = torch.tensor([weights[i] for i in order])
+        self.sampler = DistributedSampler(range(len(self)), 1, 0, seed=seed)  # type: ignore[arg-type, var-annotated]
 
     def __len__(self) -> int:
         return max(int(self.weights.sum()) // self.size, 1)
 
-    def __getitem__(self, index: int) -> Batch:
-        bands = min(len(self), 6)
-        band = self.weights.cumsum(0) / self.weights.sum() * bands * 0.9999 // 1
-        weights = self.weights * (band == band.unique()[index % len(band.unique())])
-        picks = torch.multinomial(weights, self.size, replacement=True)
-        return make_batch([self.examples[i] for i in picks.tolist()])
+    def __iter__(self) -> Iterator[Batch]:
+        dice = torch.Generator().manual_seed(1000 * self.seed + self.sampler.epoch)
+        band = self.weights.cumsum(0) / self.weights.sum() * min(len(self), 6) * 0.9999 // 1
+        for index in self.sampler:
+            weights = self.weights * (band == band.unique()[index % len(band.unique())])
+            picks = torch.multinomial(weights, self.size, replacement=True, generator=dice)
+            yield make_batch([self.examples[i] for i in picks.tolist()])
 
 
 def in_batches(examples: list[Example], size: int = 100) -> Iterator[Batch]:
@@ -63,12 +67,20 @@ def _phones(run: Run) -> int:
     return len(INVENTORIES[run.cfg.data.language])
 
 
-def _known_mean(losses: Any, values: Tensor, targets: Tensor) -> Tensor:
-    known = ~targets.isnan()
-    return losses(values[known], targets[known], reduction="sum") / known.sum().clamp(min=1)
+class ScorerLearner(Learner):
+    def evidence(self, batch: Batch) -> Evidence:
+        return Evidence(*map(self.own, batch[0]))
+
+    def known_mean(self, losses: Any, values: Tensor, targets: Tensor) -> Tensor:
+        """This process's part of the mean loss over a whole batch's known targets."""
+        own = self.own(targets)
+        known = ~own.isnan()
+        return losses(values[known], own[known], reduction="sum") / (~targets.isnan()).sum().clamp(
+            min=1
+        )
 
 
-class GraderLearner(Learner):
+class GraderLearner(ScorerLearner):
     def __init__(self, settings: Any, phones: int, encoded: Tensor) -> None:
         super().__init__(settings)
         self.grader = Grader(encoded.shape[1], encoded.shape[2], phones, **settings.network)
@@ -76,18 +88,16 @@ class GraderLearner(Learner):
         self.seen: dict[str, list[Tensor]] = {}
 
     def training_step(self, batch: Batch) -> Tensor:
-        evidence, phones, words, sentences = batch
+        _, phones, words, sentences = batch
         targets = (phones[..., MARK], words, sentences)
         errors = [
-            weight * _known_mean(F.mse_loss, marks, target)
-            for grades in self.grader.each(evidence)
+            weight * self.known_mean(F.mse_loss, marks, target)
+            for grades in self.grader.each(self.evidence(batch), words.shape[1])
             for weight, marks, target in zip(
                 self.settings.level_weights, grades, targets, strict=True
             )
         ]
-        loss = torch.stack(errors).sum() / SPREAD**2 / len(self.grader.members)
-        self.report("loss", loss)
-        return loss
+        return self.whole(torch.stack(errors).sum() / SPREAD**2 / len(self.grader.members))
 
     def validation_step(self, batch: Batch) -> None:
         evidence, phones, words, sentences = batch
@@ -123,10 +133,10 @@ def train_grader(run: Run, key: str, train: list[Example], dev: list[Example]) -
     weights = [settings.shares[group] * rated / sizes[group] for group in groups]
     sample = some_of(usable, 1000)
     learner = GraderLearner(
-        settings, _phones(run), torch.cat([Evidence(*e["evidence"]).encoded for e in sample])
+        settings, _phones(run), torch.cat([Evidence(*e["evidence"]).encoded[:, 0] for e in sample])
     )
     batches: Any = list(in_batches(held))
-    loader = DataLoader(Draws(usable, weights, settings.batch_size), None, shuffle=True)
+    loader = Draws(usable, weights, settings.batch_size, run.cfg.seed)
     run.fit(
         "grader",
         run.key(key, settings),
@@ -137,24 +147,23 @@ def train_grader(run: Run, key: str, train: list[Example], dev: list[Example]) -
     return learner.grader
 
 
-class DetectorLearner(Learner):
+class DetectorLearner(ScorerLearner):
     def __init__(self, settings: Any, phones: int) -> None:
         super().__init__(settings)
         self.detector = Detector(phones, **settings.network)
 
     def training_step(self, batch: Batch) -> Tensor:
-        evidence, phones, _, _ = batch
-        found, named = self.detector(evidence), phones[..., HEARD] > UNNAMED
-        heard = F.cross_entropy(
-            found.heard[named], phones[..., HEARD][named].long(), reduction="sum"
+        found, phones = self.detector(self.evidence(batch)), batch[1]
+        heard = phones[..., HEARD].where(phones[..., HEARD] > UNNAMED, torch.nan)
+        return self.whole(
+            self.known_mean(F.binary_cross_entropy_with_logits, found.wrong, phones[..., WRONG])
+            + self.known_mean(F.binary_cross_entropy_with_logits, found.added, phones[..., ADDED])
+            + 0.2 * self.known_mean(_naming_loss, found.heard, heard)
         )
-        loss = (
-            _known_mean(F.binary_cross_entropy_with_logits, found.wrong, phones[..., WRONG])
-            + _known_mean(F.binary_cross_entropy_with_logits, found.added, phones[..., ADDED])
-            + 0.2 * heard / named.sum().clamp(min=1)
-        )
-        self.report("loss", loss)
-        return loss
+
+
+def _naming_loss(logits: Tensor, columns: Tensor, reduction: str) -> Tensor:
+    return F.cross_entropy(logits, columns.long(), reduction=reduction)
 
 
 def train_detector(run: Run, key: str, train: list[Example], dev: list[Example]) -> Detector:
@@ -162,7 +171,7 @@ def train_detector(run: Run, key: str, train: list[Example], dev: list[Example])
     learner = DetectorLearner(settings, _phones(run))
     light = [_without_features(example) for example in train]
     weights = [1.0 if example["kind"] == "planted" else 0.4 for example in light]
-    loader = DataLoader(Draws(light, weights, settings.batch_size), None, shuffle=True)
+    loader = Draws(light, weights, settings.batch_size, run.cfg.seed)
     run.fit("detector", run.key(key, settings), learner, loader, None)
     _set_thresholds(
         learner.detector, [_without_features(e) for e in dev or train], run.cfg.model.false_alarms
@@ -206,9 +215,8 @@ def train_gate(readings: list[Example], false_alarms: float) -> Gate:
         return value
 
     optimizer.step(loss)
-    rated = any(reading["rated"] for reading in known)  # learners are the harder case
-    real = [r["kind"] == "real" and r["rated"] == rated and not r["view"] for r in known]
-    if any(real):
+    real = [r["kind"] == "real" and r["rated"] and not r["view"] for r in known]
+    if any(real):  # natives alone would set it far too strictly for learners
         with torch.no_grad():
             gate.threshold.fill_(gate(cues[torch.tensor(real)]).quantile(1 - false_alarms))
     return gate.eval()

@@ -8,7 +8,6 @@ from itertools import groupby
 from typing import Any
 
 from torch import Tensor
-from torch.utils.data import DataLoader
 
 from capt import hmm
 from capt.lab.run import Learner, Run
@@ -27,11 +26,11 @@ class SpellingLearner(Learner):
         self.graph = cache(sounds_graph)
 
     def training_step(self, batch: list[Entry]) -> Tensor:
-        words, pronunciations = zip(*batch, strict=True)
+        if not self.own(batch):
+            return self.whole(0)
+        words, pronunciations = zip(*self.own(batch), strict=True)
         graphs = [self.graph(tuple(phones)) for phones in pronunciations]
-        loss = -hmm.log_likelihood(graphs, self.speller(words)).mean()
-        self.report("loss", loss)
-        return loss
+        return self.whole(-hmm.log_likelihood(graphs, self.speller(words)).sum() / len(batch))
 
 
 def train(run: Run) -> dict[str, Any]:
@@ -48,10 +47,10 @@ def train(run: Run) -> dict[str, Any]:
     ]
     learner = SpellingLearner(settings)
     batches: Any = _same_length_batches(entries, settings.batch_size)
-    loader = DataLoader(batches, None, shuffle=True, collate_fn=list)
+    loader = run.shuffled(batches, None, collate_fn=list)
     run.fit("spelling", run.key(settings), learner, loader, None)
-    learner.speller.save(run.out)
-    return _errors(Speller.load(run.out), sorted(held))
+    run.save(learner.speller)
+    return _errors(Speller.load(run.out), sorted(held)) if run.is_first else {}
 
 
 def _same_length_batches(entries: list[Entry], size: int) -> list[list[Entry]]:

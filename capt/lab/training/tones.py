@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.utils.data import DataLoader
 
-from capt.lab.corpora import some_of
+from capt.lab.corpora import by_speaker, some_of
 from capt.lab.run import Learner, Run
 from capt.lab.tone_trials import Material, Spoken, Trials, accepted
 from capt.lab.training.acoustic import Acoustics
 from capt.lab.training.context import Phones, train_context_models
+from capt.lab.training.retone import retoned
 from capt.model import Model
 from capt.tones.context import ContextModels
 from capt.tones.judge import SYSTEMS, Hearing, Tones, from_divergence, from_posteriors
@@ -28,7 +28,8 @@ class ToneLearner(Learner):
         self.network.mix.measure(cues.encoded[:: 1 + len(truth) // 4000].flatten(0, 1))
         self.cues, self.truth, self.fold = cues, truth, fold
 
-    def training_step(self, rows: Tensor) -> Tensor:
+    def training_step(self, batch: Tensor) -> Tensor:
+        rows, members = self.own(batch), len(self.network.members)
         encoded, numbers, truth, fold = (
             x[rows.cpu()].to(self.device) for x in (*self.cues, self.truth, self.fold)
         )
@@ -45,30 +46,22 @@ class ToneLearner(Learner):
             # Any accepted tone will do, and a few labels are simply wrong.
             right = log_probs.masked_fill(~truth[own], -torch.inf).logsumexp(1).exp()
             losses.append(-torch.log(right + self.settings.label_noise / TONES))
-        loss = torch.cat(losses).mean()
-        self.report("loss", loss)
-        return loss
+        count = (self.fold[batch.cpu(), None] != torch.arange(members)).sum()
+        return self.whole(torch.cat(losses).sum() / max(int(count), 1))
 
 
 def train_tones(run: Run, model: Model, acoustics: Acoustics) -> Tones:
     settings, material = run.cfg.model.tones, Material(model, acoustics.cache)
-    train, dev = (
-        material.aligned(part, acoustics.folds) for part in (acoustics.train, acoustics.dev)
-    )
-    cues, fold = material.cues(train), fold_of_each(train, acoustics.folds)
-    learner = ToneLearner(settings, cues, accepted(train), fold)
-    rows: Any = range(len(fold))
-    run.fit(
-        "tones",
-        run.key(acoustics.key, settings),
-        learner,
-        DataLoader(rows, settings.batch_size, True),
-        None,
-    )
-    context = context_models(material, train, settings.context)
+    key = run.key(acoustics.key, model.costs, settings.retoned, settings.context)
+    made = run.remember("syllables", key, lambda: _prepare(run, material, acoustics))
+    cues, rows = Cues(*made["cues"]), range(len(made["fold"]))
+    learner = ToneLearner(settings, cues, made["truth"], made["fold"])
+    run.fit("tones", run.key(key, settings), learner, run.shuffled(rows, settings.batch_size), None)
+    context = ContextModels(**made["context"])
+    context.load_state_dict(made["context_weights"])
     tones = Tones(*cues.encoded.shape[2:], learner.network.settings, context.settings)
     tones.network, tones.context = learner.network, context
-    dev = dev or some_of(train, 500)
+    dev = material.aligned(acoustics.dev or some_of(acoustics.train, 500), acoustics.folds)
     unheard = left_out(tones.network, material.cues(dev), fold_of_each(dev, acoustics.folds))
     for which, hearing in enumerate((unheard, from_divergence(*material.compare(context, dev)))):
         trials = Trials.of(hearing, accepted(dev))
@@ -76,6 +69,27 @@ def train_tones(run: Run, model: Model, acoustics: Acoustics) -> Tones:
         tones.spread[which] = max(float(np.nanmedian(trials.wrong) - tones.threshold[which]), 0.1)
         run.reported[f"tones/{SYSTEMS[which]}_equal_error"] = round(rate, 4)
     return tones
+
+
+def _prepare(run: Run, material: Material, acoustics: Acoustics) -> dict[str, Any]:
+    """The network's examples, and the paper's models."""
+    settings, spoken = run.cfg.model.tones, material.aligned(acoustics.train, acoustics.folds)
+    context, cues = context_models(material, spoken, settings.context), [material.cues(spoken)]
+    plain = [own for own in spoken if not own[0].voice]
+    voices = by_speaker([item for item, _ in plain]).values()
+    chosen = {item.id for own in voices for item in some_of(own, settings.retoned)}
+    for own, more in retoned(
+        material.cache, [own for own in plain if own[0].id in chosen], run.cfg.seed
+    ):
+        spoken.append(own)
+        cues.append(more)
+    return {
+        "cues": [torch.cat(field) for field in zip(*cues, strict=True)],
+        "truth": accepted(spoken),
+        "fold": fold_of_each(spoken, acoustics.folds),
+        "context": context.settings,
+        "context_weights": context.state_dict(),
+    }
 
 
 def context_models(

@@ -1,0 +1,87 @@
+"""Linear layers in 8-bit integers, for processors without bfloat16.
+
+Whisper's activations have a few huge channels, which would use up the whole range. Rotating the
+inputs, and the weights with them, spreads those out. Each frame has its own scale, so that no
+recording affects another.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from capt import compiled
+
+LANES = 8  # the rotation mixes channels that lie whole vector registers apart
+ZERO = 128
+
+
+def available() -> bool:
+    on_x86 = torch.backends.cpu.get_cpu_capability() in ("AVX2", "AVX512")
+    return (
+        on_x86
+        and torch.backends.mkldnn.is_available()
+        and hasattr(torch.ops.onednn, "qlinear_pointwise")
+    )
+
+
+@compiled.kernel
+def _quantise(
+    items: np.ndarray, rows: np.ndarray, levels: float, out: np.ndarray, scales: np.ndarray
+) -> None:
+    """Rotate each row by a Walsh-Hadamard transform, and round it to `ZERO` ± `levels`."""
+    width = rows.shape[1]
+    row = np.empty(width, np.float32)
+    for item in items:
+        source, target = rows[item], out[item]
+        for k in range(width):
+            row[k] = source[k]
+        stride, gain = LANES, 1.0
+        while width % (2 * stride) == 0:
+            for block in range(0, width, 2 * stride):
+                low, high = row[block : block + stride], row[block + stride : block + 2 * stride]
+                for k in range(stride):
+                    low[k], high[k] = low[k] + high[k], low[k] - high[k]
+            stride, gain = 2 * stride, gain * 0.5**0.5
+        bits, largest = row.view(np.int32), np.int32(1 << 24)
+        for k in range(width):  # as integers, since a maximum of floats does not vectorise
+            largest = max(largest, np.int32(bits[k] & np.int32(0x7FFFFFFF)))
+        peak = np.array([largest], np.int32).view(np.float32)[0]
+        factor = np.float32(levels / peak)
+        for k in range(width):
+            target[k] = np.uint8(np.int32(row[k] * factor + np.float32(ZERO + 0.5)))
+        scales[item] = gain * peak / levels
+
+
+def _quantised(rows: Tensor, levels: int) -> tuple[Tensor, Tensor]:
+    """(N, D) -> bytes (N, D), and each row's scale (N,)."""
+    out, scales = torch.empty(rows.shape, dtype=torch.uint8), torch.empty(len(rows))
+    arrays = rows.detach().contiguous().numpy(), float(levels), out.numpy(), scales.numpy()
+    compiled.run(_quantise, np.full(len(rows), rows.shape[1] // 16), *arrays)
+    return out, scales
+
+
+class Int8Linear(nn.Module):
+    """Stands for one or more layers with the same input, and gives their outputs side by side."""
+
+    def __init__(self, *layers: nn.Linear) -> None:
+        super().__init__()
+        # Without VNNI, two products of full bytes overflow the 16 bits that they are added in.
+        levels = 127 if getattr(torch.cpu, "_is_vnni_supported", bool)() else 63
+        weights, self.scales = _quantised(torch.cat([own.weight for own in layers]), levels)
+        self.packed = torch.ops.onednn.qlinear_prepack((weights ^ ZERO).view(torch.int8), None)
+        self.zeros = torch.zeros(len(weights), dtype=torch.long)
+        self.bias = torch.cat(
+            [
+                torch.zeros(len(own.weight)) if own.bias is None else own.bias.detach()
+                for own in layers
+            ]
+        )
+
+    def forward(self, x: Tensor) -> Tensor:
+        """(N, inputs) -> (N, outputs)."""
+        rows, scales = _quantised(x, 127)
+        weights = self.packed, self.scales, self.zeros, None
+        y = torch.ops.onednn.qlinear_pointwise(
+            rows, 1.0, ZERO, *weights, 1.0, 0, torch.float32, "none", [], ""
+        )
+        return torch.addcmul(self.bias, y, scales[:, None], out=y)

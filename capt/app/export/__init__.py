@@ -1,0 +1,105 @@
+"""`capt export`: a model folder that runs on onnxruntime, with or without capt."""
+
+import contextlib
+import io
+import logging
+import warnings
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import nn
+
+from capt.acoustic.onnx import FILE
+from capt.acoustic.whisper import WhisperEncoder
+from capt.app.export.encoder import EncoderGraph
+from capt.app.export.scorer import OUTPUTS, ScorerGraph
+from capt.assessor import model_folder
+from capt.audio.signal import HOP
+from capt.errors import InputError
+from capt.files import write_file
+from capt.model import Model
+
+log = logging.getLogger(__name__)
+SCORER = "scorer.onnx"
+
+
+def write(name: str, language: str | None, out: Path, int8: bool) -> None:
+    source = model_folder(name)
+    model = Model.load(source)
+    if language not in (None, model.language):
+        raise InputError(f"--lang is {language}, but {name} is a model for {model.language}")
+    if not isinstance(model.encoder, WhisperEncoder):
+        raise InputError(
+            f"only a model that runs a Whisper encoder on torch can be exported, and {name} does not"
+        )
+    if out.is_file() or ((out / "config.json").exists() and not (out / FILE).exists()):
+        raise InputError(f"{out} holds something other than an export; choose another folder")
+    encoder = _encoder(model.encoder)
+    write_file(out / FILE, _in_int8(encoder) if int8 else encoder.SerializeToString())
+    if model.head and model.detector:
+        write_file(out / SCORER, _scorer(model).SerializeToString())
+    else:
+        (out / SCORER).unlink(missing_ok=True)
+        log.warning("%s has no neural head and detector, so there is no %s.", name, SCORER)
+    model.save(out, {"width": model.encoder.width, "int8": int8})
+
+
+def _encoder(encoder: WhisperEncoder) -> Any:
+    inputs = {"samples": torch.randn(40 * HOP + 7), "level": torch.tensor(True)}
+    return _traced(EncoderGraph(encoder), inputs, {"samples": "samples"}, ["features"])
+
+
+def _scorer(model: Model) -> Any:
+    inputs = {
+        "features": torch.randn(40, len(model.encoder.spec.layers), model.encoder.width),
+        "phones": torch.arange(1, 8),
+        "stresses": torch.full((7,), -1),
+        "words": torch.arange(7) // 3,
+    }
+    axes = {name: "frames" if name == "features" else "phones" for name in inputs}
+    return _traced(ScorerGraph(model), inputs, axes, list(OUTPUTS))
+
+
+@torch.no_grad()
+def _traced(
+    graph: nn.Module, inputs: dict[str, torch.Tensor], axes: dict[str, str], outputs: list[str]
+) -> Any:
+    """The first axis of the inputs in `axes` may have any length."""
+    shapes = {name: {0: axes[name]} if name in axes else None for name in inputs}
+    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+    with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
+        warnings.simplefilter("ignore")
+        program = torch.onnx.export(
+            graph.eval(), kwargs=inputs, dynamic_shapes=shapes, output_names=outputs, dynamo=True
+        )
+    assert program is not None
+    proto = program.model_proto
+    _strip(proto.graph)
+    return proto
+
+
+def _strip(graph: Any) -> None:
+    """Nodes carry stack traces, with the user's paths."""
+    for node in graph.node:
+        del node.metadata_props[:]
+        for attribute in node.attribute:
+            _strip(attribute.g)
+
+
+def _in_int8(proto: Any) -> bytes:
+    """With a scale for each block of weights and of activations, which Whisper's outliers need."""
+    from onnxruntime.quantization import matmul_nbits_quantizer as nbits
+
+    logging.getLogger(nbits.__name__).setLevel(logging.ERROR)
+    weights = {
+        own.name for own in proto.graph.initializer if len(own.dims) == 2 and min(own.dims) >= 256
+    }
+    spared = [
+        node.name
+        for node in proto.graph.node
+        if node.op_type == "MatMul" and node.input[1] not in weights
+    ]
+    quantizer = nbits.MatMulNBitsQuantizer(proto, 8, 64, True, 4, spared)
+    quantizer.process()
+    return quantizer.model.model.SerializeToString()

@@ -1,0 +1,141 @@
+"""`scoring.evidence` for a reading in which every word was said, in operators that ONNX has.
+
+A test holds the two to the same numbers.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from capt.acoustic.heard import Heard
+from capt.alignment.graphs import Costs
+from capt.app.export.searches import NEVER, slot_posteriors, viterbi
+from capt.scoring.alternatives import NONE
+from capt.scoring.evidence import Evidence
+from capt.text.phones import SILENCE
+
+
+class Text(NamedTuple):
+    """Each is (P,)."""
+
+    phones: Tensor
+    stresses: Tensor  # the digit, or -1
+    words: Tensor
+    vowel: Tensor
+
+    @property
+    def first(self) -> Tensor:
+        return self.words != _beside(self.words, -1)[0]
+
+    @property
+    def last(self) -> Tensor:
+        return self.words != _beside(self.words, -1)[1]
+
+    @property
+    def same(self) -> Tensor:
+        """(P, P) whether two phones are in one word."""
+        return self.words[:, None] == self.words
+
+
+def _beside(values: Tensor, fill: float) -> tuple[Tensor, Tensor]:
+    padded = F.pad(values, (1, 1), value=fill)
+    return padded[:-2], padded[2:]
+
+
+def align(log_probs: Tensor, text: Text, costs: Costs) -> tuple[Tensor, Tensor]:
+    """(P,) each phone's first frame, and the one after its last."""
+    own, silence = log_probs[:, text.phones], log_probs[:, SILENCE, None]
+    if costs.hold_frame is not None:
+        own = own.maximum(torch.where(text.vowel, silence - costs.hold_frame, NEVER) - 0.01)
+    pauses = silence - costs.pause_frame * (~text.last).float()
+    path = viterbi(torch.cat([silence, torch.stack([own, pauses], 2).flatten(1)], 1))
+    states = 2 * torch.arange(text.phones.shape[0])[:, None] + 1
+    return (path < states).sum(1), (path <= states).sum(1)
+
+
+def gather(heard: Heard, text: Text, start: Tensor, end: Tensor) -> Evidence:
+    scores, times = heard.log_probs, torch.arange(heard.log_probs.shape[0])
+    word_start = torch.where(text.same, start, end.max()).amin(1)
+    word_end = torch.where(text.same, end, 0).amax(1)
+    inner = text.vowel[:, None] & (times > start[:, None]) & (times < end[:, None] - 1)
+    sounding = ~(inner.any(0) & (scores[:, SILENCE] > -0.1))
+    frames, word_frames = (
+        (times >= a[:, None]) & (times < b[:, None]) & sounding
+        for a, b in ((start, end), (word_start, word_end))
+    )
+    weights = frames / frames.sum(1, keepdim=True)
+    slots = slot_posteriors(scores, text.phones, text.words, text.first, text.last, word_frames)
+    posterior, native = weights @ scores, weights @ heard.native
+    pooling = torch.stack([weights, weights * (4 * weights.cumsum(1) - 2 * weights - 2)], 1)
+    single = (text.same & text.vowel).sum(1) < 2
+    return Evidence(
+        phone=text.phones,
+        stress=torch.where(single | (text.stresses < 0), 1, 2 + text.stresses) * text.vowel,
+        part=text.first.long().cumsum(0) - 1,
+        fit=torch.stack(
+            [
+                *_fit(text.phones, weights, scores, slots),
+                *_second_opinion(text.phones, posterior, native),
+            ],
+            1,
+        ),
+        timing=_timing(text, start.float(), end.float(), (word_end - word_start).float()),
+        posterior=posterior,
+        native=native,
+        slot=slots[:, 1],
+        added=slots[:, ::2, 1:].argmax(2) + 1,
+        encoded=(pooling @ heard.features.flatten(1)).unflatten(2, heard.features.shape[1:]),
+    )
+
+
+def _own(values: Tensor, phones: Tensor) -> Tensor:
+    return values.gather(1, phones[:, None])[:, 0]
+
+
+def _others(values: Tensor, phones: Tensor) -> Tensor:
+    return torch.where(torch.arange(values.shape[1]) == phones[:, None], NEVER, values)
+
+
+def _fit(phones: Tensor, weights: Tensor, scores: Tensor, slots: Tensor) -> list[Tensor]:
+    posterior, shares, slot = weights @ scores, weights @ scores.exp(), slots[:, 1]
+    odds = _own(slot, phones) - _others(slot, phones).logsumexp(1)
+    added = [slots[:, side, 1:].logsumexp(1) - slots[:, side, NONE] for side in (0, 2)]
+    return [
+        _own(posterior, phones) / 3,
+        (_own(posterior, phones) - _others(posterior, phones).amax(1)) / 4,
+        torch.where(weights > 0, scores[:, phones].T, NEVER).amax(1) / 3,
+        _own(shares, phones) * 2 - 1,
+        -(weights * (scores.exp() * scores).sum(1)).sum(1),
+        shares[:, SILENCE] * 3,
+        *(odds / 6, (odds / 3).tanh(), slot[:, NONE] / 8 + 1, slot[:, NONE].exp() * 2),
+        *(gap / 5 for gap in added),
+        *((gap / 3).tanh() for gap in added),
+    ]
+
+
+def _second_opinion(phones: Tensor, posterior: Tensor, native: Tensor) -> list[Tensor]:
+    fits, rival = _own(native, phones), _others(posterior, phones).argmax(1)
+    overall = [_median(fits) / 2, _median(_own(posterior, phones)), native.amax(1).mean()]
+    margins = [fits - _others(native, phones).amax(1), fits - _own(native, rival)]
+    return [fits / 3, *(own / 4 for own in margins), *(own.expand_as(fits) for own in overall)]
+
+
+def _median(values: Tensor) -> Tensor:
+    middle = (torch.arange(2) + values.shape[0] - 1) // 2
+    return values.sort().values[middle].mean()
+
+
+def _timing(text: Text, start: Tensor, end: Tensor, word_length: Tensor) -> Tensor:
+    size, vowels = text.same.sum(1).float(), _beside(text.vowel.float(), 0)
+    before = torch.where(start > start.min(), start - _beside(end, 0)[0], 0.0)
+    columns = [
+        (end - start).log1p() - 1.7,
+        *(own.float() for own in (end == start, text.first, text.last)),
+        *(vowels[0] * ~text.first, vowels[1] * ~text.last),
+        *(size.log() - 1, (word_length / size).log1p() - 1.7),
+        *(before.log1p() / 2, _beside(before, 0)[1].log1p() / 2),
+        *(torch.zeros_like(start),) * 2,
+    ]
+    return torch.stack(columns, 1)

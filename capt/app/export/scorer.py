@@ -1,0 +1,96 @@
+"""From encoder features and phones to times, scores and wrong sounds."""
+
+import torch
+from torch import Tensor, nn
+
+from capt.acoustic.head import FLOOR
+from capt.acoustic.heard import Heard
+from capt.app.export.evidence import Text, align, gather
+from capt.audio.signal import FRAME_RATE
+from capt.model import Model
+from capt.scoring import verdicts
+from capt.scoring.alternatives import NONE
+from capt.scoring.evidence import Evidence
+from capt.scoring.marks import with_plain_hearing
+from capt.text.phones import is_vowel
+
+OUTPUTS = ("times", "phone_scores", "heard", "word_scores", "scores")
+
+
+class ScorerGraph(nn.Module):
+    vowel: Tensor
+
+    def __init__(self, model: Model) -> None:
+        super().__init__()
+        self.model = model
+        self.parts = nn.ModuleList(
+            filter(None, (model.head, model.gaussians, model.detector, model.grader))
+        )
+        self.register_buffer("vowel", torch.tensor([is_vowel(phone) for phone in model.phones]))
+
+    def forward(
+        self, features: Tensor, phones: Tensor, stresses: Tensor, words: Tensor
+    ) -> tuple[Tensor, ...]:
+        """(T, layers, width), and (P,) each -> `OUTPUTS`, as docs/export.md has them."""
+        text, heard = Text(phones, stresses, words, self.vowel[phones]), self._hear(features)
+        start, end = align(heard.log_probs, text, self.model.costs)
+        evidence = gather(heard, text, start, end)
+        batch, detector = Evidence(*(field[None] for field in evidence)), self.model.detector
+        assert detector is not None
+        wrong, instead, _ = (finding[0] for finding in detector(batch))
+        wrong, instead = with_plain_hearing(evidence, wrong - detector.thresholds[0], instead)
+        grade, word, sentence = self._grades(batch, wrong, text)
+        past = (wrong / verdicts.DOUBT).clamp(max=1)
+        ceiling = torch.where(
+            wrong <= 0, 100.0, verdicts.FLAGGED - (verdicts.FLAGGED - verdicts.CERTAIN) * past
+        )
+        lowest = torch.where(text.same, ceiling, 100.0).amin(1, keepdim=True)
+        most = verdicts.WORD_FLOOR + (1 - verdicts.WORD_FLOOR / 100) * lowest
+        word = torch.where(torch.tensor([True, False, True]), word.minimum(most), word)
+        means = (word[:, [0, 0, 0, 2]] * text.first[:, None]).sum(0) / text.first.sum()
+        sentence = torch.where(
+            torch.tensor([True, False, False, True]), sentence.minimum(means), sentence
+        )
+        score, alone = grade.minimum(ceiling), (text.first & text.last)[:, None]
+        named = torch.where(alone & (torch.arange(instead.shape[1]) == NONE), -1e9, instead).argmax(
+            1
+        )
+        said = torch.where((wrong > 0) | (score < verdicts.FAILED), named, phones)
+        return torch.stack([start, end], 1) / FRAME_RATE, score, said, word, sentence
+
+    def _hear(self, features: Tensor) -> Heard:
+        head, gaussians = self.model.head, self.model.gaussians
+        assert head is not None and gaussians.projection is not None
+        mixed, owner = head.mix(features), torch.zeros_like(features[:, 0, 0])
+        log_probs = (
+            torch.stack([own(mixed, owner) for own in head.members])
+            .mean(0)
+            .log_softmax(1)
+            .clamp(min=FLOOR)
+        )
+        native = self.model.posteriors(gaussians.mixtures(gaussians.projection(features)))
+        return Heard(features, log_probs, log_probs, native)
+
+    def _grades(self, batch: Evidence, wrong: Tensor, text: Text) -> tuple[Tensor, Tensor, Tensor]:
+        """As `scoring.marks`, with each word's scores in the rows of all its phones."""
+        if self.model.grader:
+            phone, word, sentence = (
+                own[0] for own in self.model.grader(batch, text.phones.shape[0])
+            )
+            word = word[batch.part[0]]
+        else:
+            phone, known = (
+                100 - 20 * (wrong / 2).clamp(max=0).exp(),
+                torch.tensor([1, torch.nan, torch.nan, 1]),
+            )
+            means = (text.same * phone).sum(1) / text.same.sum(1)
+            word, sentence = (
+                means[:, None] * known[[0, 1, 3]],
+                (means * text.first).sum() / text.first.sum() * known,
+            )
+        lone, mark = text.same.all(), (phone.mean() + phone.min()) / 2
+        return (
+            phone,
+            torch.where(lone & torch.tensor([True, False, True]), mark, word),
+            torch.where(lone & torch.tensor([True, False, False, True]), mark, sentence),
+        )

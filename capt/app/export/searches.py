@@ -1,0 +1,96 @@
+"""The two searches that scores need, as scans over frames, which ONNX can hold and numba cannot."""
+
+import torch
+from torch import Tensor
+from torch._higher_order_ops.scan import scan
+from torch.nn import functional as F
+
+from capt.scoring.alternatives import CHANGE, INSERTION, LEAST, NONE, PAUSE_FRAME
+from capt.text.phones import SILENCE
+
+NEVER = -1e9
+
+
+def _later(values: Tensor, steps: int, fill: float) -> Tensor:
+    """Each place gets the value from `steps` before it."""
+    return torch.cat([torch.full((steps,), fill, dtype=values.dtype), values])[:-steps]
+
+
+def viterbi(emissions: Tensor) -> Tensor:
+    """(T, S) for silence, a phone, silence, ... in turn -> (T,) states. Silences are optional."""
+    states = torch.arange(emissions.shape[1])
+    leap = torch.where(states % 2 == 1, 0.0, NEVER)
+
+    def forward(scores: Tensor, frame: Tensor) -> tuple[Tensor, Tensor]:
+        ways = torch.stack([scores, _later(scores, 1, NEVER), _later(scores, 2, NEVER) + leap])
+        return ways.amax(0) + frame, ways.argmax(0)
+
+    def back(state: Tensor, steps: Tensor) -> tuple[Tensor, Tensor]:
+        return state - steps.gather(0, state), state.clone()
+
+    scores, steps = scan(forward, torch.where(states == 0, 0.0, NEVER), emissions)
+    last = torch.where(states >= states.max() - 1, scores, 2 * NEVER).argmax(0, keepdim=True)
+    return scan(back, last, steps.flip(0))[1][:, 0].flip(0)
+
+
+def slot_posteriors(
+    log_probs: Tensor, phones: Tensor, words: Tensor, first: Tensor, last: Tensor, frames: Tensor
+) -> Tensor:
+    """As `scoring.alternatives`, for all words at once -> (P, 3, phones): the gap before each
+    phone, the phone, and the gap after it. `frames` (P, T) marks those of each phone's word.
+
+    Each phone has four slots. The first is real only at a word's start, and the last only ends one.
+    """
+    columns, yes = torch.arange(log_probs.shape[1]), torch.ones_like(first)
+    own = torch.where(columns == phones[:, None], 0.0, -CHANGE)
+    gap = torch.where(columns == NONE, 0.0, -INSERTION).expand_as(own)
+    real = torch.stack([first, yes, yes, ~yes], 1).flatten()
+    weights = torch.where(
+        real[:, None], torch.stack([gap, own, gap, gap], 1).flatten(0, 1), 0.0
+    ).double()
+    choice = weights.exp() * real[:, None] * (columns != NONE)
+    word, slots = words[:, None].expand(-1, 4).flatten(), torch.arange(real.shape[0])
+    same, empties = word[:, None] == word, weights[:, NONE].cumsum(0) - weights[:, NONE]
+    onward = same & (slots[:, None] <= slots)
+    closure = torch.where(onward, empties - empties[:, None], 0.0).exp() * onward
+    pauses = (
+        torch.stack([first, yes, yes, last], 1).flatten()
+        * torch.tensor(-PAUSE_FRAME).double().exp()
+    )
+    begins, ends = (
+        torch.stack(own, 1).flatten().double()
+        for own in ([first, ~yes, ~yes, ~yes], [~yes, ~yes, ~yes, last])
+    )
+    # Doubles need no scaling within a word, once each frame's best phone has 1.
+    probs = (log_probs - log_probs.amax(1, keepdim=True)).double().exp()
+    active = frames.T[:, :, None].expand(-1, -1, 4).flatten(1)
+
+    def forward(state: list[Tensor], frame: list[Tensor]) -> tuple[list[Tensor], Tensor]:
+        (joints, inside), (heard, on) = state, frame
+        held = (inside + joints[:, None] * choice) * heard
+        reached = (joints * pauses * heard[SILENCE] + _later(held.sum(1), 1, 0.0))[None] @ closure
+        return [reached[0].where(on, joints), held.where(on[:, None], inside)], joints.clone()
+
+    def back(state: list[Tensor], frame: list[Tensor]) -> tuple[list[Tensor], Tensor]:
+        (joints, inside, counts), (heard, on, before) = state, frame
+        entering = choice * heard * inside
+        ahead = (closure @ (entering.sum(1) + pauses * heard[SILENCE] * joints)[:, None])[:, 0]
+        held = heard * inside + F.pad(ahead, (0, 1))[1:, None]
+        counts = counts + (before * on)[:, None] * entering
+        return [ahead.where(on, joints), held.where(on[:, None], inside), counts], before.clone()
+
+    _, before = scan(
+        forward, [(begins[None] @ closure)[0], torch.zeros_like(choice)], [probs, active]
+    )
+    ending = (closure @ ends[:, None])[:, 0]
+    start = [
+        ending,
+        F.pad(ending, (0, 1))[1:, None] + torch.zeros_like(choice),
+        torch.zeros_like(choice),
+    ]
+    (joints, _, counts), _ = scan(back, start, [own.flip(0) for own in (probs, active, before)])
+    shares = counts / (same.double() @ (joints * begins)[:, None])
+    shares = torch.where(columns == NONE, (1 - shares.sum(1, keepdim=True)).clamp(min=0), shares)
+    found = (shares + LEAST).log().float().unflatten(0, (-1, 4))
+    previous = torch.cat([found[:1, 2], found[:, 2]])[:-1]
+    return torch.stack([found[:, 0].where(first[:, None], previous), found[:, 1], found[:, 2]], 1)

@@ -1,0 +1,77 @@
+"""A learner's error patterns in words, for the terminal and as a page with clips."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+from html import escape
+from pathlib import Path
+
+from capt import audio
+from capt.adaptation.profile import ANYTHING, Example, Pattern, Profile
+from capt.app import report, terminal, wording
+from capt.diagnosis.sounds import EDGE
+from capt.errors import InputError
+from capt.text.articulation import advice
+
+MARGIN = 0.08  # seconds on each side of a clip
+NOTHING_FOUND = "No error came up often enough to be a pattern. More recordings may show some."
+
+
+def sentence(pattern: Pattern, language: str) -> str:
+    left, _, right = pattern.context.split("_")
+    whole = "phrase" if pattern.phone.isdigit() else "syllable" if language == "zh" else "word"
+    places = [
+        f"at the {edge} of a {whole}" if own == EDGE else f"{side} {_name(own)}"
+        for own, edge, side in ((left, "start", "after"), (right, "end", "before"))
+        if own != ANYTHING
+    ]
+    what = f"say {_name(pattern.heard)} for" if pattern.heard else "leave out"
+    where = " " * bool(places) + " and ".join(places)
+    return f"You {what} {_name(pattern.phone)}{where}, {pattern.count} times in {pattern.of}."
+
+
+def _name(sound: str) -> str:
+    return wording.tone_name(int(sound)) if sound.isdigit() else wording.name(sound)
+
+
+def _amount(profile: Profile) -> str:
+    return f"From {profile.seconds:.0f} s of speech in {profile.recordings} recordings."
+
+
+def show(profile: Profile) -> None:
+    console, patterns = terminal.console(), profile.patterns + profile.tone_patterns
+    for number, pattern in enumerate(patterns, 1):
+        console.print(f"{number}. {sentence(pattern, profile.language)}", style="bold")
+        console.print(f"   {advice(pattern.phone, pattern.heard)}")
+        for own in pattern.examples:
+            where = f" ({Path(own.audio).name}, {own.start:.1f} s)" if own.audio else ""
+            console.print(terminal.plain(f"   - {own.word}{where}"), style="dim")
+    console.print(*[NOTHING_FOUND] * (not patterns), _amount(profile))
+
+
+def render(profile: Profile) -> str:
+    cards = [
+        f'<section class="card"><h2>{escape(sentence(pattern, profile.language))}</h2>'
+        f"<p>{escape(advice(pattern.phone, pattern.heard))}</p>"
+        f"{''.join(map(_clip, pattern.examples))}</section>"
+        for pattern in profile.patterns + profile.tone_patterns
+    ]
+    body = f"<h1>What to work on</h1><p>{_amount(profile)}</p>{''.join(cards) or NOTHING_FOUND}"
+    return report.page("what to work on", body)
+
+
+def _clip(example: Example) -> str:
+    """A recording that has moved since it was added is named, and not played."""
+    player = "The recording is no longer there."
+    with suppress(InputError):
+        whole = _recording(example.audio or "")
+        start, end = (
+            max(round(t * audio.RATE), 0) for t in (example.start - MARGIN, example.end + MARGIN)
+        )
+        source = report.data_url(replace(whole, samples=whole.samples[start:end]))
+        player = f'<audio controls src="{source}" aria-label="{escape(example.word)}"></audio>'
+    file = escape(Path(example.audio or "").name)
+    return f'<p class="clip"><b>{escape(example.word)}</b>{player}<small>{file}</small></p>'
+
+
+_recording = lru_cache(2)(audio.load)

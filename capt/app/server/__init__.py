@@ -1,0 +1,55 @@
+"""`capt serve`: the HTTP interface and the practice page."""
+
+import ipaddress
+import socket
+import sys
+from dataclasses import dataclass
+
+import numpy as np
+import uvicorn
+
+import capt
+from capt.app.server.guard import Policy
+from capt.app.server.routes import make_app
+from capt.errors import InputError
+
+SAMPLE = (np.sin(np.arange(16_000) ** 1.2 / 80), 16_000)
+
+
+@dataclass(frozen=True)
+class Listener:
+    """Bound before the models load, so that a busy port is reported at once."""
+
+    socket: socket.socket
+
+    @classmethod
+    def open(cls, host: str, port: int, guarded: bool) -> "Listener":
+        try:
+            found = socket.getaddrinfo(
+                host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE
+            )
+            family, _, _, _, address = min(found, key=lambda own: own[0])  # IPv4, if it has both
+            if not guarded and not ipaddress.ip_address(address[0]).is_loopback:
+                raise InputError(
+                    f"other machines can reach {host or 'that address'}, so it needs a key: "
+                    "set CAPT_API_KEY or --api-key, or pass --no-auth"
+                )
+            return cls(socket.create_server(address[:2], family=family))  # type: ignore[arg-type]
+        except (OSError, UnicodeError) as error:
+            raise InputError(
+                f"cannot listen on {host} port {port}: {getattr(error, 'strerror', error)}"
+            ) from error
+
+    def serve(self, assessors: list[capt.Assessor], policy: Policy) -> None:
+        for assessor in assessors:  # so that the first request does not wait for the kernels
+            assessor.score(SAMPLE, {"en": "Hello", "zh": "你好"}[assessor.language])
+        host, port = self.socket.getsockname()[:2]
+        config = uvicorn.Config(
+            make_app(assessors, policy), log_level="warning", server_header=False
+        )
+        name = f"[{host}]" if ":" in host else host
+        print(
+            f"Practise at http://{name}:{port}/ (the API is at /docs); Ctrl+C stops.",
+            file=sys.stderr,
+        )
+        uvicorn.Server(config).run([self.socket])

@@ -1,0 +1,60 @@
+"""Score requests that wait together as one batch."""
+
+import asyncio
+from collections import deque
+from concurrent.futures import Executor, Future
+from contextlib import suppress
+from typing import NamedTuple
+
+import capt
+from capt import audio, text
+from capt.app.batch import score_each
+from capt.assessor import BATCH_SECONDS
+
+BATCH = 4  # about what fills the encoder's own batch; more would only delay the first
+
+
+class Request(NamedTuple):
+    assessor: capt.Assessor
+    audio: bytes  # never a name, so that no request can make the server open a file
+    text: str
+    result: Future[capt.Result]
+
+
+class Batcher:
+    """Each request queues one turn. A turn takes what has piled up, so later ones may find none."""
+
+    def __init__(self, executor: Executor) -> None:
+        self.executor = executor
+        self.waiting: deque[Request] = deque()
+
+    async def score(self, assessor: capt.Assessor, recording: bytes, words: str) -> capt.Result:
+        request = Request(assessor, recording, words, Future())
+        self.waiting.append(request)
+        self.executor.submit(self._turn)
+        return await asyncio.wrap_future(request.result)
+
+    def _turn(self) -> None:
+        batch: list[tuple[Request, audio.Audio]] = []
+        with suppress(IndexError):  # the queue is empty
+            while len(batch) < BATCH and sum(own.duration for _, own in batch) < BATCH_SECONDS:
+                request = self.waiting.popleft()
+                if request.result.set_running_or_notify_cancel():
+                    batch += _decoded(request)
+        for assessor in {request.assessor for request, _ in batch}:
+            own = [pair for pair in batch if pair[0].assessor is assessor]
+            outcomes = score_each(assessor.score_many, [(sound, r.text) for r, sound in own])
+            for (request, _), outcome in zip(own, outcomes, strict=True):
+                if isinstance(outcome, Exception):
+                    request.result.set_exception(outcome)
+                else:
+                    request.result.set_result(outcome)
+
+
+def _decoded(request: Request) -> list[tuple[Request, audio.Audio]]:
+    try:
+        text.parse(request.text, request.assessor.language)
+        return [(request, audio.load(request.audio))]
+    except Exception as error:  # whatever it is, it is this request's alone
+        request.result.set_exception(error)
+        return []

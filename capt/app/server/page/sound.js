@@ -1,0 +1,62 @@
+// The microphone, and playing back a stretch of a recording.
+
+const LONGEST = 120_000; // ms
+const MARGIN = 0.04; // seconds on each side of a word
+const REFUSALS = {
+  NotAllowedError: "The microphone is blocked. Allow it from the icon beside the address bar, then press Record again.",
+  NotFoundError: "No microphone was found. Plug one in, then press Record again.",
+  NotReadableError: "Another program is using the microphone. Close it, then press Record again.",
+};
+
+export function whyNoMicrophone(error) {
+  const cause = isSecureContext
+    ? REFUSALS[error.name] ?? `The microphone could not be opened (${error.name}).`
+    : "Browsers allow the microphone only on https pages, or on localhost.";
+  return `${cause} You can also choose a file.`;
+}
+
+// Resolves to a function that stops it. `done` gets the recording.
+export async function record(onLevel, done) {
+  // A browser's own clean-up takes the hiss of /s/ and /θ/ for noise.
+  const raw = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
+  const stream = await navigator.mediaDevices.getUserMedia({ audio: raw });
+  const recorder = new MediaRecorder(stream), chunks = [];
+  const context = new AudioContext(), analyser = context.createAnalyser();
+  const samples = new Float32Array(analyser.fftSize);
+  context.createMediaStreamSource(stream).connect(analyser);
+  const meter = setInterval(() => {
+    analyser.getFloatTimeDomainData(samples);
+    onLevel(Math.sqrt(Math.max(...samples)));
+  }, 60);
+  const limit = setTimeout(() => recorder.stop(), LONGEST);
+  recorder.ondataavailable = (event) => chunks.push(event.data);
+  recorder.onstop = () => {
+    clearInterval(meter);
+    clearTimeout(limit);
+    for (const track of stream.getTracks()) track.stop();
+    context.close();
+    done(new Blob(chunks, { type: recorder.mimeType }));
+  };
+  recorder.start();
+  return () => recorder.stop();
+}
+
+let output, playing;
+
+export function hush() {
+  playing?.stop();
+}
+
+// A function that plays from `start` to `end`, and rejects if the browser cannot read the format.
+export function player(blob) {
+  let decoded;
+  return async (start = 0, end = Infinity) => {
+    output ??= new AudioContext();
+    decoded ??= blob.arrayBuffer().then((data) => output.decodeAudioData(data));
+    const buffer = await decoded, from = Math.max(start - MARGIN, 0);
+    hush();
+    playing = new AudioBufferSourceNode(output, { buffer });
+    playing.connect(output.destination);
+    playing.start(0, from, Math.min(end + MARGIN, buffer.duration) - from);
+  };
+}

@@ -1,0 +1,61 @@
+"""A result as the practice page shows it, so that its words are those of every other report."""
+
+from typing import Any
+
+from capt.app import report, wording
+from capt.result import Result, Word
+from capt.text.articulation import advice
+
+
+def view(result: Result) -> dict[str, Any]:
+    whole = result.to_dict()
+    notes = [wording.UNSCORED[result.status]] if result.status != "ok" else []
+    return {
+        **{name: whole[name] for name in ("language", "text", "status", "scores")},
+        "notes": notes + [warning.message for warning in result.warnings],
+        "pieces": [
+            _word(piece, word) if word else {"text": piece}
+            for piece, word in wording.pieces(result)
+        ],
+    }
+
+
+def _word(piece: str, word: Word) -> dict[str, Any]:
+    tone = word.tone if word.tone and word.tone.pitch else None
+    sounds = [
+        {
+            "symbol": wording.symbol(p.phone, p.ipa),
+            "score": p.score,
+            "status": p.status,
+            "band": wording.band(p.score),
+        }
+        for p in word.phones
+    ]
+    return {
+        "text": piece,
+        "runs": wording.spelling(piece, word),
+        "pinyin": wording.pinyin(word),
+        "band": wording.word_band(word),
+        "score": None if word.status == "inserted" else word.scores.total,
+        "start": word.start,
+        "end": word.end,
+        "sounds": sounds if word.status in ("ok", "mispronounced") else [],
+        "remarks": _remarks(word),
+        "pitch": tone
+        and {
+            "own": report.pitch_path(tone.pitch),
+            "target": report.pitch_path(tone.target),
+            "tone": wording.tone_name(tone.expected),
+            "status": tone.status,
+        },
+    }
+
+
+def _remarks(word: Word) -> list[tuple[str, str]]:
+    """Each with how to mend it, where there is a way."""
+    ways = {
+        wording.remark(p): advice(p.phone, p.heard) for p in word.phones if p.status != "inserted"
+    }
+    if word.tone:
+        ways[wording.tone_remark(word.tone)] = advice(str(word.tone.expected))
+    return [(remark, ways.get(remark, "")) for remark in wording.remarks(word)]

@@ -1,0 +1,142 @@
+"""The routes."""
+
+import json
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.responses import FileResponse, JSONResponse, Response
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+from starlette.datastructures import UploadFile
+from starlette.exceptions import HTTPException
+from starlette.formparsers import MultiPartException, MultiPartParser
+from starlette.requests import ClientDisconnect
+
+import capt
+from capt import files, text
+from capt.app import workers
+from capt.app.server import azure, openapi, practice
+from capt.app.server.batcher import Batcher
+from capt.app.server.guard import LARGEST_BODY, Guard, Policy, refusal
+from capt.errors import InputError
+
+PAGE = Path(__file__).parent / "page"
+PAGE_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'self'"
+
+
+class Form(MultiPartParser):
+    spool_max_size = LARGEST_BODY  # so that no audio touches the disk
+
+
+class Json(JSONResponse):
+    def render(self, content: Any) -> bytes:
+        return json.dumps(content, separators=(",", ":")).encode()  # ASCII holds any text
+
+
+def make_app(assessors: list[capt.Assessor], policy: Policy) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        with workers.pool(workers.count()) as executor:  # uvicorn first finishes every request
+            app.state.batcher = Batcher(executor)
+            yield
+
+    app = FastAPIOffline(title="capt", version=capt.__version__, lifespan=lifespan, redoc_url=None)
+    app.state.assessors = {assessor.language: assessor for assessor in assessors}
+    app.post("/v1/assess", response_model=capt.Result, openapi_extra=openapi.ASSESS)(assess)
+    app.post(azure.PATH, openapi_extra=openapi.AZURE)(assess_as_azure)
+    app.get("/healthz")(health)
+    app.post("/page/assess", include_in_schema=False)(assess_for_page)
+    app.get("/", include_in_schema=False)(page)
+    app.mount("/page", StaticFiles(directory=PAGE))
+    for kind in (HTTPException, InputError, ClientDisconnect):
+        app.add_exception_handler(kind, _refuse)
+    app.add_middleware(Guard, policy=policy)
+    app.add_middleware(
+        CORSMiddleware,
+        allow_origins=policy.origins,
+        allow_methods=["GET", "POST"],
+        allow_headers=["*"],
+    )
+    return app
+
+
+async def assess(request: Request) -> Response:
+    """Assess one recording against the text that was read."""
+    return Json((await _assessed_form(request)).to_dict())
+
+
+async def assess_as_azure(request: Request) -> Response:
+    """The same, in the form of Azure's pronunciation assessment."""
+    language = {name.lower(): own for name, own in request.query_params.items()}.get("language")
+    if not language:
+        raise InputError("the query needs a language, such as language=en-US")
+    assessor = _assessor(request, language)
+    settings = azure.Settings.from_header(request.headers.get(azure.HEADER))
+    result = await request.app.state.batcher.score(assessor, await request.body(), settings.text)
+    return Json(azure.reply(result, settings))
+
+
+async def health(request: Request) -> dict[str, Any]:
+    """Answers once the models are ready."""
+    return {"status": "ok", "languages": list(request.app.state.assessors)}
+
+
+async def assess_for_page(request: Request) -> Response:
+    return Json(practice.view(await _assessed_form(request)))
+
+
+async def page() -> Response:
+    return FileResponse(PAGE / "index.html", headers={"Content-Security-Policy": PAGE_POLICY})
+
+
+async def _assessed_form(request: Request) -> capt.Result:
+    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        raise InputError("send multipart/form-data with the fields audio and text")
+    try:
+        form = await Form(request.headers, request.stream(), max_files=3, max_fields=10).parse()
+    except (MultiPartException, ValueError) as error:
+        raise InputError(f"the form cannot be read: {getattr(error, 'message', error)}") from None
+    try:
+        recording, words, language = (
+            form.get("audio"),
+            await _text(form.get("text")),
+            await _text(form.get("lang")),
+        )
+        if not isinstance(recording, UploadFile):
+            raise InputError("the form needs a file in the field audio")
+        data = await recording.read()
+    finally:
+        await form.close()
+    known = list(request.app.state.assessors)
+    assessor = _assessor(
+        request, language or (known[0] if len(known) == 1 else text.language_of(words))
+    )
+    return await request.app.state.batcher.score(assessor, data, words)
+
+
+async def _text(field: UploadFile | str | None) -> str:
+    return (
+        files.decode(await field.read(1 << 20), "the text")
+        if isinstance(field, UploadFile)
+        else field or ""
+    )
+
+
+def _assessor(request: Request, language: str) -> capt.Assessor:
+    assessors, (code, _, region) = (
+        request.app.state.assessors,
+        language.lower().replace("_", "-").partition("-"),
+    )
+    if code not in assessors or (code, region) == ("zh", "hk"):  # which is Cantonese
+        raise InputError(
+            f"this server has no model for the language {language[:20]!r}; it has {' and '.join(assessors)}"
+        )
+    return assessors[code]
+
+
+async def _refuse(_: Request, error: Exception) -> Response:
+    return refusal(error if isinstance(error, HTTPException) else HTTPException(400, str(error)))

@@ -1,0 +1,58 @@
+"""Score a corpus over Lightning's processes, GPUs or nodes, into what `capt batch` would write."""
+
+import json
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import lightning as L
+from torch.utils.data import DataLoader
+
+from capt.app import batch, outputs
+from capt.app.inputs import Row, read_rows
+from capt.lab.run import Run
+
+
+class Scoring(L.LightningModule):
+    """Process r takes the rows r, r + n, ... Lightning's own sampler would repeat some as padding."""
+
+    def __init__(self, rows: list[Row], job: batch.Job, folder: Path) -> None:
+        super().__init__()
+        self.rows, self.job, self.folder = rows, job, folder
+
+    def part(self, rank: int) -> Path:
+        return self.folder / f"part-{rank}-of-{self.trainer.world_size}.jsonl"
+
+    def predict_dataloader(self) -> DataLoader[Any]:
+        shares: Any = [self.global_rank]
+        return DataLoader(shares, None)
+
+    def predict_step(self, rank: int) -> None:
+        self.job.device = str(self.device)
+        batch.run(self.rows[rank :: self.trainer.world_size], self.part(rank), self.job)
+
+    def lines(self) -> Iterator[outputs.Line]:
+        with ExitStack() as stack:
+            parts = [
+                stack.enter_context(self.part(r).open()) for r in range(self.trainer.world_size)
+            ]
+            for index in range(len(self.rows)):
+                yield json.loads(next(parts[index % len(parts)]))
+
+
+def study(run: Run) -> dict[str, Any]:
+    settings = run.cfg.study
+    out, rows = run.out / settings.output, read_rows(Path(settings.input), settings.encoding)
+    outputs.check_name(out)
+    job = batch.Job(run.cfg.model_dir, settings.lang, None, settings.learner, settings.rules)
+    scoring, trainer = Scoring(rows, job, run.out), run.trainer(1, "32-true")
+    trainer.predict(scoring, return_predictions=False)
+    trainer.strategy.barrier()
+    if not trainer.is_global_zero:
+        return {}
+    outputs.write_lines(out, scoring.lines())
+    failed = sum("error" in line for line in scoring.lines())
+    for rank in range(trainer.world_size):
+        scoring.part(rank).unlink()
+    return {"rows": len(rows), "failed": failed, "processes": trainer.world_size}

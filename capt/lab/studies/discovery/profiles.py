@@ -1,0 +1,59 @@
+"""Whether `capt profile` reports planted patterns, and keeps quiet where there are none."""
+
+import random
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+
+from capt.audio import Audio
+from capt.lab.cache import FeatureCache, samples_of
+from capt.lab.corpora import Recording
+from capt.lab.studies.discovery import subjects
+from capt.lab.studies.discovery.subjects import Habit
+from capt.lab.training.data import words_of
+from capt.learner import make_profile
+from capt.model import Model
+from capt.text import Script
+from capt.text.script import bare
+
+SENTENCES, PLANTED, TOP, LEAST = 40, 3, 5, 8  # the last: sounds that a pattern can be planted in
+
+
+@torch.no_grad()
+def measure(
+    model: Model,
+    cache: FeatureCache,
+    speakers: Sequence[list[Recording]],
+    draws: int,
+    folds: dict[str, int],
+) -> dict[str, float]:
+    rng, found, unplanted = random.Random(0), [], []
+    for own in (recordings[:SENTENCES] for recordings in speakers):
+        heard = [model.hear(cache.get(item), member=folds.get(item.speaker)) for item in own]
+        audios = [Audio(samples_of(item)) for item in own]
+        for draw in range(draws + 1):
+            habits = _habits(own, model, rng) if draw else []
+            # Where nothing is planted, the text keeps all its variants.
+            words = [
+                tuple(subjects.planted(r, habits, rng).words) if draw else words_of(r) for r in own
+            ]
+            scripts = [Script(item.text, text) for item, text in zip(own, words, strict=True)]
+            patterns = make_profile(model, zip(audios, scripts, heard, strict=True)).patterns
+            found += [habit[:2] in [(p.phone, p.heard) for p in patterns[:TOP]] for habit in habits]
+            unplanted += [] if draw else [len(patterns)]
+    return {
+        "planted": len(found),
+        "in_top_five": float(np.mean(found)) if found else np.nan,
+        "most_unplanted": max(unplanted),
+        "mean_unplanted": float(np.mean(unplanted)),
+    }
+
+
+def _habits(recordings: list[Recording], model: Model, rng: random.Random) -> list[Habit]:
+    counts = Counter(bare(p) for item in recordings for word in words_of(item) for p in word.phones)
+    drawn = subjects.draw_habits(model.phones, 4 * PLANTED, rng)
+    return [own._replace(at_start=False) for own in drawn if counts[own.heard or ""] >= LEAST][
+        :PLANTED
+    ]

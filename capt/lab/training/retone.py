@@ -1,0 +1,73 @@
+"""Give syllables other tones' real contours. In native speech every word has its right tones, so a
+network that heard nothing else would learn to name the tone that was meant.
+"""
+
+import random
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import torch
+from tqdm import tqdm
+
+from capt.audio import pitch
+from capt.lab import voices
+from capt.lab.cache import FeatureCache, samples_of
+from capt.lab.tone_trials import Spoken
+from capt.text.pinyin import NEUTRAL
+from capt.tones.network import Cues, cues
+from capt.tones.syllables import PAUSE, Said
+
+CHANGED, VOICED = 0.7, 0.75  # the share of syllables; of a final's frames, for it to carry a tone
+
+
+def _final(said: Said) -> slice:
+    return slice(said.middle * pitch.STEPS, said.end * pitch.STEPS)
+
+
+def _carries(said: Said, contour: pitch.Contour) -> bool:
+    return said.end - said.middle > 3 and contour.voiced[_final(said)].mean() >= VOICED
+
+
+@torch.no_grad()
+def retoned(
+    cache: FeatureCache, spoken: Sequence[Spoken], seed: int
+) -> Iterator[tuple[Spoken, Cues]]:
+    """Each contour is one of the same speaker's, from the same place in a phrase."""
+    rng, donors = random.Random(seed), defaultdict(list)
+    for item, said in spoken:
+        contour = cache.contour(item)
+        for own in said:
+            if len(own.accepted) == 1 and own.accepted[0] != NEUTRAL and _carries(own, contour):
+                donors[item.speaker, own.after == PAUSE, own.accepted[0]].append(
+                    contour.semitones[_final(own)]
+                )
+    for item, said in tqdm(spoken, "Changing tones"):
+        contour, made = cache.contour(item), list(said)
+        changed = contour.semitones.copy()
+        for at, own in enumerate(said):
+            tone = rng.randrange(1, NEUTRAL)
+            pool = donors[item.speaker, own.after == PAUSE, tone]
+            if pool and _carries(own, contour) and rng.random() < CHANGED:
+                _transplant(changed, own, rng.choice(pool))
+                made[at] = own._replace(
+                    readings=(replace(own.readings[0], tone=tone, spoken=(tone,)),)
+                )
+        samples = voices.with_pitch(
+            samples_of(item), contour, changed * rng.uniform(0.7, 1.3) + rng.uniform(-3, 3)
+        )
+        yield (
+            (item, made),
+            cues(made, cache.encoder([samples])[0].cpu(), pitch.contour(pitch.track(samples))),
+        )
+
+
+def _transplant(semitones: np.ndarray, said: Said, donor: np.ndarray) -> None:
+    """A voiced initial glides to the new start."""
+    final, first = _final(said), said.start * pitch.STEPS
+    places = np.linspace(0, len(donor) - 1, final.stop - final.start)
+    semitones[first : final.start] = np.linspace(
+        semitones[max(first - 1, 0)], donor[0], final.start - first
+    )
+    semitones[final] = np.interp(places, np.arange(len(donor)), donor)

@@ -1,0 +1,101 @@
+"""A first-language pack, and the two languages' models side by side."""
+
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import torch
+from torch import Tensor
+
+from capt import storage
+from capt.acoustic.phone_models import PhoneModels
+from capt.errors import InputError
+from capt.recognition.confusions import Confusions, phone_of
+from capt.text.phones import INVENTORIES, is_vowel
+
+KIND = "accent"
+OWN_MODEL = "first-language"  # the subfolder of a pack whose first language's model is not shipped
+
+
+@dataclass(frozen=True, eq=False)
+class Accent:
+    language: str
+    first_language: str
+    confusions: Confusions
+    beta: float  # the weight of the spoken language's own path
+    offset: float  # nats a frame that make the first language's scores comparable
+
+    def paths(self, unit: str) -> list[tuple[tuple[int, ...], float]]:
+        """Equation 3: each rule's columns, which follow the spoken language's, and log weight."""
+        rules = self.confusions.get(unit) or self.confusions.get(phone_of(unit), {})
+        rules = {own: p for own, p in rules.items() if own or not is_vowel(phone_of(unit))}
+        first, names = len(INVENTORIES[self.language]), INVENTORIES[self.first_language]
+        return [
+            (
+                tuple(first + names.index(phone) for phone in own),
+                math.log((1 - self.beta) * p / sum(rules.values())),
+            )
+            for own, p in rules.items()
+        ]
+
+    def save(self, folder: Path) -> None:
+        rules = {
+            unit: {" ".join(own): round(p, 4) for own, p in found.items()}
+            for unit, found in self.confusions.items()
+        }
+        config = {"language": self.language, "first_language": self.first_language}
+        storage.write_folder(
+            folder,
+            KIND,
+            config | {"beta": self.beta, "offset": self.offset, "confusions": rules},
+            {},
+        )
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> "Accent":
+        with storage.open_folder(folder, KIND) as (config, _):
+            rules = {
+                unit: {tuple(own.split()): float(p) for own, p in dict(found).items()}
+                for unit, found in dict(config["confusions"]).items()
+            }
+            accent = cls(
+                config["language"],
+                config["first_language"],
+                rules,
+                float(config["beta"]),
+                float(config["offset"]),
+            )
+            if not 0 < accent.beta < 1 or not math.isfinite(accent.offset):
+                raise ValueError("beta must lie between 0 and 1, and the offset be finite")
+            for unit in rules:
+                accent.paths(unit)
+        return accent
+
+
+def pack_folder(name: str | os.PathLike[str]) -> Path:
+    """Of a first language that has a shipped pack, or as it is given."""
+    shipped = {path.name.removeprefix("l1-"): path for path in storage.SHIPPED.glob("l1-*")}
+    if isinstance(name, str) and name in shipped:
+        return shipped[name]
+    if not Path(name).is_dir():
+        raise InputError(
+            f"there is no first-language pack {str(name)!r}; capt ships {', '.join(shipped)}"
+        )
+    return Path(name)
+
+
+def scaled(hmms: PhoneModels, emissions: Tensor) -> Tensor:
+    """(T, states) log p(frame | state) - log p(frame). Two models' densities may be over other
+    features, or no densities at all, but this ratio means the same in both.
+    """
+    return emissions - hmms.joint(emissions).logsumexp(1, keepdim=True)
+
+
+def joined(first: PhoneModels, second: PhoneModels) -> PhoneModels:
+    """One set of HMMs, with the second's phones after the first's."""
+    if first.states != second.states:
+        raise InputError("a first-language pack needs both models to be neural, or both Gaussian")
+    both = PhoneModels(first.phones + second.phones, first.states)
+    both.transitions = torch.cat([first.transitions, second.transitions])
+    return both

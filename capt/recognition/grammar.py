@@ -1,0 +1,128 @@
+"""A list of lines, or a loop of words, as one network in which beginnings are shared."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+from torch import Tensor
+
+from capt import hmm
+from capt.acoustic.phone_models import PhoneModels, expand
+from capt.hmm import EPSILON
+from capt.recognition.accent import Accent
+from capt.recognition.confusions import phone_of
+from capt.text import letters
+from capt.text.phones import COLUMN, SILENCE, UNKNOWN, is_vowel
+from capt.text.script import Part, Pronunciation, Word, bare
+
+BEAM = 120.0  # nats
+ANY_PHONE = 3.0  # nats for each sound of a word in another language
+
+
+class Found(NamedTuple):
+    entries: list[int]  # none if no path fits
+    score: float
+
+
+@dataclass(frozen=True)
+class Grammar:
+    graph: hmm.Graph  # an arc that ends an entry has its number as its tag
+
+    @classmethod
+    def of(
+        cls,
+        entries: Sequence[Sequence[Word]],
+        loop: bool,
+        hmms: PhoneModels,
+        accent: Accent | None = None,
+    ) -> "Grammar":
+        """`hmms` are both languages' if there is an accent."""
+        builder = _Builder(hmms, accent)
+        ends = [builder.entry(words) for words in entries]
+        final = next(builder.fresh)
+        for index, end in enumerate(ends):
+            builder.arcs.append((end, 0 if loop else final, EPSILON, 0.0, index))
+        src, dst, label, weight, tag = zip(*builder.arcs, strict=True)
+        network = hmm.Graph(src, dst, label, weight, final=0 if loop else final, tag=tag)
+        return cls(hmms.graph(expand.__wrapped__(network, hmms.states)))
+
+    def penalised(self, penalty: float) -> "Grammar":
+        """With an insertion penalty, in nats, on each entry."""
+        assert self.graph.tag is not None
+        weight = self.graph.weight - penalty * self.graph.weight.new_tensor(self.graph.tag >= 0)
+        return replace(self, graph=self.graph.with_weight(weight))
+
+    def decode(self, emissions: Tensor) -> Found:
+        (path,) = hmm.viterbi(self.graph, emissions[None], beam=BEAM)
+        if path.score == -np.inf:  # the beam lost every path that can end
+            (path,) = hmm.viterbi(self.graph, emissions[None])
+        assert self.graph.tag is not None
+        tags = self.graph.tag[path.arcs.numpy()]
+        return Found(tags[tags >= 0].tolist(), path.score)
+
+
+def units(text: str, phones: Pronunciation, whole: bool) -> list[str]:
+    """The phones with their spellings, if they are the `whole` of the written word."""
+    return letters.spelt_phones(text, phones) if whole else [bare(phone) for phone in phones]
+
+
+class _Builder:
+    def __init__(self, hmms: PhoneModels, accent: Accent | None) -> None:
+        self.accent, self.phones = accent, len(hmms.phones)
+        self.spelt = any(unit != phone_of(unit) for unit in (accent.confusions if accent else ()))
+        self.arcs: list[tuple[int, int, int, float, int]] = [(0, 0, SILENCE, 0.0, -1)]
+        self.fresh = count(1)
+        self.after: dict[tuple[int, object], int] = {}  # where a word or a unit leads from a state
+
+    def entry(self, words: Sequence[Word]) -> int:
+        state = 0
+        for word in words:
+            key = state, (word.readings, word.text.lower() * self.spelt)
+            if key not in self.after:
+                self.after[key] = self._word(state, word)
+            state = self.after[key]
+        return state
+
+    def _word(self, start: int, word: Word) -> int:
+        end = self._pause()
+        for reading in word.readings:
+            joints = [start, *(self._pause() for _ in reading[1:]), end]
+            for at, part in enumerate(reading):
+                self._part(joints[at], joints[at + 1], part, word.text, len(reading) == 1)
+        return end
+
+    def _pause(self) -> int:
+        state = next(self.fresh)
+        self.arcs.append((state, state, SILENCE, 0.0, -1))
+        return state
+
+    def _part(self, start: int, end: int, part: Part, text: str, whole: bool) -> None:
+        for phones in part:
+            state, has_vowel = start, any(map(is_vowel, phones))
+            for unit in units(text, phones, whole and self.spelt):
+                key = state, (unit, has_vowel)
+                if key not in self.after:
+                    self.after[key] = self._phone(state, unit, has_vowel)
+                state = self.after[key]
+            self.arcs.append((state, end, EPSILON, 0.0, -1))
+
+    def _phone(self, start: int, unit: str, may_vanish: bool) -> int:
+        """The phone's own model, beside a path through other models for each of its rules."""
+        end = next(self.fresh)
+        if unit == UNKNOWN:
+            self.arcs += [
+                (s, end, c, -ANY_PHONE, -1) for s in (start, end) for c in range(1, self.phones)
+            ]
+            return end
+        paths = (
+            [own for own in self.accent.paths(unit) if own[0] or may_vanish] if self.accent else []
+        )
+        own = math.log(self.accent.beta) if self.accent and paths else 0.0
+        for columns, weight in [((COLUMN[phone_of(unit)],), own), *paths]:
+            states = [start, *(next(self.fresh) for _ in columns[1:]), end]
+            for at, column in enumerate(columns or [EPSILON]):
+                self.arcs.append((states[at], states[at + 1], column, weight * (at == 0), -1))
+        return end

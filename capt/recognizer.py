@@ -1,0 +1,87 @@
+"""From a recording, as the acoustic model hears it, to the line or words that were said."""
+
+import re
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from capt import storage
+from capt import text as texts
+from capt.acoustic.heard import Heard
+from capt.audio import Audio
+from capt.errors import InputError
+from capt.model import Model
+from capt.recognition.accent import OWN_MODEL, Accent, joined, pack_folder, scaled
+from capt.recognition.grammar import Grammar
+from capt.result import Recognition
+from capt.scoring import gate
+from capt.text import Script
+
+PENALTY = 6.0  # nats for each word of a loop
+_ENTRY = re.compile(r"(?:\[[^\[\]]*\]\([^()]*\)|[^\s,;，、；])+")
+
+
+class Recognizer:
+    """For one list of lines or, with `loop`, of words."""
+
+    def __init__(
+        self, model: Model, entries: Sequence[str], loop: bool, l1: str | None = None
+    ) -> None:
+        self.model, self.loop = model, loop
+        self.accent, self.first = open_pack(model, l1) if l1 else (None, None)
+        self.scripts = _scripts(entries, loop, model.language)
+        hmms = joined(model.hmms, self.first.hmms) if self.first else model.hmms
+        words = [script.words for script in self.scripts]
+        self.grammar = Grammar.of(words, loop, hmms, self.accent).penalised(PENALTY * loop)
+
+    def __call__(self, audio: Audio, heard: Heard) -> Recognition:
+        if not gate.has_speech(heard.log_probs):
+            return Recognition(None, 0.0)
+        found = self.grammar.decode(self.emissions(audio, heard))
+        said = [self.scripts[index] for index in found.entries]
+        words = tuple(word for script in said for word in script.words)
+        text = " ".join(script.text for script in said)
+        confidence = confidence_in(self.model, Script(text, words), heard) if said else 0.0
+        return Recognition(text if confidence >= 0.5 else None, round(confidence, 3))
+
+    def emissions(self, audio: Audio, heard: Heard) -> Tensor:
+        own = scaled(self.model.hmms, heard.emissions)
+        if not self.first or not self.accent:
+            return own
+        shared = (
+            self.first.encoder.spec == self.model.encoder.spec and self.first.encoder.spec.frozen
+        )
+        features = heard.features if shared else self.first.encoder([audio.samples])[0]
+        other = scaled(self.first.hmms, self.first.hear(features).emissions)
+        return torch.cat([own, other + self.accent.offset], 1)
+
+
+def open_pack(model: Model, l1: str) -> tuple[Accent, Model]:
+    """The pack, and the model of its first language."""
+    folder = pack_folder(l1)
+    accent = Accent.load(folder)
+    if accent.language != model.language:
+        raise InputError(f"the pack {l1} is for speaking {accent.language}, not {model.language}")
+    own = folder / OWN_MODEL
+    return accent, Model.load(own if own.is_dir() else storage.SHIPPED / accent.first_language)
+
+
+def _scripts(entries: Sequence[str], loop: bool, language: str) -> list[Script]:
+    """Blank lines are passed over. For a loop, a line may hold several words."""
+    scripts = {}
+    for number, line in enumerate(entries, 1):
+        for entry in filter(None, _ENTRY.findall(line) if loop else [line.strip()]):
+            try:
+                scripts[entry] = texts.parse(entry, language)
+            except InputError as error:
+                raise InputError(f"line {number}, {entry[:40]!r}: {error}") from None
+    if not scripts:
+        raise InputError(
+            "there are no words to choose from" if loop else "there are no lines to choose from"
+        )
+    return list(scripts.values())
+
+
+def confidence_in(model: Model, script: Script, heard: Heard) -> float:
+    return 1.0

@@ -1,0 +1,7 @@
+# speechocean762's training speakers alone.
+defaults:
+  - english
+  - _self_
+
+corpora:
+  native: null

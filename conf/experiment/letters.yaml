@@ -1,0 +1,6 @@
+# @package _global_
+# The phone-to-letter aligner in capt/models/letters.
+defaults:
+  - override /model: letters
+
+recipe: capt.lab.training.letters.train

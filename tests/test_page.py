@@ -1,0 +1,87 @@
+"""The practice page in real Chromium, with a recording fed to its microphone."""
+
+import shutil
+from contextlib import contextmanager
+
+import pytest
+import torch
+from made import CLEAR, MISTAKE, samples, wav
+from playwright.sync_api import expect, sync_playwright
+from served import serving
+
+CHROMIUM = (
+    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+)
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def url(assessor):
+    with serving([assessor]) as (address, _):
+        yield address
+
+
+@contextmanager
+def opened(url, *flags, width=900):
+    """Fails on a script error, and on any request that leaves the server."""
+    with sync_playwright() as playwright:
+        args = [*QUIET, "--use-fake-device-for-media-stream", *flags]
+        browser = playwright.chromium.launch(
+            executable_path=CHROMIUM, args=args, chromium_sandbox=False
+        )
+        page, faults = browser.new_page(viewport={"width": width, "height": 800}), []
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("request", lambda own: own.url.startswith((url, "data:")) or faults.append(own.url))
+        page.goto(url)
+        expect(page.locator("#ideas button").first).to_be_visible()
+        yield page
+        assert not faults
+        browser.close()
+
+
+def test_record_by_keyboard_then_try_again_and_see_what_improved(url, tmp_path):
+    (tmp_path / "mic.wav").write_bytes(wav(torch.nn.functional.pad(samples(MISTAKE), (16_000, 0))))
+    microphone = [
+        "--use-fake-ui-for-media-stream",
+        f"--use-file-for-fake-audio-capture={tmp_path / 'mic.wav'}%noloop",
+    ]
+    with opened(url, *microphone) as page:
+        page.locator("#record").press("Enter")
+        expect(page.locator("#record")).to_have_text("Stop")
+        page.wait_for_timeout(5000)
+        page.keyboard.press("Space")
+        expect(page.locator("#word")).to_contain_text("sounded like /s/")
+        expect(page.locator("#word")).to_contain_text("between your teeth")
+        expect(page.locator("#passage mark")).to_have_text("th")
+        page.evaluate(
+            "() => { AudioBufferSourceNode.prototype.start = (_, ...times) => { document.title = times } }"
+        )
+        page.keyboard.press("Tab")
+        page.keyboard.press("Tab")
+        page.keyboard.press("Enter")
+        expect(page).not_to_have_title("capt: pronunciation practice")
+        start, length = map(float, page.title().split(","))
+        assert 0.8 < start < 2
+        assert 0.2 < length < 0.6
+        page.set_input_files("#file", CLEAR)
+        expect(page.locator("#progress")).to_contain_text("Improved: think")
+
+
+def test_a_refused_microphone_is_explained_and_a_phone_fits(url):
+    with opened(url, "--deny-permission-prompts", width=340) as page:
+        page.click("#record")
+        expect(page.locator("#problem")).to_contain_text("microphone is blocked")
+        page.fill("#text", "I think the <b>weather will be better tomorrow.")
+        page.set_input_files("#file", CLEAR)
+        expect(page.locator("#passage")).to_contain_text("<b>weather")
+        assert page.evaluate("() => document.documentElement.scrollWidth") <= 340
+        page.set_input_files("#file", {"name": "a.wav", "mimeType": "audio/wav", "buffer": b"no"})
+        expect(page.locator("#problem")).to_contain_text("could not be scored")
