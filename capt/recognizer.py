@@ -3,12 +3,15 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from capt import storage
+from capt import pipeline, storage
 from capt import text as texts
+from capt.acoustic.gaussian import SHARPNESS
 from capt.acoustic.heard import Heard
+from capt.alignment.networks import decode, free_loop, text_network
 from capt.audio import Audio
 from capt.errors import InputError
 from capt.model import Model
@@ -16,9 +19,14 @@ from capt.recognition.accent import OWN_MODEL, Accent, joined, pack_folder, scal
 from capt.recognition.grammar import Grammar
 from capt.result import Recognition
 from capt.scoring import gate
+from capt.scoring.evidence import gather, stretches
 from capt.text import Script
+from capt.text.phones import SILENCE
 
 PENALTY = 6.0  # nats for each word of a loop
+# A logistic regression on speechocean762's training speakers, each against 300 lines with and
+# without their own. The first term is set so that 92% of absent answers fall under one half.
+CONFIDENCE = (-1.7, -2.2, -0.46, 2.63, 3.01)
 _ENTRY = re.compile(r"(?:\[[^\[\]]*\]\([^()]*\)|[^\s,;，、；])+")
 
 
@@ -42,7 +50,7 @@ class Recognizer:
         said = [self.scripts[index] for index in found.entries]
         words = tuple(word for script in said for word in script.words)
         text = " ".join(script.text for script in said)
-        confidence = confidence_in(self.model, Script(text, words), heard) if said else 0.0
+        confidence = confidence_in(self.model, words, heard) if said else 0.0
         return Recognition(text if confidence >= 0.5 else None, round(confidence, 3))
 
     def emissions(self, audio: Audio, heard: Heard) -> Tensor:
@@ -83,5 +91,21 @@ def _scripts(entries: Sequence[str], loop: bool, language: str) -> list[Script]:
     return list(scripts.values())
 
 
-def confidence_in(model: Model, script: Script, heard: Heard) -> float:
-    return 1.0
+def confidence_in(model: Model, words: Sequence[texts.Word], heard: Heard) -> float:
+    """From how much worse the words fit than any phones do, and from the gate's view of them."""
+    alignment = pipeline.aligned(model, words, heard)
+    evidence = [gather(own, alignment, words, heard) for own in stretches(alignment.spoken, words)]
+    if not evidence:
+        return 0.0
+    cues = gate.cues(alignment, evidence, sum(not word.foreign for word in words), heard.log_probs)
+    other_text = float(model.gate(cues)) if model.gate else 10.0 * gate.hardly_matches(cues) - 7
+    networks = (
+        text_network([word for word in words if not word.foreign]).graph,
+        free_loop(len(model.phones)),
+    )
+    forced, free = (decode(own, model.hmms, heard.emissions).score for own in networks)
+    speech = float((1 - heard.log_probs[:, SILENCE].exp()).sum()) * model.steps
+    loss = (free - forced) / speech * (1 if model.head else SHARPNESS)
+    length = max(float(cues[gate.HEARD]), -0.5)  # no shorter answer was among those fitted
+    odds = np.dot(CONFIDENCE, [1, loss, other_text, length, float(cues[gate.SPOKEN])])
+    return float(torch.tensor(odds).sigmoid())

@@ -11,7 +11,7 @@ from capt.scoring.evidence import Evidence
 from capt.text.phones import SILENCE
 
 CUES = 11
-HEARD, MATCHED = 0, 6  # two of them
+HEARD, MATCHED, SPOKEN = 0, 6, 9  # three of them
 LEAST_SPEECH = 3  # frames
 SURE = -1.6  # a log posterior of silence under which a frame is speech
 
