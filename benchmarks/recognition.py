@@ -1,4 +1,4 @@
-"""A loop of 1,000 words against real time: `python benchmarks/recognition.py LIBRISPEECH_FOLDER`."""
+"""A 1,000-word loop against real time: `python benchmarks/recognition.py LIBRISPEECH_FOLDER`."""
 
 import sys
 from collections import Counter

@@ -25,7 +25,7 @@ HMMS = PhoneModels(ENGLISH, 1)
 
 
 def made(*pairs):
-    """Words as (expected, said), three clean frames a phone. A dropped phone is said as the next."""
+    """Words as (expected, said), 3 clean frames a phone. A dropped phone is said as the next."""
     torch.manual_seed(0)
     sounds, frames = [], []
     for expected, said in pairs:

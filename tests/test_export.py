@@ -122,7 +122,10 @@ def test_the_example_needs_no_torch(exported, exact, tmp_path):
     phones = " | ".join(
         " ".join(p for n, p in said if n == word) for word in range(said[-1][0] + 1)
     )
-    without = "import runpy, sys; sys.modules.update(torch=None, capt=None, numba=None); sys.argv.pop(0); runpy.run_path(sys.argv[0])"
+    without = (
+        "import runpy, sys; sys.modules.update(torch=None, capt=None, numba=None); "
+        "sys.argv.pop(0); runpy.run_path(sys.argv[0])"
+    )
     command = [
         sys.executable,
         "-c",

@@ -27,7 +27,10 @@ def installed(tmp_path_factory):
 
 def run(site, *arguments):
     """With the extras' packages hidden, and numba's compiler off: compiling would take a minute."""
-    code = f"import sys; sys.modules.update(dict.fromkeys({EXTRAS.split()})); import capt.app.cli as c; assert {str(site)!r} in c.__file__; sys.exit(c.main())"
+    code = (
+        f"import sys; sys.modules.update(dict.fromkeys({EXTRAS.split()})); "
+        f"import capt.app.cli as c; assert {str(site)!r} in c.__file__; sys.exit(c.main())"
+    )
     env = os.environ | {"PYTHONPATH": str(site), "NUMBA_DISABLE_JIT": "1"}
     return subprocess.run(
         [sys.executable, "-c", code, *arguments],

@@ -62,7 +62,8 @@ def test_record_by_keyboard_then_try_again_and_see_what_improved(url, tmp_path):
         expect(page.locator("#word")).to_contain_text("between your teeth")
         expect(page.locator("#passage mark")).to_have_text("th")
         page.evaluate(
-            "() => { AudioBufferSourceNode.prototype.start = (_, ...times) => { document.title = times } }"
+            "() => { AudioBufferSourceNode.prototype.start = "
+            "(_, ...times) => { document.title = times } }"
         )
         page.keyboard.press("Tab")
         page.keyboard.press("Tab")

@@ -95,7 +95,8 @@ def _pitch(tone: Tone) -> str:
     return (
         f'<svg class="pitch" viewBox="0 0 140 90" role="img"><title>{label}</title>'
         f'<path class="target" d="{pitch_path(tone.target)}"/>'
-        f'<path class="{"good" if tone.status == "ok" else "poor"}" d="{pitch_path(tone.pitch)}"/></svg>'
+        f'<path class="{"good" if tone.status == "ok" else "poor"}" '
+        f'd="{pitch_path(tone.pitch)}"/></svg>'
     )
 
 

@@ -59,7 +59,7 @@ class Learner(L.LightningModule):
         return batch[self.global_rank :: self.trainer.world_size]
 
     def whole(self, loss: Any) -> torch.Tensor:
-        """From this process's part of a batch's loss. DDP averages gradients, and needs them all."""
+        """From this process's part of a batch's loss. DDP averages gradients, and needs all."""
         unused = sum(p.flatten()[0] for p in self.parameters() if p.requires_grad)
         self.report("loss", loss := self.trainer.world_size * loss + 0 * unused)
         return loss

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from capt.alignment.segments import Segment
 from capt.text.script import Pronunciation
 
-# A phone, or a phone with its spelling -> the probability of each sequence of first-language phones.
+# A phone, or one with its spelling -> the probability of each sequence of first-language phones.
 Confusions = dict[str, dict[Pronunciation, float]]
 LEAST_SPELT = 20  # a spelling seen less often than this keeps its phone's rules
 

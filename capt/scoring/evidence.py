@@ -36,7 +36,7 @@ class Evidence(NamedTuple):
     native: Tensor  # (P, phones) the same from the native Gaussians
     slot: Tensor  # (P, phones) log posteriors of what was said in its place
     added: Tensor  # (P, 2) the likeliest added sound before it and after it
-    encoded: Tensor  # (P, 2, layers, width) the encoder features' mean, and their change
+    encoded: Tensor  # (P, layers, width) mean encoder features
 
 
 def collate(batch: Sequence[Evidence]) -> Evidence:
@@ -82,7 +82,7 @@ def gather(
     scores = log_probs[frames].numpy()
     posterior, native = weights @ scores, weights @ heard.native[frames].numpy()
     fit = [_fit(own, weights, scores, slot, before, after), _second_opinion(own, posterior, native)]
-    encoded = torch.from_numpy(_with_slopes(weights)) @ features[frames].flatten(1).float()
+    encoded = torch.from_numpy(weights) @ features[frames].flatten(1).float()
     return Evidence(
         phone=torch.from_numpy(own),
         stress=torch.tensor([stress for part in parts for stress in _stresses(part)]),
@@ -93,7 +93,7 @@ def gather(
         native=torch.from_numpy(native),
         slot=torch.from_numpy(slot).float(),
         added=torch.from_numpy(np.stack([gap[:, 1:].argmax(1) + 1 for gap in (before, after)], 1)),
-        encoded=encoded.view(len(own), 2, *features.shape[1:]).half(),
+        encoded=encoded.view(len(own), *features.shape[1:]).half(),
     )
 
 
@@ -120,11 +120,6 @@ def _averaging(segments: list[Segment], frames: slice, sounding: np.ndarray) -> 
         row[max(segment.start - frames.start - empty, 0) : segment.end - frames.start + empty] = 1
     weights *= sounding[frames]
     return weights / weights.sum(1, keepdims=True)
-
-
-def _with_slopes(weights: np.ndarray) -> np.ndarray:
-    """(P, T) -> (P, 2, T): beside each row, one that takes its start from its end."""
-    return np.stack([weights, weights * (4 * weights.cumsum(1) - 2 * weights - 2)], 1)
 
 
 def _fit(

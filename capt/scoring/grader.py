@@ -111,7 +111,7 @@ class Grader(nn.Module):
     def each(self, evidence: Evidence, words: int | None = None) -> list[Grades]:
         """`words` is at least the most that a stretch has."""
         words = int(evidence.part.max()) + 1 if words is None else words
-        mixed = self.mix(evidence.encoded[:, :, 0])
+        mixed = self.mix(evidence.encoded)
         return [member(evidence, mixed, words) for member in self.members]
 
     def forward(self, evidence: Evidence, words: int | None = None) -> Grades:

@@ -31,7 +31,7 @@ def write(name: str, language: str | None, out: Path, int8: bool) -> None:
         raise InputError(f"--lang is {language}, but {name} is a model for {model.language}")
     if not isinstance(model.encoder, WhisperEncoder):
         raise InputError(
-            f"only a model that runs a Whisper encoder on torch can be exported, and {name} does not"
+            f"only a model with a Whisper encoder on torch can be exported, and {name} has none"
         )
     if out.is_file() or ((out / "config.json").exists() and not (out / FILE).exists()):
         raise InputError(f"{out} holds something other than an export; choose another folder")

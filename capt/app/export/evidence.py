@@ -68,7 +68,6 @@ def gather(heard: Heard, text: Text, start: Tensor, end: Tensor) -> Evidence:
     weights = frames / frames.sum(1, keepdim=True)
     slots = slot_posteriors(scores, text.phones, text.words, text.first, text.last, word_frames)
     posterior, native = weights @ scores, weights @ heard.native
-    pooling = torch.stack([weights, weights * (4 * weights.cumsum(1) - 2 * weights - 2)], 1)
     single = (text.same & text.vowel).sum(1) < 2
     return Evidence(
         phone=text.phones,
@@ -86,7 +85,7 @@ def gather(heard: Heard, text: Text, start: Tensor, end: Tensor) -> Evidence:
         native=native,
         slot=slots[:, 1],
         added=slots[:, ::2, 1:].argmax(2) + 1,
-        encoded=(pooling @ heard.features.flatten(1)).unflatten(2, heard.features.shape[1:]),
+        encoded=(weights @ heard.features.flatten(1)).unflatten(1, heard.features.shape[1:]),
     )
 
 

@@ -133,7 +133,8 @@ def _assessor(request: Request, language: str) -> capt.Assessor:
     )
     if code not in assessors or (code, region) == ("zh", "hk"):  # which is Cantonese
         raise InputError(
-            f"this server has no model for the language {language[:20]!r}; it has {' and '.join(assessors)}"
+            f"this server has no model for the language {language[:20]!r}; "
+            f"it has {' and '.join(assessors)}"
         )
     return assessors[code]
 

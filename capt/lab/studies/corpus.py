@@ -15,7 +15,7 @@ from capt.lab.run import Run
 
 
 class Scoring(L.LightningModule):
-    """Process r takes the rows r, r + n, ... Lightning's own sampler would repeat some as padding."""
+    """Process r takes the rows r, r + n, ... Lightning's own sampler repeats some as padding."""
 
     def __init__(self, rows: list[Row], job: batch.Job, folder: Path) -> None:
         super().__init__()

@@ -133,7 +133,7 @@ def train_grader(run: Run, key: str, train: list[Example], dev: list[Example]) -
     weights = [settings.shares[group] * rated / sizes[group] for group in groups]
     sample = some_of(usable, 1000)
     learner = GraderLearner(
-        settings, _phones(run), torch.cat([Evidence(*e["evidence"]).encoded[:, 0] for e in sample])
+        settings, _phones(run), torch.cat([Evidence(*e["evidence"]).encoded for e in sample])
     )
     batches: Any = list(in_batches(held))
     loader = Draws(usable, weights, settings.batch_size, run.cfg.seed)

@@ -64,7 +64,7 @@ def recognition_errors(subjects: Sequence[Subject], graph: hmm.Graph) -> list[fl
 def template_correlation(
     learners: Sequence[Subject], natives: Sequence[Subject], kind: str, gamma: float
 ) -> float:
-    """With the experts' marks, of how much nearer a sound is to its own templates than to others."""
+    """With the experts' marks, of how much nearer a sound is to its templates than to others."""
     phones = np.concatenate([own.sounds.phone for own in natives])
     pool, rng = [x for own in natives for x in own.features[kind]], np.random.default_rng(0)
     known = np.unique(phones)
