@@ -62,6 +62,7 @@ def test_expected_errors_reach_the_right_rows_of_the_marks():
     scores = posteriors("SIL M IY F AO R T IY S R IY D AA L ER Z B IH G AH")
     takes = align(scores, ENGLISH, text.parse("me $43 big").words, Costs()).spoken
     clean = Marks(
+        ENGLISH,
         np.zeros(18),
         -np.ones(18),
         np.zeros(18, int),

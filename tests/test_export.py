@@ -81,14 +81,19 @@ def aligned(assessor, file, words):
     return heard, reading, said, inputs
 
 
-def test_the_graph_gathers_the_same_evidence(exact):
-    heard, reading, said, inputs = aligned(exact, MISTAKE, WEATHER)
+@pytest.mark.parametrize(
+    "words", [WEATHER, WEATHER.replace("weather", "[clever](K L EH1 V ER0)").replace("ow", "ows")]
+)
+def test_the_graph_aligns_alike_and_gathers_the_same_evidence(exact, words):
+    heard, reading, said, inputs = aligned(exact, MISTAKE, words)
     own = evidence.Text(
         *map(torch.from_numpy, inputs.values()), torch.tensor([is_vowel(p) for _, p in said])
     )
     spans = torch.tensor(
         [(s.start, s.end) for take in reading.alignment.spoken for s in take.segments]
     )
+    found = evidence.align(heard.log_probs, own, exact._model.costs)
+    assert torch.stack(found, 1).tolist() == spans.tolist()
     ours = evidence.gather(heard._replace(features=heard.features.float()), own, *spans.T)
     for name, truth in reading.evidence[0]._asdict().items():
         torch.testing.assert_close(

@@ -274,7 +274,8 @@ def test_the_discovery_and_accent_studies_and_a_pack(root, mandarin):
         "study.grammar_weights=[1]",
     ]
     found = study("discovery", "study.mandarin=null", *few)
-    assert found["size_cut"] <= 1
+    assert {"size_cut", "rejection_cut"} <= set(found)
+    assert 0 <= found["detection"]["unsupervised"]["false_rejection"] <= 1
     assert {"coverage", "worst", "detection", "diagnosis"} == {
         f.stem for f in (root / "discovery").glob("*.png")
     }

@@ -20,6 +20,7 @@ WINDOW = 1500  # frames searched at once, so that cost grows with length and not
 UNSETTLED = 250  # frames at a window's end that the next window searches again
 BEHIND, AHEAD = 60, 260  # words that a window searches; past them, the `Locator` takes over
 SHORTEST_EXTRA = 4  # frames
+PHONE_COST = 3.0  # nats for each sound that the phone loop hears
 TOUCHING = 2  # frames; a shorter silence is no pause
 
 
@@ -52,7 +53,7 @@ def _align(
     return Alignment(spoken, extra, heard, foreign)
 
 
-def free_phones(log_probs: Tensor, phones: Phones, cost: float = 3.0) -> list[Segment]:
+def free_phones(log_probs: Tensor, phones: Phones, cost: float = PHONE_COST) -> list[Segment]:
     """What a phone loop recognises, without its silences."""
     loop = phone_loop(len(phones), cost)
     arcs = hmm.viterbi(loop, log_probs[None])[0].arcs.numpy()

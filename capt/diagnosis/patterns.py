@@ -29,7 +29,7 @@ def find_patterns(tallies: dict[str, Tally]) -> list[Pattern]:
     found = [
         _pattern(phone, heard, own)
         for phone, own in by_phone.items()
-        for heard in dict.fromkeys(heard for tally in own.values() for heard in tally.heard)
+        for heard in dict.fromkeys(h for t in own.values() for h, errors in t.heard.items() if errors)
     ]
     kept = [
         p

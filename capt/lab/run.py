@@ -34,7 +34,11 @@ class Learner(L.LightningModule):
     def __init__(self, settings: DictConfig) -> None:
         super().__init__()
         self.settings = settings
-        self.stage = "train"
+        self.stage, self.seed = "train", 0
+
+    def on_train_epoch_start(self) -> None:
+        """So that a resumed run draws what an unbroken one would."""
+        L.seed_everything(1000 * self.seed + self.current_epoch, verbose=False)
 
     def groups(self) -> list[dict[str, Any]]:
         return [{"params": [p for p in self.parameters() if p.requires_grad]}]
@@ -77,7 +81,7 @@ class Run:
         os.environ.setdefault("WANDB_SILENT", "true")
         logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
         warnings.filterwarnings("ignore", module="lightning")
-        L.seed_everything(cfg.seed, workers=True, verbose=False)
+        self.reseed()
         self.logger: Any = instantiate(cfg.logger) if cfg.get("logger") else None
         if self.logger:
             self.logger.log_hyperparams(OmegaConf.to_container(cfg, resolve=True))
@@ -92,6 +96,10 @@ class Run:
     def is_first(self) -> bool:
         """Of several processes, only the first writes results."""
         return not rank_zero_only.rank
+
+    def reseed(self) -> None:
+        """After each stage, so that the next starts the same whether that one ran or was read."""
+        L.seed_everything(self.cfg.seed, workers=True, verbose=False)
 
     def save(self, model: Any) -> None:
         if self.is_first:
@@ -131,7 +139,7 @@ class Run:
         dev: DataLoader[Any] | None,
     ) -> None:
         """Train, or go on from this stage's last finished epoch."""
-        learner.stage = stage
+        learner.stage, learner.seed = stage, self.cfg.seed
         folder = self.out / "checkpoints"
         last = folder / f"{stage}-{key}.ckpt"
         saver = ModelCheckpoint(
@@ -142,8 +150,8 @@ class Run:
             precision = "bf16-mixed" if has_bfloat16(self.device) else "32-true"
         log.info("%s the %s", "Resuming" if last.exists() else "Training", stage)
         trainer = self.trainer(learner.settings.epochs, precision, saver)
-        L.seed_everything(self.cfg.seed, workers=True, verbose=False)
         trainer.fit(learner.train(), train, dev, ckpt_path=last if last.exists() else None)
+        self.reseed()
         learner.eval().cpu()
         figures = {name: round(float(x), 4) for name, x in trainer.callback_metrics.items()}
         if figures and self.is_first:
@@ -161,6 +169,7 @@ class Run:
             partial = path.with_suffix(f".{uuid.uuid4().hex}")
             torch.save(value, partial)
             partial.replace(path)
+        self.reseed()
         return torch.load(path, weights_only=True, mmap=True)
 
     def metrics(self, metrics: dict[str, Any]) -> None:

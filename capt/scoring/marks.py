@@ -16,6 +16,7 @@ from capt.text.phones import Phones
 # In nats. Chosen on made minimal pairs and on development speakers, where
 # they add about 0.2% of false alarms.
 CLEAR_MARGIN, HEAD_UNSURE, NATIVE_LIKE = 6.0, 4.0, -1.2
+PLAINLY = 4.0  # nats by which a wrong sound must be likelier than an added one
 
 
 @dataclass(frozen=True)
@@ -58,16 +59,18 @@ def mark(
         phone, word, sentence = _graded_without_ratings(evidence, doubt)
     if len(word) == 1:  # experts rated no lone words, so its sounds speak for it
         word[0, [0, -1]] = sentence[[0, -1]] = (phone.mean() + phone.min()) / 2
-    added[_doubled(evidence)] = -1.0
     alone = evidence.part.bincount()[evidence.part] == 1  # a spoken word has at least one sound
     heard[alone, NONE] = -torch.inf
+    added[_beside(evidence.phone, evidence)] = -1.0  # a neighbour that was only held long
+    # And a wrong sound is not also an added one.
+    added[_beside(heard.argmax(1) * (wrong > added.amax(1).clamp(min=0) + PLAINLY), evidence)] = -1.0
     fields = (phone, wrong, heard.argmax(1), added, evidence.added, word, sentence)
     return Marks(names, *(field.numpy() for field in fields))
 
 
-def _doubled(evidence: Evidence) -> Tensor:
-    """(P, 2) where the likeliest added sound is a neighbour's, which was only held long."""
-    gaps = torch.nn.functional.pad(evidence.phone, (1, 1)).unfold(0, 2, 1)
+def _beside(sounds: Tensor, evidence: Evidence) -> Tensor:
+    """(P, 2) where the likeliest added sound is one of the (P,) `sounds` next to it."""
+    gaps = torch.nn.functional.pad(sounds, (1, 1)).unfold(0, 2, 1)
     return torch.stack([gaps[:-1], gaps[1:]], 1).eq(evidence.added[..., None]).any(2)
 
 

@@ -10,8 +10,9 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from capt.acoustic.heard import Heard
+from capt.alignment.align import PHONE_COST
 from capt.alignment.graphs import Costs
-from capt.app.export.searches import NEVER, slot_posteriors, viterbi
+from capt.app.export.searches import NEVER, free_phones, slot_posteriors, viterbi
 from capt.scoring.alternatives import NONE
 from capt.scoring.evidence import Evidence
 from capt.text.phones import SILENCE
@@ -45,14 +46,53 @@ def _beside(values: Tensor, fill: float) -> tuple[Tensor, Tensor]:
 
 
 def align(log_probs: Tensor, text: Text, costs: Costs) -> tuple[Tensor, Tensor]:
-    """(P,) each phone's first frame, and the one after its last."""
+    """(P,) each phone's first frame, and the one after its last.
+
+    After the first silence, each phone has three states: itself, another sound, and a pause.
+    """
     own, silence = log_probs[:, text.phones], log_probs[:, SILENCE, None]
     if costs.hold_frame is not None:
         own = own.maximum(torch.where(text.vowel, silence - costs.hold_frame, NEVER) - 0.01)
-    pauses = silence - costs.pause_frame * (~text.last).float()
-    path = viterbi(torch.cat([silence, torch.stack([own, pauses], 2).flatten(1)], 1))
-    states = 2 * torch.arange(text.phones.shape[0])[:, None] + 1
-    return (path < states).sum(1), (path <= states).sum(1)
+    begins, goes_on = (score[:, None].expand_as(own) for score in _other_speech(log_probs, costs))
+    pauses, zeros = silence - costs.pause_frame * (~text.last).float(), torch.zeros_like(own)
+    emissions, entering = (
+        torch.cat([first, torch.stack(states, 2).flatten(1)], 1)
+        for first, *states in (
+            (silence, own, goes_on, pauses),
+            (0 * silence, zeros, begins - goes_on, zeros),
+        )
+    )
+    moves = _moves(text, costs.delete)
+    back = torch.arange(moves.shape[1]).flip(0)
+    ends = torch.where(back < 3, 0.0, torch.where(back == 5, moves[5, -1], NEVER))
+    path, states = viterbi(moves, emissions, entering, ends), 3 * torch.arange(own.shape[1])[:, None]
+    return (path <= states).sum(1), (path <= states + 2).sum(1)
+
+
+def _moves(text: Text, delete: float) -> Tensor:
+    """(8, S) as in a reading graph, where one phone of a word may be passed by."""
+    free = torch.zeros_like(text.phones, dtype=torch.float32)
+    inner = torch.where(text.first, NEVER, -delete)
+    ending = torch.where(text.last, inner, NEVER)  # passing this phone, the last of its word
+    after = _beside(ending, NEVER)[0]
+    by_state = [
+        {0: free, 1: free, 2: free, 3: free, 4: inner, 5: inner, 6: inner.maximum(after)},
+        {0: free, 2: free, 3: free, 4: free, 7: after},
+        {0: free, 1: free, 2: free, 5: ending},
+    ]
+    rows = [torch.stack([own.get(k, free + NEVER) for own in by_state], 1) for k in range(8)]
+    return F.pad(torch.stack(rows).flatten(1), (1, 0))
+
+
+def _other_speech(log_probs: Tensor, costs: Costs) -> tuple[Tensor, Tensor]:
+    """As in `alignment.align`: (T,) the scores of a wrong phone's first frame and later ones."""
+    heard = free_phones(log_probs, PHONE_COST)
+    onset, speech = heard != _beside(heard, -1)[0], heard != SILENCE
+    runs = onset.long().cumsum(0) - 1
+    lengths = torch.zeros_like(runs).scatter_add(0, runs, torch.ones_like(runs))[runs]
+    best = log_probs[:, SILENCE + 1 :].amax(1) + costs.steal * speech / lengths
+    later = torch.where(speech, (costs.swallow + costs.steal) * onset, 1.0)
+    return best - costs.substitute - costs.steal, best - later
 
 
 def gather(heard: Heard, text: Text, start: Tensor, end: Tensor) -> Evidence:
@@ -61,9 +101,11 @@ def gather(heard: Heard, text: Text, start: Tensor, end: Tensor) -> Evidence:
     word_end = torch.where(text.same, end, 0).amax(1)
     inner = text.vowel[:, None] & (times > start[:, None]) & (times < end[:, None] - 1)
     sounding = ~(inner.any(0) & (scores[:, SILENCE] > -0.1))
+    empty = (start == end).long()  # a phone that was passed by takes the frames beside it
+    spans = ((start - empty).maximum(start.min()), (end + empty).minimum(end.max())), (word_start, word_end)
     frames, word_frames = (
         (times >= a[:, None]) & (times < b[:, None]) & sounding
-        for a, b in ((start, end), (word_start, word_end))
+        for a, b in spans
     )
     weights = frames / frames.sum(1, keepdim=True)
     slots = slot_posteriors(scores, text.phones, text.words, text.first, text.last, word_frames)

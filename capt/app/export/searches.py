@@ -1,4 +1,4 @@
-"""The two searches that scores need, as scans over frames, which ONNX can hold and numba cannot."""
+"""The searches that scores need, as scans over frames, which ONNX can hold and numba cannot."""
 
 import torch
 from torch import Tensor
@@ -16,21 +16,40 @@ def _later(values: Tensor, steps: int, fill: float) -> Tensor:
     return torch.cat([torch.full((steps,), fill, dtype=values.dtype), values])[:-steps]
 
 
-def viterbi(emissions: Tensor) -> Tensor:
-    """(T, S) for silence, a phone, silence, ... in turn -> (T,) states. Silences are optional."""
-    states = torch.arange(emissions.shape[1])
-    leap = torch.where(states % 2 == 1, 0.0, NEVER)
+def viterbi(moves: Tensor, emissions: Tensor, entering: Tensor, ends: Tensor) -> Tensor:
+    """The best (T,) states of a chain that begins in its first.
+
+    `moves` (K, S) weighs coming from k states back, and `ends` (S,) stopping. `emissions` is
+    (T, S), and `entering` (T, S) is added to it in a state's first frame.
+    """
+    states, steps = torch.arange(moves.shape[1]), torch.arange(moves.shape[0])[:, None]
+    sources, moves = (states - steps).clamp(min=0), torch.where(states >= steps, moves, NEVER)
+
+    def forward(scores: Tensor, frame: list[Tensor]) -> tuple[Tensor, Tensor]:
+        ways = scores[sources] + moves + (steps > 0) * frame[1]
+        return ways.amax(0) + frame[0], ways.argmax(0)
+
+    def back(state: Tensor, taken: Tensor) -> tuple[Tensor, Tensor]:
+        return state - taken.gather(0, state), state.clone()
+
+    scores, taken = scan(forward, torch.where(states == 0, 0.0, NEVER), [emissions, entering])
+    last = (scores + ends).argmax(0, keepdim=True)
+    return scan(back, last, taken.flip(0))[1][:, 0].flip(0)
+
+
+def free_phones(log_probs: Tensor, cost: float) -> Tensor:
+    """(T, phones) -> (T,) the best path through a phone loop."""
+    columns = torch.arange(log_probs.shape[1])
 
     def forward(scores: Tensor, frame: Tensor) -> tuple[Tensor, Tensor]:
-        ways = torch.stack([scores, _later(scores, 1, NEVER), _later(scores, 2, NEVER) + leap])
-        return ways.amax(0) + frame, ways.argmax(0)
+        fresh = scores.amax() - cost
+        return scores.maximum(fresh) + frame, columns.where(scores >= fresh, scores.argmax())
 
-    def back(state: Tensor, steps: Tensor) -> tuple[Tensor, Tensor]:
-        return state - steps.gather(0, state), state.clone()
+    def back(phone: Tensor, sources: Tensor) -> tuple[Tensor, Tensor]:
+        return sources.gather(0, phone), phone.clone()
 
-    scores, steps = scan(forward, torch.where(states == 0, 0.0, NEVER), emissions)
-    last = torch.where(states >= states.max() - 1, scores, 2 * NEVER).argmax(0, keepdim=True)
-    return scan(back, last, steps.flip(0))[1][:, 0].flip(0)
+    scores, sources = scan(forward, torch.zeros(log_probs.shape[1]), log_probs)
+    return scan(back, scores.argmax(0, keepdim=True), sources.flip(0))[1][:, 0].flip(0)
 
 
 def slot_posteriors(
