@@ -143,7 +143,7 @@ class Assessor:
         )
         if entries is None or not all(isinstance(entry, str) for entry in entries):
             raise InputError("the choices or words must be a list of strings")
-        return self._recognizer(entries, choices is None, l1 and os.fspath(l1))
+        return self._recognizer(entries, choices is None, os.fspath(l1) if l1 else None)
 
     def _hear(
         self, pairs: Iterable[tuple[Source, str]], means: Tensor | None

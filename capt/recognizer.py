@@ -37,7 +37,10 @@ class Recognizer:
         self, model: Model, entries: Sequence[str], loop: bool, l1: str | None = None
     ) -> None:
         self.model, self.loop = model, loop
-        self.accent, self.first = open_pack(model, l1) if l1 else (None, None)
+        self.accent: Accent | None = None
+        self.first: Model | None = None
+        if l1:
+            self.accent, self.first = open_pack(model, l1)
         self.scripts = _scripts(entries, loop, model.language)
         hmms = joined(model.hmms, self.first.hmms) if self.first else model.hmms
         words = [script.words for script in self.scripts]

@@ -135,9 +135,7 @@ def test_evidence_is_pooled_as_widely_as_it_holds():
 def test_chance_errors_seldom_make_a_pattern():
     rng, contexts = random.Random(0), [f"{a}_{b}_#" for a in ENGLISH[1:6] for b in ENGLISH[1:]]
     found = [
-        find_patterns(
-            {c: tally(5, S=sum(rng.random() < 0.02 for _ in range(5))) for c in contexts}
-        )
+        find_patterns({c: tally(5, S=sum(rng.random() < 0.02 for _ in range(5))) for c in contexts})
         for _ in range(10)
     ]
     assert sum(map(len, found)) <= 3

@@ -161,8 +161,8 @@ def _recognize(args: argparse.Namespace) -> int:
     assessor = _assessor(
         args, args.lang or text.language_of(" ".join(filter(str.strip, lines))[:2000])
     )
-    grammar = (lines, None) if args.choices else (None, lines)
-    job = answers.Job(assessor, *grammar, args.l1, args.score, args.json)
+    choices, words = (lines, None) if args.choices else (None, lines)
+    job = answers.Job(assessor, choices, words, args.l1, args.score, args.json)
     if answers.names_many(args.audio):
         return job.many(Path(args.audio), args.encoding)
     job.one(args.audio, _standard_input() if args.audio == "-" else args.audio)

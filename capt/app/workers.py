@@ -11,7 +11,8 @@ from typing import TypeVar
 import torch
 
 MOST = 4  # more only wait for the lock
-T, U = TypeVar("T"), TypeVar("U")
+T = TypeVar("T")
+U = TypeVar("U")
 
 
 def count() -> int:

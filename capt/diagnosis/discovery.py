@@ -48,7 +48,7 @@ def possible(sounds: Sounds, names: Phones) -> np.ndarray:
 def threshold(distances: np.ndarray, share: float | np.ndarray) -> np.ndarray:
     """The τ under which this share of all pairs lies, so that no feature's scale matters."""
     sample = distances[np.triu_indices(min(len(distances), 1000), 1, len(distances))]
-    return np.quantile(sample if len(sample) else [0.0], share)
+    return np.asarray(np.quantile(sample if len(sample) else [0.0], share))
 
 
 def decoded_gains(
@@ -60,7 +60,8 @@ def decoded_gains(
     Its whole n-best list is kept, since an entry is also the forced alignment under that rule.
     """
     gains = np.full((len(words), candidates.shape[1]), -np.inf)
-    rows = sorted(np.flatnonzero(candidates.any(1)[sounds.context]), key=lambda i: len(words[i]))
+    rows = np.flatnonzero(candidates[sounds.context].any(1)).tolist()
+    rows.sort(key=lambda i: len(words[i]))
     for batch in (rows[at : at + 64] for at in range(0, len(rows), 64)):
         options = [tuple(np.flatnonzero(candidates[sounds.context[i]]).tolist()) for i in batch]
         graphs = [

@@ -29,7 +29,9 @@ def find_patterns(tallies: dict[str, Tally]) -> list[Pattern]:
     found = [
         _pattern(phone, heard, own)
         for phone, own in by_phone.items()
-        for heard in dict.fromkeys(h for t in own.values() for h, errors in t.heard.items() if errors)
+        for heard in dict.fromkeys(
+            h for t in own.values() for h, errors in t.heard.items() if errors
+        )
     ]
     kept = [
         p

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from lightning.pytorch.utilities import rank_zero_only
 from torch import Tensor
 from tqdm import tqdm
 
@@ -19,6 +18,7 @@ from capt.acoustic.encoder import Encoder
 from capt.audio import pitch
 from capt.lab import augment, voices
 from capt.lab.corpora import Recording
+from capt.lab.processes import rank
 
 VERSION = 1  # raise when levelling, augmentation or the encoders change their output
 
@@ -75,7 +75,7 @@ class FeatureCache:
         missing = [item for item in recordings if not self._has(item, view)]
         self.folder.mkdir(parents=True, exist_ok=True)
         batches = [missing[i : i + 16] for i in range(0, len(missing), 16)]
-        random.Random(rank_zero_only.rank).shuffle(batches)  # processes skip each other's work
+        random.Random(rank()).shuffle(batches)  # processes skip each other's work
         for batch in tqdm(batches, f"Encoding view {view}", disable=not batches):
             if self._has(batch[-1], view):
                 continue

@@ -8,10 +8,10 @@ from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.utils import get_method
-from lightning.pytorch.utilities import rank_zero_only
 from omegaconf import DictConfig
 
 from capt.errors import InputError
+from capt.lab.processes import rank
 from capt.lab.run import Run
 
 
@@ -49,6 +49,6 @@ def command(job: Callable[[DictConfig], dict[str, Any]], cfg: DictConfig) -> Non
             raise
         print(f"error: {cause}", file=sys.stderr)
         sys.exit(2)
-    if not rank_zero_only.rank:
+    if not rank():
         print(json.dumps(metrics, indent=2).replace("NaN", "null").replace("Infinity", "null"))
         print(f"Wrote {cfg.out}", file=sys.stderr)

@@ -15,7 +15,6 @@ import torch
 from hydra.utils import instantiate
 from lightning.pytorch.callbacks import ModelCheckpoint, TQDMProgressBar
 from lightning.pytorch.loggers import WandbLogger
-from lightning.pytorch.utilities import rank_zero_only
 from matplotlib.figure import Figure
 from omegaconf import DictConfig, OmegaConf
 from torch.utils.data import DataLoader, DistributedSampler
@@ -23,6 +22,7 @@ from torch.utils.data import DataLoader, DistributedSampler
 from capt.acoustic.encoder import has_bfloat16
 from capt.files import write_file
 from capt.lab.cache import digest
+from capt.lab.processes import rank
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -95,7 +95,7 @@ class Run:
     @property
     def is_first(self) -> bool:
         """Of several processes, only the first writes results."""
-        return not rank_zero_only.rank
+        return not rank()
 
     def reseed(self) -> None:
         """After each stage, so that the next starts the same whether that one ran or was read."""

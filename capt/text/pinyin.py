@@ -37,7 +37,8 @@ def split(word: str) -> list[tuple[Spelling, int, int]] | None:
 
     A syllable with no tone has tone 0.
     """
-    letters, tones, places = "", [], []
+    letters, places = "", []
+    tones: list[int] = []
     for at, char in enumerate(word):
         for piece in unicodedata.normalize("NFKD", char).lower().replace("ɑ", "a"):
             if piece in "\u0308:" and letters.endswith("u"):

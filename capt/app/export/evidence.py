@@ -65,7 +65,10 @@ def align(log_probs: Tensor, text: Text, costs: Costs) -> tuple[Tensor, Tensor]:
     moves = _moves(text, costs.delete)
     back = torch.arange(moves.shape[1]).flip(0)
     ends = torch.where(back < 3, 0.0, torch.where(back == 5, moves[5, -1], NEVER))
-    path, states = viterbi(moves, emissions, entering, ends), 3 * torch.arange(own.shape[1])[:, None]
+    path, states = (
+        viterbi(moves, emissions, entering, ends),
+        3 * torch.arange(own.shape[1])[:, None],
+    )
     return (path <= states).sum(1), (path <= states + 2).sum(1)
 
 
@@ -102,10 +105,12 @@ def gather(heard: Heard, text: Text, start: Tensor, end: Tensor) -> Evidence:
     inner = text.vowel[:, None] & (times > start[:, None]) & (times < end[:, None] - 1)
     sounding = ~(inner.any(0) & (scores[:, SILENCE] > -0.1))
     empty = (start == end).long()  # a phone that was passed by takes the frames beside it
-    spans = ((start - empty).maximum(start.min()), (end + empty).minimum(end.max())), (word_start, word_end)
+    spans = (
+        ((start - empty).maximum(start.min()), (end + empty).minimum(end.max())),
+        (word_start, word_end),
+    )
     frames, word_frames = (
-        (times >= a[:, None]) & (times < b[:, None]) & sounding
-        for a, b in spans
+        (times >= a[:, None]) & (times < b[:, None]) & sounding for a, b in spans
     )
     weights = frames / frames.sum(1, keepdim=True)
     slots = slot_posteriors(scores, text.phones, text.words, text.first, text.last, word_frames)

@@ -65,8 +65,8 @@ def study(run: Run) -> dict[str, Any]:
     folds = folds_of(train, len(model.head.members))
     metrics["left_out_voice"] = _left_out(run, material, training, sets, folds)
     scorer = sources.assessor(run)
-    for name, own in sets.items():
-        some = sources.sample(own, run.cfg.study.planted_recordings)
+    for name, recordings in sets.items():
+        some = sources.sample(recordings, run.cfg.study.planted_recordings)
         metrics[name]["sounds"] = mistakes.measure(
             scorer, some * (run.cfg.study.planted_recordings // len(some)), name
         )

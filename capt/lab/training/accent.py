@@ -1,7 +1,7 @@
 """Learn a first-language pack from transcribed accented speech. It needs no ratings."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
@@ -86,7 +86,8 @@ class Evidence:
 
     @classmethod
     def of(cls, pair: Pair, speech: Sequence[Utterance]) -> "Evidence":
-        seen, scores = [], []
+        seen: list[tuple[str, Pronunciation]] = []
+        scores = []
         for one in tqdm(speech, "Comparing the languages"):
             aligned = _aligned(one, pair.hmms[0])
             free = [
@@ -175,7 +176,7 @@ class Task:
                 words += len(one.words)
         return 1 - sum(errors) / words, float(np.mean(np.equal(errors, 0)))
 
-    def tuned(self, start: Setting, options: dict[str, Sequence[float]]) -> Setting:
+    def tuned(self, start: Setting, options: Mapping[str, Sequence[float]]) -> Setting:
         """One setting at a time, twice round. Each climbs its list while the accuracy rises."""
         best = start
         for _, (name, values) in product(range(2), options.items()):

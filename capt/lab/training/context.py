@@ -52,7 +52,8 @@ class Phones:
 
     def realign(self, model: MultiSpace, states: Tensor) -> None:
         """Within each phone's boundaries."""
-        order, aligned = self.lengths.argsort(), {}
+        order = self.lengths.argsort()
+        aligned: dict[int, Tensor] = {}
         spans = torch.arange(len(self.state)).split(self.lengths.tolist())
         for batch in order.split(300):
             own, index = states[batch, None], pad_sequence([spans[i] for i in batch.tolist()], True)

@@ -59,7 +59,8 @@ def train_tones(run: Run, model: Model, acoustics: Acoustics) -> Tones:
     run.fit("tones", run.key(key, settings), learner, run.shuffled(rows, settings.batch_size), None)
     context = ContextModels(**made["context"])
     context.load_state_dict(made["context_weights"])
-    tones = Tones(*cues.encoded.shape[2:], learner.network.settings, context.settings)
+    layers, width = cues.encoded.shape[2:]
+    tones = Tones(layers, width, learner.network.settings, context.settings)
     tones.network, tones.context = learner.network, context
     dev = material.aligned(acoustics.dev or some_of(acoustics.train, 500), acoustics.folds)
     unheard = left_out(tones.network, material.cues(dev), fold_of_each(dev, acoustics.folds))

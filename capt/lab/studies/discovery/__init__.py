@@ -133,7 +133,8 @@ def _labelled_errors(cases: Sequence[Case]) -> Errors:
 
 
 def _coverage(run: Run, groups: dict[str, tuple[list[Case], list[Case], Errors]]) -> dict[str, Any]:
-    metrics, sizes, diagnoses = {}, {}, {}
+    metrics, sizes = {}, {}
+    diagnoses: dict[str, dict[str, np.ndarray]] = {}
     for group, (dev, test, errors) in groups.items():
         tried, measured = (
             coverage.all_curves(own, errors, run.cfg.study.n_best) for own in (dev, test)
@@ -213,7 +214,7 @@ def _detection(
         ],
     }
     metrics: dict[str, Any] = {}
-    curves = {}
+    curves: dict[str, np.ndarray] = {}
     for name, choices in options.items():
         sets = min(choices, key=lambda own: System.of(tuning, own, None).rejection(0))
         tuned = {variant: System.of(tuning, sets, variant) for variant in variants}

@@ -70,13 +70,13 @@ class Case:
 
 
 def curve(
-    cases: Sequence[Case], settings: Iterable[Any], sets: Callable[[Case, Any], np.ndarray]
+    cases: Sequence[Case], sets: Callable[..., np.ndarray], settings: Iterable[tuple[Any, ...]]
 ) -> np.ndarray:
     """(settings, 3) the mean size of a context's set, the coverage, and the worst learner's."""
     rows, truths = [], [case.truth() for case in cases]
     errors = np.array([truth.sum() for truth in truths])
     for setting in settings:
-        each = [sets(case, setting) for case in cases]
+        each = [sets(case, *setting) for case in cases]
         held = np.array([(own & truth).sum() for own, truth in zip(each, truths, strict=True)])
         worst = (held[errors > 0] / errors[errors > 0]).min(initial=1)
         rows.append([np.concatenate(each).sum(1).mean(), held.sum() / max(errors.sum(), 1), worst])
@@ -100,20 +100,14 @@ def all_curves(
     steps, variants = range(len(SHARES)), list(cases[0].nearest)
     least = np.geomspace(max(errors.values(), default=1) * 20, 1, 25)
     return {
-        "first": {
-            v: curve(cases, steps, lambda case, step, v=v: case.first(v, step)) for v in variants
-        },  # type: ignore[misc]
+        "first": {v: curve(cases, Case.first, [(v, step) for step in steps]) for v in variants},
         "second": {
-            f"{v} {n}": curve(cases, steps, lambda case, step, v=v, n=n: case.second(v, step, n))  # type: ignore[misc]
+            f"{v} {n}": curve(cases, Case.second, [(v, step, n) for step in steps])
             for v in variants
             for n in lengths
         },
         "learned": {
-            name: curve(
-                cases,
-                least,
-                lambda case, count, name=name: case.learned(errors, name == "phone", count),
-            )  # type: ignore[misc]
+            name: curve(cases, Case.learned, [(errors, name == "phone", n) for n in least])
             for name in ("context", "phone")
         },
     }

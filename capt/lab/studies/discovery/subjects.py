@@ -72,7 +72,9 @@ def rated(recording: Recording, names: Phones) -> Script:
 
 def draw_habits(names: Phones, count: int, rng: random.Random) -> list[Habit]:
     """As in a class with one first language, a few are common and most are rare."""
-    pool = [(phone, heard) for phone, heard in confusions() if phone in names]
+    pool: list[tuple[str, str | None]] = [
+        (phone, heard) for phone, heard in confusions() if phone in names
+    ]
     pool += [(phone, None) for phone in names if phone in ("HH", "W", "Y", "h", "n", "w")]
     random.Random(0).shuffle(pool)
     habits: dict[str | None, Habit] = {}
@@ -88,7 +90,8 @@ def planted(
     recording: Recording, habits: Sequence[Habit], rng: random.Random, often: float = OFTEN
 ) -> Script:
     """The text has `phone` where the speaker says `heard`, in at most one place of a word."""
-    words, said = list(words_of(recording)), []
+    words = list(words_of(recording))
+    said: list[int] = []
     for index, word in enumerate(words):
         phones = [bare(phone) for phone in word.phones]
         truth = [UNNAMED] * len(phones)
@@ -114,7 +117,7 @@ def _chances(phones: list[str], habits: Sequence[Habit]) -> Iterator[tuple[int, 
 
 def paper_sized(scripts: Sequence[Script]) -> list[Script]:
     ends = np.cumsum([len(script.marks) for script in scripts])
-    return list(scripts[: np.searchsorted(ends, PAPER_SIZE) + 1])
+    return list(scripts[: int(np.searchsorted(ends, PAPER_SIZE)) + 1])
 
 
 @torch.no_grad()
