@@ -62,10 +62,8 @@ def mark(
     alone = evidence.part.bincount()[evidence.part] == 1  # a spoken word has at least one sound
     heard[alone, NONE] = -torch.inf
     added[_beside(evidence.phone, evidence)] = -1.0  # a neighbour that was only held long
-    # And a wrong sound is not also an added one.
-    added[
-        _beside(heard.argmax(1) * (wrong > added.amax(1).clamp(min=0) + PLAINLY), evidence)
-    ] = -1.0
+    replaced = wrong > added.amax(1).clamp(min=0) + PLAINLY  # and so not added as well
+    added[_beside(heard.argmax(1) * replaced, evidence)] = -1.0
     fields = (phone, wrong, heard.argmax(1), added, evidence.added, word, sentence)
     return Marks(names, *(field.numpy() for field in fields))
 
