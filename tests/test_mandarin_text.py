@@ -1,8 +1,11 @@
 """Mandarin text against the readings in any textbook."""
 
+import random
+
 import pytest
 
 from capt import InputError, text
+from capt.lab import planting
 from capt.text import pinyin
 
 
@@ -74,3 +77,14 @@ def test_bad_texts_name_their_cause(written, language, cause):
 def test_tone_marks_go_on_the_right_vowel():
     numbered = ["hao3", "liu2", "gui4", "lve4", "zhou1", "de5"]
     assert " ".join(map(pinyin.marked, numbered)) == "hǎo liú guì lüè zhōu de"
+
+
+@pytest.mark.parametrize("kind", ["substituted", "deleted", "inserted"])
+def test_a_planted_sound_reaches_the_text(kind):
+    rng, said, planted = random.Random(0), text.parse("我爱学习儿歌，你呢").words, 0
+    for index in list(range(len(said))) * 5:
+        words = list(said)
+        planted += bool(planting.plant_writable(words, index, 0, kind, rng))
+        again = text.parse(planting.as_text(words), "zh").words
+        assert [word.phones for word in again] == [word.phones for word in words]
+    assert planted >= 5

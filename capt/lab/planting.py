@@ -3,9 +3,13 @@
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
+from pypinyin.pinyin_dict import pinyin_dict
+
+from capt.text import pinyin
 from capt.text.phones import CONSONANTS, FINALS, INITIALS, VOWELS, is_vowel
-from capt.text.script import Word, bare
+from capt.text.script import Pronunciation, Word, bare
 
 # Sounds that learners confuse. They are the hardest to tell apart, so training plants them more.
 NEAR = (
@@ -41,10 +45,23 @@ def with_phones(word: Word, phones: Sequence[str]) -> Word:
     return replace(word, readings=(((tuple(phones),),),))
 
 
+def spelled(word: Word) -> str | None:
+    """A Mandarin syllable's sounds in pinyin; None if a planted one is no real syllable."""
+    usual = word.syllables[0]
+    return usual.base if word.phones in usual.variants else _real_syllables().get(word.phones)
+
+
+@cache
+def _real_syllables() -> dict[Pronunciation, str]:
+    marked = {own for readings in pinyin_dict.values() for own in readings.split(",")}
+    names = sorted({pinyin.spelling(own)[0] for own in marked})
+    return {pinyin.phones(name)[0]: name for name in names}
+
+
 def as_text(words: Sequence[Word]) -> str:
     """A text that parses to these words: pinned, unless there is a choice of readings to keep."""
     return " ".join(
-        "[{0}]({0})".format(f"{word.syllables[0].base}{word.syllables[0].spoken[0]}")
+        "[{0}]({0})".format(f"{spelled(word)}{word.syllables[0].spoken[0]}")
         if word.syllables
         else f"[{word.text}]({' '.join(word.phones)})"
         if word.readings == (((word.phones,),),)
@@ -86,3 +103,16 @@ def plant_phone(
         phones.insert(position, extra)
     words[index] = with_phones(words[index], phones)
     return Plant(kind, index, position, said)
+
+
+def plant_writable(
+    words: list[Word], index: int, position: int, kind: str, rng: random.Random, near: float = 0.0
+) -> Plant | None:
+    """The same, drawn again until a Mandarin syllable is one that a text can hold."""
+    for _ in range(50):
+        changed = list(words)
+        plant = plant_phone(changed, index, position, kind, rng, near)
+        if not plant or not words[index].syllables or spelled(changed[index]):
+            words[index] = changed[index]
+            return plant
+    return None

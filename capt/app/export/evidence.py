@@ -110,8 +110,7 @@ def gather(heard: Heard, text: Text, start: Tensor, end: Tensor) -> Evidence:
         (word_start, word_end),
     )
     frames, word_frames = (
-        (times >= a[:, None]) & (times < b[:, None]) & sounding
-        for a, b in spans
+        (times >= a[:, None]) & (times < b[:, None]) & sounding for a, b in spans
     )
     weights = frames / frames.sum(1, keepdim=True)
     slots = slot_posteriors(scores, text.phones, text.words, text.first, text.last, word_frames)

@@ -11,7 +11,7 @@ from capt.model import Model
 from capt.scoring import verdicts
 from capt.scoring.alternatives import NONE
 from capt.scoring.evidence import Evidence
-from capt.scoring.marks import with_plain_hearing
+from capt.scoring.marks import leniency, with_plain_hearing
 from capt.text.phones import is_vowel
 
 OUTPUTS = ("times", "phone_scores", "heard", "word_scores", "scores")
@@ -39,6 +39,7 @@ class ScorerGraph(nn.Module):
         assert detector is not None
         wrong, instead, _ = (finding[0] for finding in detector(batch))
         wrong, instead = with_plain_hearing(evidence, wrong - detector.thresholds[0], instead)
+        wrong = wrong - leniency(evidence, self.model.phones)
         grade, word, sentence = self._grades(batch, wrong, text)
         past = (wrong / verdicts.DOUBT).clamp(max=1)
         ceiling = torch.where(

@@ -62,7 +62,9 @@ def _trials(
                 for p, mark in enumerate(marks[w])
                 if mark >= RIGHT
             ]
-            if places and (plant := planting.plant_phone(changed, *rng.choice(places), kind, rng)):
+            if places and (
+                plant := planting.plant_writable(changed, *rng.choice(places), kind, rng)
+            ):
                 plants.append(plant)
         yield Trial(changed, partial(_phones_found, plants=plants, marks=marks))
     at, unread = rng.randrange(len(words) + 1), rng.choice(rng.choice(texts))
