@@ -23,7 +23,7 @@ from capt.scoring.evidence import gather, stretches
 from capt.text import Script
 from capt.text.phones import SILENCE
 
-PENALTY = 6.0  # nats for each word of a loop
+PENALTY = 24.0  # nats for each word of a loop: the best on development speakers
 # A logistic regression on speechocean762's training speakers, each against 300 lines with and
 # without their own. The first term is set so that 92% of absent answers fall under one half.
 CONFIDENCE = (-1.7, -2.2, -0.46, 2.63, 3.01)

@@ -12,7 +12,7 @@ from capt import storage
 from capt.acoustic.phone_models import PhoneModels
 from capt.errors import InputError
 from capt.recognition.confusions import Confusions, phone_of
-from capt.text.phones import INVENTORIES, is_vowel
+from capt.text.phones import INVENTORIES
 
 KIND = "accent"
 OWN_MODEL = "first-language"  # the subfolder of a pack whose first language's model is not shipped
@@ -29,7 +29,6 @@ class Accent:
     def paths(self, unit: str) -> list[tuple[tuple[int, ...], float]]:
         """Equation 3: each rule's columns, which follow the spoken language's, and log weight."""
         rules = self.confusions.get(unit) or self.confusions.get(phone_of(unit), {})
-        rules = {own: p for own, p in rules.items() if own or not is_vowel(phone_of(unit))}
         first, names = len(INVENTORIES[self.language]), INVENTORIES[self.first_language]
         return [
             (
@@ -68,6 +67,8 @@ class Accent:
             )
             if not 0 < accent.beta < 1 or not math.isfinite(accent.offset):
                 raise ValueError("beta must lie between 0 and 1, and the offset be finite")
+            if not all(all(own) for own in rules.values()):
+                raise ValueError("a rule has no phones")
             for unit in rules:
                 accent.paths(unit)
         return accent

@@ -32,9 +32,9 @@ def associations(
 def confusions(
     pairs: Iterable[tuple[str, Pronunciation]], alpha: float, graphemes: bool
 ) -> Confusions:
-    """Equations 1 and 2."""
+    """Equations 1 and 2. A phone that held none lay inside a longer one, and gives no rule."""
     counts: dict[str, Counter[Pronunciation]] = defaultdict(Counter)
-    for unit, sequence in pairs:
+    for unit, sequence in (own for own in pairs if own[1]):
         for key in {phone_of(unit), unit} if graphemes else [phone_of(unit)]:
             counts[key][sequence] += 1
     return {

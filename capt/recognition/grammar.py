@@ -15,7 +15,7 @@ from capt.hmm import EPSILON
 from capt.recognition.accent import Accent
 from capt.recognition.confusions import phone_of
 from capt.text import letters
-from capt.text.phones import COLUMN, SILENCE, UNKNOWN, is_vowel
+from capt.text.phones import COLUMN, SILENCE, UNKNOWN
 from capt.text.script import Part, Pronunciation, Word, bare
 
 BEAM = 120.0  # nats
@@ -101,15 +101,15 @@ class _Builder:
 
     def _part(self, start: int, end: int, part: Part, text: str, whole: bool) -> None:
         for phones in part:
-            state, has_vowel = start, any(map(is_vowel, phones))
+            state = start
             for unit in units(text, phones, whole and self.spelt):
-                key = state, (unit, has_vowel)
+                key = state, unit
                 if key not in self.after:
-                    self.after[key] = self._phone(state, unit, has_vowel)
+                    self.after[key] = self._phone(state, unit)
                 state = self.after[key]
             self.arcs.append((state, end, EPSILON, 0.0, -1))
 
-    def _phone(self, start: int, unit: str, may_vanish: bool) -> int:
+    def _phone(self, start: int, unit: str) -> int:
         """The phone's own model, beside a path through other models for each of its rules."""
         end = next(self.fresh)
         if unit == UNKNOWN:
@@ -117,12 +117,10 @@ class _Builder:
                 (s, end, c, -ANY_PHONE, -1) for s in (start, end) for c in range(1, self.phones)
             ]
             return end
-        paths = (
-            [own for own in self.accent.paths(unit) if own[0] or may_vanish] if self.accent else []
-        )
+        paths = self.accent.paths(unit) if self.accent else []
         own = math.log(self.accent.beta) if self.accent and paths else 0.0
         for columns, weight in [((COLUMN[phone_of(unit)],), own), *paths]:
             states = [start, *(next(self.fresh) for _ in columns[1:]), end]
-            for at, column in enumerate(columns or [EPSILON]):
+            for at, column in enumerate(columns):
                 self.arcs.append((states[at], states[at + 1], column, weight * (at == 0), -1))
         return end

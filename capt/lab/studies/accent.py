@@ -64,7 +64,10 @@ def _tables(run: Run, pair: Pair) -> dict[str, Any]:
         "loop": Task(evidence, learners, True, settings.loop_words),
         "native_loop": Task(evidence, natives, True, settings.loop_words),
     }
-    keys, counts = ("word_accuracy", "sentence_accuracy"), Counter(evidence.seen)
+    keys, counts = (
+        ("word_accuracy", "sentence_accuracy"),
+        Counter(own for own in evidence.seen if own[1]),
+    )
     tables = {
         name: {
             variant: dict(zip(keys, task.accuracy(own), strict=True))
@@ -72,13 +75,13 @@ def _tables(run: Run, pair: Pair) -> dict[str, Any]:
         }
         for name, task in tqdm(tasks.items(), "Decoding")
     }
-    totals = Counter(unit for unit, _ in evidence.seen)
+    totals = Counter(unit for unit, _ in counts.elements())
     return tables | {
         "settings": {name: own._asdict() for name, own in chosen.items()},
         "tuning": {name: tuning.accuracy(own)[0] for name, own in chosen.items()},
         "frame_scores": evidence.frame_scores,
         "rules": [
-            f"{unit} → {' '.join(own) or 'nothing'} ({n / totals[unit]:.2f})"
+            f"{unit} → {' '.join(own)} ({n / totals[unit]:.2f})"
             for (unit, own), n in counts.most_common(20)
         ],
     }

@@ -46,6 +46,7 @@ class Setting(NamedTuple):
     alpha: float | None = None  # None: the baseline
     beta: float = 0.5
     graphemes: bool = False
+    handicap: float = 0.0  # nats a frame against the first language's paths
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ class Evidence:
             self.frame_scores,
         )
         spoken, first = (model.language for model in self.pair.models)
-        return Accent(spoken, first, rules, setting.beta, round(own - other, 3))
+        return Accent(spoken, first, rules, setting.beta, round(own - other - setting.handicap, 3))
 
 
 @cache
@@ -196,8 +197,8 @@ def choose(task: Task, settings: Any) -> dict[str, Setting]:
     baseline = task.tuned(
         Setting(settings.penalty[len(settings.penalty) // 2]), {"penalty": settings.penalty}
     )
-    options = {name: list(settings[name]) for name in ("beta", "alpha", "penalty")}
-    middle = {name: options[name][len(options[name]) // 2] for name in ("alpha", "beta")}
+    options = {name: list(settings[name]) for name in ("handicap", "beta", "alpha", "penalty")}
+    middle = {name: options[name][len(options[name]) // 2] for name in options if name != "penalty"}
     plain = task.tuned(baseline._replace(**middle), options)
     return {
         "baseline": baseline,
