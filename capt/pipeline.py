@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
+from math import inf
 from statistics import fmean
 from typing import Literal, NamedTuple
 
@@ -28,6 +29,8 @@ from capt.text.phones import SILENCE
 from capt.tones.syllables import syllables
 
 SHORTEST_WORD = 0.15  # seconds
+CLOSE_CALL = 3.0  # nats past the gate, within which it may still be a very weak reading
+OFF_SCRIPT = 9.0  # the most that its total can then be
 CLEAR = -0.8  # the Gaussians' log posterior of the head's phones: natives -0.55, learners -1.3
 
 
@@ -35,6 +38,7 @@ class Reading(NamedTuple):
     alignment: Alignment
     stretches: list[list[Take]]  # the spoken words, in pieces of a sentence's size
     evidence: list[Evidence]  # on each piece
+    refused: bool  # as some other text, though only just
 
 
 def assess(
@@ -46,10 +50,12 @@ def assess(
     patterns: Sequence[Pattern] = (),
 ) -> Result:
     speech, too_short = gate.has_speech(heard.log_probs), audio.duration < SHORTEST_WORD
-    reading = None if too_short else read(model, script, heard)
+    reading = None if too_short else read(model, script, heard, CLOSE_CALL)
     status: Literal["ok", "no_speech", "off_script"] = "ok"
     if reading:
         scores, measured, words = _judge(model, audio, script, heard, reading, rules, patterns)
+        if reading.refused:
+            status, scores = "off_script", replace(scores, total=min(scores.total, OFF_SCRIPT))
     else:
         status = "off_script" if speech or (too_short and audio.samples.any()) else "no_speech"
         zero = 0.0 if model.grader or model.calibration else None
@@ -61,8 +67,8 @@ def assess(
     return Result(model.language, script.text, status, duration, scores, measured, words, warnings)
 
 
-def read(model: Model, script: Script, heard: Heard) -> Reading | None:
-    """What the reader did; None if there is no speech, or it is some other text."""
+def read(model: Model, script: Script, heard: Heard, leeway: float = 0.0) -> Reading | None:
+    """What the reader did; None if there is no speech, or it is another text by over `leeway`."""
     if not gate.has_speech(heard.log_probs):
         return None
     alignment = aligned(model, script.words, heard)
@@ -71,15 +77,18 @@ def read(model: Model, script: Script, heard: Heard) -> Reading | None:
     if not pieces:
         return None
     cues = gate.cues(alignment, evidence, sum(not w.foreign for w in script.words), heard.log_probs)
-    other_text = model.gate(cues) > 0 if model.gate else gate.hardly_matches(cues)
-    return None if other_text else Reading(alignment, pieces, evidence)
+    odds = float(model.gate(cues)) if model.gate else inf if gate.hardly_matches(cues) else -inf
+    return None if odds > leeway else Reading(alignment, pieces, evidence, odds > 0)
+
+
+def is_clear(heard: Heard) -> bool:
+    best = heard.log_probs.argmax(1, keepdim=True)
+    return bool(heard.native.gather(1, best)[best != SILENCE].mean() > CLEAR)
 
 
 def aligned(model: Model, words: Sequence[texts.Word], heard: Heard) -> Alignment:
     """In clear native-like speech, a short word that cannot be heard was really left out."""
-    best = heard.log_probs.argmax(1, keepdim=True)
-    clear = heard.native.gather(1, best)[best != SILENCE].mean() > CLEAR
-    costs = replace(model.costs, skip_short=0.0) if clear else model.costs
+    costs = replace(model.costs, skip_margins=()) if is_clear(heard) else model.costs
     return align(heard.log_probs, model.phones, words, costs)
 
 

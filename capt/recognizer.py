@@ -23,7 +23,8 @@ from capt.scoring.evidence import gather, stretches
 from capt.text import Script
 from capt.text.phones import SILENCE
 
-PENALTY = 24.0  # nats for each word of a loop: the best on development speakers
+# Nats for each word of a loop, in unclear speech and in clear: the best on development speakers.
+PENALTIES = (24.0, 8.0)
 # A logistic regression on speechocean762's training speakers, each against 300 lines with and
 # without their own. The first term is set so that 92% of absent answers fall under one half.
 CONFIDENCE = (-1.7, -2.2, -0.46, 2.63, 3.01)
@@ -44,12 +45,13 @@ class Recognizer:
         self.scripts = _scripts(entries, loop, model.language)
         hmms = joined(model.hmms, self.first.hmms) if self.first else model.hmms
         words = [script.words for script in self.scripts]
-        self.grammar = Grammar.of(words, loop, hmms, self.accent).penalised(PENALTY * loop)
+        grammar = Grammar.of(words, loop, hmms, self.accent)
+        self.grammars = [grammar.penalised(own) if loop else grammar for own in PENALTIES]
 
     def __call__(self, audio: Audio, heard: Heard) -> Recognition:
         if not gate.has_speech(heard.log_probs):
             return Recognition(None, 0.0)
-        found = self.grammar.decode(self.emissions(audio, heard))
+        found = self.grammars[pipeline.is_clear(heard)].decode(self.emissions(audio, heard))
         said = [self.scripts[index] for index in found.entries]
         words = tuple(word for script in said for word in script.words)
         text = " ".join(script.text for script in said)

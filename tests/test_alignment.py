@@ -99,3 +99,11 @@ def test_slot_posteriors_match_enumeration():
             truth[range(3), choice] += np.exp(score - costs[range(3), choice].sum())
     (ours,) = alternatives.slot_posteriors([[own]], [scores])
     np.testing.assert_allclose(np.exp(ours), truth / truth[0].sum(), atol=1e-9)
+
+
+@pytest.mark.parametrize(("margin", "spoken"), [(5.0, [0, 2]), (60.0, [0, 1, 2])])
+def test_a_skip_must_win_by_its_margin(margin, spoken):
+    scores, words = posteriors("B IH G K AE T"), text.parse("big red cat").words
+    found = align(scores, ENGLISH, words, Costs(skip_margins=(margin,)))
+    assert [take.word for take in found.spoken] == spoken
+    assert (found.spoken[0].start, found.spoken[-1].end, found.extra) == (0, 24, [])

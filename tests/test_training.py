@@ -171,6 +171,15 @@ def test_the_speechocean_study_reports_what_capt_scores(root, assessor):
     assert (root / "study" / "agreement.png").stat().st_size > 10_000
 
 
+def test_the_parts_study_ends_at_the_whole_model(root):
+    parts, whole = (
+        entry.evaluate(config("evaluate", [*places(root, name), f"study={name}", *DATA]))
+        for name in ("parts", "speechocean")
+    )
+    assert parts["gate"]["phone_r"] == pytest.approx(whole["phone_r"], abs=0.1)
+    assert parts["posteriors"] != parts["one_member"] != parts["blind_members"]
+
+
 def test_the_robustness_study_finds_planted_mistakes_in_clean_speech(root):
     options = ["study=robustness", "limit=4", "study.channel_recordings=1", *DATA]
     metrics = entry.evaluate(config("evaluate", [*places(root, "robustness"), *options]))

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from capt import hmm
+from capt.alignment import omissions
 from capt.alignment.graphs import Costs, phone_loop, reading_graph
 from capt.alignment.locate import Locator
 from capt.alignment.segments import Alignment, Segment, Take, takes_of
@@ -27,20 +28,22 @@ TOUCHING = 2  # frames; a shorter silence is no pause
 def align(log_probs: Tensor, phones: Phones, words: Sequence[Word], costs: Costs) -> Alignment:
     """`log_probs` is (T, phones), on the CPU."""
     heard = free_phones(log_probs, phones)
-    found = _align(log_probs, heard, words, costs)
-    added = sum(take.word is None for take in found.extra)
-    if len(found.spoken) < len(words) and added >= max(2, len(found.spoken) / 6):
+    emissions = torch.cat([log_probs, _other_speech(log_probs, heard, costs)], dim=1)
+    takes = _search(emissions, heard, words, costs)
+    found, doubted = _settle(takes, heard, words), list(omissions.gaps(takes, len(words)))
+    if len(found.spoken) == len(words):
+        return found
+    if sum(take.word is None for take in found.extra) >= max(2, len(found.spoken) / 6):
         # Words missing here and extra ones there are more likely words said badly.
         wary = replace(costs, skip=3 * costs.skip, stop=3 * costs.stop, add=2 * costs.add)
-        return _align(log_probs, heard, words, wary)
-    return found
+        takes = _search(emissions, heard, words, wary)
+    for run in doubted if costs.skip_margins else ():
+        takes = omissions.reconsidered(takes, run, emissions, words, costs)
+    return _settle(takes, heard, words)
 
 
-def _align(
-    log_probs: Tensor, heard: list[Segment], words: Sequence[Word], costs: Costs
-) -> Alignment:
-    emissions = torch.cat([log_probs, _other_speech(log_probs, heard, costs)], dim=1)
-    takes = _absorb_fragments(_search(emissions, heard, words, costs), heard)
+def _settle(takes: list[Take], heard: list[Segment], words: Sequence[Word]) -> Alignment:
+    takes = _absorb_fragments([replace(take) for take in takes], heard)
     takes = _absorb_foreign(takes, words)
     said = _last_takes(takes)
     foreign = [take for take in said if words[take.word or 0].foreign]

@@ -31,12 +31,16 @@ class Costs:
     hold_frame: float | None = None  # of silence inside a vowel, where a language allows that
     add: float = 3.0
     skip: float = 4.5
-    skip_short: float = 6.0  # on top for two phones, and half for three: those get swallowed
+    # By which a skip of 1, 2, ... phones must win at a second look; none for no second look.
+    skip_margins: tuple[float, ...] = (5.5, 11.0, 8.0, 7.0, 14.0)
     skip_more: float = 1.5
     stop: float = 8.0
     abandon: float = 24.0  # stopping after some other speech
     repeat: float = 8.0
     repeat_more: float = 0.3  # each further word back
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "skip_margins", tuple(self.skip_margins))  # configs give a list
 
 
 class Unit(NamedTuple):
@@ -114,10 +118,9 @@ def _slips(
             (state, gaps[i - 1] + 4, EPSILON, -cost, NOTHING) for state, cost in ways_back.items()
         ]
     if not last:
-        short = {2: 1.0, 3: 0.5}.get(len(words[i].phones), 0.0)
         arcs += [
             (returning, onward, EPSILON, 0.0, role),
-            (gap, gaps[i + 1] + 3, EPSILON, -costs.skip - costs.skip_short * short, NOTHING),
+            (gap, gaps[i + 1] + 3, EPSILON, -costs.skip, NOTHING),
             (skipping, gaps[i + 1] + 3, EPSILON, -costs.skip_more, NOTHING),
             (gap, final, EPSILON, 0.0 if open_end else -costs.stop, NOTHING),
             (added, final, EPSILON, 0.0 if open_end else -costs.abandon, NOTHING),

@@ -11,15 +11,24 @@ from capt.scoring.evidence import FITS, STRESSES, TIMINGS, Evidence
 
 WORD_ASPECTS = ("accuracy", "stress", "total")
 SENTENCE_ASPECTS = ("accuracy", "fluency", "prosody", "total")
-CENTRE, SPREAD = 85.0, 20.0
+USUAL = 2.2  # the log odds of a mark of 90
+MARGIN = 2.0  # points past each end of the scale, so that finite log odds reach the ends
 
 
 class Grades(NamedTuple):
-    """On the scale of 0 to 100."""
+    """On the scale of 0 to 100 or, from one member, as the log odds of a `share` of it."""
 
     phone: Tensor  # (B, P)
     word: Tensor  # (B, W, WORD_ASPECTS)
     sentence: Tensor  # (B, SENTENCE_ASPECTS)
+
+
+def share(marks: Tensor) -> Tensor:
+    return (marks + MARGIN) / (100 + 2 * MARGIN)
+
+
+def as_marks(odds: Tensor) -> Tensor:
+    return (100 + 2 * MARGIN) * odds.sigmoid() - MARGIN
 
 
 class Block(nn.Module):
@@ -47,13 +56,15 @@ class Block(nn.Module):
 
 
 class Member(nn.Module):
+    """With no `inputs` it is blind to the encoder's features, and errs in other places."""
+
     def __init__(self, inputs: int, phones: int, width: int, depth: int, dropout: float) -> None:
         super().__init__()
         self.phone = nn.Embedding(phones, 2 * width)
         self.stress = nn.Embedding(STRESSES, width)
         for table in (self.phone, self.stress):
             nn.init.normal_(table.weight, std=0.3)
-        self.sound = nn.Linear(inputs, width)
+        self.sound = nn.Linear(inputs, width) if inputs else None
         self.numbers = nn.Linear(FITS + TIMINGS + 3 * phones, width)
         self.dropout = nn.Dropout(2 * dropout)
         self.blocks = nn.ModuleList(Block(width, dropout) for _ in range(depth))
@@ -72,8 +83,9 @@ class Member(nn.Module):
             evidence.native / 8 + 1,
             evidence.slot / 16 + 1,
         ]
-        x = self.dropout(self.sound(mixed)) * (1 + gain) + self.numbers(torch.cat(numbers, dim=2))
-        x = x + identity + self.stress(evidence.stress)
+        x = self.numbers(torch.cat(numbers, dim=2)) + self.stress(evidence.stress)
+        sound = self.dropout(self.sound(mixed)) if self.sound else 0.0
+        x = x + identity + sound * (1 + gain)
         for block in self.blocks:
             x = block(x, real)
         x = self.norm(x)
@@ -85,7 +97,7 @@ class Member(nn.Module):
         word = self.word_out(torch.cat([_mean(member, x), worst @ x], dim=2)).float()
         pooled = [_mean(real[:, None].float(), x), _mean(member.amax(2)[:, None], word)]
         sentence = self.sentence_out(torch.cat(pooled, dim=2))[:, 0].float()
-        return Grades(*(CENTRE + SPREAD * marks for marks in (phone, word, sentence)))
+        return Grades(*(USUAL + odds for odds in (phone, word, sentence)))
 
 
 class Grader(nn.Module):
@@ -99,13 +111,14 @@ class Grader(nn.Module):
         width: int,
         depth: int,
         members: int,
+        blind: int,
         dropout: float = 0.0,
     ) -> None:
         super().__init__()
-        self.settings = {"width": width, "depth": depth, "members": members}
+        self.settings = {"width": width, "depth": depth, "members": members, "blind": blind}
         self.mix = LayerMix(layers, inputs)
         self.members = nn.ModuleList(
-            Member(inputs, phones, width, depth, dropout) for _ in range(members)
+            Member(own, phones, width, depth, dropout) for own in [inputs] * members + [0] * blind
         )
 
     def each(self, evidence: Evidence, words: int | None = None) -> list[Grades]:
@@ -116,7 +129,7 @@ class Grader(nn.Module):
 
     def forward(self, evidence: Evidence, words: int | None = None) -> Grades:
         levels = zip(*self.each(evidence, words), strict=True)
-        return Grades(*(torch.stack(marks).mean(0).clamp(0, 100) for marks in levels))
+        return Grades(*(as_marks(torch.stack(odds)).mean(0).clamp(0, 100) for odds in levels))
 
 
 def _output(inputs: int, width: int, outputs: int) -> nn.Module:

@@ -34,18 +34,23 @@ false_alarms:  # thresholds are set for these rates on speech that was right
   off_script: 0.002
 grader:
   network:
-    width: 96
+    width: 80
     depth: 2
-    members: 3
+    members: 2
+    blind: 2  # further members, which do not see the encoder's features
     dropout: 0.1
+  noise:
+    voice: 0.5  # on the encoder's features, the same through a sentence
+    hidden: 0.15  # the share of phones whose features are left out
+    posteriors: 1.5  # nats
   shares:  # examples in an epoch, for each rated recording
     real: 0.45
     dictionary: 0.25
     degraded: 0.3
     native: 0.25
-  level_weights: [1.0, 1.0, 1.0]  # phone, word, sentence
+  level_weights: [1.3, 1.0, 0.8]  # phone, word, sentence
   learn_from_dev: true  # false keeps them out, and reports correlations on them
-  epochs: 8
+  epochs: 11
   batch_size: 32
-  learning_rate: 1.5e-3
+  learning_rate: 2e-3
   weight_decay: 0.1

@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 costs:
-  skip_short: 0.0
+  skip_margins: []
   pause_frame: 0.2  # a pause inside a syllable must not split it
   hold_frame: 0.2
 gaussians:

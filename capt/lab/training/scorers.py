@@ -16,7 +16,7 @@ from capt.lab.training.examples import UNNAMED, Example
 from capt.scoring.detector import Detector
 from capt.scoring.evidence import Evidence, collate
 from capt.scoring.gate import Gate
-from capt.scoring.grader import SPREAD, Grader
+from capt.scoring.grader import Grader, share
 from capt.text.phones import INVENTORIES
 
 Batch = tuple[Evidence, Tensor, Tensor, Tensor]  # and the targets of phones, words and sentences
@@ -68,9 +68,6 @@ def _phones(run: Run) -> int:
 
 
 class ScorerLearner(Learner):
-    def evidence(self, batch: Batch) -> Evidence:
-        return Evidence(*map(self.own, batch[0]))
-
     def known_mean(self, losses: Any, values: Tensor, targets: Tensor) -> Tensor:
         """This process's part of the mean loss over a whole batch's known targets."""
         own = self.own(targets)
@@ -88,16 +85,30 @@ class GraderLearner(ScorerLearner):
         self.seen: dict[str, list[Tensor]] = {}
 
     def training_step(self, batch: Batch) -> Tensor:
-        _, phones, words, sentences = batch
+        evidence, phones, words, sentences = batch
         targets = (phones[..., MARK], words, sentences)
+        own = Evidence(*map(self.own, self.disturbed(evidence)))
         errors = [
-            weight * self.known_mean(F.mse_loss, marks, target)
-            for grades in self.grader.each(self.evidence(batch), words.shape[1])
-            for weight, marks, target in zip(
+            weight * self.known_mean(F.binary_cross_entropy_with_logits, odds, share(target))
+            for grades in self.grader.each(own, words.shape[1])
+            for weight, odds, target in zip(
                 self.settings.level_weights, grades, targets, strict=True
             )
         ]
-        return self.whole(torch.stack(errors).sum() / SPREAD**2 / len(self.grader.members))
+        return self.whole(torch.stack(errors).sum() / len(self.grader.members))
+
+    def disturbed(self, evidence: Evidence) -> Evidence:
+        """Speakers are few, so each sentence gets another voice, and some phones lose theirs."""
+        noise, encoded = self.settings.noise, evidence.encoded.float()
+        encoded = encoded + noise.voice * torch.randn_like(encoded[:, :1])
+        hidden = torch.rand_like(encoded[..., :1, :1]) < noise.hidden
+        scores = {
+            name: own + noise.posteriors * torch.randn_like(own)
+            for name, own in evidence._asdict().items()
+            if name in ("posterior", "native", "slot")
+        }
+        encoded = self.grader.mix.mean.view(encoded.shape[2:]).where(hidden, encoded)
+        return evidence._replace(encoded=encoded, **scores)
 
     def validation_step(self, batch: Batch) -> None:
         evidence, phones, words, sentences = batch
@@ -153,7 +164,7 @@ class DetectorLearner(ScorerLearner):
         self.detector = Detector(phones, **settings.network)
 
     def training_step(self, batch: Batch) -> Tensor:
-        found, phones = self.detector(self.evidence(batch)), batch[1]
+        found, phones = self.detector(Evidence(*map(self.own, batch[0]))), batch[1]
         heard = phones[..., HEARD].where(phones[..., HEARD] > UNNAMED, torch.nan)
         return self.whole(
             self.known_mean(F.binary_cross_entropy_with_logits, found.wrong, phones[..., WRONG])

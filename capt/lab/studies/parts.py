@@ -1,0 +1,56 @@
+"""Agreement with the experts as the model's parts are added, one after another."""
+
+from collections.abc import Iterator
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
+import torch
+from torch import nn
+from tqdm import tqdm
+
+from capt import pipeline, text
+from capt.alignment.omissions import NEVER
+from capt.assessor import model_folder
+from capt.audio import Audio
+from capt.errors import InputError
+from capt.lab.cache import samples_of
+from capt.lab.run import Run
+from capt.lab.studies import material, models, speechocean
+from capt.model import Model
+
+
+@torch.no_grad()
+def study(run: Run) -> dict[str, Any]:
+    whole, recordings = Model.load(model_folder(run.cfg.model_dir)), material.learners(run)
+    cache, variants = models.features(run, whole, recordings), dict(_variants(whole))
+    results: dict[str, list[Any]] = {name: [] for name in variants}
+    for item in tqdm(recordings, "Scoring"):
+        heard = whole.hear(cache.get(item))
+        given = Audio(samples_of(item)), text.parse(item.pinned_text), heard
+        for name, model in variants.items():
+            results[name].append(pipeline.assess(model, *given))
+    return {
+        name: speechocean.correlations(speechocean.paired(recordings, own, phones=True))
+        for name, own in results.items()
+    }
+
+
+def _variants(whole: Model) -> Iterator[tuple[str, Model]]:
+    if not (whole.grader and whole.detector and whole.gate):
+        raise InputError(f"the model {whole.name} lacks a grader, a detector or a gate")
+    gate = deepcopy(whole.gate)
+    gate.threshold.fill_(torch.inf)
+    costs = replace(whole.costs, skip=NEVER, stop=NEVER, abandon=NEVER, skip_margins=())
+    bare = replace(whole, gate=gate, costs=costs)
+    yield "posteriors", replace(bare, grader=None, detector=None)
+    detector = deepcopy(whole.detector)
+    detector.thresholds.fill_(torch.inf)
+    seeing = whole.grader.settings["members"]
+    for name, members in (("one_member", 1), ("seeing_members", seeing), ("blind_members", None)):
+        grader = deepcopy(whole.grader)
+        grader.members = nn.ModuleList(list(grader.members)[:members])
+        yield name, replace(bare, grader=grader, detector=detector)
+    yield "detector", bare
+    yield "skipped_words", replace(whole, gate=gate)
+    yield "gate", whole
