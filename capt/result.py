@@ -1,6 +1,6 @@
 """What an assessment says. docs/result.md explains each field."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 FORMAT = 1
@@ -86,10 +86,16 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain lists and dicts, exactly as JSON holds them."""
-        fields = asdict(self)
+        fields = _plain(self)
         for word in fields["words"]:
-            for own in (word, *word["phones"]):
-                own["span"] = own["span"] and list(own["span"])
             if self.language != "zh":
                 del word["pinyin"], word["tone"]
         return {"format": FORMAT, **fields}
+
+
+def _plain(value: Any) -> Any:
+    """Like `asdict`, which spends most of its time copying numbers."""
+    if isinstance(value, list | tuple):
+        return [_plain(own) for own in value]
+    fields = value if isinstance(value, dict) else getattr(value, "__dict__", None)
+    return value if fields is None else {name: _plain(own) for name, own in fields.items()}

@@ -1,7 +1,7 @@
 """Make the recordings in examples/ and tests/recordings/ with Piper's LJ Speech and John voices.
 
 Both voices are trained on public-domain speech. Piper itself is GPL, and only this script uses it.
-It also needs SoX:
+It also needs SoX, and eSpeak NG for the one recording in Mandarin:
 
     pip install piper-tts && python scripts/make_recordings.py
 """
@@ -15,6 +15,7 @@ import torch
 from huggingface_hub import hf_hub_download
 from piper import PiperVoice, SynthesisConfig
 
+from capt import audio
 from capt.audio.encode import encode
 from capt.audio.signal import RATE, resample
 
@@ -45,7 +46,14 @@ def say(name: str, text: str) -> torch.Tensor:
     return torch.nn.functional.pad(0.7 * resample(samples, chunks[0].sample_rate), (RATE // 4,) * 2)
 
 
+def say_in_mandarin(pinyin: str) -> torch.Tensor:
+    command = ["espeak-ng", "-v", "cmn-latn-pinyin+f3", "-s", "120", "--stdout", pinyin]
+    return audio.load(subprocess.check_output(command)).samples
+
+
 def main() -> None:
+    tea = encode(say_in_mandarin("ta1 yao4 mai4 cha2"), "ogg", "libopus", RATE, 40_000)
+    (ROOT / "tests" / "recordings" / "tea.ogg").write_bytes(tea)
     for name, (speaker, text) in RECORDINGS.items():
         path = ROOT / f"{name}.ogg"
         path.parent.mkdir(exist_ok=True)

@@ -15,6 +15,11 @@ def assessor():
 
 
 @pytest.fixture(scope="session")
+def chinese():
+    return capt.load("zh")
+
+
+@pytest.fixture(scope="session")
 def shared_data():
     folder = ROOT.parent / "shared" / "data"
     if not folder.is_dir():

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 import torch
-from made import CLEAR, MISTAKE, samples, wav
+from made import CLEAR, MISTAKE, path, samples, wav
 from playwright.sync_api import expect, sync_playwright
 from served import serving
 
@@ -24,8 +24,8 @@ expect.set_options(timeout=30_000)
 
 
 @pytest.fixture(scope="module")
-def url(assessor):
-    with serving([assessor]) as (address, _):
+def url(assessor, chinese):
+    with serving([assessor, chinese]) as (address, _):
         yield address
 
 
@@ -86,3 +86,12 @@ def test_a_refused_microphone_is_explained_and_a_phone_fits(url):
         assert page.evaluate("() => document.documentElement.scrollWidth") <= 340
         page.set_input_files("#file", {"name": "a.wav", "mimeType": "audio/wav", "buffer": b"no"})
         expect(page.locator("#problem")).to_contain_text("could not be scored")
+
+
+def test_mandarin_shows_pinyin_and_the_pitch_over_the_expected_tone(url):
+    with opened(url) as page:
+        page.fill("#text", "他要买茶")
+        page.set_input_files("#file", path("tea"))
+        page.locator("#passage button", has_text="mǎi").click()
+        expect(page.locator("#word")).to_contain_text("sounded like tone 4")
+        expect(page.locator("#word svg path")).to_have_count(2)

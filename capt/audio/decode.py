@@ -99,8 +99,7 @@ def _decode(file: BinaryIO, name: str) -> Audio:
         options["ignore_length"] = "1"
     faults: list[Exception] = []
     try:
-        _refuse_long(file, options, name)
-        with _open(file, options, name) as container:
+        with _open_unless_long(file, options, name) as container:
             frames = _frames(container, faults)
             first = next(frames, None)
             if first is None:
@@ -134,17 +133,18 @@ def _open(file: BinaryIO, options: dict[str, str], name: str) -> Any:
     return container
 
 
-def _refuse_long(file: BinaryIO, options: dict[str, str], name: str) -> None:
+def _open_unless_long(file: BinaryIO, options: dict[str, str], name: str) -> Any:
     """Add up packet lengths without decoding: headers lie, and hours of silence fit in a few kB."""
-    seconds = 0.0
-    with _open(file, options, name) as container:
-        if 0 < (container.duration or 0) < 60 * av.time_base:
-            return  # if that is a lie, decoding stops at the limit
+    seconds, container = 0.0, _open(file, options, name)
+    if 0 < (container.duration or 0) < 60 * av.time_base:
+        return container  # if that is a lie, decoding stops at the limit
+    with container:
         for packet in _packets(container, []):
             if packet.duration and packet.time_base:
                 # One long packet is a gap in the time stamps, not sound.
                 seconds += min(packet.duration * float(packet.time_base), 10.0)
                 _check_length(seconds, name)
+    return _open(file, options, name)
 
 
 def _packets(container: Any, faults: list[Exception]) -> Iterator[Any]:

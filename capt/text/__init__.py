@@ -1,5 +1,7 @@
 """Text to a script: its written words, and every way that each may be said."""
 
+from functools import lru_cache
+
 from capt.errors import InputError
 from capt.text import english, mandarin
 from capt.text.script import Script, Word
@@ -20,10 +22,15 @@ def parse(text: str, language: str | None = None) -> Script:
         raise InputError(
             "the text is Mandarin, but the model is for English; choose the language zh"
         )
-    words = _WORDS[language or language_of(text)](_checked(text))
+    words = _words(_checked(text), language or language_of(text))
     if not words:
         raise InputError("the text has no words to read")
     return Script(text, words)
+
+
+@lru_cache(32)  # a text is checked before its audio is read, and parsed again to be scored
+def _words(text: str, language: str) -> tuple[Word, ...]:
+    return _WORDS[language](text)
 
 
 def _checked(text: str) -> str:

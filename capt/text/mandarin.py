@@ -26,6 +26,8 @@ _CITED = {"一": ("yi", 1), "不": ("bu", 4)}  # dictionaries list some of their
 
 def is_mandarin(text: str) -> bool:
     """Whether characters or pinyin with tones make up a fair part of a text."""
+    if text.isascii() and not re.search(r"\d", text):
+        return False
     ours = theirs = 0
     for token in _TOKEN.finditer(_plain(text)):
         word = token["word"] or token["pinned"] or ""
