@@ -45,13 +45,12 @@ def load(
 
 
 def model_folder(model: Name, shipped_only: bool = False) -> Path:
-    code = (
-        re.fullmatch(r"([a-z]{2})([-_][a-z]{2})?", model.lower())
-        if isinstance(model, str)
-        else None
+    tag = isinstance(model, str) and re.fullmatch(
+        r"[a-z]{2}([-_]han[st])?([-_][a-z]{2})?", model.lower()
     )
-    if code and (storage.SHIPPED / code[1]).is_dir():
-        return storage.SHIPPED / code[1]
+    code = texts.language_named(tag[0]) if tag else None
+    if code and (storage.SHIPPED / code).is_dir():
+        return storage.SHIPPED / code
     if shipped_only or (code and not Path(model).is_dir()):
         raise InputError(f"capt has no model for the language {model!r}; it ships en and zh")
     return Path(model)

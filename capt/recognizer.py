@@ -22,6 +22,8 @@ from capt.scoring import gate
 from capt.scoring.evidence import gather, stretches
 from capt.text import Script
 from capt.text.phones import SILENCE
+from capt.text.script import Pronunciation
+from capt.tones.syllables import syllables
 
 # Nats for each word of a loop, in unclear speech and in clear: the best on development speakers.
 PENALTIES = (24.0, 12.0)
@@ -53,10 +55,29 @@ class Recognizer:
             return Recognition(None, 0.0)
         found = self.grammars[pipeline.is_clear(heard)].decode(self.emissions(audio, heard))
         said = [self.scripts[index] for index in found.entries]
+        if self.model.tones:
+            said = self.by_tones(said, audio, heard)
         words = tuple(word for script in said for word in script.words)
         text = " ".join(script.text for script in said)
         confidence = confidence_in(self.model, words, heard) if said else 0.0
         return Recognition(text if confidence >= 0.5 else None, round(confidence, 3))
+
+    def by_tones(self, said: list[Script], audio: Audio, heard: Heard) -> list[Script]:
+        """The grammar knows only sounds. Of entries that sound the same, the tones choose."""
+        for at, script in enumerate(said):
+            twins = [own for own in self.scripts if _sounds(own) == _sounds(script)]
+            if len(twins) > 1:
+                tries = [[*said[:at], own, *said[at + 1 :]] for own in twins]
+                said = max(tries, key=lambda own: self._tone_score(own, audio, heard))
+        return said
+
+    def _tone_score(self, said: list[Script], audio: Audio, heard: Heard) -> float:
+        words = [word for script in said for word in script.words]
+        takes = pipeline.aligned(self.model, words, heard).spoken
+        if not takes or not self.model.tones:
+            return 0.0
+        tones = self.model.tones(syllables(takes, words), audio.samples, heard.features)
+        return sum(tone.score for tone in tones)
 
     def emissions(self, audio: Audio, heard: Heard) -> Tensor:
         own = scaled(self.model.hmms, heard.emissions)
@@ -68,6 +89,10 @@ class Recognizer:
         features = heard.features if shared else self.first.encoder([audio.samples])[0]
         other = scaled(self.first.hmms, self.first.hear(features).emissions)
         return torch.cat([own, other + self.accent.offset], 1)
+
+
+def _sounds(script: Script) -> list[Pronunciation]:
+    return [word.phones for word in script.words]
 
 
 def open_pack(model: Model, l1: str) -> tuple[Accent, Model]:

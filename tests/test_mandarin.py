@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from made import path
+from made import CLEAR, WEATHER, path
 
 from capt.app.cli import main
 from capt.lab import corpora
@@ -50,3 +50,18 @@ def test_held_out_native_words_pass(chinese, shared_data):
     results = chinese.score_many((item.audio, item.text) for item in held)
     passed = [word.status == "ok" for result in results for word in written(result)]
     assert sum(passed) > 0.85 * len(passed)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_tones_choose_between_answers_with_the_same_sounds(chinese, order):
+    assert chinese.recognize(TEA, ["他要买茶", "他要卖茶"][::order]).text == "他要卖茶"
+
+
+def test_a_row_in_another_language_is_named_and_costs_no_other(tmp_path):
+    rows = [f"{TEA},他要卖茶,zh", f"{TEA},30,zh-CN", f"{CLEAR},{WEATHER},en", f"{TEA},茶,zh-HK"]
+    (tmp_path / "in.csv").write_text("\n".join(["audio,text,lang", *rows]), encoding="utf-8")
+    for options in (["--model", "en"], ["--rules", "zh"]):
+        command = ["batch", str(tmp_path / "in.csv"), "--out", str(tmp_path / "out.jsonl")]
+        assert main([*command, *options]) == 1
+        lines = (tmp_path / "out.jsonl").read_text(encoding="utf-8").splitlines()
+        assert ["error" in json.loads(line) for line in lines] == [True, True, False, True]

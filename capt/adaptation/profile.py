@@ -76,7 +76,10 @@ class Profile:
             OverflowError,
             RecursionError,
         ) as error:
-            raise InputError(f"{path} is not a profile that `capt profile` wrote") from error
+            cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)[:80]
+            raise InputError(
+                f"{path} is not a profile that `capt profile` wrote: {cause}"
+            ) from error
         raise InputError(f"{path} has profile format {version}; upgrade capt to read it")
 
     @classmethod

@@ -32,10 +32,11 @@ class Job:
 
     def many(self, path: Path, encoding: str | None) -> int:
         """The exit status. A bad grammar stops the run; a bad recording is only its own row."""
+        self.assessor.recognize(([0.0], audio.RATE), self.choices, words=self.words, l1=self.l1)
         failed = False
         for row in read_rows(path, encoding, with_texts=False):
             try:
-                recording = audio_of(row)
+                recording = audio_of(row, self.assessor.language)
             except InputError as error:
                 failed = True
                 line = {"id": row.id, "text": None, "confidence": 0.0, "error": str(error)}

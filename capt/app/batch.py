@@ -64,7 +64,12 @@ class Job:
 
     def check(self, rows: list[Row]) -> None:
         """A bad setting stops the run, and is not every row's error."""
-        self.score(self.model or main_language(rows, self.lang), [])
+        try:
+            self.score(self.model or main_language(rows, self.lang), [])
+        except InputError:
+            if self.model or len(found := _languages(rows, self.lang)) < 2:
+                raise
+            self.score(found.most_common()[1][0], [])  # rules or a profile fit one language
 
     def item(self, key: str, row: Row) -> Item:
         """Raises the row's error, if it has any."""
@@ -122,11 +127,16 @@ def run(rows: list[Row], out: Path, job: Job) -> int:
 
 def main_language(rows: list[Row], lang: str | None) -> str:
     """That of most rows."""
+    found = _languages(rows, lang)
+    return max(found, key=found.__getitem__, default=lang or "en")
+
+
+def _languages(rows: list[Row], lang: str | None) -> Counter[str]:
     found: Counter[str] = Counter()
     for row in rows[:200]:
         with suppress(InputError):
             found[_language(row, lang)] += 1
-    return max(found, key=found.__getitem__, default=lang or "en")
+    return found
 
 
 def _language(row: Row, lang: str | None) -> str:
@@ -202,12 +212,14 @@ def _recording(row: Row, language: str) -> audio.Audio:
     """Raises the row's error, if it has any."""
     if not row.error:
         text.parse(row.text, language)
-    return audio_of(row)
+    return audio_of(row, language)
 
 
-def audio_of(row: Row) -> audio.Audio:
+def audio_of(row: Row, language: str) -> audio.Audio:
     if row.error or row.audio is None:
         raise InputError(row.error)
+    if row.lang and text.language_named(row.lang) != language:
+        raise InputError(f"the row's language is {row.lang}, but the model is for {language}")
     if not row.excerpt:
         return audio.load(row.audio)
     whole = _whole(row.audio, _stamp(row.audio))

@@ -140,7 +140,9 @@ def _profile(args: argparse.Namespace) -> int:
     earlier = capt.Profile.load(args.out) if args.add else None
     from capt.app import batch, patterns
 
-    assessor = _assessor(args, batch.main_language(rows, args.lang))
+    assessor = _assessor(
+        args, earlier.language if earlier else batch.main_language(rows, args.lang)
+    )
     profile = assessor.profile(batch.usable_pairs(rows, assessor.language), learner=earlier)
     profile.save(args.out)
     if args.html:

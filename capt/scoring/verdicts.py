@@ -20,6 +20,7 @@ FLAGGED = 79.0  # the most that a flagged phone scores
 CERTAIN = 30.0  # and what it scores when the detector has no doubt,
 DOUBT = 7.0  # which is this far, in log odds, past its threshold
 FAILED = 45.0  # a grade under this flags a phone by itself
+WRONG_TONE = 59.0  # the most that its syllable scores
 WORD_FLOOR = 62.0  # what a word can keep when one of its phones scores 0
 
 
@@ -44,14 +45,15 @@ def spoken_words(takes: list[Take], words: Sequence[Word], marks: Marks) -> Iter
 def with_tone(
     word: result.Word, readings: Sequence[Syllable], tone: result.Tone | None
 ) -> result.Word:
-    """A tone is half of a syllable."""
+    """A tone is half of a syllable, and a wrong one fails it."""
     reading = next(
         (r for r in readings if tone and tone.expected in (*r.spoken, r.tone)), readings[0]
     )
     word = replace(word, pinyin=f"{reading.base}{reading.tone}", tone=tone)
     if tone is None or word.scores.total is None:
         return word
-    score = points(min(word.scores.total, (word.scores.total + tone.score) / 2))
+    most = word.scores.total if tone.status == "ok" else min(word.scores.total, WRONG_TONE)
+    score = points(min(most, (word.scores.total + tone.score) / 2))
     status = word.status if tone.status == "ok" else "mispronounced"
     return replace(word, status=status, scores=result.WordScores(score, score, None))
 

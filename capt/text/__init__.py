@@ -6,7 +6,7 @@ from capt.errors import InputError
 from capt.text import english, mandarin
 from capt.text.script import Script, Word
 
-__all__ = ["MAX_CHARACTERS", "Script", "Word", "language_of", "parse"]
+__all__ = ["MAX_CHARACTERS", "Script", "Word", "language_named", "language_of", "parse"]
 
 MAX_CHARACTERS = 50_000
 _WORDS = {"en": english.words, "zh": mandarin.words}
@@ -14,6 +14,12 @@ _WORDS = {"en": english.words, "zh": mandarin.words}
 
 def language_of(text: str) -> str:
     return "zh" if mandarin.is_mandarin(_checked(text)) else "en"
+
+
+def language_named(tag: str) -> str:
+    """`en-US` -> `en`. The Chinese of Hong Kong and Macau is Cantonese."""
+    code, *rest = tag.lower().replace("_", "-").split("-")
+    return "yue" if code == "zh" and {"hk", "mo", "yue"} & set(rest) else code
 
 
 def parse(text: str, language: str | None = None) -> Script:

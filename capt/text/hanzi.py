@@ -1,5 +1,6 @@
 """Chinese characters to words, and words to their readings before sandhi."""
 
+import re
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
@@ -19,12 +20,13 @@ _ALONE = table(
     "散=sàn,sǎn 盛=shèng,chéng 缝=fèng,féng 磨=mó,mò 担=dān,dàn 闷=mēn,mèn 扇=shàn,shān "
     "钉=dīng,dìng 铺=pū,pù 圈=quān,juàn 涨=zhǎng,zhàng 挑=tiāo,tiǎo 称=chēng 划=huá,huà "
     "吐=tǔ,tù 晕=yūn,yùn 饮=yǐn 兴=xīng,xìng 降=jiàng,xiáng 都=dōu 啊=a,ā,á,ǎ,à 呀=ya,yā "
-    "哦=ó,ò,o 喂=wèi,wéi 切=qiē,qiè 冲=chōng,chòng 率=lǜ,shuài 片=piàn,piān 分=fēn 相=xiāng,xiàng"
+    "中=zhōng,zhòng 哦=ó,ò,o "
+    "喂=wèi,wéi 切=qiē,qiè 冲=chōng,chòng 率=lǜ,shuài 片=piàn,piān 分=fēn 相=xiāng,xiàng"
 )
 _ALSO = table("谁=shéi,shuí 这=zhè,zhèi 那=nà,nèi 哪=nǎ,něi 血=xuè,xiě,xuě 熟=shú,shóu 嗯=èn,én,ēn")
 _OFTEN_LIGHT = "上下里来去过个边面头"  # after another syllable, these may lose their tone
 _ALWAYS_LIGHT = "的了吗呢吧子们着么得地"
-_RARELY_MEANT = {"都会": "dōu huì", "得了": "dé le"}
+_RARELY_MEANT = {"都会": "dōu huì", "得了": "dé le", "多重": "duō zhòng", "中了": "zhòng le"}
 
 
 def simplified(text: str) -> str:
@@ -37,6 +39,8 @@ def words(run: str) -> Iterator[str]:
     """Cut a run of simplified characters into words that the dictionaries know, or characters."""
     import rjieba
 
+    # Traditional 著 is 着 too, and the converter leaves that open.
+    run = re.sub("著", lambda at: "著" if _in_a_word(run, at.start()) else "着", run)
     for word in rjieba.cut(run):
         while word:
             size = next(
@@ -44,6 +48,15 @@ def words(run: str) -> Iterator[str]:
             )
             yield word[:size]
             word = word[size:]
+
+
+def _in_a_word(run: str, at: int) -> bool:
+    return any(_listed(run[start : start + 2]) for start in (max(at - 1, 0), at))
+
+
+def er_after(char: str) -> Readings:
+    """The readings of a 儿 that is left over: a suffix, unless it makes a word such as 女儿."""
+    return readings(char + "儿", False)[1] if _listed(char + "儿") else [("er", NEUTRAL)]
 
 
 def readings(word: str, after_another: bool) -> list[Readings]:
@@ -63,6 +76,12 @@ def _with_light_tones(word: str, at: int, options: Readings, after_another: bool
     char = word[at]
     if not options or char == "儿":
         return options
+    if char == "得" and 0 < at < len(word) - 1:  # 看得见
+        return [("de", NEUTRAL), *options]
+    if word == "啊" and after_another:
+        return [own for own in options if own[1] != 3]
+    if char == "行" and at and word[at - 1] in "一两三四五六七八九十几":
+        return [("hang", 2), *options]
     if char in _OFTEN_LIGHT and at == len(word) - 1 and (at or after_another):
         return [*options, (options[0][0], NEUTRAL)]
     if at and char not in _ALWAYS_LIGHT and char != word[at - 1] and options[0][1] == NEUTRAL:

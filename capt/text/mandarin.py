@@ -21,6 +21,10 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _BREAK = re.compile(r"[.,;:!?—–…()\n。、]")
+# With a tone number, or a mark that other languages hardly use.
+_MEANT_AS_PINYIN = re.compile(r"[A-Za-z][a-zü]*?(?<=[aeiouvü])[a-zü]*[1-5]|.*[āēīōūǖǎěǐǒǔǚǘǜ].*")
+_AFTER_TWO = "百千万亿点元度美欧英到"  # before one of these, or at the end, 2 may be liǎng
+_MUST = "我你他她它您们咱也还总都就可只准"  # after one of these, 得 may be děi
 _CITED = {"一": ("yi", 1), "不": ("bu", 4)}  # dictionaries list some of their sandhi
 
 
@@ -31,13 +35,19 @@ def is_mandarin(text: str) -> bool:
     ours = theirs = 0
     for token in _TOKEN.finditer(_plain(text)):
         word = token["word"] or token["pinned"] or ""
-        syllables = [pinyin.split(own) for own in word.replace(",", " ").split()]
-        toned = all(syllables) and any(s[0][1] for own in syllables for s in own or ())
-        # B2 and AA1 are no pinyin, and café only looks like it.
-        toned = toned and not word.isupper() and not word.endswith("fé")
+        parts = word.replace(",", " ").split()
+        syllables = [pinyin.split(own) for own in parts]
+        toned = all(syllables) and any(map(_has_tones, parts))
         ours += bool(token["han"]) + toned
-        theirs += bool(word) and not toned and not (token["word"] and all(syllables))
+        unsure = token["word"] and (all(syllables) or _MEANT_AS_PINYIN.fullmatch(word))
+        theirs += bool(word) and not toned and not unsure
     return ours > 0 and (2 * ours >= theirs if re.search(f"[{_HAN}]", text) else ours > theirs)
+
+
+def _has_tones(word: str) -> bool:
+    """B2 and AA1 are no pinyin, and café only looks like it."""
+    toned = any(tone for (_, tone), _, _ in pinyin.split(word) or ())
+    return toned and not word.isupper() and not word.endswith("fé")
 
 
 def words(text: str) -> tuple[Word, ...]:
@@ -50,13 +60,21 @@ def words(text: str) -> tuple[Word, ...]:
     for is_phrase, run in groupby(_phrases(_with_erhua(slots)), bool):
         phrase = [slot for slot in run if slot] if is_phrase else []
         found += [_word(text, *own) for own in zip(phrase, spoken_tones(phrase), strict=True)]
-    if found and all(word.foreign for word in found):
+    foreign = [word.foreign for word in found]
+    # Some words of any language look like pinyin without tones, and numbers belong to all.
+    if any(foreign) and (all(foreign) or not any(_surely_mandarin(slot, text) for slot in slots)):
         raise InputError("the text has no Chinese characters, and no pinyin with tones")
     return tuple(found)
 
 
+def _surely_mandarin(slot: Slot, text: str) -> bool:
+    written = text[slot.span[0]].isalpha()
+    return written and bool(slot.char or slot.pinned or slot.tones - {NEUTRAL})
+
+
 def _plain(text: str) -> str:
     """Full-width and compatibility forms as plain ones, character for character."""
+    text = re.sub("(?<=[a-zü])[¹²³⁴⁵]", lambda raised: str(unicodedata.digit(raised[0])), text)
     folded = (unicodedata.normalize("NFKC", char) for char in text)
     return "".join(
         str(unicodedata.decimal(old))
@@ -75,6 +93,7 @@ def _slots(text: str) -> list[Slot]:
     simple = hanzi.simplified(re.sub("[\0\ud800-\udfff]", " ", plain))
     tokens, slots = list(_TOKEN.finditer(plain)), []
     in_characters = any(token["han"] for token in tokens)
+    has_tones = any(_has_tones(token["word"] or "") for token in tokens)
     for token, following in zip(tokens, [*tokens[1:], None], strict=False):
         start, end = token.span()
         if token["han"]:
@@ -82,9 +101,9 @@ def _slots(text: str) -> list[Slot]:
         elif token["number"]:
             slots += _number(token, simple[end:].lstrip()[:1], simple[:start].rstrip()[-1:])
         elif token["word"] and slots and slots[-1].options and token[0] in ("r", "r5"):
-            slots.append(Slot("儿", (start, end), [("er", NEUTRAL)], pinned=True))
+            slots.append(Slot("儿", (start, end), [("er", NEUTRAL)]))
         elif token["word"]:
-            slots += _spelt(token[0], start, in_characters)
+            slots += _spelt(token[0], start, in_characters, has_tones)
         else:
             slots += _pinned(token, simple)
         slots[-1].before_break = bool(_BREAK.search(plain[end : following and following.start()]))
@@ -93,7 +112,7 @@ def _slots(text: str) -> list[Slot]:
 
 def _number(token: re.Match[str], following: str, preceding: str) -> list[Slot]:
     """Every syllable of an amount has the whole number's place, and a digit in a row its own."""
-    said, in_a_row = numerals.in_characters(token[0], following)
+    said, in_a_row = numerals.in_characters(token[0], following, preceding)
     places = [token.start() + at for at, char in enumerate(token[0]) if char.isdigit()]
     slots = []
     for at, char in enumerate(said):
@@ -101,21 +120,28 @@ def _number(token: re.Match[str], following: str, preceding: str) -> list[Slot]:
         slot, ordinal = Slot(char, span, []), preceding == "第" or following in set("月日号楼")
         if in_a_row and char == "一":
             slot.options, slot.pinned = [("yi", 1), ("yao", 1)], True
-        elif char == "二" and not (in_a_row or ordinal) and said[at + 1 : at + 2] in "百千万亿点":
+        elif char == "二" and not (in_a_row or ordinal) and said[at + 1 : at + 2] in _AFTER_TWO:
             both = [("liang", 3), ("er", 4)]
-            slot.options = [] if said[at - 1 : at] == "十" else both[:: 1 if following else -1]
+            slot.options = (
+                []
+                if said[at - 1 : at] == "十"
+                else both[:: 1 if following or said[at + 1 :] else -1]
+            )
         slots.append(slot)
     return slots
 
 
-def _spelt(word: str, start: int, in_characters: bool) -> list[Slot]:
-    """Among characters, only what has a tone and is not in capitals is pinyin."""
+def _spelt(word: str, start: int, in_characters: bool, has_tones: bool) -> list[Slot]:
+    """A word without tones is foreign among characters, and so is a name among toned pinyin."""
     syllables = pinyin.split(word) or []
     toned = any(tone for (_, tone), _, _ in syllables)
-    if not syllables or (in_characters and (word.isupper() or not toned)):
+    name = has_tones and not toned and word[0].isupper() and len(syllables) > 1
+    if not syllables or name or (in_characters and not _has_tones(word)):
         slip = re.fullmatch(r"([a-zü]+)([6-9]|\d\d)", word.lower())
         if not in_characters and slip and pinyin.split(slip[1]):
             raise InputError(f"{word!r} has no such tone; tones are 1 to 4, and 5 for neutral")
+        if not in_characters and _MEANT_AS_PINYIN.fullmatch(word):
+            raise InputError(f"{word!r} is not pinyin; check its spelling")
         return [Slot("", (start, start + len(word)), [])]
     return [
         Slot("", (start + a, start + b), [(base, tone or NEUTRAL)], joined=b < len(word))
@@ -156,7 +182,9 @@ def _look_up(run: list[Slot], text: str) -> None:
             if slot.char in _CITED:
                 options = [_CITED[slot.char], *(own for own in options if own[1] == NEUTRAL)]
             elif word == "儿" and at:
-                options = [("er", NEUTRAL)]
+                options = hanzi.er_after(run[at - 1].char)
+            elif word == "得" and at and run[at - 1].char not in _MUST:
+                options = [own for own in options if own != ("dei", 3)]
             slot.options, slot.joined = slot.options or options, k + 1 < len(word)
             if not slot.options:
                 char = text[slice(*slot.span)]
@@ -169,7 +197,7 @@ def _with_erhua(slots: list[Slot]) -> list[Slot]:
     kept: list[Slot] = []
     for slot in slots:
         last = kept[-1] if kept else None
-        suffix = slot.char == "儿" and ("er", NEUTRAL) in slot.options
+        suffix = slot.char == "儿" and not slot.pinned and ("er", NEUTRAL) in slot.options
         if not suffix or not last or last.before_break or slot.span[0] - last.span[1] > 1:
             kept.append(slot)
         elif last.options and all(pinyin.phones(base + "r") for base, _ in last.options):

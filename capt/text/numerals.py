@@ -3,23 +3,26 @@
 import re
 
 PATTERN = (
-    r"\d{1,2}:\d\d(?!\d) | \d{1,4}/\d{1,4}(?![\d/]) | \d+(?:-\d{3,})+"
+    r"\d{4}[-/]\d\d?[-/]\d\d?(?![\d-]) | [1-9]\d{0,3}[-~–][1-9]\d{0,3}(?![\d.-])%?"
+    r"| \d{1,2}:\d\d(?!\d) | \d{1,4}/\d{1,4}(?![\d/]) | \d+(?:-\d{3,})+"
     r"| (?:(?<![\dA-Za-z%])-)? [¥$€£]? (?:\d{1,3}(?:,\d{3})+(?!\d)|\d+) (?:\.\d+)? (?:%|℃|°C?)?"
 )
 _DIGITS = "零一二三四五六七八九"
 _MONEY = {"¥": "元", "$": "美元", "€": "欧元", "£": "英镑"}
-_MEASURED = "个元块万亿人米"  # a long number before one of these is an amount
+_MEASURED = set(
+    "个元块万亿人米名位本张件次条只公多岁字斤克分秒天台辆家"
+)  # a long number before one of these is an amount
 
 
-def in_characters(number: str, following: str) -> tuple[str, bool]:
+def in_characters(number: str, following: str, preceding: str) -> tuple[str, bool]:
     """The characters, and whether they are digits in a row, as in a year or a telephone number."""
+    if date := re.fullmatch(r"(\d{4})[-/](\d\d?)[-/](\d\d?)", number):
+        return f"{_one_by_one(date[1])}年{_cardinal(date[2])}月{_cardinal(date[3])}日", False
+    if span := re.fullmatch(r"([1-9]\d{0,3})[-~–]([1-9]\d{0,3})(%?)", number):
+        ends = [in_characters(own, following, "")[0] for own in (span[1], span[2])]
+        return "百分之" * bool(span[3]) + "到".join(ends), False
     plain = number.replace("-", "")
-    if plain.isdigit() and (
-        "-" in number[1:]
-        or (len(plain) == 4 and following == "年")
-        or (len(plain) > 1 and plain[0] == "0")
-        or (len(plain) >= 7 and not (following and following in _MEASURED))
-    ):
+    if plain.isdigit() and ("-" in number[1:] or _in_a_row(number, following, preceding)):
         return _one_by_one(plain), True
     if ":" in number:
         hours, minutes = map(int, number.split(":"))
@@ -35,6 +38,16 @@ def in_characters(number: str, following: str) -> tuple[str, bool]:
     return (("零下" if unit not in "%" else "负") if sign else "") + said + _MONEY.get(
         money, ""
     ), False
+
+
+def _in_a_row(digits: str, following: str, preceding: str) -> bool:
+    if len(digits) < 2 or following in _MEASURED or not digits.isdigit():
+        return False
+    if len(digits) == 4 and following == "年":
+        return digits == "2000" or not digits.endswith("000")  # 5000年 is a length of time
+    year = 1900 < int(digits[:5]) < 2100 and not digits.endswith("00")
+    label = len(digits) > 2 and (following in ("房", "室") or preceding == "打")
+    return year or label or digits[0] == "0" or len(digits) >= 7
 
 
 def _one_by_one(digits: str) -> str:

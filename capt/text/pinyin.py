@@ -49,21 +49,25 @@ def split(word: str) -> list[tuple[Spelling, int, int]] | None:
                 letters += piece
                 tones.append(0)
                 places.append(at)
-    cuts = _cuts(letters, tuple(tones), 0) if len(letters) <= 100 else None
+    if len(letters) > 100:
+        return None
+    cuts = _cuts(letters, tuple(tones), 0, True)
+    if cuts is None and sum(map(bool, tones)) > 1:  # the marks tell what an apostrophe would
+        cuts = _cuts(letters, tuple(tones), 0, False)
     ends = [*places, len(word)]
     return None if cuts is None else [(own, ends[a], ends[b]) for own, a, b in cuts]
 
 
 @lru_cache(4096)
 def _cuts(
-    letters: str, tones: tuple[int, ...], at: int
+    letters: str, tones: tuple[int, ...], at: int, strict: bool
 ) -> tuple[tuple[Spelling, int, int], ...] | None:
     """Longest first. Inside a word, a syllable that starts with a vowel needs an apostrophe."""
     if at == len(letters):
         return ()
     if letters[at] in "'’-":
-        return _cuts(letters, tones, at + 1)
-    if at and letters[at] in "aeo" and letters[at - 1].isalpha():
+        return _cuts(letters, tones, at + 1, strict)
+    if strict and at and letters[at] in "aeo" and letters[at - 1].isalpha():
         return None
     for end in range(min(at + 8, len(letters)), at, -1):
         match = re.fullmatch(r"([a-z]+)([0-5]?)(r?)5?", letters[at:end])
@@ -72,7 +76,11 @@ def _cuts(
             continue
         marks += [int(match[2]) or NEUTRAL] if match[2] else []
         syllable = re.sub(r"(?<=[jqxy])v", "u", re.sub(r"(?<=[nl])ue", "ve", match[1])) + match[3]
-        if len(marks) < 2 and phones(syllable) and (rest := _cuts(letters, tones, end)) is not None:
+        if (
+            len(marks) < 2
+            and phones(syllable)
+            and (rest := _cuts(letters, tones, end, strict)) is not None
+        ):
             return (((syllable, marks[0] if marks else 0), at, end), *rest)
     return None
 

@@ -7,6 +7,8 @@ from capt.text.pinyin import NEUTRAL, Spelling
 _NUMERALS = set("零〇一二三四五六七八九十")
 _COUNTING = _NUMERALS | set("第初百千万之点期周")  # after one of these, 一 is a mere numeral
 _DATES = set("月日号年楼层班级点线流等")  # before one of these, it may be an ordinal
+_EITHER_AFTER, _EITHER_BEFORE = set("同高大比"), set("送路单")  # 同一个 changes, and 高一 does not
+_RESULTS = set("到了起动完见懂出下上清住")  # before one of these, 不 may be light, as in 找不到
 
 
 @dataclass
@@ -50,7 +52,8 @@ def _spoken(
     if option == ("bu", 4) and slot.char in ("不", ""):
         # In pinyin it may as well be 部, which never changes.
         changed = [2 if tone == 4 else 4 for tone in _underlying(after)] + [4] * (not slot.char)
-        return _unique(changed + [NEUTRAL] * _between_twins(before, after))
+        light = _between_twins(before, after) or bool(before.char and after.char in _RESULTS)
+        return _unique(changed + [NEUTRAL] * light)
     return _third(before, slot, after, beyond) if option[1] == 3 else (option[1],)
 
 
@@ -64,6 +67,8 @@ def _yi(before: Slot, slot: Slot, after: Slot) -> tuple[int, ...]:
         return (1,)
     if after.char in _NUMERALS or before.char in _COUNTING or after.char in _DATES:
         return _unique([1, *changed] if after.char not in "年点" else [*changed, 1])
+    if before.char in _EITHER_AFTER or after.char in _EITHER_BEFORE:
+        return _unique([*changed, 1])
     if before.joined and not slot.joined:  # the end of a word, as in 统一
         return (1,)
     return _unique(changed + [NEUTRAL] * _between_twins(before, after))

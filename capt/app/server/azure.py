@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ PATH = "/speech/recognition/conversation/cognitiveservices/v1"
 HEADER = "Pronunciation-Assessment"
 TICKS = 10_000_000  # in a second
 MISPRONOUNCED = 60
+_PIN = re.compile(r"\[([^\[\]]*)\]\([^()]*\)")
 STATUSES = {"ok": "Success", "no_speech": "InitialSilenceTimeout", "off_script": "NoMatch"}
 CHOICES = {  # the default first
     "GradingSystem": ("FivePoint", "HundredMark"),
@@ -66,7 +68,9 @@ def reply(result: Result, settings: Settings) -> dict[str, Any]:
     miscue, scores = settings.has("EnableMiscue"), result.scores
     words = [word for word in result.words if miscue or word.status != "inserted"]
     said = [word for word in words if word.start is not None]
-    lexical = " ".join(word.text.lower() for word in said)
+    # A Mandarin number has an entry for each of its syllables.
+    once = {word.span or word.start: word.text.lower() for word in said}
+    lexical, shown = " ".join(once.values()), _PIN.sub(r"\1", result.text)
     marks: dict[str, float | None] = {"AccuracyScore": scores.accuracy}
     if settings.has("Dimension"):
         marks |= {
@@ -79,12 +83,12 @@ def reply(result: Result, settings: Settings) -> dict[str, Any]:
     best: dict[str, Any] = {
         "Confidence": round(scores.accuracy * scores.completeness / 1e4, 3),
         **dict.fromkeys(("Lexical", "ITN", "MaskedITN"), lexical),
-        "Display": result.text,
+        "Display": shown,
         **{name: settings.score(score) for name, score in marks.items() if score is not None},
     }
     if settings.chosen["Granularity"] != "FullText":
         best["Words"] = [_word(word, settings) for word in words]
-    about = {"DisplayText": result.text, "SNR": result.measures["snr"] or 0.0, "NBest": [best]}
+    about = {"DisplayText": shown, "SNR": result.measures["snr"] or 0.0, "NBest": [best]}
     return status | _ticks(said[0].start, said[-1].end) | about
 
 

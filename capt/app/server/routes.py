@@ -127,11 +127,8 @@ async def _text(field: UploadFile | str | None) -> str:
 
 
 def _assessor(request: Request, language: str) -> capt.Assessor:
-    assessors, (code, _, region) = (
-        request.app.state.assessors,
-        language.lower().replace("_", "-").partition("-"),
-    )
-    if code not in assessors or (code, region) == ("zh", "hk"):  # which is Cantonese
+    assessors, code = request.app.state.assessors, text.language_named(language)
+    if code not in assessors:
         raise InputError(
             f"this server has no model for the language {language[:20]!r}; "
             f"it has {' and '.join(assessors)}"
