@@ -91,7 +91,8 @@ def _evidence(pattern: Pattern) -> float:
     by_chance = pattern.count * math.log(CHANCE) + (pattern.of - pattern.count) * math.log(
         1 - CHANCE
     )
-    return _fit(pattern.count, pattern.of) - by_chance
+    named = 2 - pattern.context.count(ANYTHING)  # among many contexts, one is unlucky by chance
+    return _fit(pattern.count, pattern.of) - by_chance - NARROWING / 2 * named
 
 
 def expectations(patterns: Sequence[Pattern], contexts: Sequence[Context], phones: int) -> Tensor:

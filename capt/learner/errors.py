@@ -13,7 +13,8 @@ from capt.model import Model
 from capt.scoring.alternatives import NONE
 
 BLOCK = 3000  # sounds that are compared with each other; the cost grows with its square
-# Chosen on development speakers by `study=discovery`.
+# The share of pairs within τ is well past `study=discovery`'s 77% coverage; the other two are
+# its choices on training speakers.
 NEIGHBOURS, N_BEST, DISTANCE_WEIGHT = 0.05, 2, 60.0
 SUPPORT = 2.0  # nats that the detector's threshold falls by, where a rule says the same
 

@@ -215,9 +215,14 @@ def _detection(
     }
     metrics: dict[str, Any] = {}
     curves: dict[str, np.ndarray] = {}
+    unseen = {"errors": _labelled_errors(tuning[::2])}
     for name, choices in options.items():
-        sets = min(choices, key=lambda own: System.of(tuning, own, None).rejection(0))
-        tuned = {variant: System.of(tuning, sets, variant) for variant in variants}
+        # Candidates are tuned on speakers whose own labels they do not hold.
+        cases, held = (tuning[1::2], unseen) if name == "supervised" else (tuning, {})
+        sets = min(
+            choices, key=lambda own: System.of(cases, partial(own, **held), None).rejection(0)
+        )
+        tuned = {variant: System.of(cases, partial(sets, **held), variant) for variant in variants}
         weights = {variant: system.best_weight() for variant, system in tuned.items()}
         best = min(variants, key=lambda variant: tuned[variant].rejection(weights[variant]))
         systems = {variant: System.of(test, sets, variant) for variant in variants}

@@ -73,7 +73,8 @@ class System:
         ]
         rows = np.flatnonzero(np.concatenate(held) & (said != UNNAMED) & np.isfinite(score))
         rows, counts = rows[np.argsort(-score[rows])], np.arange(1, len(rows) + 1)
-        return np.stack([counts, np.cumsum(heard[rows] != said[rows]) / counts], 1)
+        rates = np.stack([counts, np.cumsum(heard[rows] != said[rows]) / counts], 1)
+        return rates[len(rates) // 20 :]  # a share of the first few is noise
 
 
 def rejection_at_half(errors: np.ndarray) -> float:

@@ -16,7 +16,7 @@ from capt.lab.training.data import words_of
 from capt.learner import make_profile
 from capt.model import Model
 from capt.text import Script
-from capt.text.script import bare
+from capt.text.script import Word, bare
 
 SENTENCES, PLANTED, TOP, LEAST = 40, 3, 5, 8  # the last: sounds that a pattern can be planted in
 
@@ -35,10 +35,7 @@ def measure(
         audios = [Audio(samples_of(item)) for item in own]
         for draw in range(draws + 1):
             habits = _habits(own, model, rng) if draw else []
-            # Where nothing is planted, the text keeps all its variants.
-            words = [
-                tuple(subjects.planted(r, habits, rng).words) if draw else words_of(r) for r in own
-            ]
+            words = [_with_habits(item, habits, rng) for item in own]
             scripts = [Script(item.text, text) for item, text in zip(own, words, strict=True)]
             patterns = make_profile(model, zip(audios, scripts, heard, strict=True)).patterns
             found += [habit[:2] in [(p.phone, p.heard) for p in patterns[:TOP]] for habit in habits]
@@ -49,6 +46,12 @@ def measure(
         "most_unplanted": max(unplanted),
         "mean_unplanted": float(np.mean(unplanted)),
     }
+
+
+def _with_habits(recording: Recording, habits: list[Habit], rng: random.Random) -> tuple[Word, ...]:
+    """A word in which nothing is planted keeps all its variants."""
+    pairs = zip(words_of(recording), subjects.planted(recording, habits, rng).words, strict=True)
+    return tuple(old if tuple(map(bare, old.phones)) == new.phones else new for old, new in pairs)
 
 
 def _habits(recordings: list[Recording], model: Model, rng: random.Random) -> list[Habit]:
