@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import onnx
 import onnxruntime
 import pytest
 import torch
@@ -12,6 +13,7 @@ from made import CLEAR, MARKET, MISTAKE, ROOT, WEATHER, path, samples, wav
 
 import capt
 from capt import pipeline, text
+from capt.app import export
 from capt.app.cli import main
 from capt.app.export import evidence
 from capt.text.phones import COLUMN, is_vowel
@@ -55,7 +57,9 @@ def test_the_folder_opens_as_a_model(exported, exact):
     assert str(ROOT).encode() not in (exported / "scorer.onnx").read_bytes()
 
 
-def test_int8_is_smaller_and_close(exported, exact, tmp_path):
+def test_int8_is_smaller_and_close(exported, exact, tmp_path, monkeypatch):
+    # The scorer is the same in both, and slow to trace.
+    monkeypatch.setattr(export, "_scorer", lambda _: onnx.load(exported / "scorer.onnx"))
     assert main(["export", "--int8", "--out", str(tmp_path)]) == 0
     assert (tmp_path / "encoder.onnx").stat().st_size < (
         exported / "encoder.onnx"
@@ -71,7 +75,7 @@ def aligned(assessor, file, words):
     model = assessor._model
     with torch.no_grad():
         heard = model.hear(model.encoder([samples(file)])[0])
-    reading = pipeline.read(model, text.parse(words), heard)
+        reading = pipeline.read(model, text.parse(words), heard)
     said = [(n, s.phone) for n, take in enumerate(reading.alignment.spoken) for s in take.segments]
     inputs = {
         "phones": np.array([COLUMN[phone] for _, phone in said]),

@@ -78,7 +78,7 @@ def _beside(sounds: Tensor, evidence: Evidence) -> Tensor:
 
 def leniency(evidence: Evidence, names: Phones) -> Tensor:
     """In nats. A Mandarin syllable on its own is heard much less surely than one among others."""
-    return LONE_SYLLABLE * (names == MANDARIN) * (evidence.part.amax() == 0)
+    return LONE_SYLLABLE * (names == MANDARIN) * (evidence.part.max() == 0)
 
 
 def with_plain_hearing(evidence: Evidence, wrong: Tensor, heard: Tensor) -> tuple[Tensor, Tensor]:

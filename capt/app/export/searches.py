@@ -42,8 +42,8 @@ def free_phones(log_probs: Tensor, cost: float) -> Tensor:
     columns = torch.arange(log_probs.shape[1])
 
     def forward(scores: Tensor, frame: Tensor) -> tuple[Tensor, Tensor]:
-        fresh = scores.amax() - cost
-        return scores.maximum(fresh) + frame, columns.where(scores >= fresh, scores.argmax())
+        fresh = scores.amax(0) - cost
+        return scores.maximum(fresh) + frame, columns.where(scores >= fresh, scores.argmax(0))
 
     def back(phone: Tensor, sources: Tensor) -> tuple[Tensor, Tensor]:
         return sources.gather(0, phone), phone.clone()
