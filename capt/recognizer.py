@@ -26,7 +26,7 @@ from capt.text.script import Pronunciation
 from capt.tones.syllables import syllables
 
 # Nats for each word of a loop, in unclear speech and in clear: the best on development speakers.
-PENALTIES = (24.0, 12.0)
+PENALTIES = (24.0, 8.0)
 # A logistic regression on speechocean762's training speakers, each against 300 lines with and
 # without their own. The first term is set so that 92% of absent answers fall under one half.
 CONFIDENCE = (-1.7, -2.2, -0.46, 2.63, 3.01)

@@ -122,7 +122,7 @@ def test_the_line_that_was_said_or_none(assessor, l1):
         None
     ] * 3
     words = " ".join(LINES).replace(".", "").split()
-    assert assessor.recognize(CLEAR, words=words, l1=l1).text == WEATHER[:-1]
+    assert assessor.recognize(path("market"), words=words, l1=l1).text == MARKET[:-1]
 
 
 def test_the_command_takes_a_table_without_texts_and_goes_on_to_scoring(tmp_path, capsys):

@@ -95,6 +95,9 @@ def _decode(file: BinaryIO, name: str) -> Audio:
     if not file.read(1):
         raise InputError(f"{name} is empty")
     options = {"format_whitelist": _FORMATS, "protocol_whitelist": "none"}
+    file.seek(0)
+    if file.read(12)[8:] == b"WAVE":  # its header says all; probing costs more than decoding
+        options["max_probe_packets"] = "1"
     if _wav_length_is_wrong(file):
         options["ignore_length"] = "1"
     faults: list[Exception] = []
