@@ -22,7 +22,7 @@ _TOKEN = re.compile(
 )
 _BREAK = re.compile(r"[.,;:!?—–…()\n。、]")
 # With a tone number, or a mark that other languages hardly use.
-_MEANT_AS_PINYIN = re.compile(r"[A-Za-z][a-zü]*?(?<=[aeiouvü])[a-zü]*[1-5]|.*[āēīōūǖǎěǐǒǔǚǘǜ].*")
+_MEANT_AS_PINYIN = re.compile(r"(?=.{0,5}[aeiouvü])[A-Za-z][a-zü]{0,7}[1-5]|.*[āēīōūǖǎěǐǒǔǚǘǜ].*")
 _AFTER_TWO = "百千万亿点元度美欧英到"  # before one of these, or at the end, 2 may be liǎng
 _MUST = "我你他她它您们咱也还总都就可只准"  # after one of these, 得 may be děi
 _CITED = {"一": ("yi", 1), "不": ("bu", 4)}  # dictionaries list some of their sandhi
