@@ -67,7 +67,8 @@ def _traced(
 ) -> Any:
     """The first axis of the inputs in `axes` may have any length."""
     shapes = {name: {0: axes[name]} if name in axes else None for name in inputs}
-    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+    for name in ("torch.onnx", "torch.export"):  # they log each way of tracing that they give up
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")
         program = torch.onnx.export(
