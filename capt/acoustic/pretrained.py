@@ -1,13 +1,9 @@
-"""Find an encoder's files, in a folder or on the Hugging Face hub, and build it."""
+"""Build the encoder that a spec names."""
 
 import json
-import logging
-from pathlib import Path
 
+from capt.acoustic.download import fetch
 from capt.acoustic.encoder import Encoder, EncoderSpec
-from capt.errors import InputError
-
-log = logging.getLogger(__name__)
 
 
 def load_encoder(spec: EncoderSpec) -> Encoder:
@@ -27,26 +23,3 @@ def load_encoder(spec: EncoderSpec) -> Encoder:
 
         encoder = Wav2VecEncoder(spec)
     return encoder.requires_grad_(not spec.frozen).eval()
-
-
-def fetch(name: str, file: str) -> Path:
-    """A model's file. The network is touched only if it is not already on this machine."""
-    if Path(name).is_dir():
-        if not (Path(name) / file).is_file():
-            raise InputError(f"the encoder folder {name} has no {file}")
-        return Path(name) / file
-    from huggingface_hub import constants, hf_hub_download, try_to_load_from_cache
-
-    try:
-        if isinstance(cached := try_to_load_from_cache(name, file), str):
-            return Path(cached)
-        log.warning(
-            "Downloading %s of %s from huggingface.co to %s. Later runs work offline.",
-            *(file, name, constants.HF_HUB_CACHE),
-        )
-        return Path(hf_hub_download(name, file))
-    except Exception as error:  # the hub's errors share no base class across its versions
-        raise InputError(
-            f"cannot download {file} of {name} from huggingface.co ({type(error).__name__}); "
-            "the first run needs a network connection"
-        ) from error
