@@ -22,6 +22,7 @@ from capt.model import Model
 from capt.recognizer import Recognizer
 from capt.result import Recognition, Result
 from capt.text import Script
+from capt.text.phones import INVENTORIES
 from capt.tones.judge import SYSTEMS
 
 BATCH_SECONDS = 120  # of audio that is encoded together
@@ -44,16 +45,21 @@ def load(
     return Assessor(opened, where, precision)
 
 
-def model_folder(model: Name, shipped_only: bool = False) -> Path:
-    tag = isinstance(model, str) and re.fullmatch(
-        r"[a-z]{2}([-_]han[st])?([-_][a-z]{2})?", model.lower()
-    )
-    code = texts.language_named(tag[0]) if tag else None
-    if code and (storage.SHIPPED / code).is_dir():
-        return storage.SHIPPED / code
-    if shipped_only or (code and not Path(model).is_dir()):
-        raise InputError(f"capt has no model for the language {model!r}; it ships en and zh")
+def model_folder(model: Name) -> Path:
+    """A language tag means its shipped model, and so does its name unless a folder has it."""
+    if not isinstance(model, str):
+        return Path(model)
+    is_tag = re.fullmatch(r"[a-z]{2}([-_]han[st])?([-_][a-z]{2})?", model.lower())
+    is_shipped = texts.language_named(model) in INVENTORIES and not re.search(r"[/\\]", model)
+    if (is_tag and is_shipped) or ((is_tag or is_shipped) and not Path(model).is_dir()):
+        return shipped_folder(model)
     return Path(model)
+
+
+def shipped_folder(language: str) -> Path:
+    if (code := texts.language_named(language)) not in INVENTORIES:
+        raise InputError(f"capt has no model for the language {language!r}; it ships en and zh")
+    return storage.SHIPPED / code
 
 
 class Assessor:

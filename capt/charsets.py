@@ -127,7 +127,7 @@ def _script(char: str) -> str:
 
 def _symbol_cost(window: str) -> float:
     """Of the middle one of five characters, which is not a letter."""
-    before, char, after = window[1:4]
+    before, char, after = window[1], window[2], window[3]
     if char.isascii():
         return _ASCII if char.isprintable() or char.isspace() else _UNREADABLE
     if char not in _PUNCTUATION and char not in _SYMBOLS:

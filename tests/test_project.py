@@ -21,6 +21,7 @@ PAGES = [
 ORDER = [
     "errors",
     "result",
+    "charsets",
     "files",
     "storage",
     "compiled",

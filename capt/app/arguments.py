@@ -16,7 +16,10 @@ class Parser(argparse.ArgumentParser):
 def _commands() -> dict[str, Parser]:
     choice = Parser(add_help=False)
     choice.add_argument(
-        "--lang", choices=["en", "zh"], help="the language (default: from the text, if any)"
+        "--lang",
+        type=_language,
+        choices=["en", "zh"],
+        help="the language (default: from the text, if any)",
     )
     choice.add_argument(
         "--model", metavar="DIR", help="a model folder, in place of the shipped one"
@@ -115,6 +118,12 @@ def _commands() -> dict[str, Parser]:
     )
     export.add_argument("--int8", action="store_true", help="a smaller, quicker encoder")
     return {own.prog.split()[1]: own for own in (score, batch, profile, recognize, serve, export)}
+
+
+def _language(name: str) -> str:
+    from capt.text import language_named
+
+    return language_named(name)
 
 
 def _number(least: int, most: int) -> Callable[[str], int]:

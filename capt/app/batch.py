@@ -4,14 +4,13 @@ import hashlib
 import io
 import json
 import logging
-import math
 import sys
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cache, lru_cache, partial
+from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -22,7 +21,8 @@ from capt import audio, text
 from capt.app import workers
 from capt.app.inputs import Row
 from capt.app.outputs import Line, write_lines
-from capt.assessor import BATCH_SECONDS, model_folder
+from capt.assessor import BATCH_SECONDS, model_folder, shipped_folder
+from capt.audio.decode import stamp
 from capt.errors import InputError
 from capt.files import read_bytes
 from capt.result import FORMAT
@@ -85,7 +85,7 @@ class Job:
         files = [
             folder / name for folder in folders for name in ("config.json", "weights.safetensors")
         ]
-        settings = [(name, _stamp(Path(name))) for name in (self.learner, self.rules) if name]
+        settings = [(name, stamp(Path(name))) for name in (self.learner, self.rules) if name]
         return hashlib.sha256(
             b"".join(map(read_bytes, files))
             + ascii([settings, self.lang, self.tones, self.precision]).encode()
@@ -142,7 +142,7 @@ def _languages(rows: list[Row], lang: str | None) -> Counter[str]:
 def _language(row: Row, lang: str | None) -> str:
     if row.error:
         raise InputError(row.error)
-    return model_folder(row.lang or lang or text.language_of(row.text), shipped_only=True).name
+    return shipped_folder(row.lang or lang or text.language_of(row.text)).name
 
 
 def usable_pairs(rows: list[Row], language: str) -> Iterator[tuple[audio.Audio, str]]:
@@ -220,31 +220,12 @@ def audio_of(row: Row, language: str) -> audio.Audio:
         raise InputError(row.error)
     if row.lang and text.language_named(row.lang) != language:
         raise InputError(f"the row's language is {row.lang}, but the model is for {language}")
-    if not row.excerpt:
-        return audio.load(row.audio)
-    whole = _whole(row.audio, _stamp(row.audio))
-    if row.excerpt[0] >= whole.duration or whole.duration + 0.5 < row.excerpt[1] < math.inf:
-        raise InputError(f"the segment runs on after the end of {row.audio}")
-    start, end = (round(min(seconds, whole.duration) * audio.RATE) for seconds in row.excerpt)
-    origin = str(row.audio.absolute()), row.excerpt[0]
-    return replace(whole, samples=whole.samples[start:end], origin=origin)
-
-
-@lru_cache(workers.MOST)  # the segments of one file follow each other
-def _whole(path: Path, stamp: object) -> audio.Audio:
-    return audio.load(path)
-
-
-def _stamp(path: Path | None) -> tuple[str, int, int] | None:
-    try:
-        return (str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) if path else None
-    except (OSError, ValueError, RuntimeError):
-        return None
+    return audio.load_excerpt(row.audio, row.excerpt) if row.excerpt else audio.load(row.audio)
 
 
 def _key(row: Row, version: str) -> str:
     """All that decides a row's result, so that an edited row or file is scored afresh."""
-    source = _stamp(row.audio) or str(row.audio)
+    source = stamp(row.audio) or str(row.audio)
     facts = (FORMAT, version, source, row.excerpt, row.text, row.lang, row.error)
     return hashlib.sha256(ascii(facts).encode()).hexdigest()[:32]
 

@@ -154,7 +154,9 @@ def _profile(args: argparse.Namespace) -> int:
 
 def _recognize(args: argparse.Namespace) -> int:
     source = args.choices or args.words
-    lines = files.read_text(source, args.encoding).splitlines()
+    from capt.app.inputs.lists import read_list
+
+    lines = read_list(source, args.encoding)
     if not any(map(str.strip, lines)):
         raise InputError(f"{source} is empty")
     from capt import text

@@ -1,8 +1,6 @@
 """A learner's error patterns in words, for the terminal and as a page with clips."""
 
 from contextlib import suppress
-from dataclasses import replace
-from functools import lru_cache
 from html import escape
 from pathlib import Path
 
@@ -64,14 +62,8 @@ def _clip(example: Example) -> str:
     """A recording that has moved since it was added is named, and not played."""
     player = "The recording is no longer there."
     with suppress(InputError):
-        whole = _recording(example.audio or "")
-        start, end = (
-            max(round(t * audio.RATE), 0) for t in (example.start - MARGIN, example.end + MARGIN)
-        )
-        source = report.data_url(replace(whole, samples=whole.samples[start:end]))
+        clip = audio.Excerpt(max(example.start - MARGIN, 0), example.end + MARGIN)
+        source = report.data_url(audio.load_excerpt(Path(example.audio or ""), clip))
         player = f'<audio controls src="{source}" aria-label="{escape(example.word)}"></audio>'
     file = escape(Path(example.audio or "").name)
     return f'<p class="clip"><b>{escape(example.word)}</b>{player}<small>{file}</small></p>'
-
-
-_recording = lru_cache(2)(audio.load)

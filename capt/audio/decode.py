@@ -1,20 +1,23 @@
 """Decode a path, bytes or samples. The format is read from the content, never from the name."""
 
 import io
+import math
 import os
 import re
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from itertools import chain, groupby
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import av
 import numpy as np
 import torch
 
-from capt.audio.signal import Audio, assemble
+from capt.audio.signal import RATE, Audio, assemble
 from capt.errors import InputError
 
 Source = str | os.PathLike[str] | bytes | tuple[Any, int] | Audio
@@ -23,12 +26,33 @@ MAX_SECONDS = 30 * 60
 MIN_RATE, MAX_RATE = 4_000, 768_000
 MAX_CHANNELS = 16
 BLOCK = 1 << 16
+LEAD_IN = 2  # seconds decoded before an excerpt, so that the codec has settled by its start
+OVERRUN = 0.5  # seconds by which a stated time may pass the real one; codecs pad the end
 
 # Self-contained formats only: a playlist would have FFmpeg open the paths and URLs that it names.
 _FORMATS = (
     "wav,w64,aiff,au,caf,flac,mp3,aac,ac3,eac3,ogg,matroska,webm,mov,mp4,amr,"
     "asf,avi,flv,mpeg,mpegts,wv,ape,nistsphere"
 )
+# Before version 19, PyAV fails on a tag that is not UTF-8 unless it is told not to.
+_ANY_TAGS: dict[str, Any] = (
+    {} if int(av.__version__.split(".")[0]) >= 19 else {"metadata_errors": "ignore"}
+)
+
+
+class Excerpt(NamedTuple):
+    """A part of a file, in seconds."""
+
+    start: float = 0.0
+    end: float = math.inf
+    channel: int | None = None  # from 0; by default they are averaged
+
+
+WHOLE = Excerpt()
+
+
+class TooLongError(InputError):
+    pass
 
 
 def load(source: Source) -> Audio:
@@ -38,20 +62,58 @@ def load(source: Source) -> Audio:
     if isinstance(source, tuple) and len(source) == 2:
         return _from_samples(*source)
     if isinstance(source, bytes | bytearray | memoryview):
-        return _decode(io.BytesIO(source), "the recording")
+        return _decode(io.BytesIO(source), "the recording", WHOLE)[0]
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"audio must be a path, bytes or (samples, rate), not {type(source).__name__}"
         )
-    if "\0" in str(source):
-        raise InputError(f"cannot read {str(source)!r}: not a valid file name")
+    return _from_file(source, WHOLE)
+
+
+def load_excerpt(path: Path, excerpt: Excerpt) -> Audio:
+    """The limit on length is on the excerpt, and not on its file."""
+    start, end, channel = excerpt
+    if end < math.inf:
+        _check_length(end - start, f"the segment of {path}")
+    around = _whole_if_short(path, stamp(path), channel) or _from_file(
+        path, Excerpt(max(math.floor(start) - LEAD_IN, 0), end + OVERRUN, channel)
+    )
+    file, offset = around.origin or (str(path), 0.0)
+    last = offset + around.duration
+    if start >= last or last + OVERRUN < end < math.inf:
+        raise InputError(f"the segment runs on after the end of {path}")
+    first, stop = (round((min(seconds, last) - offset) * RATE) for seconds in (start, end))
+    _check_length((stop - first) / RATE, f"the segment of {path}")
+    return replace(around, samples=around.samples[max(first, 0) : stop], origin=(file, start))
+
+
+def stamp(path: Path | None) -> tuple[str, int, int] | None:
+    """Changes when the file does."""
     try:
-        with Path(source).open("rb") as file:
+        return (str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) if path else None
+    except (OSError, ValueError, RuntimeError):
+        return None
+
+
+@lru_cache(4)  # the excerpts of one file follow each other
+def _whole_if_short(path: Path, stamp: object, channel: int | None) -> Audio | None:
+    try:
+        return _from_file(path, Excerpt(channel=channel))
+    except TooLongError:
+        return None
+
+
+def _from_file(path: str | os.PathLike[str], part: Excerpt) -> Audio:
+    if "\0" in str(path):
+        raise InputError(f"cannot read {str(path)!r}: not a valid file name")
+    try:
+        with Path(path).open("rb") as file:
             if not file.seekable():
-                return _decode(io.BytesIO(file.read()), str(source))
-            return replace(_decode(file, str(source)), origin=(str(Path(source).absolute()), 0.0))
+                return _decode(io.BytesIO(file.read()), str(path), part)[0]
+            audio, offset = _decode(file, str(path), part)
+            return replace(audio, origin=(str(Path(path).absolute()), offset))
     except OSError as error:
-        raise InputError(f"cannot read {source}: {error.strerror}") from error
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
 
 
 def _from_samples(samples: Any, rate: int) -> Audio:
@@ -82,8 +144,8 @@ def _check_layout(rate: float, channels: int, name: str) -> None:
 
 
 def _check_length(seconds: float, name: str) -> None:
-    if seconds > MAX_SECONDS + 0.5:  # codecs pad the end
-        raise InputError(f"{name} is longer than the limit of {MAX_SECONDS // 60} minutes")
+    if seconds > MAX_SECONDS + OVERRUN:
+        raise TooLongError(f"{name} is longer than the limit of {MAX_SECONDS // 60} minutes")
 
 
 def _check_finite(block: np.ndarray, name: str) -> None:
@@ -91,27 +153,52 @@ def _check_finite(block: np.ndarray, name: str) -> None:
         raise InputError(f"{name} holds samples that are NaN, infinite or absurdly large")
 
 
-def _decode(file: BinaryIO, name: str) -> Audio:
+def _decode(file: BinaryIO, name: str, part: Excerpt) -> tuple[Audio, float]:
+    """The frames that cover `part`, and the second at which they begin."""
     if not file.read(1):
         raise InputError(f"{name} is empty")
-    options = {"format_whitelist": _FORMATS, "protocol_whitelist": "none"}
-    file.seek(0)
-    if file.read(12)[8:] == b"WAVE":  # its header says all; probing costs more than decoding
-        options["max_probe_packets"] = "1"
-    if _wav_length_is_wrong(file):
-        options["ignore_length"] = "1"
+    options = {"format_whitelist": _FORMATS, "protocol_whitelist": "none", **_wav_options(file)}
+    whole = part[:2] == WHOLE[:2]
     faults: list[Exception] = []
     try:
-        with _open_unless_long(file, options, name) as container:
-            frames = _frames(container, faults)
+        with (_open_unless_long if whole else _open)(file, options, name) as container:
+            frames = _frames(container, faults) if whole else _seek(container, part, faults)
             first = next(frames, None)
+            if first is None and part.start:
+                return Audio(torch.zeros(0)), 0.0
             if first is None:
                 raise InputError(f"{name} holds no sound that can be decoded")
+            offset = _time(first, container) if part.start else 0.0
             _check_layout(first.sample_rate, first.layout.nb_channels, name)
-            audio = assemble(_blocks(chain([first], frames), first, name), first.sample_rate)
+            if (part.channel or 0) >= first.layout.nb_channels:
+                raise InputError(f"{name} has no channel {part.channel}; they count from 0")
+            rows = slice(None) if part.channel is None else slice(part.channel, part.channel + 1)
+            blocks = _blocks(chain([first], frames), first, name, 0 if whole else 2 * LEAD_IN)
+            audio = assemble((block[rows] for block in blocks), first.sample_rate)
     except av.FFmpegError as error:
         raise InputError(f"{name} is not audio in a known format, or is damaged") from error
-    return replace(audio, damaged=bool(faults))
+    return replace(audio, damaged=bool(faults)), offset
+
+
+def _seek(container: Any, part: Excerpt, faults: list[Exception]) -> Iterator[av.AudioFrame]:
+    """The frames that overlap `part`. A file that cannot seek is read from its start."""
+    stream = container.streams.audio[0]
+    if part.start:
+        with suppress(av.FFmpegError):
+            ticks = int(part.start / stream.time_base) + (stream.start_time or 0)
+            container.seek(ticks, stream=stream)
+    for frame in _frames(container, faults):
+        time = _time(frame, container)
+        if time >= part.end:
+            return
+        if time + frame.samples / frame.sample_rate > part.start:
+            yield frame
+
+
+def _time(frame: av.AudioFrame, container: Any) -> float:
+    """In seconds from the first sample, whose time stamp need not be 0."""
+    stream = container.streams.audio[0]
+    return float(((frame.pts or 0) - (stream.start_time or 0)) * stream.time_base)
 
 
 class _Nameless:
@@ -129,7 +216,7 @@ class _Nameless:
 
 def _open(file: BinaryIO, options: dict[str, str], name: str) -> Any:
     file.seek(0)
-    container = av.open(_Nameless(file), "r", container_options=options, metadata_errors="ignore")
+    container = av.open(_Nameless(file), "r", container_options=options, **_ANY_TAGS)
     if not container.streams.audio:
         container.close()
         raise InputError(f"{name} has no sound track")
@@ -167,10 +254,13 @@ def _frames(container: Any, faults: list[Exception]) -> Iterator[av.AudioFrame]:
 
 
 def _blocks(
-    frames: Iterator[av.AudioFrame], first: av.AudioFrame, name: str
+    frames: Iterator[av.AudioFrame], first: av.AudioFrame, name: str, spare: float
 ) -> Iterator[np.ndarray]:
-    """(channels, N) floats in the first frame's rate and layout, which later ones may leave."""
-    seconds = 0.0
+    """(channels, N) floats in the first frame's rate and layout, which later ones may leave.
+
+    They may last `spare` seconds longer than the limit.
+    """
+    seconds = -spare
     for _, run in groupby(frames, lambda f: (f.format.name, f.layout.name, f.sample_rate)):
         converter = av.AudioResampler("flt", first.layout, first.sample_rate)
         for frame in chain(_merged(run), [None]):
@@ -194,13 +284,20 @@ def _merged(frames: Iterator[av.AudioFrame]) -> Iterator[av.AudioFrame]:
         yield merged
 
 
-def _wav_length_is_wrong(file: BinaryIO) -> bool:
-    """Whether a WAV's data chunk ends neither at the end of the file nor at another chunk."""
-    size = file.seek(0, os.SEEK_END)
+def _wav_options(file: BinaryIO) -> dict[str, str]:
+    """A WAV's header says all, and probing costs more than decoding. Its length may be wrong."""
     file.seek(0)
     header = file.read(12)
-    if header[:4] != b"RIFF" or header[8:] != b"WAVE":
-        return False
+    if header[8:] != b"WAVE":
+        return {}
+    wrong = header[:4] == b"RIFF" and _length_is_wrong(file)
+    return {"max_probe_packets": "1"} | ({"ignore_length": "1"} if wrong else {})
+
+
+def _length_is_wrong(file: BinaryIO) -> bool:
+    """Whether a WAV's data chunk ends neither at the end of the file nor at another chunk."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(12)
     while len(chunk := file.read(8)) == 8:
         kind, length = struct.unpack("<4sI", chunk)
         end = file.seek(length + length % 2, os.SEEK_CUR)

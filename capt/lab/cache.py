@@ -16,6 +16,7 @@ from tqdm import tqdm
 from capt import audio
 from capt.acoustic.encoder import Encoder
 from capt.audio import pitch
+from capt.audio.decode import stamp
 from capt.lab import augment, voices
 from capt.lab.corpora import Recording
 from capt.lab.processes import rank
@@ -39,27 +40,24 @@ def samples_of(recording: Recording, view: int = 0) -> Tensor:
     rng = np.random.default_rng([zlib.crc32(recording.id.encode()), view])
     if recording.audio is None:
         return augment.non_speech(rng)
-    file = recording.audio, recording.audio.stat().st_mtime_ns
-    samples = _decoded(*file)
+    excerpt = recording.excerpt or audio.Excerpt()
     if recording.voice:
         own = np.random.default_rng(zlib.crc32(recording.id.partition("@")[0].encode()))
-        samples = voices.other_voice(samples, _contour(*file), own)
+        whole = _with_contour(recording.audio, stamp(recording.audio), excerpt.channel)
+        samples = voices.other_voice(*whole, own)
         samples = augment.degrade(samples, own) if own.random() < 0.5 else samples
-    if recording.excerpt:
-        start, end = (round(min(s * audio.RATE, len(samples))) for s in recording.excerpt)
+        start, end = (round(min(s * audio.RATE, len(samples))) for s in excerpt[:2])
         samples = samples[start:end]
+    else:
+        samples = audio.load_excerpt(recording.audio, excerpt).samples
     samples = torch.nn.functional.pad(samples, [round(s * audio.RATE) for s in recording.padding])
     return augment.degrade(samples, rng) if view else samples
 
 
-@lru_cache(1)  # the excerpts of one file follow each other
-def _decoded(path: Path, modified: int) -> Tensor:
-    return audio.load(path).samples
-
-
-@lru_cache(1)  # and so do its other voices
-def _contour(path: Path, modified: int) -> pitch.Contour:
-    return pitch.contour(pitch.track(_decoded(path, modified)))
+@lru_cache(1)  # the other voices of one file follow each other
+def _with_contour(path: Path, stamp: object, channel: int | None) -> tuple[Tensor, pitch.Contour]:
+    samples = audio.load_excerpt(path, audio.Excerpt(channel=channel)).samples
+    return samples, pitch.contour(pitch.track(samples))
 
 
 class FeatureCache:
@@ -88,8 +86,12 @@ class FeatureCache:
                     _save(self._path(item, view, "pitch.npy"), pitch.track(samples))
 
     def get(self, recording: Recording, view: int = 0) -> Tensor:
-        """(T, layers, width) float16, mapped from disk."""
-        return torch.from_numpy(np.load(self._path(recording, view), mmap_mode="c"))
+        """(T, layers, width) float16. Read, not mapped: a map holds its file open."""
+        return torch.from_numpy(np.load(self._path(recording, view)))
+
+    def length(self, recording: Recording) -> int:
+        """In frames, from the file's header alone."""
+        return len(np.load(self._path(recording, 0), mmap_mode="r"))
 
     def contour(self, recording: Recording, view: int = 0) -> pitch.Contour:
         return pitch.contour(torch.from_numpy(np.load(self._path(recording, view, "pitch.npy"))))
@@ -99,8 +101,8 @@ class FeatureCache:
 
     def _path(self, recording: Recording, view: int, ending: str = "npy") -> Path:
         stat = recording.audio.stat() if recording.audio else None
-        stamp = (stat.st_size, stat.st_mtime_ns) if stat else None
-        return self.folder / f"{digest(recording.id, recording.excerpt, stamp, view)}.{ending}"
+        version = (stat.st_size, stat.st_mtime_ns) if stat else None
+        return self.folder / f"{digest(recording.id, recording.excerpt, version, view)}.{ending}"
 
 
 def _save(path: Path, values: Tensor) -> None:

@@ -9,8 +9,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from capt.app.inputs import read_pairs, read_rows
-from capt.app.tables import read_table
+from capt.app.inputs import read_rows
+from capt.app.inputs.kaldi import read_pairs
+from capt.app.inputs.tables import read_table
+from capt.audio import Excerpt
 from capt.errors import InputError
 from capt.files import read_text
 from capt.text import language_of
@@ -41,7 +43,7 @@ class Recording:
     audio: Path | None  # None stands for made noise
     text: str
     speaker: str
-    excerpt: tuple[float, float] | None = None  # seconds, where only part of the file is meant
+    excerpt: Excerpt | None = None  # where only part of the file is meant
     padding: tuple[float, float] = (0.0, 0.0)  # seconds of silence to add before and after
     voice: int = 0  # each number above 0 is one made change of the speaker's voice
     words: tuple[RatedWord, ...] = ()

@@ -1,5 +1,7 @@
 """Text to a script: its written words, and every way that each may be said."""
 
+import re
+import unicodedata
 from functools import lru_cache
 
 from capt.errors import InputError
@@ -10,16 +12,28 @@ __all__ = ["MAX_CHARACTERS", "Script", "Word", "language_named", "language_of", 
 
 MAX_CHARACTERS = 50_000
 _WORDS = {"en": english.words, "zh": mandarin.words}
+_NAMES = {
+    "en": "en eng english 英语 英文 英語",
+    "zh": "zh zho chi cmn cn chinese mandarin putonghua pinyin "
+    "中文 汉语 漢語 普通话 普通話 华语 華語 国语 國語",
+}
+_NAMED = {name: code for code, names in _NAMES.items() for name in names.split()}
+_VARIETY = re.compile(
+    r"^(american|us|british|uk|mandarin|standard|simplified|traditional) |^[简繁][体體]"
+)
 
 
 def language_of(text: str) -> str:
     return "zh" if mandarin.is_mandarin(_checked(text)) else "en"
 
 
-def language_named(tag: str) -> str:
-    """`en-US` -> `en`. The Chinese of Hong Kong and Macau is Cantonese."""
-    code, *rest = tag.lower().replace("_", "-").split("-")
-    return "yue" if code == "zh" and {"hk", "mo", "yue"} & set(rest) else code
+def language_named(name: str) -> str:
+    """`en-US` or `English` -> `en`. The Chinese of Hong Kong and Macau is Cantonese."""
+    plain = unicodedata.normalize("NFKC", name).strip().lower()
+    first, *rest = re.split(r"[-_(,]", plain)
+    code = _NAMED.get(_VARIETY.sub("", first).strip(), first)
+    is_cantonese = re.search(r"\b(hk|mo|yue|hong kong|macau|cantonese)\b|香港", " ".join(rest))
+    return "yue" if code == "zh" and is_cantonese else code
 
 
 def parse(text: str, language: str | None = None) -> Script:

@@ -66,8 +66,8 @@ def train_acoustics(
     train += cut_excerpts(train, aligned, cfg.data.excerpts, gaussians.hmms.phones)
     cache = filled_cache(run, encoder, train + dev)
     sources = {item.id: item for item in speech}
-    labels = {r.id: first_labels(r, sources, aligned, len(cache.get(r))) for r in train + dev}
-    labels |= {item.id: torch.full((len(cache.get(item)),), SILENCE) for item in noises}
+    labels = {r.id: first_labels(r, sources, aligned, cache.length(r)) for r in train + dev}
+    labels |= {item.id: torch.full((cache.length(item),), SILENCE) for item in noises}
     key = run.key(key, cfg.model.head)
     head = train_head(run, key, cache, train + noises, dev, labels)
     if not encoder.spec.frozen:

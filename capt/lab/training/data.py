@@ -11,6 +11,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from capt import text
+from capt.audio import Excerpt
 from capt.audio.signal import FRAME_RATE
 from capt.errors import InputError
 from capt.lab.cache import FeatureCache
@@ -95,7 +96,7 @@ def trusted_words(recording: Recording) -> tuple[Word, ...]:
 def sample_frames(cache: FeatureCache, recordings: list[Recording]) -> Tensor:
     """(N, layers, width), from up to 400 recordings."""
     chosen = some_of(recordings, 400)
-    return torch.cat([cache.get(item)[:: 1 + len(chosen) // 100] for item in chosen])
+    return torch.cat([cache.get(item)[:: 1 + len(chosen) // 100].clone() for item in chosen])
 
 
 def cut_excerpts(
@@ -106,9 +107,9 @@ def cut_excerpts(
     sources = [r for r in recordings if not r.words and len(alignments[r.id]["spans"]) > 3]
     clips = []
     for item in rng.sample(sources, min(len(sources), count // CLIPS_EACH)):
-        offset = item.excerpt[0] if item.excerpt else 0.0
+        offset, _, channel = item.excerpt or Excerpt()
         for (start, end), words in _clips(item, alignments[item.id], rng, names).items():
-            excerpt = (offset + start / FRAME_RATE, offset + end / FRAME_RATE)
+            excerpt = Excerpt(offset + start / FRAME_RATE, offset + end / FRAME_RATE, channel)
             padding = (rng.choice(PADDINGS), rng.choice(PADDINGS))
             name = f"{item.id}@{start}-{end}+{padding}"
             clips.append(replace(item, id=name, text=words, excerpt=excerpt, padding=padding))
@@ -146,6 +147,7 @@ def first_labels(
         return alignments[item.id]["labels"]
     assert item.excerpt is not None
     source = sources[item.id.rpartition("@")[0]]
-    start, end = (round((t - (source.excerpt or (0.0,))[0]) * FRAME_RATE) for t in item.excerpt)
+    offset = (source.excerpt or Excerpt()).start
+    start, end = (round((seconds - offset) * FRAME_RATE) for seconds in item.excerpt[:2])
     padding = (round(item.padding[0] * FRAME_RATE), frames)
     return F.pad(alignments[source.id]["labels"][start:end], padding, value=SILENCE)[:frames]

@@ -1,0 +1,53 @@
+"""The sheets of an xlsx workbook, as their author sees them."""
+
+import io
+import re
+import warnings
+from datetime import date, time
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from capt.errors import InputError
+
+
+def read_sheets(data: bytes, path: Path) -> dict[str, list[list[str]]]:
+    """Each sheet's rows of cells, by its title."""
+    from openpyxl import load_workbook
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions that are not read
+            book = load_workbook(io.BytesIO(data), data_only=True)
+    except Exception as error:  # a damaged workbook fails anywhere in the parser
+        raise InputError(f"{path} is not a readable .xlsx workbook") from error
+    return {
+        sheet.title: [[_as_shown(c.value, c.number_format) for c in row] for row in sheet.rows]
+        for sheet in book.worksheets
+    }
+
+
+def _as_shown(value: Any, style: str = "") -> str:
+    """A cell as its author sees it: a sheet stores `50%` as 0.5, and `3:30` as a time."""
+    if value is None:
+        return ""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return _number_as_shown(value, style)
+    if isinstance(value, date) and "d" in style.lower() and "y" not in style.lower():
+        return f"{value:%B} {value.day}"
+    if isinstance(value, time) and "AM/PM" in style.upper():
+        return f"{value:%I:%M %p}".lstrip("0")
+    if isinstance(value, date | time):
+        return re.sub(r" 00:00:00$|(?<=:\d\d):00$", "", str(value))
+    return str(value)
+
+
+def _number_as_shown(value: float, style: str) -> str:
+    if "?/?" in style:
+        whole, part = divmod(Fraction(value).limit_denominator(99), 1)
+        return " ".join(str(piece) for piece in (whole, part) if piece) or "0"
+    if not (digits := re.search(r"(0+)(?:\.(0+))?", re.sub(r"\[.*?\]", "", style))):
+        return f"{value:.15g}"
+    symbol = "".join(re.findall("[$£€¥]", style.replace("[$", ""))[:1])
+    shown = f"{value * (100 if '%' in style else 1):.{len(digits[2] or '')}f}".zfill(len(digits[1]))
+    return symbol + shown + "%" * ("%" in style)
