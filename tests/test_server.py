@@ -2,6 +2,7 @@
 
 import base64
 import json
+import mimetypes
 import struct
 import tempfile
 import threading
@@ -79,8 +80,21 @@ def test_bad_requests_name_their_cause_and_harm_no_other(client):
         assert (reply.status_code, cause in reply.text) == (status, True), reply.text
 
 
+def test_a_field_in_gbk_is_read_as_mandarin(chinese):
+    with serving([chinese]) as (url, _), connect(url) as client:
+        for words in ("之前", "他要买茶"):
+            assert assess(client, text=words.encode("gbk")).json()["text"] == words
+
+
+def test_the_pages_scripts_have_their_type_whatever_the_system_says(assessor):
+    mimetypes.add_type("text/plain", ".js")  # as some Windows registries have it
+    with serving([assessor]) as (url, _), connect(url) as client:
+        assert client.get("/page/main.js").headers["content-type"].startswith("text/javascript")
+
+
 def test_no_audio_touches_the_disk(client, monkeypatch):
     monkeypatch.setattr(tempfile, "TemporaryFile", None)
+    monkeypatch.setattr(tempfile, "NamedTemporaryFile", None)
     assert assess(client, wav(torch.nn.functional.pad(samples(), (0, 520_000)))).status_code == 200
 
 

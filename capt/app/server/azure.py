@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from capt import charsets
 from capt.errors import InputError
 from capt.result import Phone, Result, Word
 
@@ -36,9 +37,12 @@ class Settings:
             raise InputError(f"the header {HEADER} is missing")
         try:
             data = base64.b64decode(header + "==", altchars=b"-_")
-            given = {name.lower(): value for name, value in json.loads(data).items()}
+            given = {
+                name.lower(): value
+                for name, value in json.loads(charsets.decode(data, HEADER)).items()
+            }
         except (ValueError, AttributeError, RecursionError):
-            raise InputError(f"{HEADER} must be base64 of a JSON object in UTF-8") from None
+            raise InputError(f"{HEADER} must be base64 of a JSON object") from None
         if not isinstance(given.get("referencetext"), str):
             raise InputError(f"{HEADER} needs a ReferenceText")
         return cls(

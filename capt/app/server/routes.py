@@ -1,6 +1,7 @@
 """The routes."""
 
 import json
+import mimetypes
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -11,25 +12,22 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import FileResponse, JSONResponse, Response
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
-from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
-from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import ClientDisconnect
 
 import capt
-from capt import files, text
+from capt import text
 from capt.app import workers
 from capt.app.server import azure, openapi, practice
 from capt.app.server.batcher import Batcher
-from capt.app.server.guard import LARGEST_BODY, Guard, Policy, refusal
+from capt.app.server.forms import read_form
+from capt.app.server.guard import Guard, Policy, refusal
 from capt.errors import InputError
 
 PAGE = Path(__file__).parent / "page"
+# Python asks the Windows registry, where .js may be text/plain; browsers then refuse the script.
+MEDIA_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
 PAGE_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'self'"
-
-
-class Form(MultiPartParser):
-    spool_max_size = LARGEST_BODY  # so that no audio touches the disk
 
 
 class Json(JSONResponse):
@@ -44,6 +42,8 @@ def make_app(assessors: list[capt.Assessor], policy: Policy) -> FastAPI:
             app.state.batcher = Batcher(executor)
             yield
 
+    for suffix, media_type in MEDIA_TYPES.items():
+        mimetypes.add_type(media_type, suffix)
     app = FastAPIOffline(title="capt", version=capt.__version__, lifespan=lifespan, redoc_url=None)
     app.state.assessors = {assessor.language: assessor for assessor in assessors}
     app.post("/v1/assess", response_model=capt.Result, openapi_extra=openapi.ASSESS)(assess)
@@ -94,36 +94,13 @@ async def page() -> Response:
 
 
 async def _assessed_form(request: Request) -> capt.Result:
-    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        raise InputError("send multipart/form-data with the fields audio and text")
-    try:
-        form = await Form(request.headers, request.stream(), max_files=3, max_fields=10).parse()
-    except (MultiPartException, ValueError) as error:
-        raise InputError(f"the form cannot be read: {getattr(error, 'message', error)}") from None
-    try:
-        recording, words, language = (
-            form.get("audio"),
-            await _text(form.get("text")),
-            await _text(form.get("lang")),
-        )
-        if not isinstance(recording, UploadFile):
-            raise InputError("the form needs a file in the field audio")
-        data = await recording.read()
-    finally:
-        await form.close()
+    form = await read_form(request)
+    data, words, language = form.file("audio"), form.text("text"), form.text("lang")
     known = list(request.app.state.assessors)
     assessor = _assessor(
         request, language or (known[0] if len(known) == 1 else text.language_of(words))
     )
     return await request.app.state.batcher.score(assessor, data, words)
-
-
-async def _text(field: UploadFile | str | None) -> str:
-    return (
-        files.decode(await field.read(1 << 20), "the text")
-        if isinstance(field, UploadFile)
-        else field or ""
-    )
 
 
 def _assessor(request: Request, language: str) -> capt.Assessor:
