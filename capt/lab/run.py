@@ -15,11 +15,13 @@ import torch
 from hydra.utils import instantiate
 from lightning.pytorch.callbacks import ModelCheckpoint, TQDMProgressBar
 from lightning.pytorch.loggers import WandbLogger
+from lightning.pytorch.plugins.environments import SLURMEnvironment
 from matplotlib.figure import Figure
 from omegaconf import DictConfig, OmegaConf
 from torch.utils.data import DataLoader, DistributedSampler
 
 from capt.acoustic.encoder import has_bfloat16
+from capt.errors import InputError
 from capt.files import write_file
 from capt.lab.cache import digest
 from capt.lab.processes import rank
@@ -69,6 +71,7 @@ class Learner(L.LightningModule):
         return loss
 
     def report(self, name: str, value: torch.Tensor | float, weight: int = 1) -> None:
+        value = torch.as_tensor(value, device=self.device)  # NCCL reduces only what is on a GPU
         self.log(f"{self.stage}/{name}", value, prog_bar=True, batch_size=weight, sync_dist=True)
 
 
@@ -87,8 +90,18 @@ class Run:
             self.logger.log_hyperparams(OmegaConf.to_container(cfg, resolve=True))
 
     @property
+    def accelerator(self) -> str:
+        """Left to itself, Lightning would take Apple's MPS, which lacks the engines' float64."""
+        named = self.cfg.trainer.accelerator
+        if named not in ("auto", "cpu", "gpu", "cuda"):
+            raise InputError(f"trainer.accelerator must be auto, cpu or gpu, not {named}")
+        if named in ("gpu", "cuda") and not torch.cuda.is_available():
+            raise InputError("there is no CUDA GPU here; use trainer.accelerator=cpu")
+        return "cuda" if named != "cpu" and torch.cuda.is_available() else "cpu"
+
+    @property
     def device(self) -> torch.device:
-        on_gpu = self.cfg.trainer.accelerator != "cpu" and torch.cuda.is_available()
+        on_gpu = self.accelerator == "cuda"
         local = int(os.environ.get("LOCAL_RANK", os.environ.get("SLURM_LOCALID", 0)))
         return torch.device(f"cuda:{local % torch.cuda.device_count()}" if on_gpu else "cpu")
 
@@ -112,15 +125,19 @@ class Run:
 
     def trainer(self, epochs: int, precision: str, *callbacks: L.Callback) -> L.Trainer:
         progress = [TQDMProgressBar(10)] * self.cfg.trainer.enable_progress_bar
+        # Lightning's own requeueing saves one checkpoint for the whole run, and would load it into
+        # whichever stage came next. scripts/slurm.sh requeues, and each stage resumes from its own.
+        cluster = [SLURMEnvironment(auto_requeue=False)] if SLURMEnvironment.detect() else None
         return instantiate(
             self.cfg.trainer,
+            accelerator=self.accelerator,
             max_epochs=self.cfg.trainer.max_epochs or epochs,
             precision=precision,
             logger=self.logger or False,
             default_root_dir=self.out,
             enable_checkpointing=bool(callbacks),
             _partial_=True,
-        )(callbacks=[*callbacks, *progress])
+        )(callbacks=[*callbacks, *progress], **({"plugins": cluster} if cluster else {}))
 
     def key(self, *settings: object) -> str:
         """Names a stage by all that decides its outcome, so that only the same stage resumes."""

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,8 @@ class Scoring(L.LightningModule):
         return DataLoader(shares, None)
 
     def predict_step(self, rank: int) -> None:
-        self.job.device = str(self.device)
-        batch.run(self.rows[rank :: self.trainer.world_size], self.part(rank), self.job)
+        job = replace(self.job, device=str(self.device))
+        batch.run(self.rows[rank :: self.trainer.world_size], self.part(rank), job)
 
     def lines(self) -> Iterator[outputs.Line]:
         with ExitStack() as stack:
