@@ -8,6 +8,7 @@ from statistics import fmean
 from typing import Literal, NamedTuple
 
 import numpy as np
+from torch import Tensor
 
 from capt import text as texts
 from capt.acoustic.heard import Heard
@@ -38,7 +39,8 @@ class Reading(NamedTuple):
     alignment: Alignment
     stretches: list[list[Take]]  # the spoken words, in pieces of a sentence's size
     evidence: list[Evidence]  # on each piece
-    refused: bool  # as some other text, though only just
+    cues: Tensor  # the inputs of the gate
+    refused: bool = False  # as some other text, though only just
 
 
 def assess(
@@ -71,14 +73,23 @@ def read(model: Model, script: Script, heard: Heard, leeway: float = 0.0) -> Rea
     """What the reader did; None if there is no speech, or it is another text by over `leeway`."""
     if not gate.has_speech(heard.log_probs):
         return None
-    alignment = aligned(model, script.words, heard)
-    pieces = stretches(alignment.spoken, script.words)
-    evidence = [gather(own, alignment, script.words, heard) for own in pieces]
+    reading = match(model, script.words, heard)
+    if reading is None:
+        return None
+    cues = reading.cues
+    odds = float(model.gate(cues)) if model.gate else inf if gate.hardly_matches(cues) else -inf
+    return None if odds > leeway else reading._replace(refused=odds > 0)
+
+
+def match(model: Model, words: Sequence[texts.Word], heard: Heard) -> Reading | None:
+    """Align the words and gather the evidence on them; None if none of them was said."""
+    alignment = aligned(model, words, heard)
+    pieces = stretches(alignment.spoken, words)
     if not pieces:
         return None
-    cues = gate.cues(alignment, evidence, sum(not w.foreign for w in script.words), heard.log_probs)
-    odds = float(model.gate(cues)) if model.gate else inf if gate.hardly_matches(cues) else -inf
-    return None if odds > leeway else Reading(alignment, pieces, evidence, odds > 0)
+    evidence = [gather(piece, alignment, words, heard) for piece in pieces]
+    cues = gate.cues(alignment, evidence, sum(not w.foreign for w in words), heard.log_probs)
+    return Reading(alignment, pieces, evidence, cues)
 
 
 def is_clear(heard: Heard) -> bool:

@@ -1,7 +1,9 @@
 """From a recording, as the acoustic model hears it, to the line or words that were said."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import torch
@@ -12,14 +14,13 @@ from capt import text as texts
 from capt.acoustic.gaussian import SHARPNESS
 from capt.acoustic.heard import Heard
 from capt.alignment.networks import decode, free_loop, text_network
-from capt.audio import Audio
+from capt.audio import Audio, pitch
 from capt.errors import InputError
 from capt.model import Model
 from capt.recognition.accent import OWN_MODEL, Accent, joined, pack_folder, scaled
 from capt.recognition.grammar import Grammar
 from capt.result import Recognition
 from capt.scoring import gate
-from capt.scoring.evidence import gather, stretches
 from capt.text import Script
 from capt.text.phones import SILENCE
 from capt.text.script import Pronunciation
@@ -45,6 +46,9 @@ class Recognizer:
         if l1:
             self.accent, self.first = open_pack(model, l1)
         self.scripts = _scripts(entries, loop, model.language)
+        self.homophones: dict[tuple[Pronunciation, ...], list[Script]] = defaultdict(list)
+        for script in self.scripts:
+            self.homophones[_sounds(script)].append(script)
         hmms = joined(model.hmms, self.first.hmms) if self.first else model.hmms
         words = [script.words for script in self.scripts]
         grammar = Grammar.of(words, loop, hmms, self.accent)
@@ -64,20 +68,21 @@ class Recognizer:
 
     def by_tones(self, said: list[Script], audio: Audio, heard: Heard) -> list[Script]:
         """The grammar knows only sounds. Of entries that sound the same, the tones choose."""
-        for at, script in enumerate(said):
-            twins = [own for own in self.scripts if _sounds(own) == _sounds(script)]
-            if len(twins) > 1:
-                tries = [[*said[:at], own, *said[at + 1 :]] for own in twins]
-                said = max(tries, key=lambda own: self._tone_score(own, audio, heard))
-        return said
+        contour = cache(lambda: pitch.contour(pitch.track(audio.samples)))
 
-    def _tone_score(self, said: list[Script], audio: Audio, heard: Heard) -> float:
-        words = [word for script in said for word in script.words]
-        takes = pipeline.aligned(self.model, words, heard).spoken
-        if not takes or not self.model.tones:
-            return 0.0
-        tones = self.model.tones(syllables(takes, words), audio.samples, heard.features)
-        return sum(tone.score for tone in tones)
+        def tone_score(entries: list[Script]) -> float:
+            words = [word for script in entries for word in script.words]
+            takes = pipeline.aligned(self.model, words, heard).spoken
+            if not takes or not self.model.tones:
+                return 0.0
+            spoken = syllables(takes, words)
+            tones = self.model.tones(spoken, audio.samples, heard.features, contour())
+            return sum(tone.score for tone in tones)
+
+        for at, script in enumerate(said):
+            if len(twins := self.homophones[_sounds(script)]) > 1:
+                said = max(([*said[:at], own, *said[at + 1 :]] for own in twins), key=tone_score)
+        return said
 
     def emissions(self, audio: Audio, heard: Heard) -> Tensor:
         own = scaled(self.model.hmms, heard.emissions)
@@ -91,8 +96,8 @@ class Recognizer:
         return torch.cat([own, other + self.accent.offset], 1)
 
 
-def _sounds(script: Script) -> list[Pronunciation]:
-    return [word.phones for word in script.words]
+def _sounds(script: Script) -> tuple[Pronunciation, ...]:
+    return tuple(word.phones for word in script.words)
 
 
 def open_pack(model: Model, l1: str) -> tuple[Accent, Model]:
@@ -123,11 +128,10 @@ def _scripts(entries: Sequence[str], loop: bool, language: str) -> list[Script]:
 
 def confidence_in(model: Model, words: Sequence[texts.Word], heard: Heard) -> float:
     """From how much worse the words fit than any phones do, and from the gate's view of them."""
-    alignment = pipeline.aligned(model, words, heard)
-    evidence = [gather(own, alignment, words, heard) for own in stretches(alignment.spoken, words)]
-    if not evidence:
+    reading = pipeline.match(model, words, heard)
+    if reading is None:
         return 0.0
-    cues = gate.cues(alignment, evidence, sum(not word.foreign for word in words), heard.log_probs)
+    cues = reading.cues
     other_text = float(model.gate(cues)) if model.gate else 10.0 * gate.hardly_matches(cues) - 7
     networks = (
         text_network([word for word in words if not word.foreign]).graph,

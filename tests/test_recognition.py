@@ -2,6 +2,7 @@
 
 import json
 import math
+from difflib import SequenceMatcher
 from itertools import product
 
 import pytest
@@ -121,8 +122,24 @@ def test_the_line_that_was_said_or_none(assessor, l1):
     assert [said(CLEAR, LINES[:2]), said(path("money")), said((samples() * 0, 16_000))] == [
         None
     ] * 3
-    words = " ".join(LINES).replace(".", "").split()
-    assert assessor.recognize(path("market"), words=words, l1=l1).text == MARKET[:-1]
+
+
+@pytest.mark.parametrize("l1", [None, "zh"])
+def test_the_word_loop_hears_the_words_in_order_and_invents_none(assessor, l1):
+    def heard(*files):
+        sound = torch.cat([samples(file) for file in files]), 16_000
+        return assessor.recognize(sound, words=" ".join(LINES).replace(".", "").split(), l1=l1).text
+
+    assert [heard(path("market")), heard(path("bugs"))] == [MARKET[:-1], "Look at the bugs"]
+    assert [heard(path("money")), heard(path("word"))] == [None, None]
+    said = f"{LINES[3]} {WEATHER} {LINES[4]} {LINES[3]}".replace(".", "").split()
+    found = heard(path("bug"), CLEAR, path("bugs"), path("bug")).split()
+    # Only a weak word of two sounds, such as "at" or "be", may be lost.
+    edits = [own for own in SequenceMatcher(None, said, found).get_opcodes() if own[0] != "equal"]
+    assert {(kind, *said[start:end]) for kind, start, end, *_ in edits} <= {
+        ("delete", "at"),
+        ("delete", "be"),
+    }
 
 
 def test_the_command_takes_a_table_without_texts_and_goes_on_to_scoring(tmp_path, capsys):

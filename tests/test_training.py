@@ -16,8 +16,11 @@ from tiny import SPOKEN, tiny_encoder, write_librispeech, write_mandarin, write_
 
 import capt
 from capt.app.cli import main
+from capt.assessor import model_folder
 from capt.lab import corpora, entry
+from capt.lab.studies import models
 from capt.lab.training.head import HeadLearner
+from capt.model import Model
 from capt.text.spelling import Speller
 
 DATA = [
@@ -270,25 +273,33 @@ def test_mandarin_trains_and_its_study_runs(root, mandarin):
     assert (root / "tones" / "roc.png").exists()
 
 
-def test_the_discovery_and_accent_studies_and_a_pack(root, mandarin):
-    def study(name, *overrides):
-        cfg = config("evaluate", [*places(root, name), f"study={name}", *DATA, *overrides])
-        cfg.study.models.native += [*encoder(root), "data.noises=2", *FEW_GAUSSIANS]
-        return entry.evaluate(cfg)
-
-    few = [
-        "study.simulated={train:3,dev:1,test:1}",
-        "study.n_best=[2]",
-        "study.profile_draws=1",
-        "study.grammar_weights=[1]",
-    ]
-    found = study("discovery", "study.mandarin=null", *few)
-    assert {"size_cut", "rejection_cut"} <= set(found)
-    assert 0 <= found["detection"]["unsupervised"]["false_rejection"] <= 1
+def test_the_discovery_study_finds_planted_patterns(root, monkeypatch):
+    """With the shipped model, as an untrained encoder hears none of them."""
+    monkeypatch.setattr(models, "trained", lambda *_: Model.load(model_folder("en")))
+    few = ["simulated={train:3,dev:1,test:2}", "n_best=[2]", "profile_draws=1", "mandarin=null"]
+    few = [f"study.{own}" for own in (*few, "grammar_weights=[1]")]
+    overrides = [*places(root, "discovery"), "study=discovery", *DATA, *few]
+    found = entry.evaluate(config("evaluate", overrides))
+    planted, detection = found["coverage"]["English, planted"], found["detection"]["unsupervised"]
+    first, second = (planted["size"][way][planted["chosen"][way]] for way in ("first", "second"))
+    assert found["size_cut"] == pytest.approx(1 - second / first)
+    assert found["size_cut"] > 0.5
+    assert planted["diagnostic_error"]["unsupervised"] < 0.25
+    # The made experts' marks are random, so detecting them must be no better than chance.
+    assert 0.3 < detection["false_rejection"] <= 1
+    rescored = detection["rescored"][detection["chosen"]]
+    assert found["rejection_cut"] == pytest.approx(1 - rescored / detection["false_rejection"])
+    assert found["profiles"]["en"]["most_unplanted"] == 0
     assert {"coverage", "worst", "detection", "diagnosis"} == {
         f.stem for f in (root / "discovery").glob("*.png")
     }
-    accent = study("accent", f"study.first_language={mandarin}", "study.pack=null", "limit=6")
+
+
+def test_the_accent_study_and_a_pack(root, mandarin):
+    options = [f"study.first_language={mandarin}", "study.pack=null", "limit=6"]
+    cfg = config("evaluate", [*places(root, "accent"), "study=accent", *DATA, *options])
+    cfg.study.models.native += [*encoder(root), "data.noises=2", *FEW_GAUSSIANS]
+    accent = entry.evaluate(cfg)
     assert accent["shipped"]["without"]["right"] > 0.8
     assert "| graphemes |" in (root / "accent" / "tables.md").read_text(encoding="utf-8")
     options = [

@@ -32,7 +32,7 @@ class Job:
 
     def many(self, path: Path, encoding: str | None) -> int:
         """The exit status. A bad grammar stops the run; a bad recording is only its own row."""
-        self.assessor.recognize(([0.0], audio.RATE), self.choices, words=self.words, l1=self.l1)
+        self.assessor._recognizer_for(self.choices, self.words, self.l1)
         failed = False
         for row in read_rows(path, encoding, with_texts=False):
             try:

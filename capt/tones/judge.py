@@ -63,8 +63,15 @@ class Tones(nn.Module):
         self.register_buffer("threshold", torch.zeros(len(SYSTEMS)))
         self.register_buffer("spread", torch.ones(len(SYSTEMS)))
 
-    def forward(self, said: Sequence[Said], samples: Tensor, features: Tensor) -> list[Tone]:
-        contour = pitch.contour(pitch.track(samples))
+    def forward(
+        self,
+        said: Sequence[Said],
+        samples: Tensor,
+        features: Tensor,
+        contour: pitch.Contour | None = None,
+    ) -> list[Tone]:
+        """The pitch is tracked unless its `contour` is given."""
+        contour = contour or pitch.contour(pitch.track(samples))
         if self.system == "paper":
             frames = frames_of(mfcc()([samples])[0], contour)
             hearing = from_divergence(*self.context.compare(said, frames))
