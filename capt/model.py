@@ -99,13 +99,14 @@ class Model:
         scaled = log_probs - self.head_hmms.log_prior.T
         return Heard(features.cpu(), log_probs, scaled, self.posteriors(plain))
 
-    def emissions(self, frames: Tensor, log_probs: Tensor, means: Tensor) -> Tensor:
+    def emissions(self, frames: Tensor, log_probs: Tensor, means: Tensor | None) -> Tensor:
         """Those of a recording that was heard before, as adapted to its speaker."""
-        adapted = self.gaussians(frames, means)
         if not self.head:
-            return adapted
-        gains = self._joint(adapted) - self._joint(self.gaussians(frames))
-        return self._adapted(log_probs, gains) - self.head_hmms.log_prior.T
+            return self.gaussians(frames, means)
+        if means is not None:
+            adapted, plain = (self._joint(self.gaussians(frames, own)) for own in (means, None))
+            log_probs = self._adapted(log_probs, adapted - plain)
+        return log_probs - self.head_hmms.log_prior.T
 
     def _joint(self, emissions: Tensor) -> Tensor:
         """The Gaussians' emissions -> (T, phones) for each of the encoder's frames."""

@@ -118,7 +118,10 @@ def test_a_profile_raises_the_likelihood_of_the_learners_other_speech(profile, a
     with torch.no_grad():
         frames = model.gaussians.frames(model.encoder([samples()])[0])
     graph = model.gaussians.hmms.graph(expand(text_network(text.parse(WEATHER).words).graph, 3))
-    both = [model.gaussians(frames, means) for means in (adapted_means(model, profile), None)]
+    both = [
+        model.gaussians(frames, means)
+        for means in (adapted_means(model, capt.Profile.load(profile)), None)
+    ]
     after, before = hmm.log_likelihood(graph, torch.stack(both))
     assert after > before
     assert assessor.score(MISTAKE, WEATHER, learner=profile).words[1].phones[0].heard == "S"
@@ -136,7 +139,7 @@ def test_one_short_recording_gives_a_sound_profile_or_a_clear_message(assessor):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"model": "older", "fingerprint": "0123"}, "made for the model 'older' .* not for 'en'"),
+        ({"language": "zh"}, "is for the language zh, but the model is for en"),
         ({"format": 2}, "upgrade capt"),
         ({"weights": [[1.0]]}, "is damaged"),
         ({"weights": [[float("nan")] * 20] * 8}, "is damaged"),

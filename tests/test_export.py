@@ -16,6 +16,7 @@ from capt import pipeline, text
 from capt.app import export
 from capt.app.cli import main
 from capt.app.export import evidence
+from capt.audio.signal import resample
 from capt.text.phones import COLUMN, is_vowel
 
 PAIRS = [
@@ -125,8 +126,39 @@ def test_the_graphs_alone_give_the_same_times_and_scores(exported, exact, file, 
     assert heard.tolist() == [COLUMN[phone.heard or phone.phone] for phone in truth]
 
 
-def test_the_example_needs_no_torch(exported, exact, tmp_path):
-    (tmp_path / "take.wav").write_bytes(wav(samples(MISTAKE)))
+def test_the_exported_graphs_keep_their_released_inputs_and_outputs(exported):
+    """The release's own, and those that are exported today."""
+    for folder in (ROOT / "tests" / "released" / "exported", exported):
+        encoder, scorer = (
+            onnxruntime.InferenceSession(folder / f"{name}.onnx") for name in ("encoder", "scorer")
+        )
+        inputs = {"samples": samples().numpy(), "level": np.array(True)}
+        (features,) = encoder.run(["features"], inputs)
+        assert (len(features), features.ndim) == (len(samples()) // 320, 3)
+        names = json.loads((folder / "config.json").read_text())["phones"].split()
+        text = {
+            "phones": [names.index(p) for p in ("AY", "TH", "IH")],
+            "stresses": [1, -1, 1],
+            "words": [0, 1, 1],
+        }
+        inputs = {"features": features} | {
+            name: np.array(own, np.int64) for name, own in text.items()
+        }
+        outputs = {
+            "times": (3, 2),
+            "phone_scores": (3,),
+            "heard": (3,),
+            "word_scores": (3, 3),
+            "scores": (4,),
+        }
+        found = zip(scorer.get_outputs(), scorer.run(None, inputs), strict=True)
+        assert [(output.name, own.shape) for output, own in found] == list(outputs.items())
+
+
+@pytest.mark.parametrize(("rate", "channels"), [(16_000, 1), (48_000, 1), (44_100, 2)])
+def test_the_example_needs_no_torch(exported, exact, tmp_path, rate, channels):
+    sound = resample(samples(MISTAKE), 16_000, rate)[:, None].expand(-1, channels)
+    (tmp_path / "take.wav").write_bytes(wav(sound, rate))
     said = aligned(exact, MISTAKE, WEATHER)[2]
     phones = " | ".join(
         " ".join(p for n, p in said if n == word) for word in range(said[-1][0] + 1)

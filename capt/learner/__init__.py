@@ -24,34 +24,42 @@ def make_profile(
     model: Model, recordings: Iterable[tuple[Audio, Script, Heard]], earlier: Profile | None = None
 ) -> Profile:
     """Only the words that were really said count, so skips and asides do no harm."""
-    voice.adaptable(model)
+    if not earlier:
+        voice.adaptable(model)
     seen = list(earlier.seen) if earlier else []
     lessons = _lessons(model, recordings, seen)
     seconds = sum(lesson.seconds for lesson in lessons)
-    if earlier:  # each part counts by its length
-        weights, share = torch.tensor(earlier.weights), seconds / max(seconds + earlier.seconds, 1)
-        weights = (
-            weights.lerp(voice.weights(model, lessons).float(), share)
-            if seconds > voice.LEAST
-            else weights
-        )
+    if earlier and not voice.fits(model, earlier):  # its voice stays as the other model left it
+        made_for, weights, means = (earlier.model, earlier.fingerprint), earlier.weights, None
     else:
-        weights = voice.weights(model, lessons)
+        fitted = (
+            _merged_weights(model, lessons, earlier) if earlier else voice.weights(model, lessons)
+        )
+        made_for, means = (model.name, model.fingerprint()), voice.means(model, fitted)
+        weights = fitted.double().round(decimals=6).tolist()
     tallies = deepcopy(earlier.tallies) if earlier else {}
-    count_errors(model, lessons, voice.means(model, weights), tallies)
+    count_errors(model, lessons, means, tallies)
     patterns = find_patterns(tallies)
     return Profile(
         model.language,
-        model.name,
-        model.fingerprint(),
+        *made_for,
         len(lessons) + (earlier.recordings if earlier else 0),
         round(seconds + (earlier.seconds if earlier else 0), 1),
         [pattern for pattern in patterns if not pattern.phone.isdigit()],
         [pattern for pattern in patterns if pattern.phone.isdigit()],
-        weights.double().round(decimals=6).tolist(),
+        weights,
         tallies,
         seen,
     )
+
+
+def _merged_weights(model: Model, lessons: list[Lesson], earlier: Profile) -> torch.Tensor:
+    """The earlier speech and the new each count by their length."""
+    weights, seconds = torch.tensor(earlier.weights), sum(lesson.seconds for lesson in lessons)
+    if seconds <= voice.LEAST:
+        return weights
+    share = seconds / max(seconds + earlier.seconds, 1)
+    return weights.lerp(voice.weights(model, lessons).float(), share)
 
 
 def _lessons(

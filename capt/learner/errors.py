@@ -20,7 +20,7 @@ SUPPORT = 2.0  # nats that the detector's threshold falls by, where a rule says 
 
 
 def count_errors(
-    model: Model, lessons: Sequence[Lesson], means: Tensor, tallies: dict[str, Tally]
+    model: Model, lessons: Sequence[Lesson], means: Tensor | None, tallies: dict[str, Tally]
 ) -> None:
     """Adds to `tallies`."""
     total = sum(len(lesson.wrong) for lesson in lessons)

@@ -1,7 +1,10 @@
 """Adapt a model to a learner's voice."""
 
+import logging
 import os
+import threading
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 
 import torch
 from torch import Tensor
@@ -16,6 +19,9 @@ from capt.audio.signal import FRAME_RATE
 from capt.errors import InputError
 from capt.learner.lesson import Lesson
 from capt.model import Model
+
+log = logging.getLogger(__name__)
+_warning = threading.Lock()
 
 LEAST = LEAST_FRAMES_FOR_WEIGHTS / FRAME_RATE  # seconds of speech
 ENOUGH = 8.0  # weights from less fit those words alone, so they are drawn to the average
@@ -56,29 +62,47 @@ def means(model: Model, weights: Tensor) -> Tensor:
 
 
 def opened(model: Model, learner: Profile | str | os.PathLike[str]) -> Profile:
-    """A profile, or the one in a file, that is known to fit the model."""
+    """A profile, or the one in a file, that is known to be sound and for the model's language."""
     profile = learner if isinstance(learner, Profile) else Profile.load(learner)
     name = "the profile" if isinstance(learner, Profile) else str(learner)
-    if not model.teachers or profile.fingerprint != model.fingerprint():
-        mine = model.fingerprint() if model.teachers else "which takes no profile"
+    if profile.language != model.language:
         raise InputError(
-            f"{name} was made for the model {profile.model!r} ({profile.fingerprint}), not for "
-            f"{model.name!r} ({mine}); make it again with `capt profile`"
+            f"{name} is for the language {profile.language}, but the model is for {model.language}"
         )
-    count, classes = model.teachers.transforms.shape[:2]
     sound = all(abs(weight) < LARGEST_WEIGHT for row in profile.weights for weight in row)
-    if not sound or [len(row) for row in profile.weights] != [count] * classes:
+    if fits(model, profile):
+        count, classes = adaptable(model).transforms.shape[:2]
+        sound = sound and [len(row) for row in profile.weights] == [count] * classes
+    if not sound:
         raise InputError(f"{name} is damaged: its weights do not fit the model")
     named = {own for pattern in profile.patterns for own in (pattern.phone, pattern.heard)}
     for context, tally in profile.tallies.items():
         named |= {*context.split("_"), *tally.heard}
     if unknown := named - {*model.phones[1:], *"12345#", "", None}:
         raise InputError(f"{name} is damaged: {unknown.pop()!r} is none of the model's sounds")
+    if not fits(model, profile):
+        with _warning:
+            _warn_once(name, profile.model, profile.fingerprint, model.name)
     return profile
 
 
-def adapted_means(model: Model, learner: Profile | str | os.PathLike[str]) -> Tensor:
-    return means(model, torch.tensor(opened(model, learner).weights))
+def fits(model: Model, profile: Profile) -> bool:
+    """Whether the profile's voice weights refer to this model's teachers."""
+    return model.teachers is not None and profile.fingerprint == model.fingerprint()
+
+
+@lru_cache(256)  # a batch opens its profile again and again
+def _warn_once(name: str, made_for: str, fingerprint: str, model: str) -> None:
+    log.warning(
+        "The voice weights in %s were made for another model (%s, %s), so %s does not use them. "
+        "They stay in the profile, and its patterns and counts carry on.",
+        *(name, made_for, fingerprint, model),
+    )
+
+
+def adapted_means(model: Model, profile: Profile) -> Tensor | None:
+    """None if the profile's weights are another model's."""
+    return means(model, torch.tensor(profile.weights)) if fits(model, profile) else None
 
 
 def adaptable(model: Model) -> Teachers:

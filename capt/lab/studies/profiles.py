@@ -17,7 +17,7 @@ from capt.lab.corpora import Recording, by_speaker
 from capt.lab.run import Run
 from capt.lab.studies import material, models, speechocean
 from capt.lab.training.data import words_of
-from capt.learner.voice import adapted_means
+from capt.learner import voice
 from capt.model import Model
 
 
@@ -37,7 +37,7 @@ def measure(run: Run) -> dict[str, Any]:
         tested += own[1::2]
         plain += scorer.score_many(pairs[1::2])
         adapted += scorer.score_many(pairs[1::2], learner=profile)
-        means = adapted_means(model, profile)
+        means = voice.means(model, torch.tensor(profile.weights))
         gains.append(np.nanmean([_gains(model, cache.get(r), r, means) for r in own[1::2]], axis=0))
     figures = {
         name: speechocean.correlations(speechocean.paired(tested, results, phones=True))
