@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+CPU_TORCH ?= https://download.pytorch.org/whl/cpu
 
-.PHONY: demo test test-k2
+.PHONY: demo test test-k2 test-installs
 
 demo: .venv/installed
 	$(BIN)/capt score examples/mistake.ogg "I think the weather will be better tomorrow."
@@ -16,16 +17,26 @@ test: .venv/installed-test
 test-k2: .venv-k2/installed
 	.venv-k2/bin/python -m pytest tests/test_k2.py --noconftest
 
+# The wheel, on the newest Python and packages at hand and on the oldest that are allowed.
+test-installs: .venv-uv/installed
+	.venv-uv/bin/python scripts/check_installs.py
+
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/pip
 	@echo "Installing capt and PyTorch into .venv; the first time takes a few minutes." >&2
+	@$(BIN)/python scripts/install_cpu_torch.py $(CPU_TORCH)
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
 .venv/installed-test: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile --editable ".[test]"
+	@touch $@
+
+.venv-uv/installed:
+	$(PYTHON) -m venv .venv-uv
+	.venv-uv/bin/pip install --quiet uv
 	@touch $@
 
 .venv-k2/installed: scripts/install_k2.py

@@ -101,6 +101,7 @@ def _in_int8(proto: Any) -> bytes:
         for node in proto.graph.node
         if node.op_type == "MatMul" and node.input[1] not in weights
     ]
-    quantizer = nbits.MatMulNBitsQuantizer(proto, 8, 64, True, 4, spared)
+    blocks = nbits.DefaultWeightOnlyQuantConfig(64, is_symmetric=True, accuracy_level=4, bits=8)
+    quantizer = nbits.MatMulNBitsQuantizer(proto, nodes_to_exclude=spared, algo_config=blocks)
     quantizer.process()
     return quantizer.model.model.SerializeToString()
