@@ -14,11 +14,12 @@ from pipeline import write_table
 from timing import print_header, print_row
 
 import capt
-from capt import audio, text
+from capt import audio
+from capt import languages as text
 from capt.app import export
 from capt.app.inputs import read_rows
-from capt.text.phones import COLUMN
-from capt.text.script import bare
+from capt.languages.phones import COLUMN
+from capt.languages.script import bare
 
 
 def totals_of_graphs(folder: Path, pairs: list) -> list[float]:

@@ -27,11 +27,11 @@ COUNT, FEW = 96, 24  # recordings; the slow peers get fewer
 
 def write_table(folder: Path, data: str | None, count: int = COUNT) -> Path:
     if data:
-        from capt.lab.corpora import some_of, speechocean
+        from capt.lab.corpora import fixed_sample, speechocean
 
         pairs = [
             (r.audio, r.text)
-            for r in some_of(speechocean(f"{data}/speechocean762", "train"), count)
+            for r in fixed_sample(speechocean(f"{data}/speechocean762", "train"), count)
         ]
     else:
         pairs = [(row.audio, row.text) for row in read_rows(ROOT / "examples" / "class.csv")] * (

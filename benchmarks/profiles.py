@@ -5,7 +5,7 @@ import sys
 from timing import best_seconds, print_header, print_row
 
 import capt
-from capt import text
+from capt import languages as text
 from capt.lab.corpora import librispeech
 
 SEGMENTS = 2400

@@ -3,8 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from capt.adaptation.profile import Profile
 from capt.errors import InputError
+from capt.learner.profile import Profile
 from capt.result import Recognition, Result
 
 if TYPE_CHECKING:

@@ -10,20 +10,22 @@ import torch
 from torch import Tensor
 
 from capt import audio as recordings
-from capt import pipeline, storage
-from capt import text as texts
-from capt.acoustic.heard import Heard
-from capt.adaptation.profile import Profile
+from capt import languages as texts
+from capt.acoustic.acoustics import Acoustics
 from capt.audio import Audio, Source
-from capt.diagnosis.error_rules import Rules
 from capt.errors import InputError
-from capt.learner import make_profile, voice
-from capt.model import Model
-from capt.recognizer import Recognizer
+from capt.io import storage
+from capt.languages import Script
+from capt.languages.phones import INVENTORIES
+from capt.learner import voice
+from capt.learner.profile import Profile
+from capt.learner.profiling import make_profile
+from capt.recognition.recognizer import Recognizer
 from capt.result import Recognition, Result
-from capt.text import Script
-from capt.text.phones import INVENTORIES
-from capt.tones.judge import SYSTEMS
+from capt.scoring import pipeline
+from capt.scoring.error_rules import Rules
+from capt.scoring.model import Model
+from capt.scoring.tones.judge import SYSTEMS
 
 BATCH_SECONDS = 120  # of audio that is encoded together
 Name = str | os.PathLike[str]
@@ -135,7 +137,9 @@ class Assessor:
         `l1` is the speaker's first language, such as "zh", or the folder of a pack for it.
         """
         recognizer, recording = self._recognizer_for(choices, words, l1), recordings.load(audio)
-        return recognizer(recording, self._model.hear(self._model.encoder([recording.samples])[0]))
+        return recognizer(
+            recording, self._model.acoustics(self._model.encoder([recording.samples])[0])
+        )
 
     def _recognizer_for(
         self, choices: Sequence[str] | None, words: Sequence[str] | None, l1: Name | None
@@ -152,12 +156,12 @@ class Assessor:
 
     def _hear(
         self, pairs: Iterable[tuple[Source, str]], means: Tensor | None
-    ) -> Iterator[tuple[Audio, Script, Heard]]:
+    ) -> Iterator[tuple[Audio, Script, Acoustics]]:
         for batch in _batches(pairs, self.language):
             encoded = self._model.encoder([audio.samples for audio, _ in batch])
             for (audio, scripts), features in zip(batch, encoded, strict=True):
-                heard = self._model.hear(features, means)
-                yield from ((audio, script, heard) for script in scripts)
+                acoustics = self._model.acoustics(features, means)
+                yield from ((audio, script, acoustics) for script in scripts)
 
 
 def _batches(

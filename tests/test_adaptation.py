@@ -6,12 +6,14 @@ import torch
 from made import CLEAR, MISTAKE, TEXTS, WEATHER, path, samples
 
 import capt
-from capt import hmm, storage, text
+from capt import hmm
+from capt import languages as text
 from capt.acoustic.phone_models import expand
-from capt.adaptation import mllr
-from capt.adaptation.tree import Tree
 from capt.alignment.networks import text_network
 from capt.app.cli import main
+from capt.io import storage
+from capt.learner import mllr
+from capt.learner.tree import Tree
 from capt.learner.voice import adapted_means
 
 D = 4
@@ -36,7 +38,7 @@ def speaker(world, transform, frames):
     own = transform[tree.classes()[1]]
     true = own[:, :, 0] + torch.einsum("gij,gj->gi", own[:, :, 1:], mean)
     counts = torch.as_tensor(frames).double().expand(200)
-    return mllr.Observed(mean, variance, counts, true * counts[:, None]), true
+    return mllr.SpeakerStats(mean, variance, counts, true * counts[:, None]), true
 
 
 def test_the_tree_finds_the_clusters_coarse_ones_first(world):

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 import torch
 
-from capt import text
+from capt import languages as text
 from capt.alignment.align import align
 from capt.alignment.graphs import Costs
+from capt.languages.english import dictionary
+from capt.languages.phones import COLUMN, ENGLISH
 from capt.scoring import alternatives
-from capt.text import dictionary
-from capt.text.phones import COLUMN, ENGLISH
 
 
 def posteriors(phones, frames=4):
@@ -23,7 +23,8 @@ def posteriors(phones, frames=4):
 def read(sentence, phones):
     found = align(posteriors(phones), ENGLISH, text.parse(sentence).words, Costs())
     spans = [
-        [(t.word, t.start // 4, t.end // 4) for t in takes] for takes in (found.spoken, found.extra)
+        [(t.word, t.start // 4, t.end // 4) for t in aligned_words]
+        for aligned_words in (found.spoken, found.extra)
     ]
     return tuple(spans)
 
@@ -76,7 +77,7 @@ def test_a_long_passage_is_followed_wherever_the_reader_goes(runs):
     lines = [" ".join(p for word in words[a:b] for p in (*word.phones, "SIL")) for a, b in runs]
     found = align(posteriors((" SIL" * 10 + " ").join(lines), 3), ENGLISH, words, Costs())
     said = [index for run in runs for index in range(*run)]
-    assert [take.word for take in found.spoken] == sorted(set(said))
+    assert [aligned.index for aligned in found.spoken] == sorted(set(said))
     assert len(found.extra) == len(said) - len(set(said))
 
 
@@ -105,5 +106,5 @@ def test_slot_posteriors_match_enumeration():
 def test_a_skip_must_win_by_its_margin(margin, spoken):
     scores, words = posteriors("B IH G K AE T"), text.parse("big red cat").words
     found = align(scores, ENGLISH, words, Costs(skip_margins=(margin,)))
-    assert [take.word for take in found.spoken] == spoken
+    assert [aligned.index for aligned in found.spoken] == spoken
     assert (found.spoken[0].start, found.spoken[-1].end, found.extra) == (0, 24, [])

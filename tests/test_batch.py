@@ -7,9 +7,9 @@ import pytest
 from made import TEXTS, path
 
 import capt
-from capt import files
 from capt.app.cli import main
 from capt.app.inputs import read_rows
+from capt.io import files
 
 TEXT = 'Well, the café’s "open"; $5'
 QUOTED = '"' + TEXT.replace('"', '""') + '"'

@@ -10,16 +10,16 @@ import torch
 from made import CLEAR, MISTAKE, WEATHER
 from scipy.stats import multivariate_normal
 
-from capt import text
+from capt import languages as text
 from capt.acoustic.gaussian import Mixtures
 from capt.acoustic.gaussian_model import GaussianModel
 from capt.acoustic.phone_models import NEXT, STAY, PhoneModels, expand
 from capt.alignment.networks import decode, text_network
 from capt.alignment.segments import Segment
 from capt.lab.training.gaussian import baum_welch
+from capt.languages.phones import COLUMN, ENGLISH
 from capt.scoring import classical, measures, norms
 from capt.scoring.calibration import Calibration
-from capt.text.phones import COLUMN, ENGLISH
 
 S, IY, T = (COLUMN[phone] for phone in ("S", "IY", "T"))
 HALF = math.log(0.5)

@@ -10,8 +10,9 @@ import pytest
 from made import MISTAKE, WEATHER, path
 from praatio import textgrid
 
-from capt import audio, storage
+from capt import audio
 from capt.app.cli import main
+from capt.io import storage
 
 
 def capt_process(*arguments, **options):

@@ -17,10 +17,10 @@ from capt.app import batch, extras
 from capt.app.inputs import Row
 from capt.lab.cache import FeatureCache
 from capt.lab.corpora import noises
-from capt.lab.run import Learner, Run
+from capt.lab.run import Run, Stage
 from capt.lab.studies.corpus import Scoring
 from capt.lab.training.data import sample_frames
-from capt.tones.judge import mfcc
+from capt.scoring.tones.judge import mfcc
 
 
 def run_with(tmp_path, *overrides):
@@ -28,7 +28,7 @@ def run_with(tmp_path, *overrides):
 
 
 def test_a_figure_is_logged_from_the_modules_device(monkeypatch):
-    learner, logged = Learner(None).to("meta"), []
+    learner, logged = Stage(None).to("meta"), []
     monkeypatch.setattr(learner, "log", lambda _, value, **__: logged.append(value.device.type))
     learner.report("a", torch.ones(()))
     learner.report("b", 0.5)

@@ -5,15 +5,16 @@ import pytest
 from made import MISTAKE, WEATHER
 from test_alignment import posteriors
 
-from capt import InputError, text
+from capt import InputError
+from capt import languages as text
 from capt.acoustic.phone_models import PhoneModels
 from capt.alignment.align import align
 from capt.alignment.graphs import Costs
-from capt.diagnosis import detectors
-from capt.diagnosis.error_rules import Rules
-from capt.diagnosis.expected import with_expected_errors
-from capt.scoring.marks import Marks
-from capt.text.phones import COLUMN, ENGLISH
+from capt.lab.luo import gop as detectors
+from capt.languages.phones import COLUMN, ENGLISH
+from capt.scoring.chunk_scores import ChunkScores
+from capt.scoring.error_networks import with_expected_errors
+from capt.scoring.error_rules import Rules
 
 HMMS = PhoneModels(ENGLISH, 1)
 
@@ -60,8 +61,8 @@ def test_a_bad_rule_is_named_with_its_line(tmp_path, line, cause):
 
 def test_expected_errors_reach_the_right_rows_of_the_marks():
     scores = posteriors("SIL M IY F AO R T IY S R IY D AA L ER Z B IH G AH")
-    takes = align(scores, ENGLISH, text.parse("me $43 big").words, Costs()).spoken
-    clean = Marks(
+    aligned_words = align(scores, ENGLISH, text.parse("me $43 big").words, Costs()).spoken
+    clean = ChunkScores(
         ENGLISH,
         np.zeros(18),
         -np.ones(18),
@@ -71,7 +72,7 @@ def test_expected_errors_reach_the_right_rows_of_the_marks():
         None,
         None,
     )
-    marks = with_expected_errors(clean, takes, Rules.load("zh"), HMMS, scores, 1)
+    marks = with_expected_errors(clean, aligned_words, Rules.load("zh"), HMMS, scores, 1)
     assert (np.flatnonzero(marks.wrong > 0).tolist(), marks.heard[7]) == ([7], COLUMN["S"])
     assert (np.argwhere(marks.added > 0).tolist(), marks.added_phone[17, 1]) == (
         [[17, 1]],

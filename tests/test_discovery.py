@@ -9,17 +9,18 @@ import torch
 from made import MISTAKE, WEATHER, samples, wav
 
 import capt
-from capt import dtw, text
+from capt import dtw
+from capt import languages as text
 from capt.acoustic.phone_models import PhoneModels
-from capt.adaptation.profile import Example, Tally
 from capt.alignment.networks import decode, text_network
 from capt.app.cli import main
-from capt.diagnosis import discovery, templates
-from capt.diagnosis.patterns import expectations, find_patterns
-from capt.diagnosis.sounds import Sound, Sounds, distances
+from capt.languages.articulation import FEATURES, advice
+from capt.languages.phones import COLUMN, ENGLISH, MANDARIN
+from capt.learner import discovery, templates
+from capt.learner.instances import PhoneInstance, PhoneInstances, distances
+from capt.learner.patterns import expectations, find_patterns
+from capt.learner.profile import Example, Tally
 from capt.scoring.alternatives import NONE
-from capt.text.articulation import FEATURES, advice
-from capt.text.phones import COLUMN, ENGLISH, MANDARIN
 
 HMMS = PhoneModels(ENGLISH, 1)
 
@@ -35,10 +36,13 @@ def made(*pairs):
             + 0.02 * torch.randn(3 * len(word), len(ENGLISH))
         )
         sounds += [
-            (Sound(word, k, slice(3 * k, 3 * k + 3), slice(0, 3 * len(word))), len(frames) - 1)
+            (
+                PhoneInstance(word, k, slice(3 * k, 3 * k + 3), slice(0, 3 * len(word))),
+                len(frames) - 1,
+            )
             for k in range(len(word))
         ]
-    found = Sounds(*map(list, zip(*sounds, strict=True)))
+    found = PhoneInstances(*map(list, zip(*sounds, strict=True)))
     return (
         found,
         distances(found.cut(frames)),

@@ -12,12 +12,13 @@ import torch
 from made import CLEAR, MARKET, MISTAKE, ROOT, WEATHER, path, samples, wav
 
 import capt
-from capt import pipeline, text
+from capt import languages as text
 from capt.app import export
 from capt.app.cli import main
 from capt.app.export import evidence
 from capt.audio.signal import resample
-from capt.text.phones import COLUMN, is_vowel
+from capt.languages.phones import COLUMN, is_vowel
+from capt.scoring import pipeline
 
 PAIRS = [
     (CLEAR, WEATHER),
@@ -75,31 +76,33 @@ def aligned(assessor, file, words):
     """What torch finds, and the text as the exported graph takes it."""
     model = assessor._model
     with torch.no_grad():
-        heard = model.hear(model.encoder([samples(file)])[0])
-        reading = pipeline.read(model, text.parse(words), heard)
-    said = [(n, s.phone) for n, take in enumerate(reading.alignment.spoken) for s in take.segments]
+        acoustics = model.acoustics(model.encoder([samples(file)])[0])
+        reading = pipeline.match_script(model, text.parse(words), acoustics)
+    said = [
+        (n, s.phone) for n, aligned in enumerate(reading.alignment.spoken) for s in aligned.segments
+    ]
     inputs = {
         "phones": np.array([COLUMN[phone] for _, phone in said]),
         "stresses": np.array([int(phone[-1]) if phone[-1].isdigit() else -1 for _, phone in said]),
         "words": np.array([n for n, _ in said]),
     }
-    return heard, reading, said, inputs
+    return acoustics, reading, said, inputs
 
 
 @pytest.mark.parametrize(
     "words", [WEATHER, WEATHER.replace("weather", "[clever](K L EH1 V ER0)").replace("ow", "ows")]
 )
 def test_the_graph_aligns_alike_and_gathers_the_same_evidence(exact, words):
-    heard, reading, said, inputs = aligned(exact, MISTAKE, words)
+    acoustics, reading, said, inputs = aligned(exact, MISTAKE, words)
     own = evidence.Text(
         *map(torch.from_numpy, inputs.values()), torch.tensor([is_vowel(p) for _, p in said])
     )
     spans = torch.tensor(
-        [(s.start, s.end) for take in reading.alignment.spoken for s in take.segments]
+        [(s.start, s.end) for aligned in reading.alignment.spoken for s in aligned.segments]
     )
-    found = evidence.align(heard.log_probs, own, exact._model.costs)
+    found = evidence.align(acoustics.log_probs, own, exact._model.costs)
     assert torch.stack(found, 1).tolist() == spans.tolist()
-    ours = evidence.gather(heard._replace(features=heard.features.float()), own, *spans.T)
+    ours = evidence.gather(acoustics._replace(features=acoustics.features.float()), own, *spans.T)
     for name, truth in reading.evidence[0]._asdict().items():
         torch.testing.assert_close(
             getattr(ours, name).to(truth.dtype), truth, atol=2e-2, rtol=1e-2, msg=name

@@ -9,12 +9,14 @@ import pytest
 import torch
 from made import CLEAR, MARKET, WEATHER, path, samples, wav
 
-from capt import InputError, audio, charsets, files, text
+from capt import InputError, audio
+from capt import languages as text
 from capt.app.cli import main
 from capt.app.inputs import read_rows
 from capt.app.inputs.lists import read_list
 from capt.audio import decode
 from capt.audio.encode import encode
+from capt.io import charsets, files
 
 
 def rows_of(tmp_path, table, **options):

@@ -4,9 +4,10 @@ import random
 
 import pytest
 
-from capt import InputError, text
+from capt import InputError
+from capt import languages as text
 from capt.lab import planting
-from capt.text import pinyin
+from capt.languages.mandarin import pinyin
 
 
 def spoken(words):

@@ -10,17 +10,17 @@ import torch
 from made import CLEAR, MARKET, MISTAKE, WEATHER, path, samples
 
 import capt
-from capt import text
+from capt import languages as text
 from capt.acoustic.phone_models import PhoneModels
 from capt.alignment.networks import decode, text_network
 from capt.alignment.segments import Segment
 from capt.app.cli import main
-from capt.lab.training import letters as training
-from capt.recognition.accent import Accent, joined, scaled
-from capt.recognition.confusions import associations, confusions
+from capt.lab.bouselmi import letters as training
+from capt.lab.bouselmi.confusions import associations, confusions
+from capt.languages.english import dictionary, letters
+from capt.languages.phones import ENGLISH, MANDARIN
+from capt.recognition.accent import AccentPack, joined, scaled
 from capt.recognition.grammar import Grammar
-from capt.text import dictionary, letters
-from capt.text.phones import ENGLISH, MANDARIN
 
 LINES = [
     MARKET,
@@ -45,7 +45,7 @@ def test_rules_are_kept_by_alpha_and_learned_for_each_spelling():
 
 
 def test_the_paths_of_a_phone_have_the_weights_of_equation_3():
-    accent = Accent("en", "zh", {"CH": {("t", "sh"): 0.3, ("q",): 0.1}}, 0.6, 0.0)
+    accent = AccentPack("en", "zh", {"CH": {("t", "sh"): 0.3, ("q",): 0.1}}, 0.6, 0.0)
     hmms = joined(PhoneModels(ENGLISH, 1), PhoneModels(MANDARIN, 1))
     hmms.transitions = torch.tensor([-math.inf, 0, -math.inf]).expand_as(
         hmms.transitions

@@ -2,10 +2,11 @@ import random
 
 import pytest
 
-from capt import InputError, text
-from capt.text import dictionary, spelling
-from capt.text.phones import COLUMN
-from capt.text.script import bare
+from capt import InputError
+from capt import languages as text
+from capt.languages.english import dictionary, spelling
+from capt.languages.phones import COLUMN
+from capt.languages.script import bare
 
 
 def written(sentence):

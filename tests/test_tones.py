@@ -9,16 +9,16 @@ import pytest
 import torch
 
 from capt.audio import RATE, pitch
-from capt.lab.tone_trials import Trials
-from capt.lab.training.context import Phones, train_context_models
-from capt.text.phones import COLUMN
-from capt.text.script import Syllable
-from capt.tones import divergence
-from capt.tones.context import ROOTS, ContextModels
-from capt.tones.judge import Hearing
-from capt.tones.multispace import PITCH, SPECTRUM, Frames, MultiSpace
-from capt.tones.search import CANDIDATES, representative
-from capt.tones.syllables import IN_WORD, PAUSE, Said
+from capt.lab.zhang.context import train_context_models
+from capt.lab.zhang.trials import Trials
+from capt.languages.phones import COLUMN, Phones
+from capt.languages.script import Syllable
+from capt.scoring.tones import divergence
+from capt.scoring.tones.context import ROOTS, ContextModels
+from capt.scoring.tones.judge import ToneScores
+from capt.scoring.tones.multispace import PITCH, SPECTRUM, Frames, MultiSpace
+from capt.scoring.tones.search import CANDIDATES, representative
+from capt.scoring.tones.syllables import IN_WORD, PAUSE, AlignedSyllable
 
 
 def random_states(count, mixtures, model=None):
@@ -144,7 +144,7 @@ def made_phrase(rng):
         [a + b for a, b in pairwise([-5, *tones])],
     )
     said = [
-        Said(
+        AlignedSyllable(
             0,
             COLUMN["a"],
             4 * i,
@@ -178,7 +178,7 @@ def test_the_equal_error_rate_of_two_normals():
         [0, 2, 2, 2, 2]
     )
     truth = torch.tensor([True, False, False, False, False]).expand(len(costs), 5)
-    rate, threshold = Trials.of(Hearing(costs.argmin(1), costs), truth).equal_error()
+    rate, threshold = Trials.of(ToneScores(costs.argmin(1), costs), truth).equal_error()
     assert rate == pytest.approx(math.erfc(0.5**0.5) / 2, abs=0.01)
     assert threshold == pytest.approx(1, abs=0.05)
 

@@ -19,9 +19,9 @@ from capt.app.cli import main
 from capt.assessor import model_folder
 from capt.lab import corpora, entry
 from capt.lab.studies import models
-from capt.lab.training.head import HeadLearner
-from capt.model import Model
-from capt.text.spelling import Speller
+from capt.lab.training.head import HeadStage
+from capt.languages.english.spelling import LetterToSound
+from capt.scoring.model import Model
 
 DATA = [
     *("data.corpora.native.test_speakers=1", "data.corpora.native.dev_speakers=1"),
@@ -102,7 +102,7 @@ def test_a_killed_run_resumes_and_the_same_seed_gives_the_same_model(root, train
     ours, first = (load_file(f / "weights.safetensors") for f in (root / "again", trained[0]))
     torch.testing.assert_close(ours, first)
 
-    real, epochs = HeadLearner.on_train_epoch_start, []
+    real, epochs = HeadStage.on_train_epoch_start, []
 
     def watched(self):
         epochs.append(self.current_epoch)
@@ -110,7 +110,7 @@ def test_a_killed_run_resumes_and_the_same_seed_gives_the_same_model(root, train
             raise MemoryError
         real(self)
 
-    monkeypatch.setattr(HeadLearner, "on_train_epoch_start", watched)
+    monkeypatch.setattr(HeadStage, "on_train_epoch_start", watched)
     cfg.out = str(root / "killed")
     with pytest.raises(MemoryError):
         entry.train(cfg)
@@ -147,7 +147,7 @@ def test_other_encoders_on_a_kaldi_directory_without_ratings(root, kind, frozen)
 
 
 def test_the_speller_trains(root, monkeypatch):
-    from capt.text import dictionary
+    from capt.languages.english import dictionary
 
     few = dict(list(dictionary.entries().items())[::100])
     monkeypatch.setattr(dictionary, "entries", lambda: few)
@@ -158,7 +158,7 @@ def test_the_speller_trains(root, monkeypatch):
         "trainer.precision=32",
     ]
     assert entry.train(config("train", [*places(root, "speller"), *options]))["phone_error"] < 0.6
-    assert Speller.load(root / "speller").guess("bat")[0][0] == "B"
+    assert LetterToSound.load(root / "speller").guess("bat")[0][0] == "B"
 
 
 def test_the_speechocean_study_reports_what_capt_scores(root, assessor):

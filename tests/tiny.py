@@ -7,7 +7,7 @@ import torch
 import transformers
 from made import CLEAR, TEXTS, WEATHER, path, samples, wav
 
-from capt import text
+from capt import languages as text
 from capt.audio.encode import encode
 
 SPOKEN = [(CLEAR, WEATHER), *((path(name), TEXTS[name]) for name in ("bug", "market", "word"))]

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from capt.acoustic.gaussian import Mixtures, Projection
 from capt.acoustic.phone_models import PhoneModels
-from capt.text.phones import Phones
+from capt.languages.phones import Phones
 
 STATES = 3
 

@@ -8,7 +8,8 @@ from torchaudio.functional import compute_deltas
 from torchaudio.transforms import MFCC
 
 from capt.acoustic.encoder import Encoder, EncoderSpec
-from capt.audio.signal import HOP, RATE, normalise
+from capt.audio import RATE
+from capt.audio.signal import HOP, normalise
 
 CEPSTRA = 13
 

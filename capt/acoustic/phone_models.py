@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from capt import hmm
-from capt.text.phones import Phones
+from capt.languages.phones import Phones
 
 STAY, NEXT, SKIP = range(3)
 

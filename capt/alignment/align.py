@@ -13,9 +13,9 @@ from capt import hmm
 from capt.alignment import omissions
 from capt.alignment.graphs import Costs, phone_loop, reading_graph
 from capt.alignment.locate import Locator
-from capt.alignment.segments import Alignment, Segment, Take, takes_of
-from capt.text.phones import SILENCE, Phones, is_vowel
-from capt.text.script import Word
+from capt.alignment.segments import AlignedWord, Alignment, Segment, words_on_path
+from capt.languages import Word
+from capt.languages.phones import SILENCE, Phones, is_vowel
 
 WINDOW = 1500  # frames searched at once, so that cost grows with length and not with its square
 UNSETTLED = 250  # frames at a window's end that the next window searches again
@@ -27,33 +27,38 @@ TOUCHING = 2  # frames; a shorter silence is no pause
 
 def align(log_probs: Tensor, phones: Phones, words: Sequence[Word], costs: Costs) -> Alignment:
     """`log_probs` is (T, phones), on the CPU."""
-    heard = free_phones(log_probs, phones)
-    emissions = torch.cat([log_probs, _other_speech(log_probs, heard, costs)], dim=1)
-    takes = _search(emissions, heard, words, costs)
-    found, doubted = _settle(takes, heard, words), list(omissions.gaps(takes, len(words)))
+    recognised = free_phones(log_probs, phones)
+    emissions = torch.cat([log_probs, _other_speech(log_probs, recognised, costs)], dim=1)
+    aligned_words = _search(emissions, recognised, words, costs)
+    found, doubted = (
+        _settle(aligned_words, recognised, words),
+        list(omissions.gaps(aligned_words, len(words))),
+    )
     if len(found.spoken) == len(words):
         return found
-    if sum(take.word is None for take in found.extra) >= max(2, len(found.spoken) / 6):
+    if sum(aligned.index is None for aligned in found.extra) >= max(2, len(found.spoken) / 6):
         # Words missing here and extra ones there are more likely words said badly.
         wary = replace(costs, skip=3 * costs.skip, stop=3 * costs.stop, add=2 * costs.add)
-        takes = _search(emissions, heard, words, wary)
+        aligned_words = _search(emissions, recognised, words, wary)
     for run in doubted if costs.skip_margins else ():
-        takes = omissions.reconsidered(takes, run, emissions, words, costs)
-    return _settle(takes, heard, words)
+        aligned_words = omissions.reconsidered(aligned_words, run, emissions, words, costs)
+    return _settle(aligned_words, recognised, words)
 
 
-def _settle(takes: list[Take], heard: list[Segment], words: Sequence[Word]) -> Alignment:
-    takes = _absorb_fragments([replace(take) for take in takes], heard)
-    takes = _absorb_foreign(takes, words)
-    said = _last_takes(takes)
-    foreign = [take for take in said if words[take.word or 0].foreign]
-    counted = {id(take) for take in said}
-    extra = [take for take in takes if id(take) not in counted]
+def _settle(
+    aligned_words: list[AlignedWord], recognised: list[Segment], words: Sequence[Word]
+) -> Alignment:
+    aligned_words = _absorb_fragments([replace(aligned) for aligned in aligned_words], recognised)
+    aligned_words = _absorb_foreign(aligned_words, words)
+    said = _last_sayings(aligned_words)
+    foreign = [aligned for aligned in said if words[aligned.index or 0].foreign]
+    counted = {id(aligned) for aligned in said}
+    extra = [aligned for aligned in aligned_words if id(aligned) not in counted]
     if foreign:
-        extra = [t for t in extra if t.word is None or not words[t.word].foreign]
-        heard = [s for s in heard if not any(t.start <= s.start < t.end for t in foreign)]
-    spoken = [take for take in said if not words[take.word or 0].foreign]
-    return Alignment(spoken, extra, heard, foreign)
+        extra = [t for t in extra if t.index is None or not words[t.index].foreign]
+        recognised = [s for s in recognised if not any(t.start <= s.start < t.end for t in foreign)]
+    spoken = [aligned for aligned in said if not words[aligned.index or 0].foreign]
+    return Alignment(spoken, extra, recognised, foreign)
 
 
 def free_phones(log_probs: Tensor, phones: Phones, cost: float = PHONE_COST) -> list[Segment]:
@@ -69,18 +74,20 @@ def free_phones(log_probs: Tensor, phones: Phones, cost: float = PHONE_COST) -> 
     ]
 
 
-def heard_between(heard: list[Segment], start: int, end: int) -> list[Segment]:
+def phones_between(recognised: list[Segment], start: int, end: int) -> list[Segment]:
     """The phones whose middles lie in these frames."""
-    low, high = (bisect_left(heard, 2 * t, key=lambda s: s.start + s.end - 1) for t in (start, end))
-    return heard[low:high]
+    low, high = (
+        bisect_left(recognised, 2 * t, key=lambda s: s.start + s.end - 1) for t in (start, end)
+    )
+    return recognised[low:high]
 
 
-def _other_speech(log_probs: Tensor, heard: list[Segment], costs: Costs) -> Tensor:
+def _other_speech(log_probs: Tensor, recognised: list[Segment], costs: Costs) -> Tensor:
     """(T, 3) the extra columns. They do a phone loop's work at the price of one state, by
     scoring the best phone of each frame and charging by the sounds that the loop heard.
     """
     share, onset = np.zeros((2, len(log_probs)), np.float32)
-    for segment in heard:
+    for segment in recognised:
         share[segment.start : segment.end], onset[segment.start] = (
             1 / (segment.end - segment.start),
             1,
@@ -95,10 +102,10 @@ def _other_speech(log_probs: Tensor, heard: list[Segment], costs: Costs) -> Tens
 
 
 def _search(
-    emissions: Tensor, heard: list[Segment], words: Sequence[Word], costs: Costs
-) -> list[Take]:
+    emissions: Tensor, recognised: list[Segment], words: Sequence[Word], costs: Costs
+) -> list[AlignedWord]:
     locator = Locator(words) if len(words) > BEHIND else None
-    takes: list[Take] = []
+    aligned_words: list[AlignedWord] = []
     frame, word, jumped = 0, 0, False
     while frame < len(emissions):
         end, near = min(frame + WINDOW, len(emissions)), range(max(word - BEHIND, 0), word + AHEAD)
@@ -106,7 +113,9 @@ def _search(
             near.start, near.stop - BEHIND
         )  # a line that starts at the very edge runs past it
         jump = (
-            locator.jump(heard_between(heard, frame, end), sure) if locator and not jumped else None
+            locator.jump(phones_between(recognised, frame, end), sure)
+            if locator and not jumped
+            else None
         )
         end, jumped = max(jump[0], frame) if jump else end, bool(jump)
         reading = reading_graph(
@@ -117,54 +126,58 @@ def _search(
             word - near.start,
         )
         (path,) = hmm.viterbi(reading.graph, emissions[None, frame:end])
-        found = takes_of(reading, path, frame, near.start)
+        found = words_on_path(reading, path, frame, near.start)
         if jump or end == len(emissions):
-            takes, frame, word = takes + found, end, jump[1] if jump else word
+            aligned_words, frame, word = aligned_words + found, end, jump[1] if jump else word
             continue
         settled = _settled(found, end - UNSETTLED, frame + WINDOW // 4)
-        takes += settled
-        word = next((take.word + 1 for take in settled[::-1] if take.word is not None), word)
-        frame = min([end - UNSETTLED] + [take.start for take in found[len(settled) :]])
-        frame = max([frame] + [take.end for take in settled])
-    return takes
+        aligned_words += settled
+        word = next(
+            (aligned.index + 1 for aligned in settled[::-1] if aligned.index is not None), word
+        )
+        frame = min([end - UNSETTLED] + [aligned.start for aligned in found[len(settled) :]])
+        frame = max([frame] + [aligned.end for aligned in settled])
+    return aligned_words
 
 
-def _settled(takes: list[Take], limit: int, least: int) -> list[Take]:
+def _settled(aligned_words: list[AlignedWord], limit: int, least: int) -> list[AlignedWord]:
     """The takes that later audio cannot change; always those that start before `least`."""
-    count = sum(take.end <= limit or take.start < least for take in takes)
-    return takes[:count]
+    count = sum(aligned.end <= limit or aligned.start < least for aligned in aligned_words)
+    return aligned_words[:count]
 
 
-def _absorb_fragments(takes: list[Take], heard: list[Segment]) -> list[Take]:
+def _absorb_fragments(
+    aligned_words: list[AlignedWord], recognised: list[Segment]
+) -> list[AlignedWord]:
     """Other speech that is too little for a word is an added sound of the word it touches."""
-    kept: list[Take] = []
-    for take, following in zip(takes, [*takes[1:], None], strict=False):
-        if take.word is None:
-            sounds = heard_between(heard, take.start, take.end)
-            long_enough = take.end - take.start >= SHORTEST_EXTRA and bool(sounds)
-            if not _is_wordlike(sounds, take.end - take.start):
-                if kept and take.start - kept[-1].end < TOUCHING:
-                    kept[-1].end = take.end
+    kept: list[AlignedWord] = []
+    for aligned, following in zip(aligned_words, [*aligned_words[1:], None], strict=False):
+        if aligned.index is None:
+            sounds = phones_between(recognised, aligned.start, aligned.end)
+            long_enough = aligned.end - aligned.start >= SHORTEST_EXTRA and bool(sounds)
+            if not _is_wordlike(sounds, aligned.end - aligned.start):
+                if kept and aligned.start - kept[-1].end < TOUCHING:
+                    kept[-1].end = aligned.end
                     continue
-                if following and following.start - take.end < TOUCHING:
-                    following.start = take.start
+                if following and following.start - aligned.end < TOUCHING:
+                    following.start = aligned.start
                     continue
                 if not long_enough:
                     continue
-        kept.append(take)
+        kept.append(aligned)
     return kept
 
 
-def _absorb_foreign(takes: list[Take], words: Sequence[Word]) -> list[Take]:
+def _absorb_foreign(aligned_words: list[AlignedWord], words: Sequence[Word]) -> list[AlignedWord]:
     """Other speech next to a word of another language is part of that word."""
-    kept: list[Take] = []
-    for take in takes:
-        pair = (kept[-1].word, take.word) if kept else ()
+    kept: list[AlignedWord] = []
+    for aligned in aligned_words:
+        pair = (kept[-1].index, aligned.index) if kept else ()
         known = [index for index in pair if index is not None]
         if len(known) == 1 and words[known[0]].foreign:
-            kept[-1] = Take(known[0], kept[-1].start, take.end)
+            kept[-1] = AlignedWord(known[0], kept[-1].start, aligned.end)
         else:
-            kept.append(take)
+            kept.append(aligned)
     return kept
 
 
@@ -177,15 +190,15 @@ def _is_wordlike(sounds: list[Segment], frames: int) -> bool:
     return frames >= SHORTEST_EXTRA - 1 + 2 * brief
 
 
-def _last_takes(takes: list[Take]) -> list[Take]:
+def _last_sayings(aligned_words: list[AlignedWord]) -> list[AlignedWord]:
     """The most words that are in the text's order; of a word said twice, the later take."""
     ends: list[int] = []  # the lowest word that a run of each length can end on
     runs: list[Any] = [None]  # and that run, as a linked list
-    for take in takes:
-        if take.word is not None:
-            length = bisect_left(ends, take.word)
-            ends[length : length + 1] = [take.word]
-            runs[length + 1 : length + 2] = [(take, runs[length])]
+    for aligned in aligned_words:
+        if aligned.index is not None:
+            length = bisect_left(ends, aligned.index)
+            ends[length : length + 1] = [aligned.index]
+            runs[length + 1 : length + 2] = [(aligned, runs[length])]
     chosen, run = [], runs[-1]
     while run:
         chosen.append(run[0])

@@ -9,8 +9,9 @@ import numpy as np
 
 from capt import hmm
 from capt.hmm import EPSILON
-from capt.text.phones import COLUMN, SILENCE, UNKNOWN, is_vowel
-from capt.text.script import Pronunciation, Reading, Word
+from capt.languages import Word
+from capt.languages.phones import COLUMN, SILENCE, UNKNOWN, is_vowel
+from capt.languages.script import Pronunciation, Reading
 
 # Emission columns that follow the phones': any speech at all, and one wrong phone's first frame
 # and later frames. These numbers stand for them until the number of phones is known.

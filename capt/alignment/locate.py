@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from capt.alignment.segments import Segment
-from capt.text.script import Word, bare
+from capt.languages import Word
+from capt.languages.script import bare
 
 RUN = 5  # phones that must match in a row
 LEAST_RUNS = 10
@@ -22,9 +23,9 @@ class Locator:
         for at in range(len(phones) - RUN + 1):
             self.places[tuple(phones[at : at + RUN])].append(at)
 
-    def jump(self, heard: list[Segment], near: range) -> tuple[int, int] | None:
+    def jump(self, recognised: list[Segment], near: range) -> tuple[int, int] | None:
         """(frame, word) from which the speech follows the text outside the `near` words, if any."""
-        phones, here = [segment.phone for segment in heard], set()
+        phones, here = [segment.phone for segment in recognised], set()
         far: dict[int, list[tuple[int, int]]] = defaultdict(list)
         for at in range(len(phones) - RUN + 1):
             places = self.places.get(tuple(phones[at : at + RUN]), [])
@@ -37,11 +38,11 @@ class Locator:
         if len(best) < max(LEAST_RUNS, sum(at > best[0][0] for at in here) if best else 0):
             return None
         at, place = best[0]
-        back = _since_pause(heard[max(at - 30, 0) : at + 1])
-        return heard[at - back].start, self.word_of[max(place - back, 0)]
+        back = _since_pause(recognised[max(at - 30, 0) : at + 1])
+        return recognised[at - back].start, self.word_of[max(place - back, 0)]
 
 
-def _since_pause(heard: list[Segment]) -> int:
+def _since_pause(recognised: list[Segment]) -> int:
     """Phones before the last one since a pause, as the first match may lie some way into a line."""
-    gaps = [b.start - a.end for a, b in pairwise(heard)][::-1]
+    gaps = [b.start - a.end for a, b in pairwise(recognised)][::-1]
     return next((back for back, gap in enumerate(gaps) if gap >= LINE_BREAK), len(gaps))

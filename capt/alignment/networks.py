@@ -13,8 +13,9 @@ from capt import hmm
 from capt.acoustic.phone_models import PhoneModels, expand
 from capt.alignment.segments import Segment
 from capt.hmm import EPSILON
-from capt.text.phones import COLUMN, SILENCE
-from capt.text.script import Pronunciation, Word, bare
+from capt.languages import Word
+from capt.languages.phones import COLUMN, SILENCE
+from capt.languages.script import Pronunciation, bare
 
 # A pronunciation and a place in it -> what else may be said there; None is nothing.
 Alternatives = Callable[[Pronunciation, int], Sequence[str | None]]

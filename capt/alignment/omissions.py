@@ -8,17 +8,17 @@ from torch import Tensor
 
 from capt import hmm
 from capt.alignment.graphs import Costs, reading_graph
-from capt.alignment.segments import Take, takes_of
-from capt.text.script import Word
+from capt.alignment.segments import AlignedWord, words_on_path
+from capt.languages import Word
 
 LONGEST_RUN, REACH = 3, 3  # words: a longer run is no close call; and on each side of it
 LONGEST_SPAN = 1000  # frames
 NEVER = 1e3
 
 
-def gaps(takes: list[Take], count: int) -> Iterator[range]:
+def gaps(aligned_words: list[AlignedWord], count: int) -> Iterator[range]:
     """The short runs of words that have no take."""
-    said = {take.word for take in takes}
+    said = {aligned.index for aligned in aligned_words}
     for spoken, indices in groupby(range(count), said.__contains__):
         run = list(indices)
         if not spoken and len(run) <= min(LONGEST_RUN, count - 1):
@@ -26,28 +26,42 @@ def gaps(takes: list[Take], count: int) -> Iterator[range]:
 
 
 def reconsidered(
-    takes: list[Take], run: range, emissions: Tensor, words: Sequence[Word], costs: Costs
-) -> list[Take]:
+    aligned_words: list[AlignedWord],
+    run: range,
+    emissions: Tensor,
+    words: Sequence[Word],
+    costs: Costs,
+) -> list[AlignedWord]:
     """The run counts as skipped only if the words around it fit clearly better without it."""
     near = range(run.start - REACH, run.stop + REACH)
-    places = [at for at, take in enumerate(takes) if take.word is not None and take.word in near]
-    others = [at for at, take in enumerate(takes) if take.word is not None and at not in places]
+    places = [
+        at
+        for at, aligned in enumerate(aligned_words)
+        if aligned.index is not None and aligned.index in near
+    ]
+    others = [
+        at
+        for at, aligned in enumerate(aligned_words)
+        if aligned.index is not None and at not in places
+    ]
     if not places or any(places[0] < at < places[-1] for at in others):
-        return takes
-    before = takes[: max((at + 1 for at in others if at < places[0]), default=0)]
-    after = takes[min((at for at in others if at > places[-1]), default=len(takes)) :]
+        return aligned_words
+    before = aligned_words[: max((at + 1 for at in others if at < places[0]), default=0)]
+    after = aligned_words[
+        min((at for at in others if at > places[-1]), default=len(aligned_words)) :
+    ]
     start, end = before[-1].end if before else 0, after[0].start if after else len(emissions)
-    around = sorted({takes[at].word or 0 for at in places} - set(run))
+    around = sorted({aligned_words[at].index or 0 for at in places} - set(run))
     if end - start > LONGEST_SPAN or not around:
-        return takes
+        return aligned_words
     strict = replace(costs, skip=NEVER, stop=NEVER, abandon=NEVER)
 
-    def best(indices: Sequence[int]) -> tuple[float, list[Take]]:
+    def best(indices: Sequence[int]) -> tuple[float, list[AlignedWord]]:
         reading = reading_graph([words[i] for i in indices], emissions.shape[1] - 3, strict)
         (path,) = hmm.viterbi(reading.graph, emissions[None, start:end])
-        found = takes_of(reading, path, start)
+        found = words_on_path(reading, path, start)
         return path.score, [
-            t if t.word is None else replace(t, word=indices[t.word]) for t in found
+            t if t.index is None else replace(t, index=indices[t.index]) for t in found
         ]
 
     (fit, said), (other_fit, skipped) = best(sorted([*around, *run])), best(around)

@@ -6,7 +6,7 @@ import numpy as np
 
 from capt import hmm
 from capt.alignment.graphs import ADDED, BEGINS_WORD, NOTHING, ReadingGraph, Unit
-from capt.text.script import Word
+from capt.languages import Word
 
 
 @dataclass(frozen=True)
@@ -19,10 +19,10 @@ class Segment:
 
 
 @dataclass
-class Take:
+class AlignedWord:
     """One saying of a word of the script or, with no `word`, a stretch of other speech."""
 
-    word: int | None
+    index: int | None
     start: int
     end: int
     parts: list[list[Segment]] = field(default_factory=list)
@@ -39,30 +39,32 @@ class Take:
 
 @dataclass(frozen=True)
 class Alignment:
-    spoken: list[Take]  # the take that counts for each word that was said, in order
-    extra: list[Take]  # repeats, false starts and added words
-    heard: list[Segment]  # the phones that are heard with no text to go by
-    foreign: list[Take] = field(default_factory=list)  # words of another language
+    spoken: list[AlignedWord]  # the take that counts for each word that was said, in order
+    extra: list[AlignedWord]  # repeats, false starts and added words
+    recognised: list[Segment]  # the phones that are heard with no text to go by
+    foreign: list[AlignedWord] = field(default_factory=list)  # words of another language
 
 
-def takes_of(reading: ReadingGraph, path: hmm.Path, frame: int = 0, word: int = 0) -> list[Take]:
+def words_on_path(
+    reading: ReadingGraph, path: hmm.Path, frame: int = 0, word: int = 0
+) -> list[AlignedWord]:
     """Every take in time order, for a graph that begins at this frame and word."""
     arcs = path.arcs.numpy()
     emits = reading.graph.label[arcs] >= 0
     roles, times = reading.role[arcs], frame + np.cumsum(emits) - emits
     changes = np.flatnonzero(np.diff(roles, prepend=NOTHING - 9, append=NOTHING - 9))
     groups: list[tuple[int | None, list[tuple[Unit, int, int]]]] = []
-    takes = []
+    aligned_words = []
     for at, following in zip(changes[:-1].tolist(), changes[1:].tolist(), strict=True):
         role, index, start = int(roles[at]), int(reading.word[arcs[at]]), int(times[at])
         if role == BEGINS_WORD:
             groups.append((word + index, []))
         elif role == ADDED:
-            takes.append(Take(None, start, start + following - at))
+            aligned_words.append(AlignedWord(None, start, start + following - at))
         elif role >= 0:
             groups[-1][1].append((reading.units[index][role], start, start + following - at))
-    takes += [Take(i, runs[0][1], runs[-1][2], _parts(runs)) for i, runs in groups]
-    return sorted(takes, key=lambda take: take.start)
+    aligned_words += [AlignedWord(i, runs[0][1], runs[-1][2], _parts(runs)) for i, runs in groups]
+    return sorted(aligned_words, key=lambda aligned: aligned.start)
 
 
 def _parts(runs: list[tuple[Unit, int, int]]) -> list[list[Segment]]:

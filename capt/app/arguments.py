@@ -121,7 +121,7 @@ def _commands() -> dict[str, Parser]:
 
 
 def _language(name: str) -> str:
-    from capt.text import language_named
+    from capt.languages import language_named
 
     return language_named(name)
 

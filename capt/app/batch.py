@@ -17,16 +17,17 @@ from typing import BinaryIO, NamedTuple
 from tqdm import tqdm
 
 import capt
-from capt import audio, text
+from capt import audio
+from capt import languages as text
 from capt.app import workers
 from capt.app.inputs import Row
 from capt.app.outputs import Line, write_lines
 from capt.assessor import BATCH_SECONDS, model_folder, shipped_folder
 from capt.audio.decode import stamp
 from capt.errors import InputError
-from capt.files import read_bytes
+from capt.io.files import read_bytes
+from capt.languages.phones import INVENTORIES
 from capt.result import FORMAT
-from capt.text.phones import INVENTORIES
 
 log = logging.getLogger(__name__)
 CHUNK = 6  # rows that one thread takes at a time

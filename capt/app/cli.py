@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import capt
-from capt import files
 from capt.app import arguments, extras, outputs
 from capt.errors import InputError
+from capt.io import files
 
 MOST_TEXT_BYTES = 1 << 22  # far past the limit on characters; what is longer is not read
 
@@ -39,7 +39,8 @@ def _score(args: argparse.Namespace) -> int:
     words = _text(args)
     sources = [args.audio, args.text_file, args.learner, args.rules]
     _check_outputs([args.textgrid, args.html], sources)
-    from capt import audio, text
+    from capt import audio
+    from capt import languages as text
 
     language = args.lang or text.language_of(words)
     if not args.model:
@@ -159,7 +160,7 @@ def _recognize(args: argparse.Namespace) -> int:
     lines = read_list(source, args.encoding)
     if not any(map(str.strip, lines)):
         raise InputError(f"{source} is empty")
-    from capt import text
+    from capt import languages as text
     from capt.app import answers
 
     assessor = _assessor(

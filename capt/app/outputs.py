@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from capt.errors import InputError
-from capt.files import write_file
+from capt.io.files import write_file
 
 Line = dict[str, Any]
 SCORES = ("total", "accuracy", "fluency", "prosody", "completeness")

@@ -5,11 +5,11 @@ from html import escape
 from pathlib import Path
 
 from capt import audio
-from capt.adaptation.profile import ANYTHING, Example, Pattern, Profile
 from capt.app import report, terminal, wording
-from capt.diagnosis.sounds import EDGE
 from capt.errors import InputError
-from capt.text.articulation import advice
+from capt.languages.articulation import advice
+from capt.learner.instances import EDGE
+from capt.learner.profile import ANYTHING, Example, Pattern, Profile
 
 MARGIN = 0.08  # seconds on each side of a clip
 NOTHING_FOUND = "No error came up often enough to be a pattern. More recordings may show some."

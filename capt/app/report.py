@@ -8,8 +8,9 @@ from pathlib import Path
 from string import Template
 
 from capt.app import wording
+from capt.audio import RATE, Audio
 from capt.audio.encode import encode
-from capt.audio.signal import RATE, Audio, normalise
+from capt.audio.signal import normalise
 from capt.result import Result, Tone, Word
 
 KEY = (

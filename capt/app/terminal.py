@@ -79,7 +79,7 @@ def _colour(score: float) -> str:
 
 def _faults(result: Result) -> Table | Text:
     table = Table(box=None, pad_edge=False, header_style="dim")
-    for heading in ("Word", "Score", "Sounds", "To work on"):
+    for heading in ("Word", "Score", "PhoneInstances", "To work on"):
         table.add_column(
             heading, justify="right" if heading == "Score" else "left", overflow="fold"
         )

@@ -2,9 +2,9 @@
 
 from itertools import groupby
 
+from capt.languages.mandarin.pinyin import marked
+from capt.languages.phones import ipa, table
 from capt.result import Phone, Result, Tone, Word
-from capt.text.phones import ipa, table
-from capt.text.pinyin import marked
 
 GOOD, FAIR = 80, 60
 UNSCORED = {

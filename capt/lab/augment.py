@@ -6,8 +6,9 @@ from torch import Tensor
 from torchaudio import functional as AF
 
 from capt import audio
+from capt.audio import RATE
 from capt.audio.encode import encode
-from capt.audio.signal import RATE, normalise, resample, speech_level
+from capt.audio.signal import normalise, resample, speech_level
 
 # name -> (container, codec, sample rate, bits per second)
 CODECS = {

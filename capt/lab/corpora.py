@@ -14,8 +14,8 @@ from capt.app.inputs.kaldi import read_pairs
 from capt.app.inputs.tables import read_table
 from capt.audio import Excerpt
 from capt.errors import InputError
-from capt.files import read_text
-from capt.text import language_of
+from capt.io.files import read_text
+from capt.languages import language_of
 
 T = TypeVar("T")
 SENTENCE_ASPECTS = {
@@ -191,7 +191,7 @@ def hold_out_share(
     return [r for r in recordings if r.id not in held], [r for r in recordings if r.id in held]
 
 
-def some_of(items: Sequence[T], most: int) -> list[T]:
+def fixed_sample(items: Sequence[T], most: int) -> list[T]:
     """Always the same ones, in a shuffled order."""
     return random.Random(0).sample(items, min(len(items), most))
 

@@ -43,3 +43,9 @@ def at_both_levels(ours: Any, theirs: Any, speakers: Sequence[str]) -> dict[str,
     """Correlations over sentences, and over speakers' means."""
     means = (speaker_means(values, speakers) for values in (ours, theirs))
     return {"sentence_r": pearson(ours, theirs), "speaker_r": pearson(*means)}
+
+
+def precision_and_recall(flagged: np.ndarray, wrong: np.ndarray) -> tuple[float, float]:
+    """Luo et al.'s (13) and (14); 0 where nothing is flagged, or nothing wrong."""
+    hits = float((flagged & wrong).sum())
+    return hits / max(flagged.sum(), 1), hits / max(wrong.sum(), 1)

@@ -7,9 +7,10 @@ from functools import cache
 
 from pypinyin.pinyin_dict import pinyin_dict
 
-from capt.text import pinyin
-from capt.text.phones import CONSONANTS, FINALS, INITIALS, VOWELS, is_vowel
-from capt.text.script import Pronunciation, Word, bare
+from capt.languages import Word
+from capt.languages.mandarin import pinyin
+from capt.languages.phones import CONSONANTS, FINALS, INITIALS, VOWELS, is_vowel
+from capt.languages.script import Pronunciation, bare
 
 # Sounds that learners confuse. They are the hardest to tell apart, so training plants them more.
 NEAR = (

@@ -22,7 +22,7 @@ from torch.utils.data import DataLoader, DistributedSampler
 
 from capt.acoustic.encoder import has_bfloat16
 from capt.errors import InputError
-from capt.files import write_file
+from capt.io.files import write_file
 from capt.lab.cache import digest
 from capt.lab.processes import rank
 
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 
-class Learner(L.LightningModule):
+class Stage(L.LightningModule):
     """AdamW with a short warm-up and a cosine decay, as every stage uses it."""
 
     def __init__(self, settings: DictConfig) -> None:
@@ -151,7 +151,7 @@ class Run:
         self,
         stage: str,
         key: str,
-        learner: Learner,
+        learner: Stage,
         train: Iterable[Any],
         dev: DataLoader[Any] | None,
     ) -> None:

@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from capt.audio import pitch
-from capt.audio.signal import HOP, RATE, resample
+from capt.audio import RATE, pitch
+from capt.audio.signal import HOP, resample
 
 UNVOICED_PERIOD = 80  # samples
 

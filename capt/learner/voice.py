@@ -10,15 +10,16 @@ import torch
 from torch import Tensor
 
 from capt import hmm
-from capt.adaptation.mllr import LEAST_FRAMES_FOR_WEIGHTS
-from capt.adaptation.profile import Profile
-from capt.adaptation.teachers import Teachers, observe
+from capt.acoustic.transforms import Teachers
 from capt.alignment.networks import text_network
-from capt.alignment.segments import Take
+from capt.alignment.segments import AlignedWord
 from capt.audio.signal import FRAME_RATE
 from capt.errors import InputError
-from capt.learner.lesson import Lesson
-from capt.model import Model
+from capt.learner.mllr import LEAST_FRAMES_FOR_WEIGHTS
+from capt.learner.profile import Profile
+from capt.learner.teachers import learner_means, learner_weights, observe
+from capt.learner.utterance import Utterance
+from capt.scoring.model import Model
 
 log = logging.getLogger(__name__)
 _warning = threading.Lock()
@@ -29,22 +30,24 @@ PLENTY = 60.0
 LARGEST_WEIGHT = 1e3  # real ones are near 1 / teachers
 
 
-def weights(model: Model, lessons: Sequence[Lesson]) -> Tensor:
-    return weights_from(model, [(lesson.takes, lesson.frames) for lesson in lessons])
+def weights(model: Model, utterances: Sequence[Utterance]) -> Tensor:
+    return weights_from(
+        model, [(utterance.aligned_words, utterance.frames) for utterance in utterances]
+    )
 
 
-def weights_from(model: Model, speech: Iterable[tuple[list[Take], Tensor]]) -> Tensor:
+def weights_from(model: Model, speech: Iterable[tuple[list[AlignedWord], Tensor]]) -> Tensor:
     """From the shortest recordings, in which learners make the fewest mistakes."""
     steps = model.gaussians.steps
 
     def words() -> Iterator[tuple[hmm.Graph, Tensor]]:
         taken = 0
-        for takes, frames in sorted(speech, key=lambda own: len(own[0])):
-            for take in takes if taken < PLENTY * FRAME_RATE else ():
-                taken += take.end - take.start
+        for aligned_words, frames in sorted(speech, key=lambda own: len(own[0])):
+            for aligned in aligned_words if taken < PLENTY * FRAME_RATE else ():
+                taken += aligned.end - aligned.start
                 yield (
-                    text_network([take.as_word()]).graph,
-                    frames[take.start * steps : take.end * steps],
+                    text_network([aligned.as_word()]).graph,
+                    frames[aligned.start * steps : aligned.end * steps],
                 )
 
     observed = observe(model.gaussians, words())
@@ -53,12 +56,12 @@ def weights_from(model: Model, speech: Iterable[tuple[list[Take], Tensor]]) -> T
         raise InputError(
             f"only {seconds:.1f} s of speech match their texts; a profile needs at least a sentence"
         )
-    fitted, trust = adaptable(model).weights(observed), min(seconds / ENOUGH, 1.0)
+    fitted, trust = learner_weights(adaptable(model), observed), min(seconds / ENOUGH, 1.0)
     return trust * fitted + (1 - trust) / fitted.shape[1]
 
 
 def means(model: Model, weights: Tensor) -> Tensor:
-    return adaptable(model).means(weights.float(), model.gaussians.mixtures.mean)
+    return learner_means(adaptable(model), weights.float(), model.gaussians.mixtures.mean)
 
 
 def opened(model: Model, learner: Profile | str | os.PathLike[str]) -> Profile:

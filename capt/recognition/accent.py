@@ -8,18 +8,25 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from capt import storage
 from capt.acoustic.phone_models import PhoneModels
 from capt.errors import InputError
-from capt.recognition.confusions import Confusions, phone_of
-from capt.text.phones import INVENTORIES
+from capt.io import storage
+from capt.languages.phones import INVENTORIES
+from capt.languages.script import Pronunciation
 
 KIND = "accent"
 OWN_MODEL = "first-language"  # the subfolder of a pack whose first language's model is not shipped
+# A phone, or one with its spelling -> the probability of each sequence of first-language phones.
+Confusions = dict[str, dict[Pronunciation, float]]
+
+
+def phone_of(unit: str) -> str:
+    """`D-ed` -> `D`."""
+    return unit[0] + unit[1:].partition("-")[0]
 
 
 @dataclass(frozen=True, eq=False)
-class Accent:
+class AccentPack:
     language: str
     first_language: str
     confusions: Confusions
@@ -52,7 +59,7 @@ class Accent:
         )
 
     @classmethod
-    def load(cls, folder: str | os.PathLike[str]) -> "Accent":
+    def load(cls, folder: str | os.PathLike[str]) -> "AccentPack":
         with storage.open_folder(folder, KIND) as (config, _):
             rules = {
                 unit: {tuple(own.split()): float(p) for own, p in dict(found).items()}

@@ -12,11 +12,11 @@ from torch import Tensor
 from capt import hmm
 from capt.acoustic.phone_models import PhoneModels, expand
 from capt.hmm import EPSILON
-from capt.recognition.accent import Accent
-from capt.recognition.confusions import phone_of
-from capt.text import letters
-from capt.text.phones import COLUMN, SILENCE, UNKNOWN
-from capt.text.script import Part, Pronunciation, Word, bare
+from capt.languages import Word
+from capt.languages.english import letters
+from capt.languages.phones import COLUMN, SILENCE, UNKNOWN
+from capt.languages.script import Part, Pronunciation, bare
+from capt.recognition.accent import AccentPack, phone_of
 
 BEAM = 120.0  # nats
 ANY_PHONE = 3.0  # nats for each sound of a word in another language
@@ -37,7 +37,7 @@ class Grammar:
         entries: Sequence[Sequence[Word]],
         loop: bool,
         hmms: PhoneModels,
-        accent: Accent | None = None,
+        accent: AccentPack | None = None,
     ) -> "Grammar":
         """`hmms` are both languages' if there is an accent."""
         builder = _Builder(hmms, accent)
@@ -70,7 +70,7 @@ def units(text: str, phones: Pronunciation, whole: bool) -> list[str]:
 
 
 class _Builder:
-    def __init__(self, hmms: PhoneModels, accent: Accent | None) -> None:
+    def __init__(self, hmms: PhoneModels, accent: AccentPack | None) -> None:
         self.accent, self.phones = accent, len(hmms.phones)
         self.spelt = any(unit != phone_of(unit) for unit in (accent.confusions if accent else ()))
         self.arcs: list[tuple[int, int, int, float, int]] = [(0, 0, SILENCE, 0.0, -1)]

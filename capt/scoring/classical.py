@@ -13,11 +13,11 @@ from torch.nn.utils.rnn import pad_sequence
 
 from capt import hmm
 from capt.acoustic.phone_models import PhoneModels, expand
-from capt.alignment.networks import decode, free_loop, one_of
+from capt.alignment.networks import decode, one_of
 from capt.alignment.segments import Segment
+from capt.languages.script import bare
 from capt.scoring import norms as native
 from capt.scoring.norms import Norms, Parts
-from capt.text.script import bare
 
 SCORES = (
     *("global_likelihood", "local_likelihood", "normalised_likelihood", "posterior"),
@@ -110,16 +110,6 @@ def machine_scores(
         "word_duration_score": _mean(norms.word_log_probs(parts)[kept]),
         "syllabic_timing": syllabic_timing(norms, segments),
     }
-
-
-def goodness_of_pronunciation(
-    hmms: PhoneModels, emissions: Tensor, forced: np.ndarray, segments: Sequence[Segment]
-) -> np.ndarray:
-    """Luo et al.'s (12): for each phone (N,), the forced alignment's frame scores (T,) less a
-    free phone loop's, averaged over its frames.
-    """
-    ratios = forced - decode(free_loop(len(hmms.phones)), hmms, emissions).frame_scores
-    return np.array([ratios[segment.start : segment.end].mean() for segment in segments])
 
 
 def edit_distance(first: Sequence[Any], second: Sequence[Any]) -> int:

@@ -11,10 +11,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from capt.scoring.evidence import FITS, STRESSES, TIMINGS, Evidence
+from capt.scoring.features import FITS, STRESSES, TIMINGS, PhoneFeatures
 
 
-class Findings(NamedTuple):
+class Detections(NamedTuple):
     wrong: Tensor  # (B, P) log odds that the phone was replaced or dropped
     heard: Tensor  # (B, P, phones) logits of what was said instead; column 0 is nothing
     added: Tensor  # (B, P, 2) log odds of an added sound before it and after it
@@ -38,19 +38,19 @@ class Detector(nn.Module):
         )
         self.register_buffer("thresholds", torch.zeros(2))
 
-    def forward(self, evidence: Evidence) -> Findings:
+    def forward(self, feats: PhoneFeatures) -> Detections:
         # Not the neighbours' names: an unlikely sequence would give a planted error away.
-        fit = F.pad(evidence.fit, (0, 0, 1, 1))
+        fit = F.pad(feats.fit, (0, 0, 1, 1))
         inputs = [
-            self.phone(evidence.phone),
-            self.stress(evidence.stress),
-            *(fit[:, :-2], evidence.fit, fit[:, 2:]),
-            evidence.timing,
-            *(evidence.posterior / 8 + 1, evidence.posterior.exp() * 2),
-            evidence.native / 8 + 1,
-            *(evidence.slot / 16 + 1, evidence.slot.exp() * 2),
+            self.phone(feats.phone),
+            self.stress(feats.stress),
+            *(fit[:, :-2], feats.fit, fit[:, 2:]),
+            feats.timing,
+            *(feats.posterior / 8 + 1, feats.posterior.exp() * 2),
+            feats.native / 8 + 1,
+            *(feats.slot / 16 + 1, feats.slot.exp() * 2),
         ]
         out = self.layers(torch.cat(inputs, dim=2)).float()
-        own = F.one_hot(evidence.phone, self.phone.num_embeddings).bool()
-        heard = (out[..., 3:] + evidence.slot / 2).masked_fill(own, -1e4)
-        return Findings(out[..., 0], heard, out[..., 1:3])
+        own = F.one_hot(feats.phone, self.phone.num_embeddings).bool()
+        heard = (out[..., 3:] + feats.slot / 2).masked_fill(own, -1e4)
+        return Detections(out[..., 0], heard, out[..., 1:3])

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from capt.acoustic.head import LayerMix
-from capt.scoring.evidence import FITS, STRESSES, TIMINGS, Evidence
+from capt.scoring.features import FITS, STRESSES, TIMINGS, PhoneFeatures
 
 WORD_ASPECTS = ("accuracy", "stress", "total")
 SENTENCE_ASPECTS = ("accuracy", "fluency", "prosody", "total")
@@ -73,17 +73,17 @@ class Member(nn.Module):
         self.word_out = _output(2 * width, width, len(WORD_ASPECTS))
         self.sentence_out = _output(width + len(WORD_ASPECTS), width, len(SENTENCE_ASPECTS))
 
-    def forward(self, evidence: Evidence, mixed: Tensor, words: int) -> Grades:
-        real = evidence.phone > 0
-        identity, gain = self.phone(evidence.phone).chunk(2, dim=2)
+    def forward(self, feats: PhoneFeatures, mixed: Tensor, words: int) -> Grades:
+        real = feats.phone > 0
+        identity, gain = self.phone(feats.phone).chunk(2, dim=2)
         numbers = [
-            evidence.fit,
-            evidence.timing,
-            evidence.posterior / 8 + 1,
-            evidence.native / 8 + 1,
-            evidence.slot / 16 + 1,
+            feats.fit,
+            feats.timing,
+            feats.posterior / 8 + 1,
+            feats.native / 8 + 1,
+            feats.slot / 16 + 1,
         ]
-        x = self.numbers(torch.cat(numbers, dim=2)) + self.stress(evidence.stress)
+        x = self.numbers(torch.cat(numbers, dim=2)) + self.stress(feats.stress)
         sound = self.dropout(self.sound(mixed)) if self.sound else 0.0
         x = x + identity + sound * (1 + gain)
         for block in self.blocks:
@@ -91,7 +91,7 @@ class Member(nn.Module):
         x = self.norm(x)
         phone = self.phone_out(x)[..., 0].float()
         places = torch.arange(words, device=x.device)
-        member = ((evidence.part[:, None] == places[:, None]) & real[:, None]).float()  # (B, W, P)
+        member = ((feats.part[:, None] == places[:, None]) & real[:, None]).float()  # (B, W, P)
         # A word is marked by its worst sounds as much as by its average one.
         worst = (-2 * phone.detach()[:, None]).masked_fill(member == 0, -1e4).softmax(2)
         word = self.word_out(torch.cat([_mean(member, x), worst @ x], dim=2)).float()
@@ -121,14 +121,14 @@ class Grader(nn.Module):
             Member(own, phones, width, depth, dropout) for own in [inputs] * members + [0] * blind
         )
 
-    def each(self, evidence: Evidence, words: int | None = None) -> list[Grades]:
+    def each(self, feats: PhoneFeatures, words: int | None = None) -> list[Grades]:
         """`words` is at least the most that a stretch has."""
-        words = int(evidence.part.max()) + 1 if words is None else words
-        mixed = self.mix(evidence.encoded)
-        return [member(evidence, mixed, words) for member in self.members]
+        words = int(feats.part.max()) + 1 if words is None else words
+        mixed = self.mix(feats.encoded)
+        return [member(feats, mixed, words) for member in self.members]
 
-    def forward(self, evidence: Evidence, words: int | None = None) -> Grades:
-        levels = zip(*self.each(evidence, words), strict=True)
+    def forward(self, feats: PhoneFeatures, words: int | None = None) -> Grades:
+        levels = zip(*self.each(feats, words), strict=True)
         return Grades(*(as_marks(torch.stack(odds)).mean(0).clamp(0, 100) for odds in levels))
 
 

@@ -13,8 +13,8 @@ from torch import Tensor, nn
 from capt import hmm
 from capt.alignment.networks import grammar_loop
 from capt.alignment.segments import Segment
-from capt.text.phones import COLUMN, SILENCE, is_vowel
-from capt.text.script import bare
+from capt.languages.phones import COLUMN, SILENCE, is_vowel
+from capt.languages.script import bare
 
 Parts = Sequence[Sequence[Segment]]  # the phones of each spoken word
 

@@ -5,9 +5,10 @@ import math
 import torch
 from torch import Tensor
 
-from capt.audio.signal import RATE, Audio, frame_levels, speech_level
+from capt.audio import RATE, Audio
+from capt.audio.signal import frame_levels, speech_level
+from capt.languages.phones import SILENCE
 from capt.result import Notice
-from capt.text.phones import SILENCE
 
 CLIPPED = 0.005  # share of samples
 QUIET = -50.0  # dB under full scale

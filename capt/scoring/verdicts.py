@@ -7,14 +7,15 @@ from typing import Literal
 import numpy as np
 
 from capt import result
-from capt.alignment.align import heard_between
-from capt.alignment.segments import Alignment, Segment, Take
+from capt.alignment.align import phones_between
+from capt.alignment.segments import AlignedWord, Alignment, Segment
 from capt.audio.signal import FRAME_RATE
+from capt.languages import Word
+from capt.languages.english import letters
+from capt.languages.phones import ipa
+from capt.languages.script import Syllable, bare
 from capt.scoring.alternatives import NONE
-from capt.scoring.marks import Marks
-from capt.text import letters
-from capt.text.phones import ipa
-from capt.text.script import Syllable, Word, bare
+from capt.scoring.chunk_scores import ChunkScores
 
 FLAGGED = 79.0  # the most that a flagged phone scores
 CERTAIN = 30.0  # and what it scores when the detector has no doubt,
@@ -24,22 +25,24 @@ WRONG_TONE = 59.0  # the most that its syllable scores
 WORD_FLOOR = 62.0  # what a word can keep when one of its phones scores 0
 
 
-def spoken_words(takes: list[Take], words: Sequence[Word], marks: Marks) -> Iterator[result.Word]:
+def spoken_words(
+    aligned_words: list[AlignedWord], words: Sequence[Word], scored: ChunkScores
+) -> Iterator[result.Word]:
     row = part = 0
-    for take in takes:
-        assert take.word is not None
-        word, rows = words[take.word], range(row, row + len(take.segments))
-        phones, ceiling = _phones(take, rows, marks)
+    for aligned in aligned_words:
+        assert aligned.index is not None
+        word, rows = words[aligned.index], range(row, row + len(aligned.segments))
+        phones, ceiling = _phones(aligned, rows, scored)
         phones = _with_letters(phones, word)
-        accuracy, stress, total = marks.word[part : part + len(take.parts)].mean(0)
+        accuracy, stress, total = scored.word[part : part + len(aligned.parts)].mean(0)
         most = WORD_FLOOR + (100 - WORD_FLOOR) * ceiling / 100
         total, accuracy = points(min(total, most)), points(min(accuracy, most))
         scores = result.WordScores(total, accuracy, optional(stress))
         faulty = accuracy < FAILED or any(phone.status != "ok" for phone in phones)
-        times = seconds(take.start), seconds(take.end)
+        times = seconds(aligned.start), seconds(aligned.end)
         status: Literal["ok", "mispronounced"] = "mispronounced" if faulty else "ok"
         yield result.Word(word.text, word.span, status, *times, scores, phones, word.guessed)
-        row, part = rows.stop, part + len(take.parts)
+        row, part = rows.stop, part + len(aligned.parts)
 
 
 def with_tone(
@@ -63,7 +66,9 @@ def _ceiling(excess: float) -> float:
     return 100.0 if excess <= 0 else FLAGGED - (FLAGGED - CERTAIN) * min(excess / DOUBT, 1)
 
 
-def _phones(take: Take, rows: range, marks: Marks) -> tuple[list[result.Phone], float]:
+def _phones(
+    aligned: AlignedWord, rows: range, scored: ChunkScores
+) -> tuple[list[result.Phone], float]:
     """A word's phones, added ones too, and the lowest ceiling on an expected one.
 
     Experts hardly mark a word down for an added sound, so that is left to the grader.
@@ -71,28 +76,28 @@ def _phones(take: Take, rows: range, marks: Marks) -> tuple[list[result.Phone], 
     phones, spans, lowest = [], [], 100.0
 
     def add(row: int, side: int, time: int) -> None:
-        if marks.added[row, side] > 0:
+        if scored.added[row, side] > 0:
             name, score = (
-                marks.names[marks.added_phone[row, side]],
-                _ceiling(marks.added[row, side]),
+                scored.names[scored.added_phone[row, side]],
+                _ceiling(scored.added[row, side]),
             )
             phones.append(
                 result.Phone(name, ipa(name), "inserted", name, points(score), None, None)
             )
             spans.append((time, time))
 
-    add(rows[0], 0, take.start)
-    for row, segment in zip(rows, take.segments, strict=True):
-        ceiling = _ceiling(marks.wrong[row])
-        lowest, score = min(lowest, ceiling), points(min(marks.grade[row], ceiling))
+    add(rows[0], 0, aligned.start)
+    for row, segment in zip(rows, aligned.segments, strict=True):
+        ceiling = _ceiling(scored.wrong[row])
+        lowest, score = min(lowest, ceiling), points(min(scored.grade[row], ceiling))
         phone = result.Phone(bare(segment.phone), ipa(segment.phone), "ok", None, score, None, None)
-        if marks.wrong[row] > 0 or score < FAILED:
-            heard = marks.names[marks.heard[row]] if marks.heard[row] != NONE else None
+        if scored.wrong[row] > 0 or score < FAILED:
+            heard = scored.names[scored.heard[row]] if scored.heard[row] != NONE else None
             phone = replace(phone, status="substituted" if heard else "deleted", heard=heard)
         phones.append(phone)
         spans.append((segment.start, segment.end))
         add(row, 1, segment.end)
-    return _timed(phones, spans, take), lowest
+    return _timed(phones, spans, aligned), lowest
 
 
 def _with_letters(phones: list[result.Phone], word: Word) -> list[result.Phone]:
@@ -105,21 +110,21 @@ def _with_letters(phones: list[result.Phone], word: Word) -> list[result.Phone]:
 
 
 def _timed(
-    phones: list[result.Phone], spans: list[tuple[int, int]], take: Take
+    phones: list[result.Phone], spans: list[tuple[int, int]], aligned: AlignedWord
 ) -> list[result.Phone]:
     """Share the word's time among the phones that were said; each gets some."""
     said = [i for i, phone in enumerate(phones) if phone.status != "deleted"]
     if not said:
         return phones
     edges = np.array([spans[i] for i in said], float)
-    edges[0, 0], edges[-1, 1] = take.start, take.end
-    least = min(2.0, (take.end - take.start) / len(said))
+    edges[0, 0], edges[-1, 1] = aligned.start, aligned.end
+    least = min(2.0, (aligned.end - aligned.start) / len(said))
     shortest = [least if phones[i].status == "inserted" else least / 2 for i in said]
     for k in range(len(said)):  # push later phones on, then pull back what passed the word's end
         edges[k, 0] = max(edges[k, 0], edges[k - 1, 1] if k else 0)
         edges[k, 1] = max(edges[k, 1], edges[k, 0] + shortest[k])
     for k in reversed(range(len(said))):
-        edges[k, 1] = min(edges[k, 1], edges[k + 1, 0] if k + 1 < len(said) else take.end)
+        edges[k, 1] = min(edges[k, 1], edges[k + 1, 0] if k + 1 < len(said) else aligned.end)
         edges[k, 0] = min(edges[k, 0], edges[k, 1] - shortest[k])
     times = dict(zip(said, edges.tolist(), strict=True))
     return [
@@ -134,9 +139,13 @@ def in_order(
     spoken: list[result.Word], alignment: Alignment, words: Sequence[Word], graded: bool
 ) -> list[result.Word]:
     """Every written word in the text's order, with the extra ones where they were said."""
-    found = {take.word: (take, word) for take, word in zip(alignment.spoken, spoken, strict=True)}
+    found = {
+        aligned.index: (aligned, word)
+        for aligned, word in zip(alignment.spoken, spoken, strict=True)
+    }
     found |= {
-        take.word: (take, _foreign_word(words[take.word or 0], take)) for take in alignment.foreign
+        aligned.index: (aligned, _foreign_word(words[aligned.index or 0], aligned))
+        for aligned in alignment.foreign
     }
     extra, ordered = alignment.extra[::-1], []
     for index, word in enumerate(words):
@@ -146,15 +155,15 @@ def in_order(
         while extra and extra[-1].start < found[index][0].start:
             ordered.append(_inserted_word(extra.pop(), alignment, words, graded))
         ordered.append(found[index][1])
-    return ordered + [_inserted_word(take, alignment, words, graded) for take in extra[::-1]]
+    return ordered + [_inserted_word(aligned, alignment, words, graded) for aligned in extra[::-1]]
 
 
-def _foreign_word(word: Word, take: Take | None) -> result.Word:
+def _foreign_word(word: Word, aligned: AlignedWord | None) -> result.Word:
     unscored = result.WordScores(None, None, None)
-    if take is None:
+    if aligned is None:
         return result.Word(word.text, word.span, "omitted", None, None, unscored, [])
     return result.Word(
-        word.text, word.span, "ok", seconds(take.start), seconds(take.end), unscored, []
+        word.text, word.span, "ok", seconds(aligned.start), seconds(aligned.end), unscored, []
     )
 
 
@@ -173,12 +182,13 @@ def omitted_word(word: Word, graded: bool) -> result.Word:
 
 
 def _inserted_word(
-    take: Take, alignment: Alignment, words: Sequence[Word], graded: bool
+    aligned: AlignedWord, alignment: Alignment, words: Sequence[Word], graded: bool
 ) -> result.Word:
     """A repeat is named by its word, and other speech by its sounds."""
     sounds = [
-        Segment(s.phone, max(s.start, take.start), min(s.end, take.end))
-        for s in take.segments or heard_between(alignment.heard, take.start, take.end)
+        Segment(s.phone, max(s.start, aligned.start), min(s.end, aligned.end))
+        for s in aligned.segments
+        or phones_between(alignment.recognised, aligned.start, aligned.end)
     ]
     phones = [
         result.Phone(
@@ -193,10 +203,14 @@ def _inserted_word(
         for s in sounds
         if s.end > s.start
     ]
-    text = f"/{''.join(p.ipa for p in phones)}/" if take.word is None else words[take.word].text
+    text = (
+        f"/{''.join(p.ipa for p in phones)}/"
+        if aligned.index is None
+        else words[aligned.index].text
+    )
     scores = result.WordScores(0.0, 0.0, 0.0 if graded else None)
     return result.Word(
-        text, None, "inserted", seconds(take.start), seconds(take.end), scores, phones
+        text, None, "inserted", seconds(aligned.start), seconds(aligned.end), scores, phones
     )
 
 

@@ -4,4 +4,4 @@ defaults:
   - override /data: learners
   - override /model: accent
 
-recipe: capt.lab.training.accent.train
+recipe: capt.lab.bouselmi.pack.train

@@ -3,4 +3,4 @@
 defaults:
   - override /model: letters
 
-recipe: capt.lab.training.letters.train
+recipe: capt.lab.bouselmi.letters.train

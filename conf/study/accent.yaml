@@ -4,7 +4,7 @@ defaults:
   - /model@study: accent
 
 study:
-  function: capt.lab.studies.accent.study
+  function: capt.lab.bouselmi.study.study
   models:
     native: [experiment=native]
   overrides: []

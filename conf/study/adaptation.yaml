@@ -1,5 +1,5 @@
 # Luo et al.'s three figures, and what a profile does to `model_dir`.
-function: capt.lab.studies.adaptation.study
+function: capt.lab.luo.study.study
 classes: [1, 2, 4, 8, 16, 32]
 rules: zh
 error_cost: 8.0

@@ -4,7 +4,7 @@ defaults:
   - /data@mandarin: mandarin
 
 study:
-  function: capt.lab.studies.discovery.study
+  function: capt.lab.lee.study.study
   models:
     native: [experiment=native]
   overrides: []

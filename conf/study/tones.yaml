@@ -6,7 +6,7 @@ defaults:
 
 model_dir: zh
 study:
-  function: capt.lab.studies.tones.study
+  function: capt.lab.zhang.study.study
   new_speakers: ${data_root}/mandarin/new-speakers.tsv
   context: ${tonal.tones.context}
   planted_recordings: 60  # of each set

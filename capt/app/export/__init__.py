@@ -17,8 +17,8 @@ from capt.app.export.scorer import OUTPUTS, ScorerGraph
 from capt.assessor import model_folder
 from capt.audio.signal import HOP
 from capt.errors import InputError
-from capt.files import write_file
-from capt.model import Model
+from capt.io.files import write_file
+from capt.scoring.model import Model
 
 log = logging.getLogger(__name__)
 SCORER = "scorer.onnx"

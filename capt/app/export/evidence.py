@@ -9,13 +9,13 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from capt.acoustic.heard import Heard
+from capt.acoustic.acoustics import Acoustics
 from capt.alignment.align import PHONE_COST
 from capt.alignment.graphs import Costs
 from capt.app.export.searches import NEVER, free_phones, slot_posteriors, viterbi
+from capt.languages.phones import SILENCE
 from capt.scoring.alternatives import NONE
-from capt.scoring.evidence import Evidence
-from capt.text.phones import SILENCE
+from capt.scoring.features import PhoneFeatures
 
 
 class Text(NamedTuple):
@@ -98,8 +98,8 @@ def _other_speech(log_probs: Tensor, costs: Costs) -> tuple[Tensor, Tensor]:
     return best - costs.substitute - costs.steal, best - later
 
 
-def gather(heard: Heard, text: Text, start: Tensor, end: Tensor) -> Evidence:
-    scores, times = heard.log_probs, torch.arange(heard.log_probs.shape[0])
+def gather(acoustics: Acoustics, text: Text, start: Tensor, end: Tensor) -> PhoneFeatures:
+    scores, times = acoustics.log_probs, torch.arange(acoustics.log_probs.shape[0])
     word_start = torch.where(text.same, start, end.max()).amin(1)
     word_end = torch.where(text.same, end, 0).amax(1)
     inner = text.vowel[:, None] & (times > start[:, None]) & (times < end[:, None] - 1)
@@ -114,9 +114,9 @@ def gather(heard: Heard, text: Text, start: Tensor, end: Tensor) -> Evidence:
     )
     weights = frames / frames.sum(1, keepdim=True)
     slots = slot_posteriors(scores, text.phones, text.words, text.first, text.last, word_frames)
-    posterior, native = weights @ scores, weights @ heard.native
+    posterior, native = weights @ scores, weights @ acoustics.gaussian_log_probs
     single = (text.same & text.vowel).sum(1) < 2
-    return Evidence(
+    return PhoneFeatures(
         phone=text.phones,
         stress=torch.where(single | (text.stresses < 0), 1, 2 + text.stresses) * text.vowel,
         part=text.first.long().cumsum(0) - 1,
@@ -132,7 +132,9 @@ def gather(heard: Heard, text: Text, start: Tensor, end: Tensor) -> Evidence:
         native=native,
         slot=slots[:, 1],
         added=slots[:, ::2, 1:].argmax(2) + 1,
-        encoded=(weights @ heard.features.flatten(1)).unflatten(1, heard.features.shape[1:]),
+        encoded=(weights @ acoustics.features.flatten(1)).unflatten(
+            1, acoustics.features.shape[1:]
+        ),
     )
 
 

@@ -3,16 +3,16 @@
 import torch
 from torch import Tensor, nn
 
+from capt.acoustic.acoustics import Acoustics
 from capt.acoustic.head import FLOOR
-from capt.acoustic.heard import Heard
 from capt.app.export.evidence import Text, align, gather
 from capt.audio.signal import FRAME_RATE
-from capt.model import Model
+from capt.languages.phones import is_vowel
 from capt.scoring import verdicts
 from capt.scoring.alternatives import NONE
-from capt.scoring.evidence import Evidence
-from capt.scoring.marks import leniency, with_plain_hearing
-from capt.text.phones import is_vowel
+from capt.scoring.chunk_scores import leniency, with_plain_hearing
+from capt.scoring.features import PhoneFeatures
+from capt.scoring.model import Model
 
 OUTPUTS = ("times", "phone_scores", "heard", "word_scores", "scores")
 
@@ -32,10 +32,10 @@ class ScorerGraph(nn.Module):
         self, features: Tensor, phones: Tensor, stresses: Tensor, words: Tensor
     ) -> tuple[Tensor, ...]:
         """(T, layers, width), and (P,) each -> `OUTPUTS`, as docs/export.md has them."""
-        text, heard = Text(phones, stresses, words, self.vowel[phones]), self._hear(features)
-        start, end = align(heard.log_probs, text, self.model.costs)
-        evidence = gather(heard, text, start, end)
-        batch, detector = Evidence(*(field[None] for field in evidence)), self.model.detector
+        text, acoustics = Text(phones, stresses, words, self.vowel[phones]), self._hear(features)
+        start, end = align(acoustics.log_probs, text, self.model.costs)
+        evidence = gather(acoustics, text, start, end)
+        batch, detector = PhoneFeatures(*(field[None] for field in evidence)), self.model.detector
         assert detector is not None
         wrong, instead, _ = (finding[0] for finding in detector(batch))
         wrong, instead = with_plain_hearing(evidence, wrong - detector.thresholds[0], instead)
@@ -59,7 +59,7 @@ class ScorerGraph(nn.Module):
         said = torch.where((wrong > 0) | (score < verdicts.FAILED), named, phones)
         return torch.stack([start, end], 1) / FRAME_RATE, score, said, word, sentence
 
-    def _hear(self, features: Tensor) -> Heard:
+    def _hear(self, features: Tensor) -> Acoustics:
         head, gaussians = self.model.head, self.model.gaussians
         assert head is not None and gaussians.projection is not None
         mixed, owner = head.mix(features), torch.zeros_like(features[:, 0, 0])
@@ -70,9 +70,11 @@ class ScorerGraph(nn.Module):
             .clamp(min=FLOOR)
         )
         native = self.model.posteriors(gaussians.mixtures(gaussians.projection(features)))
-        return Heard(features, log_probs, log_probs, native)
+        return Acoustics(features, log_probs, log_probs, native)
 
-    def _grades(self, batch: Evidence, wrong: Tensor, text: Text) -> tuple[Tensor, Tensor, Tensor]:
+    def _grades(
+        self, batch: PhoneFeatures, wrong: Tensor, text: Text
+    ) -> tuple[Tensor, Tensor, Tensor]:
         """As `scoring.marks`, with each word's scores in the rows of all its phones."""
         if self.model.grader:
             phone, word, sentence = (

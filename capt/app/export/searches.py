@@ -5,8 +5,8 @@ from torch import Tensor
 from torch._higher_order_ops.scan import scan
 from torch.nn import functional as F
 
+from capt.languages.phones import SILENCE
 from capt.scoring.alternatives import CHANGE, INSERTION, LEAST, NONE, PAUSE_FRAME
-from capt.text.phones import SILENCE
 
 NEVER = -1e9
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from capt.app.inputs.rows import AUDIO_SUFFIXES, Row
 from capt.errors import InputError
-from capt.files import read_text
+from capt.io.files import read_text
 
 log = logging.getLogger(__name__)
 

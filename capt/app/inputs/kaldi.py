@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from capt.app.inputs.rows import Row, locate
 from capt.errors import InputError
-from capt.files import read_text
+from capt.io.files import read_text
 
 if TYPE_CHECKING:
     from capt.audio import Excerpt

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from capt.files import read_text
+from capt.io.files import read_text
 
 _BULLET = r"[•◦▪●○■□☐·*\uf0b7①-⑳]\s*|[-–—+]\s+|\[[ xX]?\]\s+"
 _NUMBER = (

@@ -16,7 +16,7 @@ from capt.app.inputs.columns import COLUMNS, column_names
 from capt.app.inputs.rows import FOREIGN, Row, locate
 from capt.app.inputs.workbooks import read_sheets
 from capt.errors import InputError
-from capt.files import decode, read_bytes
+from capt.io.files import decode, read_bytes
 
 log = logging.getLogger(__name__)
 Record = dict[str, str]

@@ -6,8 +6,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from capt import charsets
 from capt.errors import InputError
+from capt.io import charsets
 from capt.result import Phone, Result, Word
 
 PATH = "/speech/recognition/conversation/cognitiveservices/v1"

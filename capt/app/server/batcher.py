@@ -7,7 +7,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import capt
-from capt import audio, text
+from capt import audio
+from capt import languages as text
 from capt.app.batch import score_each
 from capt.assessor import BATCH_SECONDS
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 from python_multipart.multipart import FormParser, parse_options_header
 from starlette.requests import Request
 
-from capt import charsets, files
 from capt.app.server.guard import LARGEST_BODY
 from capt.errors import InputError
+from capt.io import charsets, files
 
 MOST_PARTS = 13
 LONGEST_TEXT = 1 << 20  # bytes

@@ -3,8 +3,8 @@
 from typing import Any
 
 from capt.app import report, wording
+from capt.languages.articulation import advice
 from capt.result import Result, Word
-from capt.text.articulation import advice
 
 
 def view(result: Result) -> dict[str, Any]:

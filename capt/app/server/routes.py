@@ -16,7 +16,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 import capt
-from capt import text
+from capt import languages as text
 from capt.app import workers
 from capt.app.server import azure, openapi, practice
 from capt.app.server.batcher import Batcher

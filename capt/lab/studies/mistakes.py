@@ -14,8 +14,8 @@ from capt.lab.planting import Plant
 from capt.lab.studies import material
 from capt.lab.studies.material import expected, written
 from capt.lab.training.data import words_of
+from capt.languages import Word
 from capt.result import Result
-from capt.text.script import Word
 
 RIGHT = 90  # experts' 1.8
 

@@ -14,7 +14,7 @@ from capt.lab.cache import FeatureCache
 from capt.lab.corpora import Recording
 from capt.lab.run import Run
 from capt.lab.training.acoustic import filled_cache
-from capt.model import Model
+from capt.scoring.model import Model
 
 log = logging.getLogger(__name__)
 _PACKAGE = Path(capt.__file__).parent

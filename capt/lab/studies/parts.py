@@ -9,7 +9,7 @@ import torch
 from torch import nn
 from tqdm import tqdm
 
-from capt import pipeline, text
+from capt import languages as text
 from capt.alignment.omissions import NEVER
 from capt.assessor import model_folder
 from capt.audio import Audio
@@ -17,7 +17,8 @@ from capt.errors import InputError
 from capt.lab.cache import samples_of
 from capt.lab.run import Run
 from capt.lab.studies import material, models, speechocean
-from capt.model import Model
+from capt.scoring import pipeline
+from capt.scoring.model import Model
 
 
 @torch.no_grad()
@@ -26,8 +27,8 @@ def study(run: Run) -> dict[str, Any]:
     cache, variants = models.features(run, whole, recordings), dict(_variants(whole))
     results: dict[str, list[Any]] = {name: [] for name in variants}
     for item in tqdm(recordings, "Scoring"):
-        heard = whole.hear(cache.get(item))
-        given = Audio(samples_of(item)), text.parse(item.pinned_text), heard
+        acoustics = whole.acoustics(cache.get(item))
+        given = Audio(samples_of(item)), text.parse(item.pinned_text), acoustics
         for name, model in variants.items():
             results[name].append(pipeline.assess(model, *given))
     return {

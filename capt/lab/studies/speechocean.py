@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from capt.diagnosis.detectors import precision_and_recall
 from capt.lab.corpora import Recording
-from capt.lab.metrics import pearson, share, speaker_interval
+from capt.lab.metrics import pearson, precision_and_recall, share, speaker_interval
 from capt.lab.run import Run
 from capt.lab.studies import material
 from capt.lab.training.data import split_corpus

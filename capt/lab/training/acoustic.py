@@ -16,13 +16,13 @@ from capt.lab.run import Run
 from capt.lab.training.bootstrap import first_alignments
 from capt.lab.training.data import Splits, cut_excerpts, first_labels, folds_of
 from capt.lab.training.head import train_head
-from capt.text.phones import SILENCE
+from capt.languages.phones import SILENCE
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Acoustics:
+class TrainedHead:
     """A trained head, with what the later stages need."""
 
     key: str
@@ -47,9 +47,9 @@ def filled_cache(
     return cache
 
 
-def train_acoustics(
+def train_acoustic_model(
     run: Run, encoder: Encoder, gaussians: GaussianModel, splits: Splits
-) -> Acoustics:
+) -> TrainedHead:
     cfg, noises = run.cfg, corpora.noises(run.cfg.data.noises)
     speech = splits.train + splits.dev
     cache = filled_cache(run, encoder, speech + noises)
@@ -72,4 +72,4 @@ def train_acoustics(
     head = train_head(run, key, cache, train + noises, dev, labels)
     if not encoder.spec.frozen:
         cache = filled_cache(run, encoder.eval(), train + dev)
-    return Acoustics(key, head, cache, train, dev, folds_of(train, len(head.members)))
+    return TrainedHead(key, head, cache, train, dev, folds_of(train, len(head.members)))

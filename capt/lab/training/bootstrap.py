@@ -13,10 +13,10 @@ from capt.acoustic.phone_models import expand
 from capt.alignment.graphs import ANY
 from capt.alignment.networks import decode, text_network
 from capt.lab.cache import FeatureCache
-from capt.lab.corpora import Recording, some_of
+from capt.lab.corpora import Recording, fixed_sample
 from capt.lab.training.data import TRUSTED, words_of
 from capt.lab.training.gaussian import baum_welch
-from capt.text.phones import COLUMN, SILENCE
+from capt.languages.phones import COLUMN, SILENCE
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ def first_alignments(
     """For each recording that fits its text, its frame `labels` (T,) and word `spans` (W, 2)."""
     model = deepcopy(native)
     if any(item.words for item in train):  # learners, and their rooms, are new to the model
-        chosen = some_of(train, settings.recordings)
+        chosen = fixed_sample(train, settings.recordings)
         speech = [
             (expand(text_network(words_of(r)).graph, STATES), model.frames(cache.get(r)))
             for r in chosen

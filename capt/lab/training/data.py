@@ -10,15 +10,15 @@ from hydra.utils import instantiate
 from torch import Tensor
 from torch.nn import functional as F
 
-from capt import text
+from capt import languages as text
 from capt.audio import Excerpt
 from capt.audio.signal import FRAME_RATE
 from capt.errors import InputError
 from capt.lab.cache import FeatureCache
-from capt.lab.corpora import Recording, hold_out, hold_out_share, other_voices, some_of
+from capt.lab.corpora import Recording, fixed_sample, hold_out, hold_out_share, other_voices
 from capt.lab.planting import as_text, with_phones
-from capt.text.phones import SILENCE, UNKNOWN, Phones
-from capt.text.script import Word
+from capt.languages import Word
+from capt.languages.phones import SILENCE, UNKNOWN, Phones
 
 TRUSTED = 90  # a phone that the experts scored lower is no example of that phone
 CLIPS_EACH, SHORTEST_CLIP, PADDINGS = 8, 7, (0, 0.1, 0.2, 0.3, 0.6)  # a recording; frames; seconds
@@ -95,7 +95,7 @@ def trusted_words(recording: Recording) -> tuple[Word, ...]:
 
 def sample_frames(cache: FeatureCache, recordings: list[Recording]) -> Tensor:
     """(N, layers, width), from up to 400 recordings."""
-    chosen = some_of(recordings, 400)
+    chosen = fixed_sample(recordings, 400)
     return torch.cat([cache.get(item)[:: 1 + len(chosen) // 100].clone() for item in chosen])
 
 

@@ -11,19 +11,19 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from capt import pipeline
-from capt.alignment.segments import Alignment, Take
-from capt.lab.corpora import Recording, some_of
+from capt.alignment.segments import AlignedWord, Alignment
+from capt.lab.corpora import Recording, fixed_sample
 from capt.lab.planting import plant_phone, with_phones
-from capt.lab.training.acoustic import Acoustics
+from capt.lab.training.acoustic import TrainedHead
 from capt.lab.training.data import words_of
-from capt.model import Model
-from capt.scoring import gate
+from capt.languages import Word
+from capt.languages.phones import COLUMN
+from capt.languages.script import bare
+from capt.scoring import off_script, pipeline
 from capt.scoring.alternatives import NONE
-from capt.scoring.evidence import gather, stretches
+from capt.scoring.features import chunks, phone_features
 from capt.scoring.grader import SENTENCE_ASPECTS, WORD_ASPECTS
-from capt.text.phones import COLUMN
-from capt.text.script import Word, bare
+from capt.scoring.model import Model
 
 RIGHT, WRONG = 90, 50  # experts' marks from which a phone is surely right, and under which wrong
 NATIVE = 100.0
@@ -61,16 +61,16 @@ class Truth:
             yield mark, wrong, self.heard.get(i, UNNAMED), nan if i else before, after
 
 
-class Maker:
+class ExampleMaker:
     """Makes the examples of one recording after another."""
 
     def __init__(
-        self, model: Model, acoustics: Acoustics, views: int, seed: int, grader_only: bool
+        self, model: Model, trained: TrainedHead, views: int, seed: int, grader_only: bool
     ) -> None:
-        self.model, self.acoustics, self.views = model, acoustics, views
+        self.model, self.trained, self.views = model, trained, views
         self.grader_only = grader_only
         self.rng = random.Random(seed)
-        self.stretches: list[Example] = []
+        self.chunks: list[Example] = []
         self.readings: list[Example] = []
 
     @torch.no_grad()
@@ -80,9 +80,9 @@ class Maker:
         )
         for view in views if trained_on else [0]:
             self.item, self.view = item, view
-            member = self.acoustics.folds.get(item.speaker)
-            self.heard = self.model.hear(self.acoustics.cache.get(item, view), member=member)
-            if gate.has_speech(self.heard.log_probs):
+            member = self.trained.folds.get(item.speaker)
+            self.acoustics = self.model.acoustics(self.trained.cache.get(item, view), member=member)
+            if off_script.has_speech(self.acoustics.log_probs):
                 self._add_view(others)
 
     def _add_view(self, others: list[Recording]) -> None:
@@ -104,19 +104,19 @@ class Maker:
         self, words: list[Word], truths: list[Truth], alignment: Alignment
     ) -> tuple[list[Word], list[Truth]]:
         words, truths = list(words), list(truths)
-        takes = self.rng.sample(alignment.spoken, -(-len(alignment.spoken) // 3))
-        for take in takes:
-            assert take.word is not None
-            said, truth = [segment.phone for segment in take.segments], truths[take.word]
+        aligned_words = self.rng.sample(alignment.spoken, -(-len(alignment.spoken) // 3))
+        for aligned in aligned_words:
+            assert aligned.index is not None
+            said, truth = [segment.phone for segment in aligned.segments], truths[aligned.index]
             marks = list(truth.marks) if truth.phones else [NATIVE] * len(said)
             position = self.rng.randrange(len(said))
-            changed = [with_phones(words[take.word], said)]
+            changed = [with_phones(words[aligned.index], said)]
             (kind,) = self.rng.choices(list(KINDS), list(KINDS.values()))
             plant = plant_phone(changed, 0, position, kind, self.rng, near=0.4)
             if plant is None or marks[position] < RIGHT:
                 continue
-            words[take.word] = changed[0]
-            truth = truths[take.word] = Truth(changed[0].phones, marks, PLANTED_WORD)
+            words[aligned.index] = changed[0]
+            truth = truths[aligned.index] = Truth(changed[0].phones, marks, PLANTED_WORD)
             if kind == "inserted":
                 del marks[position]
                 truth.added_before = position
@@ -138,9 +138,9 @@ class Maker:
         return words, truths
 
     def _record(self, kind: str, words: list[Word], truths: list[Truth] | None) -> Alignment:
-        alignment = pipeline.aligned(self.model, words, self.heard)
-        pieces = stretches(alignment.spoken, words)
-        evidence = [gather(t, alignment, words, self.heard) for t in pieces]
+        alignment = pipeline.align_words(self.model, words, self.acoustics)
+        pieces = chunks(alignment.spoken, words)
+        feats = [phone_features(t, alignment, words, self.acoustics) for t in pieces]
         about = {
             "kind": kind,
             "rated": bool(self.item.words),
@@ -148,27 +148,33 @@ class Maker:
             "speaker": self.item.speaker,
         }
         cues = (
-            gate.cues(alignment, evidence, len(words), self.heard.log_probs) if evidence else None
+            off_script.cues(alignment, feats, len(words), self.acoustics.log_probs)
+            if feats
+            else None
         )
         self.readings.append(about | {"cues": cues})
-        for takes, own in zip(pieces, evidence, strict=True):
+        for aligned_words, own in zip(pieces, feats, strict=True):
             if truths:
                 if self.item.words and kind == "planted":  # the grader never sees these
                     own = own._replace(encoded=own.encoded[:, :0].clone())
-                self.stretches.append(
-                    about | {"evidence": tuple(own)} | self._targets(takes, truths)
+                self.chunks.append(
+                    about | {"evidence": tuple(own)} | self._targets(aligned_words, truths)
                 )
         return alignment
 
-    def _targets(self, takes: list[Take], truths: list[Truth]) -> dict[str, Tensor]:
-        pairs = [(take, truths[take.word]) for take in takes if take.word is not None]
+    def _targets(self, aligned_words: list[AlignedWord], truths: list[Truth]) -> dict[str, Tensor]:
+        pairs = [
+            (aligned, truths[aligned.index])
+            for aligned in aligned_words
+            if aligned.index is not None
+        ]
         rows = [
             row
-            for take, truth in pairs
-            for row in truth.rows([bare(s.phone) for s in take.segments])
+            for aligned, truth in pairs
+            for row in truth.rows([bare(s.phone) for s in aligned.segments])
         ]
         words = torch.tensor(
-            [list(truth.scores) for take, truth in pairs for _ in take.parts]
+            [list(truth.scores) for aligned, truth in pairs for _ in aligned.parts]
         ).float()
         if self.item.scores:
             sentence = [self.item.scores[aspect] for aspect in SENTENCE_ASPECTS]
@@ -184,7 +190,7 @@ class Maker:
 
 def make_examples(
     model: Model,
-    acoustics: Acoustics,
+    trained: TrainedHead,
     views: int,
     seed: int,
     most: int | None,
@@ -192,16 +198,18 @@ def make_examples(
 ) -> dict[str, Any]:
     """For `train` and `dev`: `stretches` with their targets, and whole `readings` for the gate."""
     made = {}
-    for name, recordings in (("train", acoustics.train), ("dev", acoustics.dev)):
-        maker = Maker(model, acoustics, views, seed, grader_only)
+    for name, recordings in (("train", trained.train), ("dev", trained.dev)):
+        maker = ExampleMaker(model, trained, views, seed, grader_only)
         rated = [item for item in recordings if item.words]
-        for item in tqdm(some_of(recordings, most) if most else recordings, f"Aligning {name}"):
+        for item in tqdm(
+            fixed_sample(recordings, most) if most else recordings, f"Aligning {name}"
+        ):
             maker.add(
                 item,
                 rated if item.words and maker.rng.random() < 0.8 else recordings,
                 name == "train",
             )
-        made[name] = {"stretches": maker.stretches, "readings": maker.readings}
+        made[name] = {"stretches": maker.chunks, "readings": maker.readings}
     return made
 
 

@@ -12,15 +12,16 @@ from capt import hmm
 from capt.acoustic.gaussian import SHARPNESS
 from capt.acoustic.gaussian_model import STATES, GaussianModel
 from capt.acoustic.phone_models import Expanded, expand
-from capt.adaptation import mllr
-from capt.adaptation.teachers import observe
-from capt.adaptation.tree import Tree
+from capt.acoustic.transforms import Teachers
 from capt.alignment.networks import text_network
 from capt.lab.cache import FeatureCache, digest
-from capt.lab.corpora import Recording, by_speaker, some_of
+from capt.lab.corpora import Recording, by_speaker, fixed_sample
 from capt.lab.run import Run
 from capt.lab.training.data import sample_frames, words_of
-from capt.text.phones import INVENTORIES, SILENCE
+from capt.languages.phones import INVENTORIES, SILENCE
+from capt.learner import mllr
+from capt.learner.teachers import observe
+from capt.learner.tree import Tree
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +70,7 @@ def _train(
         model.projection.measure(sample_frames(cache, recordings))
     speech = [
         (expand(text_network(words_of(item)).graph, STATES), model.frames(cache.get(item)))
-        for item in some_of(recordings, settings.recordings)
+        for item in fixed_sample(recordings, settings.recordings)
     ]
     edges = torch.cat([own[ends] for _, own in speech for ends in (slice(2, 10), slice(-10, -2))])
     model.mixtures.mean[SILENCE * STATES : (SILENCE + 1) * STATES] = edges.mean(0)
@@ -88,7 +89,7 @@ def _train(
 
 def observed_teachers(
     model: GaussianModel, cache: FeatureCache, natives: list[Recording], settings: Any
-) -> list[mllr.Observed]:
+) -> list[mllr.SpeakerStats]:
     """The statistics of the native speakers who have the most recordings."""
     chosen = sorted(by_speaker(natives).values(), key=len, reverse=True)[: settings.count]
     return [
@@ -99,7 +100,7 @@ def observed_teachers(
 
 def observed_speaker(
     model: GaussianModel, cache: FeatureCache, recordings: list[Recording]
-) -> mllr.Observed:
+) -> mllr.SpeakerStats:
     return observe(
         model, ((text_network(words_of(r)).graph, model.frames(cache.get(r))) for r in recordings)
     )
@@ -107,3 +108,11 @@ def observed_speaker(
 
 def class_tree(model: GaussianModel, classes: int) -> Tree:
     return Tree.grow(model.mixtures.mean.flatten(0, 1), classes)
+
+
+def fit_teachers(speakers: list[mllr.SpeakerStats], tree: Tree, reach: float = 0.0) -> Teachers:
+    transforms = torch.stack([mllr.mllr(stats, tree) for stats in speakers]).float()
+    count, classes, dimensions, _ = transforms.shape
+    teachers = Teachers(len(tree.leaf), dimensions, count, classes, reach)
+    teachers.load_state_dict({"transforms": transforms, "parent": tree.parent, "leaf": tree.leaf})
+    return teachers

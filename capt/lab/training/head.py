@@ -17,10 +17,10 @@ from capt.alignment.align import free_phones
 from capt.alignment.graphs import ANY, reading_graph
 from capt.lab.cache import FeatureCache, samples_of
 from capt.lab.corpora import Recording
-from capt.lab.run import Learner, Run
+from capt.lab.run import Run, Stage
 from capt.lab.training.data import folds_of, sample_frames, trusted_words
+from capt.languages.phones import INVENTORIES, SILENCE, Phones
 from capt.scoring.classical import edit_distance
-from capt.text.phones import INVENTORIES, SILENCE, Phones
 
 UNKNOWN_COST = 2.0  # nats a frame, or an unknown phone would swallow its neighbours
 
@@ -33,7 +33,7 @@ class Item:
     fold: int | None  # the member that must not hear it
 
 
-class HeadLearner(Learner):
+class HeadStage(Stage):
     log_prior: Tensor
 
     def __init__(
@@ -163,7 +163,7 @@ def train_head(
     if len({item.speaker for item in train if item.audio}) < max(settings.network.members, 3):
         settings.network.members = 1  # too few speakers to hold a fold out
     folds = folds_of(train, settings.network.members)
-    learner = HeadLearner(settings, cache, phones, run.cfg.data.views, run.cfg.model.backend)
+    learner = HeadStage(settings, cache, phones, run.cfg.data.views, run.cfg.model.backend)
     learner.head.mix.measure(sample_frames(cache, train))
     counts = torch.cat(list(labels.values())).bincount(minlength=ANY + 1)[: len(phones)] + 1.0
     # Dividing by silence's own, large, prior would hand pauses to the phones.

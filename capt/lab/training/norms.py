@@ -7,23 +7,23 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
-from capt import hmm, pipeline
-from capt.acoustic.heard import Heard
+from capt import hmm
+from capt.acoustic.acoustics import Acoustics
 from capt.acoustic.phone_models import expand
 from capt.alignment.networks import decode, text_network
 from capt.alignment.segments import Segment
 from capt.errors import InputError
 from capt.lab.cache import FeatureCache
-from capt.lab.corpora import Recording, some_of
+from capt.lab.corpora import Recording, fixed_sample
 from capt.lab.training.data import words_of
-from capt.model import Model
-from capt.scoring import measures
+from capt.languages import Script
+from capt.scoring import measures, pipeline
 from capt.scoring import norms as native
 from capt.scoring.calibration import Calibration
 from capt.scoring.classical import segment_posteriors
 from capt.scoring.grader import SENTENCE_ASPECTS
+from capt.scoring.model import Model
 from capt.scoring.norms import Norms
-from capt.text import Script
 
 Parts = list[list[Segment]]
 
@@ -31,12 +31,12 @@ Parts = list[list[Segment]]
 @torch.no_grad()
 def forced(
     model: Model, cache: FeatureCache, recordings: list[Recording]
-) -> Iterator[tuple[Recording, Parts, Heard]]:
+) -> Iterator[tuple[Recording, Parts, Acoustics]]:
     """The forced alignment of each recording that is long enough for its text."""
     for item in tqdm(recordings, "Aligning", disable=len(recordings) < 100):
-        heard, network = model.hear(cache.get(item)), text_network(words_of(item))
-        if parts := decode(network.graph, model.hmms, heard.emissions).parts(network):
-            yield item, parts, heard
+        acoustics, network = model.acoustics(cache.get(item)), text_network(words_of(item))
+        if parts := decode(network.graph, model.hmms, acoustics.emissions).parts(network):
+            yield item, parts, acoustics
 
 
 def speaker_rates(recordings: list[Recording], readings: list[Parts]) -> list[float]:
@@ -52,18 +52,20 @@ def speaker_rates(recordings: list[Recording], readings: list[Parts]) -> list[fl
 def fit_head_hmms(model: Model, cache: FeatureCache, recordings: list[Recording]) -> None:
     """The head's priors and transitions, from one pass of forward-backward."""
     counts = torch.zeros_like(model.head_hmms.transitions)
-    for item in some_of(recordings, 150):
+    for item in fixed_sample(recordings, 150):
         expanded = expand(text_network(words_of(item)).graph, 1)
-        arcs = hmm.expected_counts(expanded.graph, model.hear(cache.get(item)).log_probs[None])[2]
+        arcs = hmm.expected_counts(
+            expanded.graph, model.acoustics(cache.get(item)).log_probs[None]
+        )[2]
         counts += model.head_hmms.count(expanded, arcs[0])
     model.head_hmms.update(counts + 0.5 * model.head_hmms.transitions.isfinite())
 
 
 def fit_norms(model: Model, cache: FeatureCache, recordings: list[Recording], most: int) -> Norms:
     aligned, readings, posteriors = [], [], []
-    for item, parts, heard in forced(model, cache, some_of(recordings, most)):
+    for item, parts, acoustics in forced(model, cache, fixed_sample(recordings, most)):
         segments = native.flat(parts)
-        frames = heard.log_probs.repeat_interleave(model.steps, dim=0)
+        frames = acoustics.log_probs.repeat_interleave(model.steps, dim=0)
         posteriors.append(segment_posteriors(frames, segments) / native.lengths(segments))
         aligned.append(item)
         readings.append(parts)
@@ -79,14 +81,16 @@ def fit_calibration(
     model: Model, cache: FeatureCache, rated: list[Recording], most: int
 ) -> Calibration | None:
     """From the measures that scoring itself gives."""
-    rows, targets, chosen = [], [], some_of(rated, most)
+    rows, targets, chosen = [], [], fixed_sample(rated, most)
     cache.fill(chosen)
     for item in tqdm(chosen, "Calibrating"):
-        heard = model.hear(cache.get(item))
-        reading = pipeline.read(model, Script(item.text, words_of(item)), heard)
-        for takes in reading.stretches if reading and item.scores else ():
+        acoustics = model.acoustics(cache.get(item))
+        reading = pipeline.match_script(model, Script(item.text, words_of(item)), acoustics)
+        for aligned_words in reading.chunks if reading and item.scores else ():
             rows.append(
-                measures.of_stretch(takes, model.hmms, model.norms, heard.emissions, model.steps)
+                measures.of_chunk(
+                    aligned_words, model.hmms, model.norms, acoustics.emissions, model.steps
+                )
             )
             targets.append([(item.scores or {})[aspect] for aspect in SENTENCE_ASPECTS])
     return Calibration(len(SENTENCE_ASPECTS)).fit(rows, torch.tensor(targets)) if rows else None

@@ -5,18 +5,17 @@ from typing import Any
 
 from capt.acoustic.encoder import EncoderSpec
 from capt.acoustic.pretrained import load_encoder
-from capt.adaptation.teachers import Teachers
 from capt.alignment.graphs import Costs
 from capt.errors import InputError
 from capt.lab.cache import FeatureCache, digest
 from capt.lab.corpora import Recording
 from capt.lab.run import Run
 from capt.lab.training import gaussian, norms, scorers
-from capt.lab.training.acoustic import Acoustics, filled_cache, train_acoustics
+from capt.lab.training.acoustic import TrainedHead, filled_cache, train_acoustic_model
 from capt.lab.training.data import Splits, read_splits
 from capt.lab.training.examples import make_examples
 from capt.lab.training.tones import train_tones
-from capt.model import Model
+from capt.scoring.model import Model
 from capt.scoring.norms import Norms
 
 log = logging.getLogger(__name__)
@@ -36,16 +35,16 @@ def train(run: Run) -> dict[str, Any]:
     gaussians = gaussian.train_gaussians(run, cache, natives.train)
     model = Model.around(encoder, gaussians, cfg.data.language, Costs(**cfg.model.costs))
     if cfg.model.head:
-        acoustics = train_acoustics(
+        trained = train_acoustic_model(
             run, encoder, gaussians, natives if cfg.model.natives_only else splits
         )
-        model.head, cache, key = acoustics.head.to(run.device), acoustics.cache, acoustics.key
+        model.head, cache, key = trained.head.to(run.device), trained.cache, trained.key
         if not spec.frozen:  # its features have moved
             model.gaussians = gaussian.train_gaussians(run, cache, natives.train)
         if cfg.model.detector:
-            _add_scorers(run, model, acoustics)
+            _add_scorers(run, model, trained)
         if cfg.model.tones:
-            model.tones = train_tones(run, model, acoustics)
+            model.tones = train_tones(run, model, trained)
     if cfg.model.teachers:
         _add_teachers(run, model, cache, natives.train + natives.dev)
     _add_norms(run, model, cache, natives.train, key)
@@ -55,23 +54,23 @@ def train(run: Run) -> dict[str, Any]:
     return run.reported
 
 
-def _add_scorers(run: Run, model: Model, acoustics: Acoustics) -> None:
-    cfg, key = run.cfg, run.key(acoustics.key, model.costs)
+def _add_scorers(run: Run, model: Model, trained: TrainedHead) -> None:
+    cfg, key = run.cfg, run.key(trained.key, model.costs)
     made = run.remember(
         "examples",
         key,
         lambda: make_examples(
-            model, acoustics, cfg.data.views, cfg.seed, cfg.model.example_recordings
+            model, trained, cfg.data.views, cfg.seed, cfg.model.example_recordings
         ),
     )
-    stretches = made["train"]["stretches"], made["dev"]["stretches"]
+    chunks = made["train"]["stretches"], made["dev"]["stretches"]
     readings = made["train"]["readings"] + made["dev"]["readings"]
-    if not stretches[0]:
+    if not chunks[0]:
         log.warning("The head aligns no recording, so no scorer is trained. It needs more speech.")
         return
-    model.detector = scorers.train_detector(run, key, *stretches)
-    model.gate = scorers.train_gate(readings, cfg.model.false_alarms.off_script)
-    model.grader = scorers.train_grader(run, key, *stretches) if cfg.model.grader else None
+    model.detector = scorers.train_detector(run, key, *chunks)
+    model.gate = scorers.train_off_script(readings, cfg.model.false_alarms.off_script)
+    model.grader = scorers.train_grader(run, key, *chunks) if cfg.model.grader else None
 
 
 def _add_teachers(run: Run, model: Model, cache: FeatureCache, natives: list[Recording]) -> None:
@@ -79,7 +78,7 @@ def _add_teachers(run: Run, model: Model, cache: FeatureCache, natives: list[Rec
     observed = gaussian.observed_teachers(model.gaussians, cache, natives, settings)
     if len(observed) > 1:
         tree = gaussian.class_tree(model.gaussians, settings.classes)
-        model.teachers = Teachers.fit(observed, tree, settings.reach)
+        model.teachers = gaussian.fit_teachers(observed, tree, settings.reach)
 
 
 def _add_norms(

@@ -5,14 +5,14 @@ from typing import Any
 from capt.assessor import model_folder
 from capt.errors import InputError
 from capt.lab.cache import digest
-from capt.lab.corpora import some_of
+from capt.lab.corpora import fixed_sample
 from capt.lab.run import Run
 from capt.lab.training import scorers
-from capt.lab.training.acoustic import Acoustics, filled_cache
+from capt.lab.training.acoustic import TrainedHead, filled_cache
 from capt.lab.training.bootstrap import first_alignments
 from capt.lab.training.data import cut_excerpts, folds_of, read_splits
 from capt.lab.training.examples import make_examples
-from capt.model import Model
+from capt.scoring.model import Model
 
 
 def train(run: Run) -> dict[str, Any]:
@@ -20,7 +20,7 @@ def train(run: Run) -> dict[str, Any]:
     model = Model.load(model_folder(cfg.base), without=("grader",))
     if not model.head or not any(item.words for item in splits.train):
         raise InputError("a grader needs a model with a neural head, and data with ratings")
-    natives = some_of([item for item in splits.train if not item.words], cfg.native_recordings)
+    natives = fixed_sample([item for item in splits.train if not item.words], cfg.native_recordings)
     cache = filled_cache(run, model.encoder, natives)
     aligned = first_alignments(model.gaussians, cache, natives, [], cfg.model.bootstrap)
     natives += cut_excerpts(
@@ -30,11 +30,11 @@ def train(run: Run) -> dict[str, Any]:
     cache = filled_cache(run, model.encoder, natives + train + dev)
     key = run.key(cfg.base, cfg.data, digest(natives, train))
     folds = folds_of(splits.train, len(model.head.members))
-    acoustics = Acoustics(key, model.head.to(run.device), cache, natives + train, dev, folds)
+    trained = TrainedHead(key, model.head.to(run.device), cache, natives + train, dev, folds)
     made = run.remember(
         "examples",
         key,
-        lambda: make_examples(model, acoustics, cfg.data.views, cfg.seed, None, grader_only=True),
+        lambda: make_examples(model, trained, cfg.data.views, cfg.seed, None, grader_only=True),
     )
     model.grader = scorers.train_grader(
         run, key, made["train"]["stretches"], made["dev"]["stretches"]

@@ -14,26 +14,26 @@ from tqdm import tqdm
 from capt.audio import pitch
 from capt.lab import voices
 from capt.lab.cache import FeatureCache, samples_of
-from capt.lab.tone_trials import Spoken
-from capt.text.pinyin import NEUTRAL
-from capt.tones.network import Cues, cues
-from capt.tones.syllables import PAUSE, Said
+from capt.lab.zhang.trials import Spoken
+from capt.languages.mandarin.pinyin import NEUTRAL
+from capt.scoring.tones.network import ToneFeatures, cues
+from capt.scoring.tones.syllables import PAUSE, AlignedSyllable
 
 CHANGED, VOICED = 0.7, 0.75  # the share of syllables; of a final's frames, for it to carry a tone
 
 
-def _final(said: Said) -> slice:
+def _final(said: AlignedSyllable) -> slice:
     return slice(said.middle * pitch.STEPS, said.end * pitch.STEPS)
 
 
-def _carries(said: Said, contour: pitch.Contour) -> bool:
+def _carries(said: AlignedSyllable, contour: pitch.Contour) -> bool:
     return said.end - said.middle > 3 and contour.voiced[_final(said)].mean() >= VOICED
 
 
 @torch.no_grad()
 def retoned(
     cache: FeatureCache, spoken: Sequence[Spoken], seed: int
-) -> Iterator[tuple[Spoken, Cues]]:
+) -> Iterator[tuple[Spoken, ToneFeatures]]:
     """Each contour is one of the same speaker's, from the same place in a phrase."""
     rng, donors = random.Random(seed), defaultdict(list)
     for item, said in spoken:
@@ -63,7 +63,7 @@ def retoned(
         )
 
 
-def _transplant(semitones: np.ndarray, said: Said, donor: np.ndarray) -> None:
+def _transplant(semitones: np.ndarray, said: AlignedSyllable, donor: np.ndarray) -> None:
     """A voiced initial glides to the new start."""
     final, first = _final(said), said.start * pitch.STEPS
     places = np.linspace(0, len(donor) - 1, final.stop - final.start)

@@ -9,17 +9,19 @@ from torch.nn import functional as F
 from torch.nn.utils.rnn import pad_sequence
 from torch.utils.data import DataLoader, DistributedSampler
 
-from capt.lab.corpora import some_of
+from capt.lab.corpora import fixed_sample
 from capt.lab.metrics import pearson
-from capt.lab.run import Learner, Run
+from capt.lab.run import Run, Stage
 from capt.lab.training.examples import UNNAMED, Example
+from capt.languages.phones import INVENTORIES
 from capt.scoring.detector import Detector
-from capt.scoring.evidence import Evidence, collate
-from capt.scoring.gate import Gate
+from capt.scoring.features import PhoneFeatures, collate
 from capt.scoring.grader import Grader, share
-from capt.text.phones import INVENTORIES
+from capt.scoring.off_script import OffScriptClassifier
 
-Batch = tuple[Evidence, Tensor, Tensor, Tensor]  # and the targets of phones, words and sentences
+Batch = tuple[
+    PhoneFeatures, Tensor, Tensor, Tensor
+]  # and the targets of phones, words and sentences
 MARK, WRONG, HEARD, ADDED = 0, 1, 2, slice(3, 5)  # columns of the phones' targets
 
 
@@ -29,14 +31,14 @@ def make_batch(examples: list[Example]) -> Batch:
         for name in ("phones", "words", "sentence")
     )
     return (
-        collate([Evidence(*example["evidence"]) for example in examples]),
+        collate([PhoneFeatures(*example["evidence"]) for example in examples]),
         phones,
         words,
         sentences,
     )
 
 
-class Draws:
+class WeightedBatches:
     """Each batch is drawn afresh, by weight, from examples of about one length. Lightning reads it
     as a loader, and tells its `sampler` the epoch.
     """
@@ -67,7 +69,7 @@ def _phones(run: Run) -> int:
     return len(INVENTORIES[run.cfg.data.language])
 
 
-class ScorerLearner(Learner):
+class ScorerStage(Stage):
     def known_mean(self, losses: Any, values: Tensor, targets: Tensor) -> Tensor:
         """This process's part of the mean loss over a whole batch's known targets."""
         own = self.own(targets)
@@ -77,7 +79,7 @@ class ScorerLearner(Learner):
         )
 
 
-class GraderLearner(ScorerLearner):
+class GraderStage(ScorerStage):
     def __init__(self, settings: Any, phones: int, encoded: Tensor) -> None:
         super().__init__(settings)
         self.grader = Grader(encoded.shape[1], encoded.shape[2], phones, **settings.network)
@@ -85,9 +87,9 @@ class GraderLearner(ScorerLearner):
         self.seen: dict[str, list[Tensor]] = {}
 
     def training_step(self, batch: Batch) -> Tensor:
-        evidence, phones, words, sentences = batch
+        feats, phones, words, sentences = batch
         targets = (phones[..., MARK], words, sentences)
-        own = Evidence(*map(self.own, self.disturbed(evidence)))
+        own = PhoneFeatures(*map(self.own, self.disturbed(feats)))
         errors = [
             weight * self.known_mean(F.binary_cross_entropy_with_logits, odds, share(target))
             for grades in self.grader.each(own, words.shape[1])
@@ -97,22 +99,22 @@ class GraderLearner(ScorerLearner):
         ]
         return self.whole(torch.stack(errors).sum() / len(self.grader.members))
 
-    def disturbed(self, evidence: Evidence) -> Evidence:
+    def disturbed(self, feats: PhoneFeatures) -> PhoneFeatures:
         """Speakers are few, so each sentence gets another voice, and some phones lose theirs."""
-        noise, encoded = self.settings.noise, evidence.encoded.float()
+        noise, encoded = self.settings.noise, feats.encoded.float()
         encoded = encoded + noise.voice * torch.randn_like(encoded[:, :1])
         hidden = torch.rand_like(encoded[..., :1, :1]) < noise.hidden
         scores = {
             name: own + noise.posteriors * torch.randn_like(own)
-            for name, own in evidence._asdict().items()
+            for name, own in feats._asdict().items()
             if name in ("posterior", "native", "slot")
         }
         encoded = self.grader.mix.mean.view(encoded.shape[2:]).where(hidden, encoded)
-        return evidence._replace(encoded=encoded, **scores)
+        return feats._replace(encoded=encoded, **scores)
 
     def validation_step(self, batch: Batch) -> None:
-        evidence, phones, words, sentences = batch
-        grades = self.grader(evidence)
+        feats, phones, words, sentences = batch
+        grades = self.grader(feats)
         pairs = {
             "phone": (grades.phone, phones[..., MARK]),
             "word": (grades.word[..., -1], words[..., -1]),
@@ -142,12 +144,12 @@ def train_grader(run: Run, key: str, train: list[Example], dev: list[Example]) -
     ]
     sizes = {group: groups.count(group) for group in set(groups)}
     weights = [settings.shares[group] * rated / sizes[group] for group in groups]
-    sample = some_of(usable, 1000)
-    learner = GraderLearner(
-        settings, _phones(run), torch.cat([Evidence(*e["evidence"]).encoded for e in sample])
+    sample = fixed_sample(usable, 1000)
+    learner = GraderStage(
+        settings, _phones(run), torch.cat([PhoneFeatures(*e["evidence"]).encoded for e in sample])
     )
     batches: Any = list(in_batches(held))
-    loader = Draws(usable, weights, settings.batch_size, run.cfg.seed)
+    loader = WeightedBatches(usable, weights, settings.batch_size, run.cfg.seed)
     run.fit(
         "grader",
         run.key(key, settings),
@@ -158,13 +160,13 @@ def train_grader(run: Run, key: str, train: list[Example], dev: list[Example]) -
     return learner.grader
 
 
-class DetectorLearner(ScorerLearner):
+class DetectorStage(ScorerStage):
     def __init__(self, settings: Any, phones: int) -> None:
         super().__init__(settings)
         self.detector = Detector(phones, **settings.network)
 
     def training_step(self, batch: Batch) -> Tensor:
-        found, phones = self.detector(Evidence(*map(self.own, batch[0]))), batch[1]
+        found, phones = self.detector(PhoneFeatures(*map(self.own, batch[0]))), batch[1]
         heard = phones[..., HEARD].where(phones[..., HEARD] > UNNAMED, torch.nan)
         return self.whole(
             self.known_mean(F.binary_cross_entropy_with_logits, found.wrong, phones[..., WRONG])
@@ -179,10 +181,10 @@ def _naming_loss(logits: Tensor, columns: Tensor, reduction: str) -> Tensor:
 
 def train_detector(run: Run, key: str, train: list[Example], dev: list[Example]) -> Detector:
     settings = run.cfg.model.detector
-    learner = DetectorLearner(settings, _phones(run))
+    learner = DetectorStage(settings, _phones(run))
     light = [_without_features(example) for example in train]
     weights = [1.0 if example["kind"] == "planted" else 0.4 for example in light]
-    loader = Draws(light, weights, settings.batch_size, run.cfg.seed)
+    loader = WeightedBatches(light, weights, settings.batch_size, run.cfg.seed)
     run.fit("detector", run.key(key, settings), learner, loader, None)
     _set_thresholds(
         learner.detector, [_without_features(e) for e in dev or train], run.cfg.model.false_alarms
@@ -191,8 +193,8 @@ def train_detector(run: Run, key: str, train: list[Example], dev: list[Example])
 
 
 def _without_features(example: Example) -> Example:
-    evidence = Evidence(*example["evidence"])
-    return example | {"evidence": evidence._replace(encoded=evidence.encoded[:, :0])}
+    feats = PhoneFeatures(*example["evidence"])
+    return example | {"evidence": feats._replace(encoded=feats.encoded[:, :0])}
 
 
 @torch.no_grad()
@@ -201,7 +203,7 @@ def _set_thresholds(detector: Detector, examples: list[Example], rates: Any) -> 
     limits = []
     for rated in {example["rated"] for example in examples}:
         real = [e for e in examples if e["rated"] == rated and e["kind"] == "real"]
-        pairs = [(detector(evidence), phones) for evidence, phones, _, _ in in_batches(real)]
+        pairs = [(detector(feats), phones) for feats, phones, _, _ in in_batches(real)]
         wrong = torch.cat([found.wrong[phones[..., WRONG] == 0] for found, phones in pairs])
         added = torch.cat([found.added[phones[..., ADDED] == 0] for found, phones in pairs])
         if len(wrong) and len(added):
@@ -210,10 +212,13 @@ def _set_thresholds(detector: Detector, examples: list[Example], rates: Any) -> 
         detector.thresholds.copy_(torch.tensor(limits).amax(0))
 
 
-def train_gate(readings: list[Example], false_alarms: float) -> Gate:
+def train_off_script(readings: list[Example], false_alarms: float) -> OffScriptClassifier:
     """So small that L-BFGS fits it in a second."""
     torch.manual_seed(0)
-    gate, known = Gate(), [reading for reading in readings if reading["cues"] is not None]
+    gate, known = (
+        OffScriptClassifier(),
+        [reading for reading in readings if reading["cues"] is not None],
+    )
     cues = torch.stack([reading["cues"] for reading in known])
     other = torch.tensor([float(reading["kind"] == "other") for reading in known])
     optimizer = torch.optim.LBFGS(gate.parameters(), max_iter=200, line_search_fn="strong_wolfe")

@@ -10,19 +10,19 @@ from typing import Any
 from torch import Tensor
 
 from capt import hmm
-from capt.lab.run import Learner, Run
+from capt.lab.run import Run, Stage
+from capt.languages.english import dictionary
+from capt.languages.english.spelling import SLOTS, LetterToSound, sounds_graph
+from capt.languages.script import Pronunciation, bare
 from capt.scoring.classical import edit_distance
-from capt.text import dictionary
-from capt.text.script import Pronunciation, bare
-from capt.text.spelling import SLOTS, Speller, sounds_graph
 
 Entry = tuple[str, Pronunciation]
 
 
-class SpellingLearner(Learner):
+class SpellingStage(Stage):
     def __init__(self, settings: Any) -> None:
         super().__init__(settings)
-        self.speller = Speller(**settings.network)
+        self.speller = LetterToSound(**settings.network)
         self.graph = cache(sounds_graph)
 
     def training_step(self, batch: list[Entry]) -> Tensor:
@@ -45,12 +45,12 @@ def train(run: Run) -> dict[str, Any]:
         for phones in dictionary.lookup(word)
         if len(phones) <= min(SLOTS * len(word), len(word) + 2)
     ]
-    learner = SpellingLearner(settings)
+    learner = SpellingStage(settings)
     batches: Any = _same_length_batches(entries, settings.batch_size)
     loader = run.shuffled(batches, None, collate_fn=list)
     run.fit("spelling", run.key(settings), learner, loader, None)
     run.save(learner.speller)
-    return _errors(Speller.load(run.out), sorted(held)) if run.is_first else {}
+    return _errors(LetterToSound.load(run.out), sorted(held)) if run.is_first else {}
 
 
 def _same_length_batches(entries: list[Entry], size: int) -> list[list[Entry]]:
@@ -59,7 +59,7 @@ def _same_length_batches(entries: list[Entry], size: int) -> list[list[Entry]]:
     return [group[i : i + size] for group in groups for i in range(0, len(group), size)]
 
 
-def _errors(speller: Speller, words: list[str]) -> dict[str, Any]:
+def _errors(speller: LetterToSound, words: list[str]) -> dict[str, Any]:
     """Against the nearest dictionary variant, without stress."""
     wrong = missed = edits = phones = 0
     for word in words:

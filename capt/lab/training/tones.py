@@ -6,23 +6,23 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from capt.lab.corpora import by_speaker, some_of
-from capt.lab.run import Learner, Run
-from capt.lab.tone_trials import Material, Spoken, Trials, accepted
-from capt.lab.training.acoustic import Acoustics
-from capt.lab.training.context import Phones, train_context_models
+from capt.lab.corpora import by_speaker, fixed_sample
+from capt.lab.run import Run, Stage
+from capt.lab.training.acoustic import TrainedHead
 from capt.lab.training.retone import retoned
-from capt.model import Model
-from capt.tones.context import ContextModels
-from capt.tones.judge import SYSTEMS, Hearing, Tones, from_divergence, from_posteriors
-from capt.tones.network import Cues, ToneNetwork
-from capt.tones.syllables import TONES
+from capt.lab.zhang.context import PhoneFrames, train_context_models
+from capt.lab.zhang.trials import Spoken, ToneData, Trials, accepted
+from capt.scoring.model import Model
+from capt.scoring.tones.context import ContextModels
+from capt.scoring.tones.judge import SYSTEMS, Tones, ToneScores, from_divergence, from_posteriors
+from capt.scoring.tones.network import ToneFeatures, ToneNetwork
+from capt.scoring.tones.syllables import TONES
 
 NO_FOLD = -1
 
 
-class ToneLearner(Learner):
-    def __init__(self, settings: Any, cues: Cues, truth: Tensor, fold: Tensor) -> None:
+class ToneStage(Stage):
+    def __init__(self, settings: Any, cues: ToneFeatures, truth: Tensor, fold: Tensor) -> None:
         super().__init__(settings)
         self.network = ToneNetwork(*cues.encoded.shape[2:], **settings.network)
         self.network.mix.measure(cues.encoded[:: 1 + len(truth) // 4000].flatten(0, 1))
@@ -50,20 +50,20 @@ class ToneLearner(Learner):
         return self.whole(torch.cat(losses).sum() / max(int(count), 1))
 
 
-def train_tones(run: Run, model: Model, acoustics: Acoustics) -> Tones:
-    settings, material = run.cfg.model.tones, Material(model, acoustics.cache)
-    key = run.key(acoustics.key, model.costs, settings.retoned, settings.context)
-    made = run.remember("syllables", key, lambda: _prepare(run, material, acoustics))
-    cues, rows = Cues(*made["cues"]), range(len(made["fold"]))
-    learner = ToneLearner(settings, cues, made["truth"], made["fold"])
+def train_tones(run: Run, model: Model, trained: TrainedHead) -> Tones:
+    settings, material = run.cfg.model.tones, ToneData(model, trained.cache)
+    key = run.key(trained.key, model.costs, settings.retoned, settings.context)
+    made = run.remember("syllables", key, lambda: _prepare(run, material, trained))
+    cues, rows = ToneFeatures(*made["cues"]), range(len(made["fold"]))
+    learner = ToneStage(settings, cues, made["truth"], made["fold"])
     run.fit("tones", run.key(key, settings), learner, run.shuffled(rows, settings.batch_size), None)
     context = ContextModels(**made["context"])
     context.load_state_dict(made["context_weights"])
     layers, width = cues.encoded.shape[2:]
     tones = Tones(layers, width, learner.network.settings, context.settings)
     tones.network, tones.context = learner.network, context
-    dev = material.aligned(acoustics.dev or some_of(acoustics.train, 500), acoustics.folds)
-    unheard = left_out(tones.network, material.cues(dev), fold_of_each(dev, acoustics.folds))
+    dev = material.aligned(trained.dev or fixed_sample(trained.train, 500), trained.folds)
+    unheard = left_out(tones.network, material.cues(dev), fold_of_each(dev, trained.folds))
     for which, hearing in enumerate((unheard, from_divergence(*material.compare(context, dev)))):
         trials = Trials.of(hearing, accepted(dev))
         rate, tones.threshold[which] = trials.equal_error()
@@ -72,13 +72,13 @@ def train_tones(run: Run, model: Model, acoustics: Acoustics) -> Tones:
     return tones
 
 
-def _prepare(run: Run, material: Material, acoustics: Acoustics) -> dict[str, Any]:
+def _prepare(run: Run, material: ToneData, trained: TrainedHead) -> dict[str, Any]:
     """The network's examples, and the paper's models."""
-    settings, spoken = run.cfg.model.tones, material.aligned(acoustics.train, acoustics.folds)
+    settings, spoken = run.cfg.model.tones, material.aligned(trained.train, trained.folds)
     context, cues = context_models(material, spoken, settings.context), [material.cues(spoken)]
     plain = [own for own in spoken if not own[0].voice]
     voices = by_speaker([item for item, _ in plain]).values()
-    chosen = {item.id for own in voices for item in some_of(own, settings.retoned)}
+    chosen = {item.id for own in voices for item in fixed_sample(own, settings.retoned)}
     for own, more in retoned(
         material.cache, [own for own in plain if own[0].id in chosen], run.cfg.seed
     ):
@@ -87,18 +87,18 @@ def _prepare(run: Run, material: Material, acoustics: Acoustics) -> dict[str, An
     return {
         "cues": [torch.cat(field) for field in zip(*cues, strict=True)],
         "truth": accepted(spoken),
-        "fold": fold_of_each(spoken, acoustics.folds),
+        "fold": fold_of_each(spoken, trained.folds),
         "context": context.settings,
         "context_weights": context.state_dict(),
     }
 
 
 def context_models(
-    material: Material, train: list[Spoken], settings: Any, triphones: bool = False
+    material: ToneData, train: list[Spoken], settings: Any, triphones: bool = False
 ) -> ContextModels:
     """From the voices as they are."""
     plain = [own for own in train if not own[0].voice]
-    return train_context_models(Phones.of(material.frames(plain)), settings, triphones)
+    return train_context_models(PhoneFrames.of(material.frames(plain)), settings, triphones)
 
 
 def fold_of_each(spoken: list[Spoken], folds: dict[str, int]) -> Tensor:
@@ -106,11 +106,11 @@ def fold_of_each(spoken: list[Spoken], folds: dict[str, int]) -> Tensor:
 
 
 @torch.no_grad()
-def left_out(network: ToneNetwork, cues: Cues, fold: Tensor) -> Hearing:
+def left_out(network: ToneNetwork, cues: ToneFeatures, fold: Tensor) -> ToneScores:
     """Each syllable as the member hears it that has not heard its speaker."""
     log_probs = torch.zeros(len(fold), TONES)
     for index in fold.unique().tolist():
-        own = Cues(*(field[fold == index] for field in cues))
+        own = ToneFeatures(*(field[fold == index] for field in cues))
         log_probs[fold == index] = network(
             own, index if 0 <= index < len(network.members) else None
         )

@@ -1,1 +1,0 @@
-"""Luo et al.'s two error detectors: networks of expected errors, and GOP thresholds."""

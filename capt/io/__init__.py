@@ -1,0 +1,1 @@
+"""Text files and model folders, read safely and written whole."""

@@ -1,0 +1,63 @@
+"""Model folders: `config.json` and `weights.safetensors`. Opening one runs no code."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from safetensors import SafetensorError
+from safetensors.torch import load, save
+from torch import Tensor
+
+from capt.errors import InputError
+from capt.io.files import read_text, write_file
+
+FORMAT = 1
+SHIPPED = Path(__file__).parent / "models"
+
+
+def write_folder(
+    folder: Path, kind: str, config: dict[str, Any], weights: dict[str, Tensor]
+) -> None:
+    """Matrices are stored in half precision; vectors hold scales, and are too small to matter."""
+    folder.mkdir(parents=True, exist_ok=True)
+    stored = {
+        name: (value.half() if value.is_floating_point() and value.ndim > 1 else value)
+        .detach()
+        .cpu()
+        .contiguous()
+        for name, value in weights.items()
+    }
+    write_file(folder / "weights.safetensors", save(stored))
+    description = {"format": FORMAT, "kind": kind, **config}
+    write_file(folder / "config.json", json.dumps(description, indent=2, ensure_ascii=False) + "\n")
+
+
+@contextmanager
+def open_folder(
+    folder: str | os.PathLike[str], kind: str
+) -> Iterator[tuple[dict[str, Any], dict[str, Tensor]]]:
+    """Yields (config, weights). Whatever does not fit while the model is built names the folder."""
+    folder = Path(folder)
+    for name in ("config.json", "weights.safetensors"):
+        if not (folder / name).is_file():
+            raise InputError(f"{folder} is not a model folder: it has no {name}")
+    try:
+        config = json.loads(read_text(folder / "config.json"))
+        if config["format"] > FORMAT:
+            raise InputError(
+                f"{folder} has model format {config['format']}, and this capt reads up to "
+                f"{FORMAT}; upgrade capt"
+            )
+        if config["kind"] != kind:
+            raise InputError(f"{folder} holds a {config['kind']} model, not a {kind} model")
+        yield config, load((folder / "weights.safetensors").read_bytes())
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError, SafetensorError) as error:
+        cause = " ".join(str(error).split())[:160]
+        raise InputError(
+            f"the model folder {folder} is damaged ({type(error).__name__}: {cause})"
+        ) from error

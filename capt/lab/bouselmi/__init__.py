@@ -1,0 +1,1 @@
+"""Bouselmi et al.: recognising accented speech with first-language confusions."""

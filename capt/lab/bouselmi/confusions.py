@@ -1,0 +1,42 @@
+"""What each phone of the spoken language sounds like in the speaker's first language."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+from capt.alignment.segments import Segment
+from capt.languages.script import Pronunciation
+from capt.recognition.accent import Confusions, phone_of
+
+LEAST_SPELT = 20  # a spelling seen less often than this keeps its phone's rules
+
+
+def associations(
+    aligned: Sequence[Segment], recognised: Sequence[Segment]
+) -> Iterator[tuple[str, Pronunciation]]:
+    """Each aligned phone, with the recognised ones that lie in it by more than half."""
+    for own in aligned:
+        inside = (
+            s
+            for s in recognised
+            if 2 * (min(s.end, own.end) - max(s.start, own.start)) > s.end - s.start
+        )
+        yield own.phone, tuple(segment.phone for segment in inside)
+
+
+def confusions(
+    pairs: Iterable[tuple[str, Pronunciation]], alpha: float, graphemes: bool
+) -> Confusions:
+    """Equations 1 and 2. A phone that held none lay inside a longer one, and gives no rule."""
+    counts: dict[str, Counter[Pronunciation]] = defaultdict(Counter)
+    for unit, sequence in (own for own in pairs if own[1]):
+        for key in {phone_of(unit), unit} if graphemes else [phone_of(unit)]:
+            counts[key][sequence] += 1
+    return {
+        unit: {
+            sequence: count / own.total()
+            for sequence, count in own.most_common()
+            if count >= alpha * max(own.values())
+        }
+        for unit, own in sorted(counts.items())
+        if unit == phone_of(unit) or own.total() >= LEAST_SPELT
+    }

@@ -1,0 +1,236 @@
+"""Learn a first-language pack from transcribed accented speech. It needs no ratings."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from tqdm import tqdm
+
+from capt.acoustic.gaussian import SHARPNESS
+from capt.acoustic.phone_models import PhoneModels
+from capt.alignment.networks import decode, free_loop, text_network
+from capt.alignment.segments import Segment
+from capt.assessor import model_folder
+from capt.errors import InputError
+from capt.io import storage
+from capt.lab.bouselmi.confusions import associations, confusions
+from capt.lab.corpora import Recording, fixed_sample
+from capt.lab.run import Run
+from capt.lab.training.acoustic import filled_cache
+from capt.lab.training.data import read_splits, words_of
+from capt.languages import Word
+from capt.languages.phones import SILENCE
+from capt.languages.script import Pronunciation
+from capt.recognition.accent import OWN_MODEL, AccentPack, joined, scaled
+from capt.recognition.grammar import Grammar, units
+from capt.scoring.classical import edit_distance
+from capt.scoring.model import Model
+
+log = logging.getLogger(__name__)
+PHONE_COST = 2.0  # nats for each phone that the first language's recogniser hears
+
+
+class ScoredUtterance(NamedTuple):
+    words: tuple[Word, ...]
+    own: Tensor  # (T, states) scaled likelihoods under the spoken language's model
+    other: Tensor  # and under the first language's
+
+
+class Setting(NamedTuple):
+    penalty: float
+    alpha: float | None = None  # None: the baseline
+    beta: float = 0.5
+    graphemes: bool = False
+    handicap: float = 0.0  # nats a frame against the first language's paths
+
+
+@dataclass(frozen=True)
+class ModelPair:
+    """The spoken language's model and the first language's, heard through heads or Gaussians."""
+
+    models: tuple[Model, Model]
+    gaussian: bool = False
+
+    @property
+    def hmms(self) -> list[PhoneModels]:
+        return [model.gaussians.hmms if self.gaussian else model.hmms for model in self.models]
+
+    @torch.no_grad()
+    def acoustics(self, run: Run, recordings: list[Recording]) -> list[ScoredUtterance]:
+        def emissions(model: Model, hmms: PhoneModels) -> Iterator[Tensor]:
+            for features in map(
+                filled_cache(run, model.encoder, recordings, views=1).get, recordings
+            ):
+                if self.gaussian or not model.head:
+                    yield scaled(
+                        hmms, SHARPNESS * model.gaussians(model.gaussians.frames(features))
+                    )
+                else:
+                    yield scaled(hmms, model.acoustics(features).emissions)
+
+        words = (words_of(item, pinned=False) for item in tqdm(recordings, "Listening"))
+        return list(map(ScoredUtterance, words, *map(emissions, self.models, self.hmms)))
+
+
+@dataclass(frozen=True)
+class ConfusionCounts:
+    """What accented speech shows, before any threshold."""
+
+    pair: ModelPair
+    seen: list[tuple[str, Pronunciation]]
+    frame_scores: tuple[float, float]  # of speech, under each language's best phones
+
+    @classmethod
+    def of(cls, pair: ModelPair, speech: Sequence[ScoredUtterance]) -> "ConfusionCounts":
+        seen: list[tuple[str, Pronunciation]] = []
+        scores = []
+        for one in tqdm(speech, "Comparing the languages"):
+            aligned = _aligned(one, pair.hmms[0])
+            free = [
+                decode(_loop(len(h.phones)), h, x) for h, x in zip(pair.hmms, one[1:], strict=True)
+            ]
+            seen += associations(
+                aligned, [s for s in free[1].segments if s.phone != pair.hmms[1].phones[SILENCE]]
+            )
+            scores += [
+                np.stack([own.frame_scores[s.start : s.end] for own in free], 1) for s in aligned
+            ]
+        if not scores:
+            raise InputError("every recording is too short for its text")
+        own, other = np.concatenate(scores).mean(0).tolist()
+        return cls(pair, seen, (own, other))
+
+    def accent(self, setting: Setting) -> AccentPack | None:
+        if setting.alpha is None:
+            return None
+        rules, (own, other) = (
+            confusions(self.seen, setting.alpha, setting.graphemes),
+            self.frame_scores,
+        )
+        spoken, first = (model.language for model in self.pair.models)
+        return AccentPack(
+            spoken, first, rules, setting.beta, round(own - other - setting.handicap, 3)
+        )
+
+
+@cache
+def _loop(phones: int) -> Any:
+    return free_loop(phones).with_weight(torch.full((phones,), -PHONE_COST))
+
+
+def _aligned(one: ScoredUtterance, hmms: PhoneModels) -> list[Segment]:
+    """The forced alignment, with each phone named together with its spelling."""
+    network = text_network(one.words)
+    path = decode(network.graph, hmms, one.own)
+    owners = list(
+        dict.fromkeys(network.choices[arc][:2] for arc in path.arcs if arc in network.choices)
+    )
+    segments = []
+    for (index, _), part in zip(owners, path.parts(network), strict=True):
+        whole = sum(word == index for word, _ in owners) == 1
+        names = units(one.words[index].text, tuple(s.phone for s in part), whole)
+        segments += [replace(s, phone=name) for s, name in zip(part, names, strict=True)]
+    return segments
+
+
+class Task:
+    """Speech in groups, each decoded with a loop of its own words or a list of its own lines."""
+
+    def __init__(
+        self, counts: ConfusionCounts, speech: Sequence[ScoredUtterance], loop: bool, size: int
+    ) -> None:
+        self.counts, self.loop = counts, loop
+        self.groups: list[tuple[dict[str, Sequence[Word]], list[ScoredUtterance]]] = []
+        for one in speech:
+            if not self.groups or len(self.groups[-1][0]) >= size:
+                self.groups.append(({}, []))
+            self.groups[-1][0].update(self._entries(one))
+            self.groups[-1][1].append(one)
+        for one in speech:  # the last group is as hard as the others
+            if len(self.groups[-1][0]) < size:
+                self.groups[-1][0].update(self._entries(one))
+        self.accuracy = cache(self._accuracy)
+
+    def _entries(self, one: ScoredUtterance) -> dict[str, Sequence[Word]]:
+        parts = [[word] for word in one.words] if self.loop else [list(one.words)]
+        return {" ".join(word.text.lower() for word in own): own for own in parts}
+
+    def _accuracy(self, setting: Setting) -> tuple[float, float]:
+        """Of words, less insertions, and of sentences."""
+        accent, hmms, errors, words = self.counts.accent(setting), self.counts.pair.hmms, [], 0
+        for entries, speech in self.groups:
+            grammar = Grammar.of(
+                list(entries.values()), self.loop, joined(*hmms) if accent else hmms[0], accent
+            )
+            grammar, names = grammar.penalised(setting.penalty), list(entries)
+            for one in speech:
+                emissions = (
+                    torch.cat([one.own, one.other + accent.offset], 1) if accent else one.own
+                )
+                heard = " ".join(
+                    names[index] for index in grammar.decode(emissions).entries
+                ).split()
+                errors.append(edit_distance([word.text.lower() for word in one.words], heard))
+                words += len(one.words)
+        return 1 - sum(errors) / words, float(np.mean(np.equal(errors, 0)))
+
+    def tuned(self, start: Setting, options: Mapping[str, Sequence[float]]) -> Setting:
+        """One setting at a time, twice round. Each climbs its list while the accuracy rises."""
+        best = start
+        for _, (name, values) in product(range(2), options.items()):
+            at = int(np.abs(np.subtract(values, getattr(best, name))).argmin())
+            for step in (1, -1):
+                while 0 <= at + step < len(values):
+                    other = best._replace(**{name: values[at + step]})  # type: ignore[arg-type]
+                    if self.accuracy(other)[0] <= self.accuracy(best)[0]:
+                        break
+                    best, at = other, at + step
+        log.info("%s: word accuracy %.4f", best, self.accuracy(best)[0])
+        return best
+
+
+def choose(task: Task, settings: Any) -> dict[str, Setting]:
+    """The baseline's best setting, and that of each variant."""
+    baseline = task.tuned(
+        Setting(settings.penalty[len(settings.penalty) // 2]), {"penalty": settings.penalty}
+    )
+    options = {name: list(settings[name]) for name in ("handicap", "beta", "alpha", "penalty")}
+    middle = {name: options[name][len(options[name]) // 2] for name in options if name != "penalty"}
+    plain = task.tuned(baseline._replace(**middle), options)
+    return {
+        "baseline": baseline,
+        "confusions": plain,
+        "graphemes": task.tuned(plain._replace(graphemes=True), options),
+    }
+
+
+def train(run: Run) -> dict[str, Any]:
+    settings, splits = run.cfg.model, read_splits(run.cfg.data)
+    folders = [model_folder(name) for name in (settings.spoken, settings.first_language)]
+    pair = ModelPair((Model.load(folders[0]), Model.load(folders[1])))
+    counts = ConfusionCounts.of(
+        pair, pair.acoustics(run, fixed_sample(splits.train, settings.recordings))
+    )
+    task = Task(
+        counts,
+        pair.acoustics(run, fixed_sample(splits.dev or splits.train, settings.tuning_recordings)),
+        True,
+        settings.loop_words,
+    )
+    chosen = choose(task, settings)
+    best = max(("confusions", "graphemes"), key=lambda name: task.accuracy(chosen[name])[0])
+    accent = counts.accent(chosen[best])
+    assert accent is not None
+    accent.save(run.out)
+    if folders[1].parent != storage.SHIPPED:
+        pair.models[1].save(run.out / OWN_MODEL)
+    return {
+        name: own._asdict() | {"word_accuracy": task.accuracy(own)[0]}
+        for name, own in chosen.items()
+    } | {"chosen": best}

@@ -1,0 +1,1 @@
+"""Lee et al.: unsupervised discovery of error patterns."""

@@ -1,0 +1,85 @@
+"""Free phone recognition under a trigram, and DTW against native templates as a phone score."""
+
+from collections.abc import Iterable, Sequence
+from difflib import SequenceMatcher
+
+import numpy as np
+from torch.nn.utils.rnn import pad_sequence
+
+from capt import hmm
+from capt.lab.lee.subjects import Subject
+from capt.lab.metrics import pearson
+from capt.languages import Word
+from capt.languages.phones import COLUMN, SILENCE
+from capt.learner.instances import distances
+
+TEMPLATES, NEAREST = 15, 3  # of each phone
+
+
+def trigram(texts: Iterable[Sequence[Word]], size: int) -> np.ndarray:
+    """(size, size, size) log probabilities, each order backing off to the one below."""
+    counts = np.zeros((size,) * 3)
+    for words in texts:
+        row = np.array([SILENCE, SILENCE, *(COLUMN[p] for word in words for p in word.phones)])
+        np.add.at(counts, (row[:-2], row[1:-1], row[2:]), 1)
+    smoothed = np.full(size, 1 / size)
+    for order in (counts.sum((0, 1)), counts.sum(0), counts):
+        smoothed = (order + 10 * smoothed) / (order.sum(-1, keepdims=True) + 10)
+    return np.log(smoothed)
+
+
+def trigram_graph(grammar: np.ndarray, weight: float) -> hmm.Graph:
+    """A state is the last two phones. Silence may come anywhere, and leaves them as they are."""
+    size = len(grammar)
+    a, b, c = np.indices(grammar.shape)[..., 1:].reshape(3, -1)
+    states = np.arange(size**2)
+    src, dst = (
+        np.r_[a * size + b, states, states, states],
+        np.r_[b * size + c, states, states, states * 0 + size**2],
+    )
+    labels = np.r_[c, states % size, states * 0 + SILENCE, states * 0 + hmm.EPSILON]
+    return hmm.Graph(src, dst, labels, np.r_[weight * grammar[a, b, c] - 2, np.zeros(3 * size**2)])
+
+
+def recognition_errors(subjects: Sequence[Subject], graph: hmm.Graph) -> list[float]:
+    """False acceptance and false rejection, where any phone that is not recognised is rejected."""
+    rejected = []
+    for subject in subjects:
+        paths = hmm.viterbi(
+            graph, pad_sequence(subject.emissions, True), [*map(len, subject.emissions)], beam=14
+        )
+        for index, path in enumerate(paths):
+            expected = subject.sounds.phone[np.equal(subject.sounds.recording, index)].tolist()
+            heard = [own for own in path.labels.unique_consecutive().tolist() if own != SILENCE]
+            missed = np.ones(len(expected), bool)
+            for start, _, count in SequenceMatcher(
+                None, expected, heard, False
+            ).get_matching_blocks():
+                missed[start : start + count] = False
+            rejected.append(missed)
+    flagged, wrong = np.concatenate(rejected), np.concatenate([own.wrong for own in subjects])
+    return [float(1 - flagged[wrong].mean()), float(flagged[~wrong].mean())]
+
+
+def template_correlation(
+    learners: Sequence[Subject], natives: Sequence[Subject], kind: str, gamma: float
+) -> float:
+    """With the experts' marks, of how much nearer a sound is to its templates than to others."""
+    phones = np.concatenate([own.sounds.phone for own in natives])
+    pool, rng = [x for own in natives for x in own.features[kind]], np.random.default_rng(0)
+    known = np.unique(phones)
+    templates = [
+        pool[i] for phone in known for i in rng.choice(np.flatnonzero(phones == phone), TEMPLATES)
+    ]
+    scores = []
+    for learner in learners:
+        found = distances(learner.features[kind], gamma, templates).reshape(
+            -1, len(known), TEMPLATES
+        )
+        near, own = np.sort(found)[..., :NEAREST].mean(2), learner.sounds.phone[:, None] == known
+        scores.append(
+            np.where(
+                own.any(1), near.min(1, initial=np.inf, where=~own) - (near * own).sum(1), np.nan
+            )
+        )
+    return pearson(np.concatenate(scores), np.concatenate([own.marks for own in learners]))

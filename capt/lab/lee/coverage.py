@@ -1,0 +1,117 @@
+"""How many of a learner's errors a set of candidates holds, against its size: figures 3 and 4."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from capt.lab.lee.subjects import UNNAMED, Subject
+from capt.languages.phones import Phones
+from capt.learner import discovery
+from capt.learner.instances import Context, distances
+from capt.scoring.model import Model
+
+TARGET = 0.77  # the paper's operating point
+SHARES = np.r_[np.geomspace(1e-4, 0.6, 30), 1.0]  # of all pairs of segments that are within τ
+Errors = Counter[tuple[Context, int]]  # how often each was labelled
+
+
+@dataclass(frozen=True)
+class Case:
+    """A subject, with all that any setting of the method needs."""
+
+    subject: Subject
+    names: Phones
+    gains: np.ndarray
+    distances: dict[str, np.ndarray]  # by variant
+    nearest: dict[str, np.ndarray]
+    thresholds: dict[str, np.ndarray]  # for each of SHARES
+
+    @classmethod
+    def of(cls, subject: Subject, model: Model, variants: dict[str, Any]) -> "Case":
+        sounds, names = subject.sounds, model.phones
+        words = sounds.cut(subject.emissions, model.steps, words=True)
+        gains = discovery.decoded_gains(
+            sounds, words, model.hmms, discovery.possible(sounds, names)
+        )
+        between = {
+            name: distances(subject.features[kind], gamma)
+            for name, (kind, gamma) in variants.items()
+        }
+        nearest = {name: discovery.nearest(sounds, own, names) for name, own in between.items()}
+        limits = {name: discovery.threshold(own, SHARES) for name, own in between.items()}
+        return cls(subject, names, gains, between, nearest, limits)
+
+    def first(self, variant: str, step: int) -> np.ndarray:
+        return self.nearest[variant] <= self.thresholds[variant][step]
+
+    def second(self, variant: str, step: int, n: int) -> np.ndarray:
+        return discovery.filtered(self.subject.sounds, self.gains, self.first(variant, step), n)
+
+    def learned(self, errors: Errors, by_phone: bool, least: float) -> np.ndarray:
+        """The baseline: what other learners were labelled as saying, in the context or anywhere."""
+        contexts, counts = self.subject.sounds.contexts, np.zeros(self.shape)
+        phones = np.array([context[1] for context in contexts])
+        for (context, said), count in errors.items():
+            if by_phone or context in contexts:
+                counts[phones == context[1] if by_phone else contexts[context], said] += count
+        return (counts >= least) & discovery.possible(self.subject.sounds, self.names)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.subject.sounds.contexts), len(self.names)
+
+    def truth(self) -> np.ndarray:
+        found, named = np.zeros(self.shape, bool), self.subject.said != UNNAMED
+        found[self.subject.sounds.context[named], self.subject.said[named]] = True
+        return found
+
+
+def curve(
+    cases: Sequence[Case], sets: Callable[..., np.ndarray], settings: Iterable[tuple[Any, ...]]
+) -> np.ndarray:
+    """(settings, 3) the mean size of a context's set, the coverage, and the worst learner's."""
+    rows, truths = [], [case.truth() for case in cases]
+    errors = np.array([truth.sum() for truth in truths])
+    for setting in settings:
+        each = [sets(case, *setting) for case in cases]
+        held = np.array([(own & truth).sum() for own, truth in zip(each, truths, strict=True)])
+        worst = (held[errors > 0] / errors[errors > 0]).min(initial=1)
+        rows.append([np.concatenate(each).sum(1).mean(), held.sum() / max(errors.sum(), 1), worst])
+    return np.array(rows)
+
+
+def size_at_target(points: np.ndarray) -> float:
+    """Interpolated; infinite where the coverage is never reached."""
+    if points[:, 1].max() < TARGET:
+        return np.inf
+    at = int((points[:, 1] >= TARGET).argmax())
+    return float(
+        np.interp(TARGET, points[max(at - 1, 0) : at + 1, 1], points[max(at - 1, 0) : at + 1, 0])
+    )
+
+
+def all_curves(
+    cases: Sequence[Case], errors: Errors, lengths: Sequence[int]
+) -> dict[str, dict[str, np.ndarray]]:
+    """For each way to get candidates, the curve of each of its variants."""
+    steps, variants = range(len(SHARES)), list(cases[0].nearest)
+    least = np.geomspace(max(errors.values(), default=1) * 20, 1, 25)
+    return {
+        "first": {v: curve(cases, Case.first, [(v, step) for step in steps]) for v in variants},
+        "second": {
+            f"{v} {n}": curve(cases, Case.second, [(v, step, n) for step in steps])
+            for v in variants
+            for n in lengths
+        },
+        "learned": {
+            name: curve(cases, Case.learned, [(errors, name == "phone", n) for n in least])
+            for name in ("context", "phone")
+        },
+    }
+
+
+def smallest(curves: dict[str, np.ndarray]) -> str:
+    return min(curves, key=lambda name: (size_at_target(curves[name]), -curves[name][:, 1].max()))

@@ -1,0 +1,286 @@
+"""Lee et al.'s experiments. Every setting is chosen on other speakers than those reported on."""
+
+import random
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from capt.assessor import model_folder
+from capt.lab.corpora import Recording, by_speaker
+from capt.lab.lee import baselines, coverage, figures, profiles, subjects
+from capt.lab.lee.coverage import Case, Errors
+from capt.lab.lee.detection import System, rejection_at_half
+from capt.lab.lee.subjects import UNNAMED, LabelledScript
+from capt.lab.run import Run
+from capt.lab.studies import material, models
+from capt.lab.training.data import folds_of, readable, split_corpus, words_of
+from capt.languages.phones import Phones
+from capt.languages.script import bare
+from capt.learner.instances import PhoneInstance
+from capt.scoring.model import Model
+
+Sets = Callable[[Case], np.ndarray]
+NAMES = {"first": "first pass", "second": "second pass", "learned": "learned from labels"}
+
+
+def study(run: Run) -> dict[str, Any]:
+    english, native = models.trained(run, "native"), split_corpus(run.cfg.data.corpora.native)
+    tuning, learners = (
+        _cases(
+            run,
+            english,
+            [[subjects.rated(r, english.phones) for r in own] for own in by_speaker(part).values()],
+        )
+        for part in (material.training_learners(run), material.learners(run))
+    )
+    labelled = _labelled_errors(tuning)
+    groups = {
+        "English, planted": _planted(
+            run, english, native.train, native.dev, material.natives(run), {}
+        )
+    }
+    if any((case.subject.said != UNNAMED).any() for case in learners):
+        groups["learners"] = tuning, learners, labelled
+    shipped = Model.load(model_folder(run.cfg.model_dir))
+    reports = {"en": _profiles(run, shipped, material.natives(run), {})}
+    if run.cfg.study.mandarin:
+        mandarin = Model.load(model_folder(run.cfg.study.mandarin))
+        train, dev, test, folds = _mandarin_recordings(run, mandarin)
+        groups["Mandarin, planted"] = _planted(run, mandarin, train, dev, test, folds)
+        reports["zh"] = _profiles(run, mandarin, test, folds)
+    covered = _coverage(run, groups)
+    detected = _detection(run, english, tuning, learners, labelled, native.train)
+    headline = covered.get("learners") or covered["English, planted"]
+    cuts = {"size_cut": headline["size_cut"], "rejection_cut": detected["rejection_cut"]}
+    return cuts | {"coverage": covered, "detection": detected, "profiles": reports}
+
+
+def _cases(
+    run: Run,
+    model: Model,
+    speakers: Sequence[list[LabelledScript]],
+    folds: dict[str, int] | None = None,
+) -> list[Case]:
+    cache = models.features(run, model, [script.recording for own in speakers for script in own])
+    return [
+        Case.of(
+            subjects.subject(model, cache, own, (folds or {}).get(own[0].recording.speaker)),
+            model,
+            run.cfg.study.variants,
+        )
+        for own in tqdm(speakers, "Decoding learners")
+    ]
+
+
+def _simulated(
+    recordings: list[Recording], names: Phones, count: int, habits: int, rng: random.Random
+) -> Iterator[list[LabelledScript]]:
+    """Learners of the paper's size: a native speaker each, with error patterns of their own."""
+    speakers = list(by_speaker(recordings).values())
+    for index in range(count):
+        own, drawn = speakers[index % len(speakers)], subjects.draw_habits(names, habits, rng)
+        yield subjects.paper_sized(
+            [subjects.planted(r, drawn, rng) for r in rng.sample(own, min(len(own), 150))]
+        )
+
+
+def _planted(
+    run: Run,
+    model: Model,
+    train: list[Recording],
+    dev: list[Recording],
+    test: list[Recording],
+    folds: dict[str, int],
+) -> tuple[list[Case], list[Case], Errors]:
+    rng, settings = random.Random(run.cfg.seed), run.cfg.study
+    labelled, *heard = (
+        list(_simulated(part, model.phones, settings.simulated[name], settings.habits, rng))
+        for name, part in (("train", train), ("dev", dev), ("test", test))
+    )
+    errors: Errors = Counter()
+    for script in (script for own in labelled for script in own):
+        words = [tuple(map(bare, word.phones)) for word in script.words]
+        contexts = [
+            PhoneInstance(own, at, slice(0), slice(0)).context
+            for own in words
+            for at in range(len(own))
+        ]
+        errors.update(
+            pair for pair in zip(contexts, script.said, strict=True) if pair[1] != UNNAMED
+        )
+    return _cases(run, model, heard[0], folds), _cases(run, model, heard[1], folds), errors
+
+
+def _mandarin_recordings(
+    run: Run, model: Model
+) -> tuple[list[Recording], list[Recording], list[Recording], dict[str, int]]:
+    """Each voice is heard by the member of the head that never learned from it."""
+    splits = {name: split_corpus(own) for name, own in run.cfg.mandarin.corpora.items() if own}
+    everything = [item for own in splits.values() for item in own.train]
+    folds = folds_of(everything, len(model.head.members)) if model.head else {}
+    sentences = list(filter(readable, splits["sentences"].train))
+    return sentences[0::3], sentences[1::3], sentences[2::3], folds
+
+
+def _labelled_errors(cases: Sequence[Case]) -> Errors:
+    """Where the corpus does not say what a wrong phone was, the model's best guess stands in."""
+    errors: Errors = Counter()
+    for case in cases:
+        guess = np.where(case.gains > 0, case.gains, 0)
+        said = np.where(case.subject.said != UNNAMED, case.subject.said, guess.argmax(1))
+        rows = np.flatnonzero(case.subject.wrong & ((case.subject.said != UNNAMED) | guess.any(1)))
+        errors.update((case.subject.sounds.each[row].context, int(said[row])) for row in rows)
+    return errors
+
+
+def _coverage(run: Run, groups: dict[str, tuple[list[Case], list[Case], Errors]]) -> dict[str, Any]:
+    metrics, sizes = {}, {}
+    diagnoses: dict[str, dict[str, np.ndarray]] = {}
+    for group, (dev, test, errors) in groups.items():
+        tried, measured = (
+            coverage.all_curves(own, errors, run.cfg.study.n_best) for own in (dev, test)
+        )
+        chosen = {way: coverage.smallest(curves) for way, curves in tried.items()}
+        sizes[group] = {NAMES[way]: measured[way][name] for way, name in chosen.items()}
+        first, second, _ = (coverage.size_at_target(own) for own in sizes[group].values())
+        variant, n = chosen["second"].split()
+        step = int(
+            min(
+                (tried["second"][chosen["second"]][:, 1] < coverage.TARGET).sum(),
+                len(coverage.SHARES) - 1,
+            )
+        )
+        sets: dict[str, Sets] = {
+            "unsupervised": partial(Case.second, variant=variant, step=step, n=int(n)),
+            "supervised": partial(
+                Case.learned, errors=errors, by_phone=chosen["learned"] == "phone", least=1
+            ),
+        }
+        diagnoses[group] = {}
+        for name, own in sets.items():
+            weight, system = (
+                System.of(dev, own, variant).best_weight(),
+                System.of(test, own, variant),
+            )
+            diagnoses[group] |= {
+                name: system.diagnosis(0),
+                f"{name}, rescored": system.diagnosis(weight),
+            }
+        metrics[group] = {
+            "chosen": chosen | {"share": coverage.SHARES[step]},
+            "size_cut": 1 - second / first,
+            "size": {
+                way: {name: coverage.size_at_target(c) for name, c in own.items()}
+                for way, own in measured.items()
+            },
+            "worst_coverage": {
+                name: np.interp(coverage.TARGET, *own[:, 1:].T)
+                for name, own in sizes[group].items()
+            },
+            "diagnostic_error": {
+                name: own[-1, 1] for name, own in diagnoses[group].items() if len(own)
+            },
+        }
+    for column, (name, label) in enumerate(
+        {"coverage": "error coverage", "worst": "the worst learner's coverage"}.items(), 1
+    ):
+        panels = {
+            group: {way: own[:, [0, column]] for way, own in ways.items()}
+            for group, ways in sizes.items()
+        }
+        run.figure(name, figures.lines(panels, "candidates for a context", label, logarithmic=True))
+    run.figure("diagnosis", figures.lines(diagnoses, "true rejections", "diagnostic error rate"))
+    return metrics
+
+
+def _detection(
+    run: Run,
+    model: Model,
+    tuning: list[Case],
+    test: list[Case],
+    errors: Errors,
+    natives: list[Recording],
+) -> dict[str, Any]:
+    """The candidates are chosen for the system without rescoring, and then kept for it."""
+    variants, settings = run.cfg.study.variants, run.cfg.study
+    usual, steps = next(iter(variants)), range(len(coverage.SHARES) - 1, 10, -4)
+    options: dict[str, list[Any]] = {
+        "unsupervised": [
+            partial(Case.second, variant=usual, step=s, n=n) for s in steps for n in settings.n_best
+        ],
+        "supervised": [
+            partial(Case.learned, errors=errors, by_phone=b, least=c)
+            for b in (False, True)
+            for c in (1, 2, 4, 8)
+        ],
+    }
+    metrics: dict[str, Any] = {}
+    curves: dict[str, np.ndarray] = {}
+    unseen = {"errors": _labelled_errors(tuning[::2])}
+    for name, choices in options.items():
+        # Candidates are tuned on speakers whose own labels they do not hold.
+        cases, held = (tuning[1::2], unseen) if name == "supervised" else (tuning, {})
+        sets = min(
+            choices, key=lambda own: System.of(cases, partial(own, **held), None).rejection(0)
+        )
+        tuned = {variant: System.of(cases, partial(sets, **held), variant) for variant in variants}
+        weights = {variant: system.best_weight() for variant, system in tuned.items()}
+        best = min(variants, key=lambda variant: tuned[variant].rejection(weights[variant]))
+        systems = {variant: System.of(test, sets, variant) for variant in variants}
+        curves |= {
+            name: systems[best].errors(0),
+            f"{name}, rescored": systems[best].errors(weights[best]),
+        }
+        metrics[name] = {
+            "candidates": {key: value for key, value in sets.keywords.items() if key != "errors"},
+            "chosen": best,
+            "weights": weights,
+            "false_rejection": systems[best].rejection(0),
+            "rescored": {
+                variant: systems[variant].rejection(weights[variant]) for variant in variants
+            },
+        }
+    plain, rescored = (
+        rejection_at_half(curves[name]) for name in ("unsupervised", "unsupervised, rescored")
+    )
+    grammar, heard = (
+        baselines.trigram(map(words_of, natives), len(model.phones)),
+        [case.subject for case in test],
+    )
+    free = [
+        baselines.recognition_errors(heard, baselines.trigram_graph(grammar, w))
+        for w in settings.grammar_weights
+    ]
+    curves["phone recognition"] = np.array(free)
+    run.figure(
+        "detection", figures.lines({"learners": curves}, "false acceptance", "false rejection")
+    )
+    some = material.sample(natives, 60)
+    templates = [
+        subjects.subject(
+            model,
+            models.features(run, model, some),
+            [subjects.planted(r, [], random.Random(0)) for r in some],
+        )
+    ]
+    scores = {
+        name: baselines.template_correlation(heard, templates, *own)
+        for name, own in variants.items()
+    }
+    return metrics | {
+        "rejection_cut": 1 - rescored / max(plain, 1e-9),
+        "phone_recognition": free,
+        "native_template_r": scores,
+    }
+
+
+def _profiles(
+    run: Run, model: Model, recordings: list[Recording], folds: dict[str, int]
+) -> dict[str, float]:
+    speakers = [own[: profiles.SENTENCES] for own in by_speaker(recordings).values()]
+    cache = models.features(run, model, [item for own in speakers for item in own])
+    return profiles.measure(model, cache, speakers, run.cfg.study.profile_draws, folds)

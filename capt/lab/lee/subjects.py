@@ -1,0 +1,168 @@
+"""The learners of the discovery study: rated ones, and natives with planted error patterns."""
+
+import random
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from capt.alignment.networks import decode, text_network
+from capt.alignment.segments import AlignedWord, Segment
+from capt.lab.cache import FeatureCache
+from capt.lab.corpora import Recording
+from capt.lab.planting import confusions, with_phones
+from capt.lab.training.data import words_of
+from capt.languages import Word
+from capt.languages.phones import COLUMN, INITIALS, Phones, is_vowel
+from capt.languages.script import bare
+from capt.learner import voice
+from capt.learner.instances import PhoneInstances, instances_of
+from capt.scoring.alternatives import NONE
+from capt.scoring.model import Model
+from capt.scoring.tones.judge import mfcc
+
+UNNAMED = -1
+PAPER_SIZE = 2400  # segments of one learner
+OFTEN = 0.7  # how often a planted pattern shows where it can
+
+
+class Habit(NamedTuple):
+    """Saying `heard` for `phone`. With no `heard`, leaving it out at the start of a syllable."""
+
+    phone: str
+    heard: str | None
+    at_start: bool  # only at the start of a word
+
+
+@dataclass(frozen=True)
+class LabelledScript:
+    """A recording's words, and the truth about each of their phones."""
+
+    recording: Recording
+    words: list[Word]
+    marks: list[float]  # from 0 to 100
+    said: list[int]  # a column, or UNNAMED
+
+
+@dataclass(frozen=True)
+class Subject:
+    sounds: PhoneInstances
+    marks: np.ndarray  # (N,)
+    said: np.ndarray  # (N,)
+    emissions: list[Tensor]  # of each recording
+    features: dict[str, list[Tensor]]  # each sound's frames, of each kind
+
+    @property
+    def wrong(self) -> np.ndarray:
+        return self.marks <= 50
+
+
+def rated(recording: Recording, names: Phones) -> LabelledScript:
+    marks = [mark for word in recording.words for mark in word.phone_scores]
+    named = [
+        own for word in recording.words for own in word.pronounced or [None] * len(word.phones)
+    ]
+    expected = [bare(phone) for word in recording.words for phone in word.phones]
+    named = [None if own == phone else own for own, phone in zip(named, expected, strict=True)]
+    said = [NONE if own == "" else COLUMN[own] if own in names else UNNAMED for own in named]
+    return LabelledScript(recording, list(words_of(recording)), marks, said)
+
+
+def draw_habits(names: Phones, count: int, rng: random.Random) -> list[Habit]:
+    """As in a class with one first language, a few are common and most are rare."""
+    pool: list[tuple[str, str | None]] = [
+        (phone, heard) for phone, heard in confusions() if phone in names
+    ]
+    pool += [(phone, None) for phone in names if phone in ("HH", "W", "Y", "h", "n", "w")]
+    random.Random(0).shuffle(pool)
+    habits: dict[str | None, Habit] = {}
+    while len(habits) < count:
+        ((phone, heard),) = rng.choices(pool, [1 / (rank + 3) for rank in range(len(pool))])
+        habits[heard] = Habit(
+            phone, heard, phone not in INITIALS and not is_vowel(phone) and rng.random() < 0.3
+        )
+    return list(habits.values())
+
+
+def planted(
+    recording: Recording, habits: Sequence[Habit], rng: random.Random, often: float = OFTEN
+) -> LabelledScript:
+    """The text has `phone` where the speaker says `heard`, in at most one place of a word."""
+    words = list(words_of(recording))
+    said: list[int] = []
+    for index, word in enumerate(words):
+        phones = [bare(phone) for phone in word.phones]
+        truth = [UNNAMED] * len(phones)
+        chances = list(_chances(phones, habits))
+        if chances and rng.random() < often:
+            position, habit = rng.choice(chances)
+            changed = slice(position, position + bool(habit.heard))
+            phones[changed], truth[changed] = (
+                [habit.phone],
+                [COLUMN[habit.heard] if habit.heard else NONE],
+            )
+        words[index], said = with_phones(word, phones), said + truth
+    return LabelledScript(recording, words, [100.0 * (own == UNNAMED) for own in said], said)
+
+
+def _chances(phones: list[str], habits: Sequence[Habit]) -> Iterator[tuple[int, Habit]]:
+    for habit in habits:
+        if habit.heard is None and is_vowel(phones[0]):
+            yield 0, habit
+        places = phones[:1] if habit.at_start else phones
+        yield from ((at, habit) for at, phone in enumerate(places) if phone == habit.heard)
+
+
+def paper_sized(scripts: Sequence[LabelledScript]) -> list[LabelledScript]:
+    ends = np.cumsum([len(script.marks) for script in scripts])
+    return list(scripts[: int(np.searchsorted(ends, PAPER_SIZE)) + 1])
+
+
+@torch.no_grad()
+def subject(
+    model: Model, cache: FeatureCache, scripts: Sequence[LabelledScript], member: int | None = None
+) -> Subject:
+    """Force-aligned, as in the paper. The model is adapted, unless a member is named: the teachers
+    have heard the speaker whom that member has not.
+    """
+    cepstra = FeatureCache(cache.folder.parent, mfcc())
+    cepstra.fill([script.recording for script in scripts])
+    kept, aligned_words, frames, acoustics = [], [], [], []
+    for script in scripts:
+        own, network = (
+            model.acoustics(cache.get(script.recording), member=member),
+            text_network(script.words),
+        )
+        if parts := decode(network.graph, model.hmms, own.emissions).parts(network):
+            kept.append(script)
+            aligned_words.append(
+                [_take(index, part, model.steps) for index, part in enumerate(parts)]
+            )
+            frames.append(model.gaussians.frames(own.features))
+            acoustics.append(own)
+    emissions = [own.emissions for own in acoustics]
+    if model.teachers and member is None:
+        means = voice.means(
+            model, voice.weights_from(model, zip(aligned_words, frames, strict=True))
+        )
+        emissions = [
+            model.emissions(x, own.log_probs, means)
+            for x, own in zip(frames, acoustics, strict=True)
+        ]
+    each = [(i, sound) for i, own in enumerate(aligned_words) for sound in instances_of(own)]
+    sounds = PhoneInstances([sound for _, sound in each], [i for i, _ in each])
+    spectra = [cepstra.get(script.recording).flatten(0, 1).float() for script in kept]
+    features = {
+        "encoder": sounds.cut(frames, model.gaussians.steps),
+        "mfcc": sounds.cut(spectra, 2),
+    }
+    marks, said = (np.concatenate([getattr(s, name) for s in kept]) for name in ("marks", "said"))
+    return Subject(sounds, marks, said, emissions, features)
+
+
+def _take(index: int, part: list[Segment], steps: int) -> AlignedWord:
+    segments = [Segment(s.phone, s.start // steps, s.end // steps) for s in part]
+    return AlignedWord(index, segments[0].start, segments[-1].end, [segments])

@@ -1,0 +1,1 @@
+"""Luo et al.: regularized MLLR, and two error detectors."""

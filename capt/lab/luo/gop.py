@@ -1,0 +1,43 @@
+"""Find errors by decoding a network of expected ones, or by a GOP threshold for each phone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from torch import Tensor
+
+from capt.acoustic.phone_models import PhoneModels
+from capt.alignment.networks import decode, free_loop
+from capt.alignment.segments import Segment
+
+
+def goodness_of_pronunciation(
+    hmms: PhoneModels, emissions: Tensor, forced: np.ndarray, segments: Sequence[Segment]
+) -> np.ndarray:
+    """Luo et al.'s (12): for each phone (N,), the forced alignment's frame scores (T,) less a
+    free phone loop's, averaged over its frames.
+    """
+    ratios = forced - decode(free_loop(len(hmms.phones)), hmms, emissions).frame_scores
+    return np.array([ratios[segment.start : segment.end].mean() for segment in segments])
+
+
+def gop_thresholds(
+    phones: np.ndarray, gops: np.ndarray, wrong: np.ndarray, price: float
+) -> dict[int, float]:
+    """For each phone, the threshold with the most hits less `price` times the false rejections.
+
+    One price for all phones gives the most recall that their pooled precision allows.
+    """
+    thresholds = {}
+    for phone in np.unique(phones).tolist():
+        values, index = np.unique(gops[phones == phone], return_inverse=True)
+        gains = np.bincount(index, np.where(wrong[phones == phone], 1.0, -price)).cumsum()
+        between = (values + np.append(values[1:], values[-1])) / 2
+        thresholds[phone] = float(between[gains.argmax()]) if gains.max() > 0 else -np.inf
+    return thresholds
+
+
+def threshold_errors(
+    phones: np.ndarray, gops: np.ndarray, thresholds: dict[int, float]
+) -> np.ndarray:
+    """(N,) whether each phone is rejected."""
+    return gops <= np.array([thresholds.get(phone, -np.inf) for phone in phones.tolist()])

@@ -1,0 +1,67 @@
+"""What a profile does to the model that users score with."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from tqdm import tqdm
+
+from capt import hmm
+from capt.acoustic.phone_models import expand
+from capt.alignment.networks import text_network
+from capt.assessor import model_folder
+from capt.audio import Audio
+from capt.errors import InputError
+from capt.lab.cache import samples_of
+from capt.lab.corpora import Recording, by_speaker
+from capt.lab.run import Run
+from capt.lab.studies import material, models, speechocean
+from capt.lab.training.data import words_of
+from capt.learner import voice
+from capt.scoring.model import Model
+
+
+@torch.no_grad()
+def measure(run: Run) -> dict[str, Any]:
+    """Profiles are made from every second recording; all figures are on the others."""
+    scorer, model = material.assessor(run), Model.load(model_folder(run.cfg.model_dir))
+    recordings = material.learners(run)
+    cache = models.features(run, model, recordings)
+    tested, plain, adapted, gains = [], [], [], []
+    for own in tqdm(by_speaker(recordings).values(), "Profiles"):
+        pairs = [(Audio(samples_of(item)), item.pinned_text) for item in own]
+        try:
+            profile = scorer.profile(pairs[::2])
+        except InputError:  # too little of this learner's speech is their text
+            continue
+        tested += own[1::2]
+        plain += scorer.score_many(pairs[1::2])
+        adapted += scorer.score_many(pairs[1::2], learner=profile)
+        means = voice.means(model, torch.tensor(profile.weights))
+        gains.append(np.nanmean([_gains(model, cache.get(r), r, means) for r in own[1::2]], axis=0))
+    figures = {
+        name: speechocean.correlations(speechocean.paired(tested, results, phones=True))
+        for name, results in (("without", plain), ("with", adapted))
+    }
+    for kind, own_gains in zip(("emissions", "gaussians"), np.array(gains).T, strict=True):
+        figures[kind] = {
+            "gain_a_frame": own_gains.mean(),
+            "learners_who_gain": (own_gains > 0).mean(),
+        }
+    return figures
+
+
+def _gains(
+    model: Model, features: torch.Tensor, item: Recording, means: torch.Tensor
+) -> list[float]:
+    """The rise in the text's log likelihood: under the model's emissions, and its Gaussians'."""
+    network, frames = text_network(words_of(item)).graph, model.gaussians.frames(features)
+    pairs = [
+        (model.hmms, [model.acoustics(features, m).emissions for m in (means, None)]),
+        (model.gaussians.hmms, [model.gaussians(frames, m) for m in (means, None)]),
+    ]
+    totals = [
+        hmm.log_likelihood(h.graph(expand(network, h.states)), torch.stack(both))
+        for h, both in pairs
+    ]
+    return [float(after - before) / len(features) for after, before in totals]

@@ -1,0 +1,198 @@
+"""MLLR against regularized MLLR, as Luo et al. compare them.
+
+Each learner is adapted on every second recording, and measured on the others.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from torch import Tensor
+from tqdm import tqdm
+
+from capt.acoustic.gaussian_model import GaussianModel
+from capt.acoustic.transforms import Teachers
+from capt.alignment.networks import Network, decode, text_network
+from capt.lab.cache import FeatureCache
+from capt.lab.corpora import Recording, by_speaker
+from capt.lab.luo import profiles
+from capt.lab.luo.gop import goodness_of_pronunciation, gop_thresholds, threshold_errors
+from capt.lab.metrics import pearson, precision_and_recall, speaker_means
+from capt.lab.run import Run
+from capt.lab.studies import material, models
+from capt.lab.training import gaussian
+from capt.lab.training.data import read_splits, words_of
+from capt.learner import mllr
+from capt.learner.teachers import learner_means, learner_weights, tree_of
+from capt.scoring import norms
+from capt.scoring.error_networks import error_network, network_errors
+from capt.scoring.error_rules import Rules
+
+WRONG = 50  # the experts' mean mark is at most "heavily accented"
+WATCHED = 12  # the phones most often wrong
+PRECISION = 0.7
+METHODS = ("mllr", "regularized")
+Condition = tuple[str, int]  # method, classes
+UNADAPTED = ("unadapted", 0)
+
+
+class PhoneRows(NamedTuple):
+    """One entry for each phone that was measured."""
+
+    column: np.ndarray
+    gop: np.ndarray
+    by_network: np.ndarray
+    wrong: np.ndarray
+    total: np.ndarray  # the experts' for its sentence
+    weight: np.ndarray  # one over its sentence's number of phones
+    speaker: np.ndarray
+
+
+def study(run: Run) -> dict[str, Any]:
+    found = {name: _compare(run, name) for name in run.cfg.study.models}
+    for name, own in found.items():
+        run.figure(f"adaptation-{name}", _figure(own, list(run.cfg.study.classes)))
+    first: dict[str, Any] = next(iter(found.values()), {})
+    return {
+        "classes": list(run.cfg.study.classes),
+        **first,
+        "models": found,
+        "profile": profiles.measure(run) if run.cfg.study.profile else None,
+    }
+
+
+def _compare(run: Run, name: str) -> dict[str, Any]:
+    settings, model, splits = run.cfg.study, models.trained(run, name), read_splits(run.cfg.data)
+    natives = [item for item in splits.train + splits.dev if not item.words]
+    training, test = material.training_learners(run), material.learners(run)
+    cache = models.features(run, model, natives + training + test)
+    observed = gaussian.observed_teachers(model.gaussians, cache, natives, settings.teachers)
+    tree = gaussian.class_tree(model.gaussians, max(settings.classes))
+    teachers = {k: gaussian.fit_teachers(observed, tree.cut(k)) for k in settings.classes}
+    rules = Rules.load(settings.rules)
+    fitted = _measure(model.gaussians, cache, teachers, training, None, 0.0)
+    measured = _measure(model.gaussians, cache, teachers, test, rules, settings.error_cost)
+    figures = {condition: _figures(fitted[condition], own) for condition, own in measured.items()}
+    metrics: dict[str, Any] = {f"unadapted_{n}": value for n, value in figures[UNADAPTED].items()}
+    for method in METHODS:
+        metrics |= {
+            f"{method}_{n}": [figures[method, k][n] for k in teachers] for n in figures[UNADAPTED]
+        }
+    return metrics
+
+
+def _adapted(
+    observed: mllr.SpeakerStats, teachers: dict[int, Teachers]
+) -> Iterator[tuple[Condition, Tensor]]:
+    yield UNADAPTED, observed.mean
+    for classes, own in teachers.items():
+        tree, mean = tree_of(own), observed.mean
+        yield ("mllr", classes), mllr.adapted_means(mllr.mllr(observed, tree), tree, mean)
+        yield (
+            ("regularized", classes),
+            learner_means(own, learner_weights(own, observed), mean[None])[0],
+        )
+
+
+def _measure(
+    model: GaussianModel,
+    cache: FeatureCache,
+    teachers: dict[int, Teachers],
+    recordings: list[Recording],
+    rules: Rules | None,
+    cost: float,
+) -> dict[Condition, PhoneRows]:
+    rows: dict[Condition, list[tuple[Any, ...]]] = defaultdict(list)
+    for own in tqdm(by_speaker(recordings).values(), "Adapting"):
+        means = dict(_adapted(gaussian.observed_speaker(model, cache, own[::2]), teachers))
+        for item in own[1::2]:
+            words, frames = words_of(item), model.frames(cache.get(item))
+            networks = (
+                text_network(words),
+                error_network(words, rules, cost) if rules else None,
+            )
+            for condition, mean in means.items():
+                emissions = model(frames, mean.reshape(model.mixtures.mean.shape))
+                rows[condition] += _phones(model, emissions, item, *networks)
+    return {
+        condition: PhoneRows(*map(np.array, zip(*own, strict=True)))
+        for condition, own in rows.items()
+    }
+
+
+def _phones(
+    model: GaussianModel,
+    emissions: Tensor,
+    item: Recording,
+    forced: Network,
+    errors: Network | None,
+) -> list[tuple[Any, ...]]:
+    path = decode(forced.graph, model.hmms, emissions)
+    if not (segments := norms.flat(path.parts(forced))):
+        return []
+    gops = goodness_of_pronunciation(model.hmms, emissions, path.frame_scores, segments)
+    found = network_errors(errors, model.hmms, emissions) if errors else []
+    # The experts mark no added sounds, so those count neither way.
+    flagged = {(error.word, error.position) for error in found if error.expected}
+    marks = [
+        ((w, p) in flagged, mark <= WRONG)
+        for w, word in enumerate(item.words)
+        for p, mark in enumerate(word.phone_scores)
+    ]
+    sentence = ((item.scores or {})["total"], 1 / len(segments), item.speaker)
+    return [
+        (c, g, *m, *sentence) for c, g, m in zip(norms.columns(segments), gops, marks, strict=True)
+    ]
+
+
+def _figures(training: PhoneRows, test: PhoneRows) -> dict[str, float]:
+    speakers = test.speaker.tolist()
+    totals = speaker_means(test.total * test.weight, speakers) / speaker_means(
+        test.weight, speakers
+    )
+    precision, recall = precision_and_recall(test.by_network, test.wrong)
+    return {
+        "r": pearson(speaker_means(test.gop, speakers), totals),
+        "network_precision": precision,
+        "network_recall": recall,
+        **_recall_by_thresholds(training, test),
+    }
+
+
+def _recall_by_thresholds(training: PhoneRows, test: PhoneRows) -> dict[str, float]:
+    """Training speakers give a set of thresholds for each price; the test traces their curve."""
+    watched = np.argsort(-np.bincount(training.column, training.wrong), kind="stable")[:WATCHED]
+    fit, use = (np.isin(own.column, watched) for own in (training, test))
+    curve = []
+    for price in np.geomspace(0.1, 20, 60):
+        thresholds = gop_thresholds(
+            training.column[fit], training.gop[fit], training.wrong[fit], price
+        )
+        flagged = threshold_errors(test.column[use], test.gop[use], thresholds)
+        curve.append(precision_and_recall(flagged, test.wrong[use]))
+    return {
+        f"recall_at_{level:.0%}_precision".replace("%", ""): max(
+            [0.0] + [r for p, r in curve if p >= level]
+        )
+        for level in (PRECISION, 0.5)
+    }
+
+
+def _figure(metrics: dict[str, Any], classes: list[int]) -> Figure:
+    figure = Figure((13, 3.8), layout="constrained")
+    panels = {
+        "GOP against the experts, by speaker": ["r"],
+        "Error networks": ["network_precision", "network_recall"],
+        "GOP thresholds": ["recall_at_70_precision", "recall_at_50_precision"],
+    }
+    for axes, (title, names) in zip(figure.subplots(1, 3), panels.items(), strict=True):
+        for name, line in zip(names, ("-o", "--s"), strict=False):
+            for method, colour in zip(METHODS, ("tab:red", "tab:blue"), strict=True):
+                values = [metrics[f"unadapted_{name}"], *metrics[f"{method}_{name}"]]
+                label = f"{method}: {name.removeprefix('network_').replace('_', ' ')}"
+                axes.plot([str(k) for k in (0, *classes)], values, line, color=colour, label=label)
+        axes.set(title=title, xlabel="regression classes (0: no adaptation)")
+        axes.legend(fontsize=8)
+    return figure

@@ -1,0 +1,1 @@
+"""Neumeyer et al.: classical pronunciation scores against experts."""

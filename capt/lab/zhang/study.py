@@ -1,0 +1,182 @@
+"""Zhang et al.'s experiments, and the shipped Mandarin model on voices that it has not heard."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from matplotlib.figure import Figure
+from torch import Tensor
+
+from capt.assessor import model_folder
+from capt.errors import InputError
+from capt.lab import corpora
+from capt.lab.corpora import Recording
+from capt.lab.metrics import share, speaker_interval
+from capt.lab.run import Run
+from capt.lab.studies import material as sources
+from capt.lab.studies import mistakes, models
+from capt.lab.training.data import folds_of, readable, split_corpus
+from capt.lab.training.tones import context_models, fold_of_each, left_out
+from capt.lab.zhang import retoning
+from capt.lab.zhang.trials import Spoken, ToneData, Trials, accepted
+from capt.scoring.model import Model
+from capt.scoring.tones.judge import SYSTEMS, ToneScores, from_divergence, from_posteriors
+from capt.scoring.tones.syllables import TONES
+
+BLENDS = (0.5, 2.0)  # weights of the paper's cost beside the network's
+
+
+@torch.no_grad()
+def study(run: Run) -> dict[str, Any]:
+    model = Model.load(model_folder(run.cfg.model_dir))
+    if not model.tones or not model.head:
+        raise InputError(f"the model {run.cfg.model_dir} has no tones; try model_dir=zh")
+    train, sets = _recordings(run)
+    material = ToneData(model, models.features(run, model, []))
+    spoken = {name: material.aligned(own, {}) for name, own in sets.items()}
+    training = material.aligned(train, {})
+    triphones = context_models(material, training, run.cfg.study.context, triphones=True)
+    metrics: dict[str, Any] = {}
+    curves = {}
+    for name, own in spoken.items():
+        paper, baseline = (material.compare(m, own) for m in (model.tones.context, triphones))
+        hearings = {
+            "neural": from_posteriors(model.tones.network(material.cues(own))),
+            "paper": from_divergence(*paper),
+            "paper_final_only": from_divergence(paper.heard, paper.divergence[..., 1:]),
+            "triphone": from_divergence(*baseline),
+        }
+        limits = dict(zip(SYSTEMS, model.tones.threshold.tolist(), strict=True))
+        found = {
+            key: _figures(h, own, limits.get(key), name == "new_speakers")
+            for key, h in hearings.items()
+        }
+        gain = 1 - found["paper"]["tone_error"] / max(found["triphone"]["tone_error"], 1e-9)
+        metrics[name] = found | {
+            "context_gain": gain,
+            "confusion": _confusion(hearings["neural"], accepted(own)),
+        }
+        metrics[name] |= {
+            "syllables": len(accepted(own)),
+            "recordings": len(sets[name]),
+            "aligned": len(own),
+        }
+        curves[name] = {key: Trials.of(h, accepted(own)) for key, h in hearings.items()}
+    folds = folds_of(train, len(model.head.members))
+    metrics["left_out_voice"] = _left_out(run, material, training, sets, folds)
+    scorer = sources.assessor(run)
+    for name, recordings in sets.items():
+        some = sources.sample(recordings, run.cfg.study.planted_recordings)
+        metrics[name]["sounds"] = mistakes.measure(
+            scorer, some * (run.cfg.study.planted_recordings // len(some)), name
+        )
+        metrics[name]["retoned"] = retoning.measure(scorer, some[:: 1 + len(some) // 30])
+    run.figure("roc", _roc(curves))
+    run.figure("confusion", _confusions({name: metrics[name]["confusion"] for name in sets}))
+    return metrics
+
+
+def _recordings(run: Run) -> tuple[list[Recording], dict[str, list[Recording]]]:
+    """What the model was trained on, and each set to measure."""
+    splits = {name: split_corpus(own) for name, own in run.cfg.data.corpora.items() if own}
+    sets = {name: getattr(own, sources.split(run)) for name, own in splits.items()}
+    if run.cfg.split == "test":
+        sets["new_speakers"] = corpora.mandarin(run.cfg.study.new_speakers)
+    train = [item for own in splits.values() for item in sources.limited(run, own.train)]
+    sets = {name: sources.limited(run, list(filter(readable, own))) for name, own in sets.items()}
+    return list(filter(readable, train)), {name: own for name, own in sets.items() if own}
+
+
+def _left_out(
+    run: Run,
+    material: ToneData,
+    training: list[Spoken],
+    sets: dict[str, list[Recording]],
+    folds: dict[str, int],
+) -> dict[str, Any]:
+    """Each voice is aligned and judged by models that never heard it."""
+    tones = material.model.tones
+    assert tones is not None
+    without = {
+        fold: context_models(
+            material, [s for s in training if folds[s[0].speaker] != fold], run.cfg.study.context
+        )
+        for fold in set(folds.values())
+    }
+    metrics = {}
+    for name, recordings in sets.items():
+        own = material.aligned([item for item in recordings if item.speaker in folds], folds)
+        if not own:
+            continue
+        neural = left_out(tones.network, material.cues(own), fold_of_each(own, folds))
+        each = [material.compare(without[folds[one[0].speaker]], [one]) for one in own]
+        paper = from_divergence(*map(torch.cat, zip(*each, strict=True)))
+        metrics[name] = {
+            "neural": _figures(neural, own, float(tones.threshold[0])),
+            "paper": _figures(paper, own),
+        }
+        for weight in BLENDS:
+            costs = neural.costs + weight * paper.costs
+            metrics[name][f"blend_{weight}"] = _figures(ToneScores(costs.argmin(1) + 1, costs), own)
+    return metrics
+
+
+def _figures(
+    hearing: ToneScores,
+    spoken: list[Spoken],
+    threshold: float | None = None,
+    intervals: bool = False,
+) -> dict[str, Any]:
+    truth = accepted(spoken)
+    trials, missed = Trials.of(hearing, truth), ~truth.gather(1, hearing.heard[:, None] - 1).numpy()
+    statistics: dict[str, Callable[[np.ndarray], float]] = {
+        "tone_error": lambda rows: share(missed[rows]),
+        "equal_error": lambda rows: trials.at(rows).equal_error()[0],
+    }
+    if threshold is not None:
+        statistics["right_rejected"] = lambda rows: float(trials.at(rows).rates(threshold)[0])
+        statistics["wrong_passed"] = lambda rows: float(trials.at(rows).rates(threshold)[1])
+    figures: dict[str, Any] = {name: own(np.arange(len(truth))) for name, own in statistics.items()}
+    if intervals:
+        speakers = [item.speaker for item, said in spoken for _ in said]
+        figures |= {
+            f"{name}_interval": speaker_interval(own, speakers) for name, own in statistics.items()
+        }
+    return figures
+
+
+def _confusion(hearing: ToneScores, truth: Tensor) -> list[list[int]]:
+    """Rows are the tones said and columns those heard, for syllables with one right tone."""
+    cells = (truth.int().argmax(1) * TONES + hearing.heard - 1)[truth.sum(1) == 1]
+    return cells.bincount(minlength=TONES**2).view(TONES, TONES).tolist()
+
+
+def _roc(curves: dict[str, dict[str, Trials]]) -> Figure:
+    figure = Figure((3.6 * len(curves), 3.8), layout="constrained")
+    for axes, (name, systems) in zip(
+        figure.subplots(1, len(curves), squeeze=False)[0], curves.items(), strict=True
+    ):
+        for system, trials in systems.items():
+            rejected, passed = trials.rates(
+                np.unique(np.r_[trials.right, np.nan_to_num(trials.wrong).ravel()])
+            )
+            axes.plot(100 * passed, 100 * rejected, label=system.replace("_", " "))
+        axes.plot([0, 30], [0, 30], ":", color="grey")
+        axes.set(title=name.replace("_", " "), xlim=(0, 30), ylim=(0, 30))
+        axes.set(xlabel="wrong tones passed, %", ylabel="right tones rejected, %")
+    figure.axes[0].legend()
+    return figure
+
+
+def _confusions(tables: dict[str, list[list[int]]]) -> Figure:
+    figure = Figure((3.2 * len(tables), 3.4), layout="constrained")
+    for axes, (name, table) in zip(
+        figure.subplots(1, len(tables), squeeze=False)[0], tables.items(), strict=True
+    ):
+        shares = np.array(table) / np.maximum(np.sum(table, 1, keepdims=True), 1)
+        axes.imshow(shares, cmap="Blues", vmax=2, extent=(0.5, 5.5, 5.5, 0.5))
+        for (said, heard), count in np.ndenumerate(table):
+            axes.text(heard + 1, said + 1, str(count), ha="center", va="center")
+        axes.set(title=name.replace("_", " "), xlabel="heard", ylabel="said")
+    return figure

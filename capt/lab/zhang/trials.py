@@ -1,0 +1,96 @@
+"""Recordings as the tone systems see them, and tone errors planted by changing the script."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+from tqdm import tqdm
+
+from capt.lab.cache import FeatureCache
+from capt.lab.corpora import Recording
+from capt.lab.training.data import words_of
+from capt.languages.mandarin.pinyin import NEUTRAL
+from capt.scoring import off_script, pipeline
+from capt.scoring.model import Model
+from capt.scoring.tones.context import Comparison, ContextModels
+from capt.scoring.tones.judge import ToneScores, mfcc
+from capt.scoring.tones.multispace import Frames, frames_of
+from capt.scoring.tones.network import ToneFeatures, cues
+from capt.scoring.tones.syllables import TONES, AlignedSyllable, syllables
+
+Spoken = tuple[Recording, list[AlignedSyllable]]
+
+
+class ToneData:
+    """Cached features of three kinds: the encoder's, pitch, and MFCCs."""
+
+    def __init__(self, model: Model, cache: FeatureCache) -> None:
+        self.model, self.cache = model, FeatureCache(cache.folder.parent, cache.encoder, True)
+        self.cepstra = FeatureCache(cache.folder.parent, mfcc())
+
+    @torch.no_grad()
+    def aligned(self, recordings: Sequence[Recording], folds: dict[str, int]) -> list[Spoken]:
+        """By the member of the head that `folds` names for each speaker, or else by all."""
+        self.cache.fill(recordings)
+        found = []
+        for item in tqdm(recordings, "Finding syllables", disable=len(recordings) < 100):
+            acoustics, words = (
+                self.model.acoustics(self.cache.get(item), member=folds.get(item.speaker)),
+                words_of(item),
+            )
+            if off_script.has_speech(acoustics.log_probs) and (
+                aligned_words := pipeline.align_words(self.model, words, acoustics).spoken
+            ):
+                found.append((item, syllables(aligned_words, words)))
+        return found
+
+    def cues(self, spoken: Sequence[Spoken]) -> ToneFeatures:
+        each = [cues(said, self.cache.get(r), self.cache.contour(r)) for r, said in spoken]
+        return ToneFeatures(*map(torch.cat, zip(*each, strict=True)))
+
+    def frames(self, spoken: Sequence[Spoken]) -> Iterator[tuple[list[AlignedSyllable], Frames]]:
+        self.cepstra.fill([item for item, _ in spoken])
+        for item, said in spoken:
+            yield said, frames_of(self.cepstra.get(item), self.cache.contour(item))
+
+    def compare(self, models: ContextModels, spoken: Sequence[Spoken]) -> Comparison:
+        each = [models.compare(*own) for own in self.frames(spoken)]
+        return Comparison(*map(torch.cat, zip(*each, strict=True)))
+
+
+def accepted(spoken: Iterable[Spoken]) -> Tensor:
+    """(S, TONES) whether natives may say each tone."""
+    rows = [own.accepted for _, said in spoken for own in said]
+    return torch.tensor([[tone in own for tone in range(1, TONES + 1)] for own in rows])
+
+
+@dataclass(frozen=True)
+class Trials:
+    """As in the paper, each syllable but the neutral ones is given each other tone in turn."""
+
+    right: np.ndarray  # (S,) the cost of each syllable under its true script
+    wrong: np.ndarray  # (S, 4) and under each full tone; NaN where that is no error
+
+    @classmethod
+    def of(cls, hearing: ToneScores, truth: Tensor) -> "Trials":
+        right = hearing.costs.masked_fill(~truth, torch.inf).amin(1)
+        wrong = hearing.costs.masked_fill(truth | truth[:, [NEUTRAL - 1]], torch.nan)
+        return cls(right.numpy(), wrong[:, : NEUTRAL - 1].numpy())
+
+    def at(self, rows: np.ndarray) -> "Trials":
+        return Trials(self.right[rows], self.wrong[rows])
+
+    def rates(self, thresholds: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        """The shares of right tones that are rejected, and of wrong ones that pass."""
+        right, wrong = np.sort(self.right), np.sort(self.wrong[~np.isnan(self.wrong)])
+        kept, passed = (np.searchsorted(own, thresholds, "right") for own in (right, wrong))
+        return 1 - kept / len(right), passed / max(len(wrong), 1)
+
+    def equal_error(self) -> tuple[float, float]:
+        """The rate, and its threshold."""
+        thresholds = np.unique(np.r_[self.right, self.wrong[~np.isnan(self.wrong)]])
+        rejected, passed = self.rates(thresholds)
+        at = np.abs(rejected - passed).argmin()
+        return float(rejected[at] + passed[at]) / 2, float(thresholds[at])

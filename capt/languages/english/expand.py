@@ -1,0 +1,225 @@
+"""A written English word to the phrases that it may be read as. `b.` stands for the letter B."""
+
+import re
+
+from capt.languages.english import dictionary, numbers
+from capt.languages.english.numbers import AMOUNT, CURRENCIES, MONTHS, joined
+
+
+def _table(entries: str) -> dict[str, list[str]]:
+    pairs = (entry.strip().split(": ") for entry in entries.split(";"))
+    return {short: long.split(", ") for short, long in pairs}
+
+
+SYMBOLS = _table(
+    "&: and; @: at; +: plus; =: equals, is, is equal to; %: percent; #: number, hash, sharp;"
+    "°: degrees, degree; ¢: cents, cent; ×: times, by; ÷: divided by; ±: plus or minus;"
+    "§: section; .: dot; /: slash; $: dollars, dollar; £: pounds, pound; €: euros, euro;"
+    "¥: yen, yuan; ₹: rupees, rupee"
+)
+ABBREVIATIONS = _table(
+    "dr: doctor, drive; st: saint, street; mt: mount; ft: feet, foot, fort; prof: professor;"
+    "jr: junior; sr: senior; vs: versus; ave: avenue; rd: road; blvd: boulevard; dept: department;"
+    "govt: government; approx: approximately; ltd: limited; lt: lieutenant; sgt: sergeant;"
+    "e.g: for example; i.e: that is; etc: et cetera; w/o: without; pp: pages; hwy: highway;"
+    "jan: january; feb: february; apr: april; jun: june; jul: july; aug: august; sep: september;"
+    "sept: september; oct: october; nov: november; dec: december; mon: monday; tue: tuesday;"
+    "tues: tuesday; thu: thursday; thurs: thursday; fri: friday;"
+    "mph: miles per hour, miles an hour;"
+    "km/h: kilometers per hour, kilometers an hour; ph.d: p. h. d.; phd: p. h. d."
+)
+WITH_A_DOT = _table(  # ordinary words without it
+    "mar: march; wed: wednesday; sat: saturday; sun: sunday; gen: general; col: colonel;"
+    "capt: captain; rev: reverend; gov: governor; sen: senator; rep: representative; co: company;"
+    "inc: incorporated; corp: corporation; fig: figure; vol: volume; apt: apartment; v: versus;"
+    "tel: telephone; ch: chapter; est: established; p: page"
+)
+UNITS = _table(  # after a number
+    "kg: kilogram, kilo; g: gram; mg: milligram; km: kilometer; m: meter, million, minute;"
+    "cm: centimeter; mm: millimeter; l: liter; ml: milliliter; lb: pound; lbs: pound; oz: ounce;"
+    "mi: mile; yd: yard; h: hour; hr: hour; hrs: hour; min: minute; mins: minute; sec: second;"
+    "s: second; ms: millisecond; kb: kilobyte; mb: megabyte; gb: gigabyte; tb: terabyte;"
+    "kw: kilowatt; w: watt; v: volt; tsp: teaspoon; tbsp: tablespoon; k: thousand; bn: billion;"
+    "usd: dollar; eur: euro; gbp: pound"
+)
+SCALES = {"k": "thousand", "m": "million", "b": "billion", "bn": "billion"}
+MONEY = rf"([{''.join(CURRENCIES)}])({AMOUNT})"
+_PIECE = "|".join(
+    [
+        rf"(?:{MONEY})(?:(?:k|m|bn?)\b)?",
+        r"\d+(?:st|nd|rd|th)\b|\d*0'?s\b",
+        r"\d\d?\.[0-5]\d(?=[ap]m)|\d+(?:[.,:/]\d+)*",
+        r"km/h|[a-z]+(?:'[a-z]+)*|[^-–',:]",
+    ]
+)
+NUMBERED = [
+    "war",
+    "part",
+    "chapter",
+    "act",
+    "volume",
+    "book",
+    "henry",
+    "charles",
+    "james",
+    "george",
+    "elizabeth",
+]
+DAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+
+
+def phrases(word: str, before: str = "", after: str = "", dotted: bool = False) -> list[str]:
+    """`word` and its neighbours are in lower case; `dotted` says that a full stop follows."""
+    found = _in_context(word, before, after, dotted) + _alone(word, dotted)
+    if word in ("v", "x") or (word == "i" and before in NUMBERED):
+        found += _numeral(numbers.roman(word))
+    return list(dict.fromkeys(found))[: numbers.MOST]
+
+
+def letters(word: str) -> str:
+    return " ".join(f"{letter}." for letter in word if letter.isalpha())
+
+
+def _is_month(word: str) -> bool:
+    return len(word) >= 3 and any(word in (month, month[:3], "sept") for month in MONTHS)
+
+
+def _in_context(word: str, before: str, after: str, dotted: bool) -> list[str]:
+    if re.match(MONEY, word) and after in numbers.SCALES:  # "$5 million": the dollars come last
+        return _alone(word.replace(word[0], ""), False)
+    if word in numbers.SCALES and (amount := re.match(MONEY, before)):
+        return joined([word], [*CURRENCIES[amount[1]][1::-1], ""])
+    if day := re.fullmatch(r"([012]?\d|3[01])(?:st|nd|rd|th)?", word):
+        if _is_month(before):
+            return joined(["", "the"], numbers.ordinal(int(day[1])))
+        if _is_month(after):
+            return joined(["", "the"], numbers.ordinal(int(day[1])), ["of", ""])
+    if (days := re.fullmatch(r"(\d\d?)[-–](\d\d?)", word)) and _is_month(before):
+        first, last = (numbers.ordinal(int(day)) for day in days.groups())
+        return joined(["", "the"], first, ["to", "through"], ["", "the"], last)
+    if (time := re.fullmatch(r"([01]?\d)\.([0-5]\d)", word)) and after in (
+        "am",
+        "pm",
+        "a.m",
+        "p.m",
+    ):
+        return numbers.clock(int(time[1]), int(time[2]))
+    if word == "/" and any(char.isdigit() for char in before):
+        return ["per", "a", "an"]
+    if before[-1:].isdigit():
+        if word in ("am", "pm"):
+            return [letters(word)]
+        if word in UNITS:
+            return _units(word, before)
+        if word == "x":
+            return ["times", "by"]
+        if re.fullmatch(r"[1-3]/[2-8]", word):
+            return joined(["and"], _alone(word, False)[:4])
+    if before == "°" and word in ("c", "f"):
+        return ["celsius", "centigrade", ""] if word == "c" else ["fahrenheit", ""]
+    if word == "no" and dotted and after[:1].isdigit():
+        return ["number"]
+    return []
+
+
+def _numeral(value: int) -> list[str]:
+    return numbers.cardinal(value) + joined(["the"], numbers.ordinal(value)) if value else []
+
+
+def _units(unit: str, count: str) -> list[str]:
+    endings = [""] if count == "1" else ["s", ""]
+    return [
+        name + ending * (name not in numbers.SCALES) for name in UNITS[unit] for ending in endings
+    ]
+
+
+def _alone(word: str, dotted: bool) -> list[str]:
+    if word in SYMBOLS:
+        return SYMBOLS[word]
+    if re.fullmatch(r"[a-z](?:\.[a-z])+\.?'s", word):
+        return [letters(word[:-2]) + "'s"]
+    known = [word] if dictionary.lookup(word) else []
+    if word in ABBREVIATIONS:
+        return ABBREVIATIONS[word] + ([letters(word)] if "." in word or word == "mph" else known)
+    if re.fullmatch(r"[a-z]+(?:'[a-z]+)*'?|'[a-z]+", word):
+        value = numbers.roman(word) if len(word) > 1 else 0
+        return (
+            _numeral(value)
+            + (known if value else [word])
+            + (WITH_A_DOT.get(word, []) if dotted else [])
+        )
+    if re.fullmatch(r"[a-z](?:\.[a-z])+", word):
+        return [letters(word)]
+    return _numeric(word) or known + _span(word) + _piecewise(word)
+
+
+def _numeric(word: str) -> list[str]:
+    """The readings of a word that is one numeric expression; otherwise none."""
+    if re.fullmatch(AMOUNT, word):
+        return numbers.number(word)
+    if m := re.fullmatch(r"-(.+)", word):
+        return joined(["minus", "negative"], _alone(m[1], False))
+    if m := re.fullmatch(rf"{MONEY}(k|m|bn?)?", word):
+        if m[3]:
+            return joined(
+                numbers.number(m[2]), [SCALES[m[3]], letters(m[3])], [CURRENCIES[m[1]][1], ""]
+            )
+        return numbers.money(m[1], m[2])
+    if m := re.fullmatch(rf"({AMOUNT})([{''.join(CURRENCIES)}])", word):
+        return numbers.money(m[2], m[1])
+    if m := re.fullmatch(r"(\d{1,9}|\d{1,3}(?:,\d{3}){1,3})(?:st|nd|rd|th)", word):
+        return numbers.ordinal(int(m[1].replace(",", "")))
+    if m := re.fullmatch(r"'?(\d{1,4}0)'?s", word):
+        return numbers.plural(m[1]) + joined(numbers.number(m[1])[:1], ["seconds"])
+    if m := re.fullmatch(r"([01]?\d|2[0-4]):([0-5]\d)", word):
+        return numbers.clock(int(m[1]), int(m[2]))
+    if m := re.fullmatch(r"(\d{4})[-/](\d\d)[-/](\d\d)", word):
+        return numbers.date(int(m[2]), int(m[3]), m[1])
+    if m := re.fullmatch(r"(\d\d?)([-/.])(\d\d?)\2(\d\d|\d{4})", word):
+        first, second = int(m[1]), int(m[3])
+        dates = numbers.date(first, second, m[4]) + numbers.date(second, first, m[4])
+        return dates + joined(*(numbers.number(m[i])[:2] for i in (1, 3, 4)))
+    if m := re.fullmatch(r"(\d{1,3})/([2-9]|[1-9]\d{1,2})(?:(?:th|rd|nd)s?)?", word):
+        return numbers.fraction(int(m[1]), int(m[2])) + numbers.date(int(m[1]), int(m[2]), "")
+    if m := re.fullmatch(r"(€\d+),(\d\d)", word):
+        return _numeric(f"{m[1]}.{m[2]}")
+    if re.fullmatch(r"(?:\d+-)*\d{3}-\d{4}", word):  # a telephone number
+        return numbers.digits(word.replace("-", ""))
+    if m := re.fullmatch(r"(\W?[\d.,:]*\d)[-–](\W?\d[\d.,:]*\D*)", word):
+        first_forms = _alone(m[1], False)[:2] + _alone(m[1].lstrip("".join(CURRENCIES)), False)[:1]
+        last = _alone(
+            m[1][0] + m[2] if m[1][0] in CURRENCIES and m[2][0].isdigit() else m[2], False
+        )
+        return joined(dict.fromkeys(first_forms), ["to", "", "through", "minus"], last[:2])
+    if re.fullmatch(r"\d+(?:[.,:/]\d+)+", word):
+        groups = [numbers.number(group)[:1] for group in re.findall(r"\d+", word)]
+        links = {".": ["point", "dot"], ",": ["", "point"], ":": ["to"], "/": ["slash"]}
+        link = links[re.sub(r"\d", "", word)[0]]
+        return [f" {w} ".join(group[0] for group in groups) for w in dict.fromkeys([*link, ""])]
+    return []
+
+
+def _span(word: str) -> list[str]:
+    """`9am-5pm`, `10%-20%` or `Mon-Fri`."""
+    ends = re.split("[-–]", word)
+    numeric = all(re.match(r"\W?\d", end) for end in ends)
+    dated = all(_is_month(end) or any(end in (day, day[:3]) for day in DAYS) for end in ends)
+    if len(ends) != 2 or not (numeric or dated):
+        return []
+    return joined(_alone(ends[0], dated)[:2], ["to", "through", ""], _alone(ends[1], dated)[:2])
+
+
+def _piecewise(word: str) -> list[str]:
+    """A compound such as `well-known`, `5kg`, `50%` or `R2D2`, read one piece after another."""
+    word = re.sub(r"(?<=\d)([ap])\.m\b", r"\1m", word)
+    pieces = [match[0] for match in re.finditer(_PIECE, word)]
+    if pieces == [word] or not pieces:
+        return [word] if pieces else []
+    choices = []
+    for before, piece, after in zip(["", *pieces], pieces, [*pieces[1:], ""], strict=False):
+        short = piece.isalpha() and (
+            len(piece) == 1 or piece in ("us", "it", "ai", "un", "uk", "eu")
+        )
+        ways = phrases(piece, before, after)[: 5 if len(pieces) < 4 else 2]
+        choices.append(list(dict.fromkeys(ways + [letters(piece)] * short)))
+    return joined(*choices)

@@ -1,0 +1,125 @@
+"""Chinese characters to words, and words to their readings before sandhi."""
+
+import re
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+from capt.languages.mandarin.pinyin import NEUTRAL, Spelling, spelling
+from capt.languages.phones import table
+
+Readings = list[Spelling]  # of one character, the usual one first
+LONGEST_WORD = 8
+# Standing alone, these are read in several ways that only the meaning tells apart.
+_ALONE = table(
+    "地=de,dì 得=de,dé,děi 长=cháng,zhǎng 还=hái,huán 行=xíng,háng 着=zhe,zháo 著=zhe,zháo,zhù "
+    "为=wèi,wéi 只=zhǐ,zhī 种=zhǒng,zhòng 教=jiāo,jiào 重=zhòng,chóng 觉=jiào,jué 干=gàn,gān "
+    "数=shù,shǔ 空=kōng,kòng 倒=dào,dǎo 调=diào,tiáo 背=bèi,bēi 转=zhuǎn,zhuàn 处=chù,chǔ "
+    "假=jiǎ,jià 弹=tán,dàn 差=chà,chā 藏=cáng,zàng 传=chuán,zhuàn 朝=cháo,zhāo 系=xì,jì "
+    "量=liàng,liáng 应=yīng,yìng 场=chǎng 曲=qǔ,qū 乐=lè,yuè 将=jiāng 曾=céng,zēng 卷=juǎn,juàn "
+    "散=sàn,sǎn 盛=shèng,chéng 缝=fèng,féng 磨=mó,mò 担=dān,dàn 闷=mēn,mèn 扇=shàn,shān "
+    "钉=dīng,dìng 铺=pū,pù 圈=quān,juàn 涨=zhǎng,zhàng 挑=tiāo,tiǎo 称=chēng 划=huá,huà "
+    "吐=tǔ,tù 晕=yūn,yùn 饮=yǐn 兴=xīng,xìng 降=jiàng,xiáng 都=dōu 啊=a,ā,á,ǎ,à 呀=ya,yā "
+    "中=zhōng,zhòng 哦=ó,ò,o "
+    "喂=wèi,wéi 切=qiē,qiè 冲=chōng,chòng 率=lǜ,shuài 片=piàn,piān 分=fēn 相=xiāng,xiàng"
+)
+_ALSO = table("谁=shéi,shuí 这=zhè,zhèi 那=nà,nèi 哪=nǎ,něi 血=xuè,xiě,xuě 熟=shú,shóu 嗯=èn,én,ēn")
+_OFTEN_LIGHT = "上下里来去过个边面头"  # after another syllable, these may lose their tone
+_ALWAYS_LIGHT = "的了吗呢吧子们着么得地"
+_RARELY_MEANT = {"都会": "dōu huì", "得了": "dé le", "多重": "duō zhòng", "中了": "zhòng le"}
+
+
+def simplified(text: str) -> str:
+    """Character for character, so that places in the text still hold."""
+    converted: str = _converter().convert(text)
+    return converted if len(converted) == len(text) else text
+
+
+def words(run: str) -> Iterator[str]:
+    """Cut a run of simplified characters into words that the dictionaries know, or characters."""
+    import rjieba
+
+    # Traditional 著 is 着 too, and the converter leaves that open.
+    run = re.sub("著", lambda at: "著" if _in_a_word(run, at.start()) else "着", run)
+    for word in rjieba.cut(run):
+        while word:
+            size = next(
+                n for n in range(min(len(word), LONGEST_WORD), 0, -1) if n < 2 or _listed(word[:n])
+            )
+            yield word[:size]
+            word = word[size:]
+
+
+def _in_a_word(run: str, at: int) -> bool:
+    return any(_listed(run[start : start + 2]) for start in (max(at - 1, 0), at))
+
+
+def er_after(char: str) -> Readings:
+    """The readings of a 儿 that is left over: a suffix, unless it makes a word such as 女儿."""
+    return readings(char + "儿", False)[1] if _listed(char + "儿") else [("er", NEUTRAL)]
+
+
+def readings(word: str, after_another: bool) -> list[Readings]:
+    """For each character of a word; empty for one that no dictionary knows."""
+    listed = _listed(word) or [[_ALONE.get(word, _usual(word)).split(",")]]
+    found = []
+    for at, char in enumerate(word):
+        marked = [own for entry in listed for own in entry[at] if own]
+        options = [*map(spelling, _ALSO[char].split(","))] if char in _ALSO else []
+        options = _with_light_tones(word, at, [*options, *map(spelling, marked)], after_another)
+        found.append(list(dict.fromkeys(options)))
+    return found
+
+
+def _with_light_tones(word: str, at: int, options: Readings, after_another: bool) -> Readings:
+    """Natives differ on most neutral tones, though not on those of particles and doubled words."""
+    char = word[at]
+    if not options or char == "儿":
+        return options
+    if char == "得" and 0 < at < len(word) - 1:  # 看得见
+        return [("de", NEUTRAL), *options]
+    if word == "啊" and after_another:
+        return [own for own in options if own[1] != 3]
+    if char == "行" and at and word[at - 1] in "一两三四五六七八九十几":
+        return [("hang", 2), *options]
+    if char in _OFTEN_LIGHT and at == len(word) - 1 and (at or after_another):
+        return [*options, (options[0][0], NEUTRAL)]
+    if at and char not in _ALWAYS_LIGHT and char != word[at - 1] and options[0][1] == NEUTRAL:
+        full = [spelling(own) for own in _characters().get(ord(char), "").split(",")]
+        return options + [own for own in full if own[0] == options[0][0]][:1]
+    return options
+
+
+def _usual(char: str) -> str:
+    return _characters().get(ord(char), "").partition(",")[0]
+
+
+def _listed(word: str) -> list[list[list[str]]]:
+    """Each dictionary's readings of each character of a word."""
+    entries = [own[word] for own in _dictionaries() if len(word) > 1 and word in own]
+    if word in _RARELY_MEANT:
+        entries.insert(0, [[own] for own in _RARELY_MEANT[word].split()])
+    return [entry for entry in entries if len(entry) == len(word)]
+
+
+@cache
+def _dictionaries() -> list[dict[str, list[list[str]]]]:
+    """CC-CEDICT first, as it knows neutral tones and erhua."""
+    from pypinyin.constants import PHRASES_DICT
+    from pypinyin_dict.phrase_pinyin_data.cc_cedict import phrases_dict
+
+    return [phrases_dict, PHRASES_DICT]
+
+
+@cache
+def _characters() -> dict[int, str]:
+    from pypinyin.constants import PINYIN_DICT
+
+    return PINYIN_DICT
+
+
+@cache
+def _converter() -> Any:
+    from opencc import OpenCC
+
+    return OpenCC("t2s")

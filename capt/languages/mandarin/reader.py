@@ -1,0 +1,226 @@
+"""Mandarin text to syllables, with their places in it, their sounds and their tones."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from itertools import groupby
+
+from capt.errors import InputError
+from capt.languages.mandarin import hanzi, numerals, pinyin
+from capt.languages.mandarin.pinyin import NEUTRAL
+from capt.languages.mandarin.sandhi import Slot, spoken_tones
+from capt.languages.phones import UNKNOWN
+from capt.languages.script import Syllable, Word
+
+_HAN = "〇\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U0003134f"
+_LETTER = rf"[^\W\d_{_HAN}]"
+_WORD = rf"{_LETTER}(?:{_LETTER}|[\u0300-\u036f\d]|(?<=[uU]):(?=[e\d])|['’-](?={_LETTER}))*"
+_TOKEN = re.compile(
+    rf"""\[(?P<written>[^\[\]]{{0,200}})\]\((?P<pinned>[^()]{{0,600}})\)
+    | (?P<han>[{_HAN}]) | (?P<number>{numerals.PATTERN}) | (?P<word>{_WORD})""",
+    re.VERBOSE,
+)
+_BREAK = re.compile(r"[.,;:!?—–…()\n。、]")
+# With a tone number, or a mark that other languages hardly use.
+_MEANT_AS_PINYIN = re.compile(r"(?=.{0,5}[aeiouvü])[A-Za-z][a-zü]{0,7}[1-5]|.*[āēīōūǖǎěǐǒǔǚǘǜ].*")
+_AFTER_TWO = "百千万亿点元度美欧英到"  # before one of these, or at the end, 2 may be liǎng
+_MUST = "我你他她它您们咱也还总都就可只准"  # after one of these, 得 may be děi
+_CITED = {"一": ("yi", 1), "不": ("bu", 4)}  # dictionaries list some of their sandhi
+
+
+def is_mandarin(text: str) -> bool:
+    """Whether characters or pinyin with tones make up a fair part of a text."""
+    if text.isascii() and not re.search(r"\d", text):
+        return False
+    ours = theirs = 0
+    for token in _TOKEN.finditer(_plain(text)):
+        word = token["word"] or token["pinned"] or ""
+        parts = word.replace(",", " ").split()
+        syllables = [pinyin.split(own) for own in parts]
+        toned = all(syllables) and any(map(_has_tones, parts))
+        ours += bool(token["han"]) + toned
+        unsure = token["word"] and (all(syllables) or _MEANT_AS_PINYIN.fullmatch(word))
+        theirs += bool(word) and not toned and not unsure
+    return ours > 0 and (2 * ours >= theirs if re.search(f"[{_HAN}]", text) else ours > theirs)
+
+
+def _has_tones(word: str) -> bool:
+    """B2 and AA1 are no pinyin, and café only looks like it."""
+    toned = any(tone for (_, tone), _, _ in pinyin.split(word) or ())
+    return toned and not word.isupper() and not word.endswith("fé")
+
+
+def words(text: str) -> tuple[Word, ...]:
+    """One for each syllable, and one for each word of another language."""
+    slots = _slots(text)
+    for is_character, run in groupby(_phrases(slots), lambda slot: bool(slot and slot.char)):
+        if is_character:
+            _look_up([slot for slot in run if slot], text)
+    found = []
+    for is_phrase, run in groupby(_phrases(_with_erhua(slots)), bool):
+        phrase = [slot for slot in run if slot] if is_phrase else []
+        found += [_word(text, *own) for own in zip(phrase, spoken_tones(phrase), strict=True)]
+    foreign = [word.foreign for word in found]
+    # Some words of any language look like pinyin without tones, and numbers belong to all.
+    if any(foreign) and (all(foreign) or not any(_surely_mandarin(slot, text) for slot in slots)):
+        raise InputError("the text has no Chinese characters, and no pinyin with tones")
+    return tuple(found)
+
+
+def _surely_mandarin(slot: Slot, text: str) -> bool:
+    written = text[slot.span[0]].isalpha()
+    return written and bool(slot.char or slot.pinned or slot.tones - {NEUTRAL})
+
+
+def _plain(text: str) -> str:
+    """Full-width and compatibility forms as plain ones, character for character."""
+    text = re.sub("(?<=[a-zü])[¹²³⁴⁵]", lambda raised: str(unicodedata.digit(raised[0])), text)
+    folded = (unicodedata.normalize("NFKC", char) for char in text)
+    return "".join(
+        str(unicodedata.decimal(old))
+        if old.isdecimal()
+        else " "
+        if unicodedata.category(old) == "No"
+        else new
+        if len(new) == 1 and old != "，"  # which never groups thousands
+        else old.replace("，", "、")
+        for old, new in zip(text, folded, strict=True)
+    )
+
+
+def _slots(text: str) -> list[Slot]:
+    plain = _plain(text)
+    simple = hanzi.simplified(re.sub("[\0\ud800-\udfff]", " ", plain))
+    tokens, slots = list(_TOKEN.finditer(plain)), []
+    in_characters = any(token["han"] for token in tokens)
+    has_tones = any(_has_tones(token["word"] or "") for token in tokens)
+    for token, following in zip(tokens, [*tokens[1:], None], strict=False):
+        start, end = token.span()
+        if token["han"]:
+            slots.append(Slot(simple[start], (start, end), []))
+        elif token["number"]:
+            slots += _number(token, simple[end:].lstrip()[:1], simple[:start].rstrip()[-1:])
+        elif token["word"] and slots and slots[-1].options and token[0] in ("r", "r5"):
+            slots.append(Slot("儿", (start, end), [("er", NEUTRAL)]))
+        elif token["word"]:
+            slots += _spelt(token[0], start, in_characters, has_tones)
+        else:
+            slots += _pinned(token, simple)
+        slots[-1].before_break = bool(_BREAK.search(plain[end : following and following.start()]))
+    return slots
+
+
+def _number(token: re.Match[str], following: str, preceding: str) -> list[Slot]:
+    """Every syllable of an amount has the whole number's place, and a digit in a row its own."""
+    said, in_a_row = numerals.in_characters(token[0], following, preceding)
+    places = [token.start() + at for at, char in enumerate(token[0]) if char.isdigit()]
+    slots = []
+    for at, char in enumerate(said):
+        span = (places[at], places[at] + 1) if in_a_row else token.span()
+        slot, ordinal = Slot(char, span, []), preceding == "第" or following in set("月日号楼")
+        if in_a_row and char == "一":
+            slot.options, slot.pinned = [("yi", 1), ("yao", 1)], True
+        elif char == "二" and not (in_a_row or ordinal) and said[at + 1 : at + 2] in _AFTER_TWO:
+            both = [("liang", 3), ("er", 4)]
+            slot.options = (
+                []
+                if said[at - 1 : at] == "十"
+                else both[:: 1 if following or said[at + 1 :] else -1]
+            )
+        slots.append(slot)
+    return slots
+
+
+def _spelt(word: str, start: int, in_characters: bool, has_tones: bool) -> list[Slot]:
+    """A word without tones is foreign among characters, and so is a name among toned pinyin."""
+    syllables = pinyin.split(word) or []
+    toned = any(tone for (_, tone), _, _ in syllables)
+    name = has_tones and not toned and word[0].isupper() and len(syllables) > 1
+    if not syllables or name or (in_characters and not _has_tones(word)):
+        slip = re.fullmatch(r"([a-zü]+)([6-9]|\d\d)", word.lower())
+        if not in_characters and slip and pinyin.split(slip[1]):
+            raise InputError(f"{word!r} has no such tone; tones are 1 to 4, and 5 for neutral")
+        if not in_characters and _MEANT_AS_PINYIN.fullmatch(word):
+            raise InputError(f"{word!r} is not pinyin; check its spelling")
+        return [Slot("", (start, start + len(word)), [])]
+    return [
+        Slot("", (start + a, start + b), [(base, tone or NEUTRAL)], joined=b < len(word))
+        for (base, tone), a, b in syllables
+    ]
+
+
+def _pinned(token: re.Match[str], simple: str) -> list[Slot]:
+    start, end = token.span("written")
+    parts = [pinyin.split(own) for own in token["pinned"].replace(",", " ").split()]
+    said = [own for part in parts for own, _, _ in part or ()]
+    if not said or not all(parts) or not all(tone for _, tone in said) or not token["written"]:
+        raise InputError(f"{token[0]} needs pinyin with its tones, as in [行](hang2)")
+    one_each = re.fullmatch(f"[{_HAN}]{{{len(said)}}}", token["written"])
+    return [
+        Slot(
+            simple[start + at] if one_each else "",
+            (start + at, start + at + 1) if one_each else (start, end),
+            [own],
+            pinned=True,
+            joined=at + 1 < len(said),
+        )
+        for at, own in enumerate(said)
+    ]
+
+
+def _phrases(slots: list[Slot]) -> Iterator[Slot | None]:
+    for slot in slots:
+        yield from (slot, None) if slot.before_break else (slot,)
+
+
+def _look_up(run: list[Slot], text: str) -> None:
+    """Give each character the readings that it has in its word."""
+    at = 0
+    for word in hanzi.words("".join(slot.char for slot in run)):
+        for k, options in enumerate(hanzi.readings(word, at > 0)):
+            slot = run[at + k]
+            if slot.char in _CITED:
+                options = [_CITED[slot.char], *(own for own in options if own[1] == NEUTRAL)]
+            elif word == "儿" and at:
+                options = hanzi.er_after(run[at - 1].char)
+            elif word == "得" and at and run[at - 1].char not in _MUST:
+                options = [own for own in options if own != ("dei", 3)]
+            slot.options, slot.joined = slot.options or options, k + 1 < len(word)
+            if not slot.options:
+                char = text[slice(*slot.span)]
+                raise InputError(f"no reading is known for {char!r}; pin one, as in [{char}](ma1)")
+        at += len(word)
+
+
+def _with_erhua(slots: list[Slot]) -> list[Slot]:
+    """A toneless 儿 is part of the syllable before it."""
+    kept: list[Slot] = []
+    for slot in slots:
+        last = kept[-1] if kept else None
+        suffix = slot.char == "儿" and not slot.pinned and ("er", NEUTRAL) in slot.options
+        if not suffix or not last or last.before_break or slot.span[0] - last.span[1] > 1:
+            kept.append(slot)
+        elif last.options and all(pinyin.phones(base + "r") for base, _ in last.options):
+            last.options = [(base + "r", tone) for base, tone in last.options]
+            last.span = (last.span[0], slot.span[1])
+            last.joined, last.before_break = slot.joined, slot.before_break
+        else:
+            kept.append(slot)
+    return kept
+
+
+def _word(text: str, slot: Slot, spoken: list[tuple[int, ...]]) -> Word:
+    syllables = tuple(
+        Syllable(base, tone, tones, pinyin.phones(base))
+        for (base, tone), tones in zip(slot.options, spoken, strict=True)
+    )
+    variants = tuple(dict.fromkeys(own for s in syllables for own in s.variants)) or ((UNKNOWN,),)
+    return Word(
+        text[slice(*slot.span)],
+        slot.span,
+        ((variants,),),
+        before_break=slot.before_break,
+        syllables=syllables,
+        joined=slot.joined,
+        foreign=not syllables,
+    )

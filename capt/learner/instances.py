@@ -1,0 +1,105 @@
+"""One learner's phones, each with its context, its frames, and its word's emissions."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from capt import dtw
+from capt.alignment.segments import AlignedWord
+from capt.languages.phones import COLUMN
+from capt.languages.script import Pronunciation, bare
+
+EDGE = "#"  # of a word or, in Mandarin, of a syllable
+Context = tuple[str, str, str]  # the triphone or tripinyin
+
+
+class PhoneInstance(NamedTuple):
+    word: Pronunciation
+    position: int
+    frames: slice  # never empty
+    word_frames: slice
+
+    @property
+    def context(self) -> Context:
+        left, own, right = (EDGE, *self.word, EDGE)[self.position : self.position + 3]
+        return left, own, right
+
+
+def instances_of(aligned_words: Sequence[AlignedWord]) -> Iterator[PhoneInstance]:
+    """In the order of the takes' segments."""
+    for aligned in aligned_words:
+        cuts = [aligned.start, *(part[0].start for part in aligned.parts[1:]), aligned.end]
+        for part, (start, end) in zip(aligned.parts, pairwise(cuts), strict=True):
+            word = tuple(bare(segment.phone) for segment in part)
+            for position, own in enumerate(part):
+                first = min(own.start, end - 1)
+                yield PhoneInstance(
+                    word, position, slice(first, max(own.end, first + 1)), slice(start, end)
+                )
+
+
+@dataclass(frozen=True)
+class PhoneInstances:
+    """N sounds in R contexts."""
+
+    each: list[PhoneInstance]
+    recording: list[int]  # (N,) which one each is from
+
+    @cached_property
+    def contexts(self) -> dict[Context, int]:
+        return {own: i for i, own in enumerate(dict.fromkeys(s.context for s in self.each))}
+
+    @cached_property
+    def context(self) -> np.ndarray:
+        return np.array([self.contexts[sound.context] for sound in self.each])
+
+    @cached_property
+    def phone(self) -> np.ndarray:
+        return np.array([COLUMN[sound.context[1]] for sound in self.each])
+
+    def cut(
+        self, recordings: Sequence[Tensor], steps: int = 1, words: bool = False
+    ) -> list[Tensor]:
+        """Each sound's frames, or its word's, from (T * steps, D) for each recording."""
+        spans = (sound.word_frames if words else sound.frames for sound in self.each)
+        return [
+            recordings[which][span.start * steps : span.stop * steps]
+            for which, span in zip(self.recording, spans, strict=True)
+        ]
+
+    def by_context(self, values: np.ndarray, how: np.ufunc) -> np.ndarray:
+        """(N, ...) -> (R, ...) reduced over each context's sounds."""
+        order = self.context.argsort(kind="stable")
+        return how.reduceat(
+            values[order], np.searchsorted(self.context[order], range(len(self.contexts)))
+        )
+
+
+def distances(
+    segments: Sequence[Tensor], gamma: float = 0.0, others: Sequence[Tensor] | None = None
+) -> np.ndarray:
+    """(N, M) for each frame and dimension: hard DTW or, with `gamma`, the soft-DTW divergence."""
+    width, sides = segments[0].shape[1], (segments, others or segments)
+    found = dtw.all_pairs(segments, others, gamma=gamma * width)
+    if gamma:
+        first, second = (
+            _with_itself(side, gamma * width) if others else found.diagonal() for side in sides
+        )
+        found = found - (first[:, None] + second) / 2
+    rows, columns = (torch.tensor([len(own) for own in side]) for side in sides)
+    return (found / (rows[:, None] + columns) / width).numpy()
+
+
+def _with_itself(segments: Sequence[Tensor], gamma: float) -> Tensor:
+    return torch.cat(
+        [
+            dtw.all_pairs(segments[i : i + 16], gamma=gamma).diagonal()
+            for i in range(0, len(segments), 16)
+        ]
+    )

@@ -1,0 +1,106 @@
+"""Pool a learner's errors across contexts, and keep the patterns that chance cannot explain."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import torch
+from torch import Tensor
+
+from capt.languages.phones import COLUMN
+from capt.learner.instances import Context
+from capt.learner.profile import ANYTHING, Pattern, Tally
+from capt.scoring.alternatives import NONE
+
+CHANCE = 0.03  # how often a good speaker seems to make the likeliest error in a sound
+LEAST_COUNT, LEAST_SHARE, LEAST_EVIDENCE = 3, 0.2, 5.0  # the last in nats over chance
+NARROWING = 3.0  # nats by which each named neighbour must explain the errors better
+EXAMPLES = 3
+MOST_EXPECTED = 3.0  # nats in favour of an error that the learner always makes
+
+
+def find_patterns(tallies: dict[str, Tally]) -> list[Pattern]:
+    """The best supported first."""
+    by_phone: dict[str, dict[tuple[str, str], Tally]] = defaultdict(dict)
+    for context, tally in tallies.items():
+        left, phone, right = context.split("_")
+        by_phone[phone][left, right] = tally
+    found = [
+        _pattern(phone, heard, own)
+        for phone, own in by_phone.items()
+        for heard in dict.fromkeys(
+            h for t in own.values() for h, errors in t.heard.items() if errors
+        )
+    ]
+    kept = [
+        p
+        for p in found
+        if p.count >= max(LEAST_COUNT, LEAST_SHARE * p.of) and _evidence(p) >= LEAST_EVIDENCE
+    ]
+    return sorted(kept, key=_evidence, reverse=True)
+
+
+def _scopes(left: str, right: str) -> Iterator[tuple[str, str]]:
+    return product((ANYTHING, left), (ANYTHING, right))
+
+
+def _pattern(phone: str, heard: str, tallies: dict[tuple[str, str], Tally]) -> Pattern:
+    """In the widest context, unless the errors clearly keep to a narrower one."""
+    counts: Counter[tuple[str, str]] = Counter()
+    totals: Counter[tuple[str, str]] = Counter()
+    for neighbours, tally in tallies.items():
+        for scope in _scopes(*neighbours):
+            counts[scope] += len(tally.heard.get(heard, ()))
+            totals[scope] += tally.of
+    count, total = counts[ANYTHING, ANYTHING], totals[ANYTHING, ANYTHING]
+
+    def merit(scope: tuple[str, str]) -> float:
+        fit = _fit(counts[scope], totals[scope]) + _fit(
+            count - counts[scope], total - totals[scope]
+        )
+        return fit - NARROWING * (2 - scope.count(ANYTHING))
+
+    likelier = (
+        s for s in counts if counts[s] * total >= count * totals[s] and 2 * counts[s] > count
+    )
+    left, right = best = max(likelier, key=merit)
+    examples = [
+        e
+        for own, tally in tallies.items()
+        if best in _scopes(*own)
+        for e in tally.heard.get(heard, ())
+    ]
+    examples.sort(key=lambda example: -example.certainty)
+    return Pattern(
+        phone,
+        heard or None,
+        f"{left}_{phone}_{right}",
+        counts[best],
+        totals[best],
+        examples[:EXAMPLES],
+    )
+
+
+def _fit(count: int, total: int) -> float:
+    """The log likelihood of so many errors, at the rate that explains them best."""
+    return sum(n * math.log(n / total) for n in (count, total - count) if n)
+
+
+def _evidence(pattern: Pattern) -> float:
+    by_chance = pattern.count * math.log(CHANCE) + (pattern.of - pattern.count) * math.log(
+        1 - CHANCE
+    )
+    named = 2 - pattern.context.count(ANYTHING)  # among many contexts, one is unlucky by chance
+    return _fit(pattern.count, pattern.of) - by_chance - NARROWING / 2 * named
+
+
+def expectations(patterns: Sequence[Pattern], contexts: Sequence[Context], phones: int) -> Tensor:
+    """(N, phones) nats in favour of hearing each sound in place of the expected one."""
+    favour = torch.zeros(len(contexts), phones)
+    for pattern in patterns:
+        left, phone, right = pattern.context.split("_")
+        rows = [own[1] == phone and (left, right) in _scopes(own[0], own[2]) for own in contexts]
+        column = COLUMN[pattern.heard] if pattern.heard else NONE
+        favour[rows, column] = MOST_EXPECTED * (pattern.count / pattern.of) ** 0.5
+    return favour

@@ -1,0 +1,97 @@
+"""Decide what a learner said for each sound, and count that by context."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from torch import Tensor
+
+from capt.learner import discovery, templates
+from capt.learner.instances import EDGE, PhoneInstances, distances, instances_of
+from capt.learner.profile import Example, Tally
+from capt.learner.utterance import Utterance
+from capt.scoring.alternatives import NONE
+from capt.scoring.model import Model
+
+BLOCK = 3000  # sounds that are compared with each other; the cost grows with its square
+# The share of pairs within τ is well past `study=discovery`'s 77% coverage; the other two are
+# its choices on training speakers.
+NEIGHBOURS, N_BEST, DISTANCE_WEIGHT = 0.05, 2, 60.0
+SUPPORT = 2.0  # nats that the detector's threshold falls by, where a rule says the same
+
+
+def count_errors(
+    model: Model, utterances: Sequence[Utterance], means: Tensor | None, tallies: dict[str, Tally]
+) -> None:
+    """Adds to `tallies`."""
+    total = sum(len(utterance.wrong) for utterance in utterances)
+    count = -(-total // BLOCK)
+    places = [
+        (i, k)
+        for i, own in enumerate(utterances)
+        for k, t in enumerate(own.aligned_words)
+        for _ in t.segments
+    ]
+    each = [sound for utterance in utterances for sound in instances_of(utterance.aligned_words)]
+    emissions = [
+        model.emissions(utterance.frames, utterance.log_probs, means) for utterance in utterances
+    ]
+    for rows in np.array_split(np.arange(total), count) if total else ():
+        sounds = PhoneInstances([each[row] for row in rows], [places[row][0] for row in rows])
+        wrong, heard = (
+            np.concatenate([getattr(own, name) for own in utterances])[rows]
+            for name in ("wrong", "heard")
+        )
+        found = _discover(
+            model,
+            sounds,
+            [utterance.frames for utterance in utterances],
+            emissions,
+            heard,
+            wrong > -SUPPORT,
+        )
+        certainty = wrong + SUPPORT * ((found.score > 0) & (found.heard == heard))
+        for row, sound, said, sure in zip(rows, sounds.each, heard, certainty, strict=True):
+            example = utterances[places[row][0]].example(places[row][1], sure) if sure > 0 else None
+            _count(tallies, sound.context, "" if said == NONE else model.phones[said], example)
+    for utterance in utterances:
+        _count_tones(utterance, tallies)
+
+
+def _discover(
+    model: Model,
+    sounds: PhoneInstances,
+    frames: list[Tensor],
+    emissions: list[Tensor],
+    heard: np.ndarray,
+    doubted: np.ndarray,
+) -> discovery.Decision:
+    between = distances(sounds.cut(frames, model.gaussians.steps))
+    first = discovery.nearest(sounds, between, model.phones) <= discovery.threshold(
+        between, NEIGHBOURS
+    )
+    # The first pass can only offer sounds that the learner's texts hold.
+    first[sounds.context[doubted], heard[doubted]] = True
+    gains = discovery.decoded_gains(
+        sounds, sounds.cut(emissions, model.steps, True), model.hmms, first
+    )
+    second = discovery.filtered(sounds, gains, first, N_BEST)
+    scores = templates.distance_scores(sounds, gains, second, between, model.phones)
+    return templates.rescored(sounds, gains, second, scores, DISTANCE_WEIGHT)
+
+
+def _count_tones(utterance: Utterance, tallies: dict[str, Tally]) -> None:
+    row = [EDGE, *(str(tone.expected) for tone in utterance.tones), EDGE]
+    for index, tone in enumerate(utterance.tones):
+        example = (
+            utterance.example(index, (60 - tone.score) / 10) if tone.status == "wrong" else None
+        )
+        _count(tallies, row[index : index + 3], str(tone.heard), example)
+
+
+def _count(
+    tallies: dict[str, Tally], context: Sequence[str], heard: str, error: Example | None
+) -> None:
+    tally = tallies.setdefault("_".join(context), Tally())
+    tally.of += 1
+    if error:
+        tally.heard.setdefault(heard, []).append(error)

@@ -1,0 +1,58 @@
+"""Rescore rules against the learner's own good sounds: Lee et al.'s section 3.3."""
+
+import numpy as np
+
+from capt.languages.phones import COLUMN, Phones
+from capt.learner.discovery import Decision, decide, rule_gains
+from capt.learner.instances import EDGE, Context, PhoneInstances
+from capt.scoring.alternatives import NONE
+
+
+def distance_scores(
+    sounds: PhoneInstances,
+    gains: np.ndarray,
+    candidates: np.ndarray,
+    distances: np.ndarray,
+    names: Phones,
+) -> np.ndarray:
+    """(R, phones) for each rule, how much farther the sounds that it changes are from what it
+    says they were than from what they should have been.
+    """
+    changed = (gains > 0) & candidates[sounds.context]
+    correct, contexts, unrelated = ~changed.any(1), list(sounds.contexts), distances.mean()
+
+    def distance(rows: np.ndarray, context: Context) -> float:
+        """To equation 3's templates, or else equation 4's. A sound that the learner never gets
+        right has none, and is as far as sounds are in general.
+        """
+        templates = correct & (sounds.context == sounds.contexts.get(context, -1))
+        if not templates.any():
+            templates = correct & (sounds.phone == COLUMN[context[1]])
+        return distances[rows][:, templates].mean() if templates.any() else unrelated
+
+    scores = np.zeros(candidates.shape)
+    for index, said in np.argwhere(sounds.by_context(changed, np.logical_or)):
+        rows, own = np.flatnonzero(changed[:, said] & (sounds.context == index)), contexts[index]
+        target = _without(own) if said == NONE else (own[0], names[said], own[2])
+        scores[index, said] = distance(rows, target) - distance(rows, own)
+    return scores
+
+
+def _without(context: Context) -> Context:
+    """What stands in a deleted sound's place: the next one or, at a word's end, the last."""
+    left, own, right = context
+    if right != EDGE:
+        return left, right, EDGE
+    return EDGE, own if left == EDGE else left, EDGE
+
+
+def rescored(
+    sounds: PhoneInstances,
+    gains: np.ndarray,
+    candidates: np.ndarray,
+    scores: np.ndarray,
+    weight: float,
+) -> Decision:
+    """With `scores` from `distance_scores`. A weight of 0 decides by likelihood alone."""
+    likelihood = rule_gains(sounds, gains, candidates)
+    return decide(sounds, gains, np.where(likelihood > 0, likelihood - weight * scores, -np.inf))

@@ -1,0 +1,66 @@
+"""The little that a profile needs of one recording, so that hours of them fit in memory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from torch import Tensor
+
+from capt.acoustic.acoustics import Acoustics
+from capt.alignment.segments import AlignedWord
+from capt.audio import Audio
+from capt.audio.signal import FRAME_RATE
+from capt.languages import Script
+from capt.learner.profile import Example
+from capt.result import Tone
+from capt.scoring import pipeline
+from capt.scoring.chunk_scores import score_chunk
+from capt.scoring.model import Model
+from capt.scoring.tones.syllables import syllables
+
+
+@dataclass(frozen=True)
+class Utterance:
+    aligned_words: list[AlignedWord]
+    words: list[str]  # each take's text
+    frames: Tensor  # (T * steps, D) as the Gaussians see them
+    log_probs: Tensor  # (T, phones)
+    wrong: (
+        np.ndarray
+    )  # (N,) for each of the takes' phones, the detector's log odds past its threshold
+    heard: np.ndarray  # (N,) and what it heard instead
+    tones: list[Tone]  # each take's, if the language has them
+    origin: tuple[str, float] | None
+
+    @property
+    def seconds(self) -> float:
+        return sum(aligned.end - aligned.start for aligned in self.aligned_words) / FRAME_RATE
+
+    def example(self, index: int, certainty: float) -> Example:
+        (file, offset), aligned = self.origin or (None, 0.0), self.aligned_words[index]
+        start, end = (
+            round(offset + frame / FRAME_RATE, 2) for frame in (aligned.start, aligned.end)
+        )
+        return Example(self.words[index], file, start, end, round(float(certainty), 1))
+
+
+def analyse(model: Model, audio: Audio, script: Script, acoustics: Acoustics) -> Utterance | None:
+    """None if the recording is no reading of the script."""
+    reading = pipeline.match_script(model, script, acoustics)
+    if reading is None:
+        return None
+    aligned_words = reading.alignment.spoken
+    marks = [
+        score_chunk(own, model.phones, model.norms, None, model.detector) for own in reading.feats
+    ]
+    return Utterance(
+        aligned_words,
+        [script.words[aligned.index or 0].text for aligned in aligned_words],
+        model.gaussians.frames(acoustics.features),
+        acoustics.log_probs,
+        np.concatenate([own.wrong for own in marks]),
+        np.concatenate([own.heard for own in marks]),
+        model.tones(syllables(aligned_words, script.words), audio.samples, acoustics.features)
+        if model.tones
+        else [],
+        audio.origin,
+    )

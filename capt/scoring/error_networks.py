@@ -1,0 +1,59 @@
+"""Add the errors that a teacher's rules expect, and that the recording bears out, to the marks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from torch import Tensor
+
+from capt.acoustic.phone_models import PhoneModels
+from capt.alignment.networks import Choice, Network, decode, text_network
+from capt.alignment.segments import AlignedWord
+from capt.languages import Word
+from capt.languages.phones import COLUMN
+from capt.languages.script import bare
+from capt.scoring.alternatives import NONE
+from capt.scoring.chunk_scores import ChunkScores
+from capt.scoring.error_rules import Rules
+
+JUST_FLAGGED = 0.5  # log odds past the detector's threshold
+ERROR_COST = 8.0  # nats by which an error must fit better than the right sound
+
+
+def error_network(words: Sequence[Word], rules: Rules, cost: float = ERROR_COST) -> Network:
+    return text_network(words, rules.instead, rules.added, cost)
+
+
+def network_errors(network: Network, hmms: PhoneModels, emissions: Tensor) -> list[Choice]:
+    """The substitutions, deletions and insertions on the best path."""
+    taken = (network.choices.get(arc) for arc in decode(network.graph, hmms, emissions).arcs)
+    return [c for c in taken if c and c.said != (c.expected and bare(c.expected))]
+
+
+def with_expected_errors(
+    scored: ChunkScores,
+    aligned_words: list[AlignedWord],
+    rules: Rules,
+    hmms: PhoneModels,
+    emissions: Tensor,
+    steps: int,
+) -> ChunkScores:
+    """What is already flagged stays as it is."""
+    wrong, heard, added, added_phone = map(
+        np.copy, (scored.wrong, scored.heard, scored.added, scored.added_phone)
+    )
+    first = 0
+    for aligned in aligned_words:
+        network = error_network([aligned.as_word()], rules)
+        for error in network_errors(
+            network, hmms, emissions[aligned.start * steps : aligned.end * steps]
+        ):
+            row = first + sum(map(len, aligned.parts[: error.part])) + error.position
+            said = COLUMN[error.said] if error.said else NONE
+            gap = (row, 0) if row == first else (row - 1, 1)
+            if error.expected and wrong[row] <= 0:
+                wrong[row], heard[row] = JUST_FLAGGED, said
+            elif not error.expected and added[gap] <= 0:
+                added[gap], added_phone[gap] = JUST_FLAGGED, said
+        first += len(aligned.segments)
+    return replace(scored, wrong=wrong, heard=heard, added=added, added_phone=added_phone)

@@ -1,0 +1,222 @@
+"""Everything that the learned scorers see of a stretch of speech, one row for each phone."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.utils.rnn import pad_sequence
+
+from capt.acoustic.acoustics import Acoustics
+from capt.alignment.segments import AlignedWord, Alignment, Segment
+from capt.languages import Word
+from capt.languages.phones import COLUMN, SILENCE, is_vowel
+from capt.scoring.alternatives import NONE, slot_posteriors
+
+LONGEST_CHUNK = 64  # phones; about the longest sentence that experts rated
+NATURAL_PAUSE = 4  # frames; at punctuation, any longer pause counts as this
+FITS = 20  # columns of `PhoneFeatures.fit`
+ODDS, NATIVE_MARGIN, NATIVE_OVERALL = 6, 16, 17  # three of them, in units of 6, 4 and 2 nats
+TIMINGS = 12  # columns of `PhoneFeatures.timing`
+STRESSES = 5
+
+
+class PhoneFeatures(NamedTuple):
+    """P phones; after `collate`, every tensor has a batch dimension in front."""
+
+    phone: Tensor  # (P,) its column; 0 in padding
+    stress: Tensor  # (P,) consonant, unknown or only vowel, unstressed, primary, secondary
+    part: Tensor  # (P,) which spoken word it is in
+    fit: Tensor  # (P, FITS) how well the expected phone fits, and whether a sound was added
+    timing: Tensor  # (P, TIMINGS) its length, its place in the word, and the pauses beside it
+    posterior: Tensor  # (P, phones) mean log posteriors of its frames
+    native: Tensor  # (P, phones) the same from the native Gaussians
+    slot: Tensor  # (P, phones) log posteriors of what was said in its place
+    added: Tensor  # (P, 2) the likeliest added sound before it and after it
+    encoded: Tensor  # (P, layers, width) mean encoder features
+
+
+def collate(batch: Sequence[PhoneFeatures]) -> PhoneFeatures:
+    return PhoneFeatures(
+        *(pad_sequence(list(field), batch_first=True) for field in zip(*batch, strict=True))
+    )
+
+
+def chunks(aligned_words: list[AlignedWord], words: Sequence[Word]) -> list[list[AlignedWord]]:
+    """Cut a passage into pieces of a sentence's size, at punctuation and long pauses."""
+    sizes = np.cumsum([len(aligned.segments) for aligned in aligned_words])
+    if len(aligned_words) < 2 or sizes[-1] <= LONGEST_CHUNK:
+        return [aligned_words] if aligned_words else []
+
+    def merit(at: int) -> float:
+        word = aligned_words[at - 1].index
+        pause = min(aligned_words[at].start - aligned_words[at - 1].end, 30)
+        lopsided = abs(sizes[at - 1] / sizes[-1] - 0.5) * 2
+        return pause + 20 * (word is not None and words[word].before_break) - 80 * lopsided**3
+
+    at = max(range(1, len(aligned_words)), key=merit)
+    return chunks(aligned_words[:at], words) + chunks(aligned_words[at:], words)
+
+
+def phone_features(
+    aligned_words: list[AlignedWord],
+    alignment: Alignment,
+    words: Sequence[Word],
+    acoustics: Acoustics,
+) -> PhoneFeatures:
+    """For one stretch of a recording."""
+    features, log_probs = acoustics.features, acoustics.log_probs
+    parts = [part for aligned in aligned_words for part in aligned.parts]
+    segments = [segment for part in parts for segment in part]
+    columns = [[COLUMN[segment.phone] for segment in part] for part in parts]
+    frames = slice(aligned_words[0].start, aligned_words[-1].end)
+    sounding = _sounding(segments, log_probs)
+    spans = [slice(*span) for aligned in aligned_words for span in _spans(aligned)]
+    slots = slot_posteriors(columns, [log_probs[span][sounding[span]] for span in spans])
+    slot, before, after = (
+        np.concatenate([own[rows] for own in slots])
+        for rows in (slice(1, None, 2), slice(0, -1, 2), slice(2, None, 2))
+    )
+    weights = _averaging(segments, frames, sounding)
+    own = np.concatenate(columns)
+    scores = log_probs[frames].numpy()
+    posterior, native = weights @ scores, weights @ acoustics.gaussian_log_probs[frames].numpy()
+    fit = [_fit(own, weights, scores, slot, before, after), _second_opinion(own, posterior, native)]
+    encoded = torch.from_numpy(weights) @ features[frames].flatten(1).float()
+    return PhoneFeatures(
+        phone=torch.from_numpy(own),
+        stress=torch.tensor([stress for part in parts for stress in _stresses(part)]),
+        part=torch.repeat_interleave(torch.tensor([len(part) for part in parts])),
+        fit=torch.from_numpy(np.concatenate(fit, axis=1)).float(),
+        timing=torch.tensor(_timing(aligned_words, alignment, words)),
+        posterior=torch.from_numpy(posterior),
+        native=torch.from_numpy(native),
+        slot=torch.from_numpy(slot).float(),
+        added=torch.from_numpy(np.stack([gap[:, 1:].argmax(1) + 1 for gap in (before, after)], 1)),
+        encoded=encoded.view(len(own), *features.shape[1:]).half(),
+    )
+
+
+def _spans(aligned: AlignedWord) -> list[tuple[int, int]]:
+    cuts = [aligned.start, *(part[0].start for part in aligned.parts[1:]), aligned.end]
+    return list(pairwise(cuts))
+
+
+def _sounding(segments: list[Segment], log_probs: Tensor) -> np.ndarray:
+    """(T,) false in a break inside a vowel, as a deep third tone has."""
+    silent, sounding = log_probs.numpy()[:, SILENCE] > -0.1, np.ones(len(log_probs), bool)
+    for segment in segments:
+        if is_vowel(segment.phone):
+            inner = slice(segment.start + 1, max(segment.end - 1, 0))
+            sounding[inner] = ~silent[inner]
+    return sounding
+
+
+def _averaging(segments: list[Segment], frames: slice, sounding: np.ndarray) -> np.ndarray:
+    """(P, T) rows that average each phone's frames or, if it has none, the two beside it."""
+    weights = np.zeros((len(segments), frames.stop - frames.start), np.float32)
+    for row, segment in zip(weights, segments, strict=True):
+        empty = segment.start == segment.end
+        row[max(segment.start - frames.start - empty, 0) : segment.end - frames.start + empty] = 1
+    weights *= sounding[frames]
+    return weights / weights.sum(1, keepdims=True)
+
+
+def _fit(
+    own: np.ndarray,
+    weights: np.ndarray,
+    scores: np.ndarray,
+    slot: np.ndarray,
+    before: np.ndarray,
+    after: np.ndarray,
+) -> np.ndarray:
+    """The head's columns of `PhoneFeatures.fit`, each of about unit size."""
+    rows, posterior, probabilities = np.arange(len(own)), weights @ scores, np.exp(scores)
+    others = np.arange(scores.shape[1]) != own[:, None]
+    rival = np.where(others, posterior, -np.inf).max(1)
+    odds = slot[rows, own] - np.logaddexp.reduce(np.where(others, slot, -np.inf), axis=1)
+    added = [np.logaddexp.reduce(gap[:, 1:], axis=1) - gap[:, NONE] for gap in (before, after)]
+    columns = [
+        posterior[rows, own] / 3,
+        (posterior[rows, own] - rival) / 4,
+        np.where(weights > 0, scores[:, own].T, -np.inf).max(1) / 3,
+        (weights @ probabilities)[rows, own] * 2 - 1,
+        weights @ -(probabilities * scores).sum(1),
+        (weights @ probabilities)[:, SILENCE] * 3,
+        odds / 6,
+        np.tanh(odds / 3),
+        slot[:, NONE] / 8 + 1,
+        np.exp(slot[:, NONE]) * 2,
+        *(gap / 5 for gap in added),
+        *(np.tanh(gap / 3) for gap in added),
+    ]
+    return np.stack(columns, axis=1)
+
+
+def _second_opinion(own: np.ndarray, posterior: np.ndarray, native: np.ndarray) -> np.ndarray:
+    """The Gaussians' columns, and how well the whole stretch fits."""
+    rows, others = np.arange(len(own)), np.arange(native.shape[1]) != own[:, None]
+    fits, rival = native[rows, own], np.where(others, posterior, -np.inf).argmax(1)
+    overall = [np.median(fits) / 2, np.median(posterior[rows, own]), native.max(1).mean()]
+    columns = [
+        fits / 3,
+        (fits - np.where(others, native, -np.inf).max(1)) / 4,
+        (fits - native[rows, rival]) / 4,
+        *(np.full(len(own), value) for value in overall),
+    ]
+    return np.stack(columns, axis=1)
+
+
+def _stresses(part: list[Segment]) -> list[int]:
+    single = sum(is_vowel(segment.phone) for segment in part) < 2
+    return [
+        0
+        if not is_vowel(s.phone)
+        else 1
+        if single or not s.phone[-1].isdigit()
+        else 2 + int(s.phone[-1])
+        for s in part
+    ]
+
+
+def _timing(
+    aligned_words: list[AlignedWord], alignment: Alignment, words: Sequence[Word]
+) -> list[list[float]]:
+    segments = [segment for aligned in aligned_words for segment in aligned.segments]
+    pauses, extras = [0] * (len(segments) + 1), [0] * (len(segments) + 1)
+    for i in range(1, len(segments)):
+        pauses[i] = segments[i].start - segments[i - 1].end
+    at = 0
+    for aligned, following in pairwise(aligned_words):
+        at += len(aligned.segments)
+        extras[at] = sum(
+            e.end - e.start for e in alignment.extra if aligned.end <= e.start < following.start
+        )
+        pauses[at] = following.start - aligned.end - extras[at]
+        if aligned.index is not None and words[aligned.index].before_break:
+            pauses[at] = min(pauses[at], NATURAL_PAUSE)
+    rows: list[list[float]] = []
+    for part in (part for aligned in aligned_words for part in aligned.parts):
+        vowels = [False, *(is_vowel(segment.phone) for segment in part), False]
+        for k, segment in enumerate(part):
+            i, length = len(rows), segment.end - segment.start
+            rows.append(
+                [
+                    math.log1p(length) - 1.7,
+                    length == 0,
+                    k == 0,
+                    k == len(part) - 1,
+                    vowels[k],
+                    vowels[k + 2],
+                    math.log(len(part)) - 1,
+                    math.log1p((part[-1].end - part[0].start) / len(part)) - 1.7,
+                    *(
+                        math.log1p(frames) / 2
+                        for frames in (*pauses[i : i + 2], *extras[i : i + 2])
+                    ),
+                ]
+            )
+    return rows

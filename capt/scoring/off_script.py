@@ -1,0 +1,71 @@
+"""Decides whether a recording holds speech, and whether that speech is the text at all."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from capt.alignment.segments import Alignment
+from capt.languages.phones import SILENCE
+from capt.scoring.features import PhoneFeatures
+
+CUES = 11
+HEARD, MATCHED, SPOKEN = 0, 6, 9  # three of them
+LEAST_SPEECH = 3  # frames
+SURE = -1.6  # a log posterior of silence under which a frame is speech
+
+
+def has_speech(log_probs: Tensor) -> bool:
+    """Whether several frames in a row are surely not silence."""
+    if len(log_probs) < LEAST_SPEECH:
+        return False
+    return bool((log_probs[:, SILENCE] < SURE).unfold(0, LEAST_SPEECH, 1).all(1).any())
+
+
+def cues(
+    alignment: Alignment, feats: Sequence[PhoneFeatures], words: int, log_probs: Tensor
+) -> Tensor:
+    """(CUES,) how much of what was heard is the text, and how much of the text was heard."""
+    phone, slot, posterior = (
+        torch.cat([getattr(own, name) for own in feats]) for name in ("phone", "slot", "posterior")
+    )
+    matches = slot.gather(1, phone[:, None])[:, 0].exp()
+    heard, speech = max(len(alignment.recognised), 1), 1 - log_probs[:, SILENCE].exp()
+    extra = sum(aligned.end - aligned.start for aligned in alignment.extra if aligned.index is None)
+    triples = matches.unfold(0, min(3, len(matches)), 1).prod(1)
+    values = [
+        min(math.log(heard), 4) - 2.5,
+        min(math.log(len(phone)), 4) - 2.5,
+        min(math.log1p(matches.sum()), 4) - 2,
+        min(math.log1p(triples.sum()), 4) - 1,
+        2 * float(matches.mean()),
+        2 * float(triples.mean()),
+        2 * min(float(matches.sum()) / heard, 1.2),
+        float(posterior.gather(1, phone[:, None]).mean()) / 2 + 1,
+        2 * min(extra / float(speech.sum()), 1),
+        2 * len(alignment.spoken) / words,
+        2 * float(log_probs.amax(1) @ speech / speech.sum()) + 1,
+    ]
+    return torch.tensor(values)
+
+
+def hardly_matches(cues: Tensor) -> bool:
+    """For a model without a trained gate: several sounds were heard, and few are the text's."""
+    return bool(cues[HEARD] > math.log(6) - 2.5 and cues[MATCHED] < 2 * 0.25)
+
+
+class OffScriptClassifier(nn.Module):
+    """Positive where the speech is some other text."""
+
+    threshold: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.settings: dict[str, int] = {}
+        self.layers = nn.Sequential(nn.Linear(CUES, 16), nn.Tanh(), nn.Linear(16, 1))
+        self.register_buffer("threshold", torch.zeros(1))
+
+    def forward(self, cues: Tensor) -> Tensor:
+        """(..., CUES) -> (...)."""
+        return (self.layers(cues) - self.threshold)[..., 0]

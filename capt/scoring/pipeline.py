@@ -1,0 +1,171 @@
+"""The way from a recording, as the acoustic model hears it, and its script to a result."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+from math import inf
+from statistics import fmean
+from typing import Literal, NamedTuple
+
+import numpy as np
+from torch import Tensor
+
+from capt import languages as texts
+from capt.acoustic.acoustics import Acoustics
+from capt.alignment.align import align
+from capt.alignment.segments import AlignedWord, Alignment
+from capt.audio import Audio
+from capt.languages import Script
+from capt.languages.phones import SILENCE
+from capt.learner.instances import instances_of
+from capt.learner.patterns import expectations
+from capt.learner.profile import Pattern
+from capt.result import Result, Scores, Word
+from capt.scoring import measures, off_script, quality, verdicts
+from capt.scoring.chunk_scores import score_chunk
+from capt.scoring.error_networks import with_expected_errors
+from capt.scoring.error_rules import Rules
+from capt.scoring.features import PhoneFeatures, chunks, phone_features
+from capt.scoring.model import Model
+from capt.scoring.tones.syllables import syllables
+
+SHORTEST_WORD = 0.15  # seconds
+CLOSE_CALL = 3.0  # nats past the gate, within which it may still be a very weak reading
+OFF_SCRIPT = 9.0  # the most that its total can then be
+CLEAR = -0.8  # the Gaussians' log posterior of the head's phones: natives -0.55, learners -1.3
+
+
+class Match(NamedTuple):
+    alignment: Alignment
+    chunks: list[list[AlignedWord]]  # the spoken words, in pieces of a sentence's size
+    feats: list[PhoneFeatures]  # on each piece
+    cues: Tensor  # the inputs of the gate
+    refused: bool = False  # as some other text, though only just
+
+
+def assess(
+    model: Model,
+    audio: Audio,
+    script: Script,
+    acoustics: Acoustics,
+    rules: Rules | None = None,
+    patterns: Sequence[Pattern] = (),
+) -> Result:
+    speech, too_short = off_script.has_speech(acoustics.log_probs), audio.duration < SHORTEST_WORD
+    match = None if too_short else match_script(model, script, acoustics, CLOSE_CALL)
+    status: Literal["ok", "no_speech", "off_script"] = "ok"
+    if match:
+        scores, measured, words = _judge(model, audio, script, acoustics, match, rules, patterns)
+        if match.refused:
+            status, scores = "off_script", replace(scores, total=min(scores.total, OFF_SCRIPT))
+    else:
+        status = "off_script" if speech or (too_short and audio.samples.any()) else "no_speech"
+        zero = 0.0 if model.grader or model.calibration else None
+        scores, measured = Scores(0.0, 0.0, zero, zero, 0.0), dict.fromkeys(measures.NAMES)
+        words = [verdicts.omitted_word(word, model.grader is not None) for word in script.words]
+    measured["snr"] = quality.signal_to_noise(audio, acoustics.log_probs) if speech else None
+    warnings = quality.notices(audio, measured["snr"], speech)
+    duration = round(audio.duration, 3)
+    return Result(model.language, script.text, status, duration, scores, measured, words, warnings)
+
+
+def match_script(
+    model: Model, script: Script, acoustics: Acoustics, leeway: float = 0.0
+) -> Match | None:
+    """What the reader did; None if there is no speech, or it is another text by over `leeway`."""
+    if not off_script.has_speech(acoustics.log_probs):
+        return None
+    match = match_words(model, script.words, acoustics)
+    if match is None:
+        return None
+    cues = match.cues
+    odds = (
+        float(model.gate(cues)) if model.gate else inf if off_script.hardly_matches(cues) else -inf
+    )
+    return None if odds > leeway else match._replace(refused=odds > 0)
+
+
+def match_words(model: Model, words: Sequence[texts.Word], acoustics: Acoustics) -> Match | None:
+    """Align the words and phone_features the evidence on them; None if none of them was said."""
+    alignment = align_words(model, words, acoustics)
+    pieces = chunks(alignment.spoken, words)
+    if not pieces:
+        return None
+    feats = [phone_features(piece, alignment, words, acoustics) for piece in pieces]
+    cues = off_script.cues(alignment, feats, sum(not w.foreign for w in words), acoustics.log_probs)
+    return Match(alignment, pieces, feats, cues)
+
+
+def is_clear(acoustics: Acoustics) -> bool:
+    best = acoustics.log_probs.argmax(1, keepdim=True)
+    return bool(acoustics.gaussian_log_probs.gather(1, best)[best != SILENCE].mean() > CLEAR)
+
+
+def align_words(model: Model, words: Sequence[texts.Word], acoustics: Acoustics) -> Alignment:
+    """In clear native-like speech, a short word that cannot be heard was really left out."""
+    costs = replace(model.costs, skip_margins=()) if is_clear(acoustics) else model.costs
+    return align(acoustics.log_probs, model.phones, words, costs)
+
+
+def _judge(
+    model: Model,
+    audio: Audio,
+    script: Script,
+    acoustics: Acoustics,
+    match: Match,
+    rules: Rules | None,
+    patterns: Sequence[Pattern],
+) -> tuple[Scores, dict[str, float | None], list[Word]]:
+    spoken: list[Word] = []
+    sentences, raw, sizes = [], [], [len(own.phone) for own in match.feats]
+    for aligned_words, feats in zip(match.chunks, match.feats, strict=True):
+        raw.append(
+            measures.of_chunk(
+                aligned_words, model.hmms, model.norms, acoustics.emissions, model.steps
+            )
+        )
+        contexts = [sound.context for sound in instances_of(aligned_words)] if patterns else []
+        favour = expectations(patterns, contexts, len(model.phones)) if patterns else None
+        scored = score_chunk(feats, model.phones, model.norms, model.grader, model.detector, favour)
+        if rules:
+            scored = with_expected_errors(
+                scored, aligned_words, rules, model.hmms, acoustics.emissions, model.steps
+            )
+        spoken += verdicts.spoken_words(aligned_words, script.words, scored)
+        sentences.append(scored.sentence)
+    if model.language == "zh":
+        said = syllables(match.alignment.spoken, script.words)
+        tones = (
+            model.tones(said, audio.samples, acoustics.features)
+            if model.tones
+            else [None] * len(said)
+        )
+        spoken = list(map(verdicts.with_tone, spoken, (own.readings for own in said), tones))
+    if model.calibration and not model.grader:
+        sentences = list(model.calibration(raw).numpy())
+    accuracy, fluency, prosody, total = np.average(sentences, axis=0, weights=sizes)
+    # A sentence is no better than its words, which also carry what the detector found.
+    total = min(total, fmean(word.scores.total or 0 for word in spoken))
+    accuracy = min(accuracy, fmean(word.scores.accuracy or 0 for word in spoken))
+    scores = Scores(
+        verdicts.points(total * _share_read(script, match.alignment)),
+        verdicts.points(accuracy),
+        verdicts.optional(fluency),
+        verdicts.optional(prosody),
+        verdicts.points(100 * len(spoken) / sum(not word.foreign for word in script.words)),
+    )
+    words = verdicts.in_order(spoken, match.alignment, script.words, model.grader is not None)
+    return scores, measures.of_reading(match.alignment, raw, sizes), words
+
+
+def _share_read(script: Script, alignment: Alignment) -> float:
+    """By sounds. A lone short word counts for little: whether it was swallowed or left out is a
+    close call, which must not swing the total.
+    """
+    said = {aligned.index for aligned in alignment.spoken}
+    sizes = [0 if word.foreign else len(word.phones) for word in script.words]
+    if any(word.syllables for word in script.words):  # a syllable is never swallowed
+        return len(said) / sum(map(bool, sizes))
+    gaps = groupby(range(len(sizes)), lambda index: index in said)
+    missed = [sum(sizes[index] for index in run) for spoken, run in gaps if not spoken]
+    return 1 - sum(max(size - 2, size / 4) for size in missed) / sum(sizes)

@@ -1,0 +1,104 @@
+"""A small network that names a syllable's tone from encoder features and pitch."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from capt.acoustic.head import LayerMix
+from capt.audio.pitch import STEPS, Contour
+from capt.scoring.tones.syllables import PAUSE, TONES, AlignedSyllable
+
+PIECES, POINTS, AROUND = 5, 16, 12  # of a syllable; of its pitch; of the pitch on each side
+REACH = 30  # pitch frames on each side
+NUMBERS = 4 * POINTS + 4 * AROUND + 6
+
+
+class ToneFeatures(NamedTuple):
+    """Nothing here says which tone is expected."""
+
+    encoded: Tensor  # (S, PIECES, layers, width): the initial, and each quarter of the final
+    numbers: Tensor  # (S, NUMBERS)
+
+
+def cues(said: Sequence[AlignedSyllable], features: Tensor, contour: Contour) -> ToneFeatures:
+    encoded = [_pieces(own, features) for own in said]
+    lengths = [math.log(own.end - own.start) for own in said]
+    typical, company = float(np.median(lengths)), min(math.log(len(said)), 2.0)
+    numbers = [
+        [
+            *_pitch(own, contour),
+            *(length - 2.5, 2 * (length - typical), math.log(own.end - own.middle) - 2),
+            *(own.before == PAUSE, own.after == PAUSE, company - 1),
+        ]
+        for own, length in zip(said, lengths, strict=True)
+    ]
+    return ToneFeatures(torch.stack(encoded).half(), torch.tensor(numbers, dtype=torch.float32))
+
+
+def _pieces(said: AlignedSyllable, features: Tensor) -> Tensor:
+    middle = max(said.middle, said.start + 0.01)  # with no initial, the first frame stands for it
+    edges = np.r_[said.start, np.linspace(middle, said.end, PIECES)]
+    frames = np.arange(said.start, said.end)
+    overlap = (np.minimum(edges[1:, None], frames + 1) - np.maximum(edges[:-1, None], frames)).clip(
+        0
+    )
+    weights = torch.from_numpy(overlap / overlap.sum(1, keepdims=True)).float()
+    own = features[said.start : said.end]
+    return (weights @ own.flatten(1).float()).view(PIECES, *own.shape[1:])
+
+
+def _pitch(said: AlignedSyllable, contour: Contour) -> list[float]:
+    first, last = said.middle * STEPS, said.end * STEPS - 1
+    times = np.r_[
+        np.linspace(first, last, POINTS),
+        np.linspace(first - REACH, first - 1, AROUND),
+        np.linspace(last + 1, last + REACH, AROUND),
+    ]
+    height, voice = (sample(own, times) for own in (contour.semitones, contour.confidence))
+    weights = voice[:POINTS] + 1e-3
+    shape = (height - height[:POINTS] @ weights / weights.sum()) * voice
+    slope = np.gradient(height[:POINTS]).clip(-2, 2) * voice[:POINTS]
+    return np.r_[height[:POINTS] / 3, shape / 2, 2 * voice - 1, 2 * slope].tolist()
+
+
+def sample(values: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """At pitch frames that need not be whole, nor inside the recording."""
+    return values[times.round().astype(int).clip(0, len(values) - 1)]
+
+
+class Member(nn.Module):
+    def __init__(self, inputs: int, width: int, dropout: float) -> None:
+        super().__init__()
+        self.sound = nn.Sequential(nn.Linear(inputs, width // 3), nn.GELU())
+        self.pitch = nn.Sequential(nn.Linear(NUMBERS, width), nn.GELU(), nn.Linear(width, width))
+        self.joined = nn.Sequential(nn.Dropout(dropout), nn.Linear(width // 3 * PIECES, width))
+        self.last = nn.Sequential(
+            nn.GELU(), nn.Linear(width, width), nn.GELU(), nn.Linear(width, TONES)
+        )
+
+    def forward(self, mixed: Tensor, numbers: Tensor) -> Tensor:
+        """(S, PIECES, inputs) and (S, NUMBERS) -> (S, TONES) log posteriors."""
+        hidden = self.joined(self.sound(mixed).flatten(1)) + self.pitch(numbers)
+        return self.last(hidden).float().log_softmax(1)
+
+
+class ToneNetwork(nn.Module):
+    """Several members, averaged. As in the head, the first ones each miss a fold of speakers."""
+
+    def __init__(
+        self, layers: int, inputs: int, width: int, members: int, dropout: float = 0.0
+    ) -> None:
+        super().__init__()
+        self.settings = {"width": width, "members": members}
+        self.mix = LayerMix(layers, inputs)
+        self.members = nn.ModuleList(Member(inputs, width, dropout) for _ in range(members))
+
+    def forward(self, cues: ToneFeatures, member: int | None = None) -> Tensor:
+        """(S, TONES) log posteriors, of all members unless one is named."""
+        chosen = self.members if member is None else [self.members[member]]
+        mixed = self.mix(cues.encoded)
+        return torch.stack([own(mixed, cues.numbers) for own in chosen]).mean(0).log_softmax(1)

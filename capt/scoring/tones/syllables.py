@@ -1,0 +1,64 @@
+"""Aligned syllables, with all that a tone's shape depends on."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from capt.alignment.segments import AlignedWord
+from capt.languages import Word
+from capt.languages.phones import COLUMN, INITIALS, SILENCE
+from capt.languages.script import Syllable
+
+TONES = 5
+IN_WORD, WORD_EDGE, PAUSE = range(3)  # what lies between two syllables
+SHORTEST_PAUSE = 6  # frames; a stop's closure is shorter
+
+
+class AlignedSyllable(NamedTuple):
+    """One spoken syllable. Phones are columns, with `SILENCE` for none; times are frames."""
+
+    initial: int
+    final: int
+    start: int
+    middle: int  # where the final begins
+    end: int
+    before: int
+    after: int
+    readings: tuple[Syllable, ...]  # those that have the sounds which were aligned
+
+    @property
+    def accepted(self) -> tuple[int, ...]:
+        """The usual tone first. Sandhi does not have to reach across a pause."""
+        tones = [tone for reading in self.readings for tone in reading.spoken]
+        tones += [reading.tone for reading in self.readings if self.after == PAUSE]
+        return tuple(dict.fromkeys(tones))
+
+
+def syllables(aligned_words: Sequence[AlignedWord], words: Sequence[Word]) -> list[AlignedSyllable]:
+    gaps = [PAUSE, *(_between(a, b, words) for a, b in pairwise(aligned_words)), PAUSE]
+    return [
+        _said(aligned, words[aligned.index or 0], *gaps[i : i + 2])
+        for i, aligned in enumerate(aligned_words)
+    ]
+
+
+def _between(first: AlignedWord, second: AlignedWord, words: Sequence[Word]) -> int:
+    if second.start - first.end >= SHORTEST_PAUSE:
+        return PAUSE
+    return IN_WORD if words[first.index or 0].joined else WORD_EDGE
+
+
+def _said(aligned: AlignedWord, word: Word, before: int, after: int) -> AlignedSyllable:
+    phones = tuple(segment.phone for segment in aligned.segments)
+    has_initial = phones[0] in INITIALS
+    middle = aligned.segments[1].start if has_initial else aligned.start
+    return AlignedSyllable(
+        COLUMN[phones[0]] if has_initial else SILENCE,
+        COLUMN[phones[has_initial]],
+        aligned.start,
+        middle if middle < aligned.end else aligned.start,
+        aligned.end,
+        before,
+        after,
+        tuple(s for s in word.syllables if phones in s.variants) or word.syllables,
+    )
