@@ -18,8 +18,7 @@ from capt import audio
 from capt import languages as text
 from capt.app import export
 from capt.app.inputs import read_rows
-from capt.languages.phones import COLUMN
-from capt.languages.script import bare
+from capt.languages import bare
 
 
 def totals_of_graphs(folder: Path, pairs: list) -> list[float]:
@@ -32,7 +31,7 @@ def totals_of_graphs(folder: Path, pairs: list) -> list[float]:
         sound = {"samples": audio.load(file).samples.numpy(), "level": np.array(True)}
         inputs = {
             "features": encoder.run(None, sound)[0],
-            "phones": np.array([COLUMN[bare(p)] for _, p in said]),
+            "phones": np.array([PHONES.column(bare(p)] for _, p in said]),
             "stresses": np.array([int(p[len(bare(p)) :] or -1) for _, p in said]),
             "words": np.array([n for n, _ in said]),
         }

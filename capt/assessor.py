@@ -10,14 +10,14 @@ import torch
 from torch import Tensor
 
 from capt import audio as recordings
-from capt import languages as texts
-from capt.acoustic.acoustics import Acoustics
+from capt import languages
+from capt.acoustic import Acoustics
 from capt.audio import Audio, Source
 from capt.errors import InputError
 from capt.io import storage
-from capt.languages import Script
-from capt.languages.phones import INVENTORIES
+from capt.languages import Language, Script
 from capt.learner import voice
+from capt.learner.patterns import expectations
 from capt.learner.profile import Profile
 from capt.learner.profiling import make_profile
 from capt.recognition.recognizer import Recognizer
@@ -52,15 +52,18 @@ def model_folder(model: Name) -> Path:
     if not isinstance(model, str):
         return Path(model)
     is_tag = re.fullmatch(r"[a-z]{2}([-_]han[st])?([-_][a-z]{2})?", model.lower())
-    is_shipped = texts.language_named(model) in INVENTORIES and not re.search(r"[/\\]", model)
+    is_shipped = languages.language_named(model) in languages.SHIPPED and not re.search(
+        r"[/\\]", model
+    )
     if (is_tag and is_shipped) or ((is_tag or is_shipped) and not Path(model).is_dir()):
         return shipped_folder(model)
     return Path(model)
 
 
 def shipped_folder(language: str) -> Path:
-    if (code := texts.language_named(language)) not in INVENTORIES:
-        raise InputError(f"capt has no model for the language {language!r}; it ships en and zh")
+    if (code := languages.language_named(language)) not in languages.SHIPPED:
+        shipped = " and ".join(languages.SHIPPED)
+        raise InputError(f"capt has no model for the language {language!r}; it ships {shipped}")
     return storage.SHIPPED / code
 
 
@@ -76,7 +79,7 @@ class Assessor:
 
     @property
     def language(self) -> str:
-        return self._model.language
+        return self._model.language.code
 
     def score(
         self,
@@ -103,13 +106,12 @@ class Assessor:
         """The results of (audio, text) pairs, in order. Recordings are encoded in batches."""
         profile = None if learner is None else voice.opened(self._model, learner)
         means = voice.adapted_means(self._model, profile) if profile else None
-        expected = None if rules is None else Rules.load(rules)
-        if expected and self.language != "en":
-            raise InputError("rules name English sounds, so they work only with an English model")
+        expected = None if rules is None else Rules.load(rules, self._model.language)
         patterns = profile.patterns if profile else ()
+        known = partial(expectations, patterns, self._model.phones) if patterns else None
         return [
-            pipeline.assess(self._model, *item, expected, patterns)
-            for item in self._hear(pairs, means)
+            pipeline.assess(self._model, *item, expected, known)
+            for item in self._encode(pairs, means)
         ]
 
     @torch.no_grad()
@@ -121,7 +123,7 @@ class Assessor:
         With `learner`, an earlier profile of theirs, the new one holds its recordings too.
         """
         earlier = None if learner is None else voice.opened(self._model, learner)
-        return make_profile(self._model, self._hear(pairs, None), earlier)
+        return make_profile(self._model, self._encode(pairs, None), earlier)
 
     @torch.no_grad()
     def recognize(
@@ -154,10 +156,10 @@ class Assessor:
             raise InputError("the choices or words must be a list of strings")
         return self._recognizer(entries, choices is None, os.fspath(l1) if l1 else None)
 
-    def _hear(
+    def _encode(
         self, pairs: Iterable[tuple[Source, str]], means: Tensor | None
     ) -> Iterator[tuple[Audio, Script, Acoustics]]:
-        for batch in _batches(pairs, self.language):
+        for batch in _batches(pairs, self._model.language):
             encoded = self._model.encoder([audio.samples for audio, _ in batch])
             for (audio, scripts), features in zip(batch, encoded, strict=True):
                 acoustics = self._model.acoustics(features, means)
@@ -165,13 +167,13 @@ class Assessor:
 
 
 def _batches(
-    pairs: Iterable[tuple[Source, str]], language: str
+    pairs: Iterable[tuple[Source, str]], language: Language
 ) -> Iterator[list[tuple[Audio, list[Script]]]]:
     """A recording that comes with several texts in a row is decoded and encoded once."""
     batch: list[tuple[Audio, list[Script]]] = []
     previous = None
     for source, text in pairs:
-        script = texts.parse(text, language)  # first, as it is the quicker to refuse
+        script = languages.parse(text, language)  # first, as it is the quicker to refuse
         # Only what cannot change: a caller may fill one buffer or file again and again.
         if batch and source is previous and isinstance(source, bytes | Audio):
             batch[-1][1].append(script)

@@ -84,12 +84,16 @@ class Result:
     words: list[Word]
     warnings: list[Notice] = field(default_factory=list)
 
+    @property
+    def has_syllables(self) -> bool:
+        """Whether its entries are syllables with pinyin and tones, and not words."""
+        return any(word.pinyin for word in self.words)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain lists and dicts, exactly as JSON holds them."""
         fields = _plain(self)
-        for word in fields["words"]:
-            if self.language != "zh":
-                del word["pinyin"], word["tone"]
+        for word in () if self.has_syllables else fields["words"]:
+            del word["pinyin"], word["tone"]
         return {"format": FORMAT, **fields}
 
 

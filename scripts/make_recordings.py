@@ -16,9 +16,8 @@ from huggingface_hub import hf_hub_download
 from piper import PiperVoice, SynthesisConfig
 
 from capt import audio
-from capt.audio import RATE
+from capt.audio import RATE, resample
 from capt.audio.encode import encode
-from capt.audio.signal import resample
 
 ROOT = Path(__file__).parent.parent
 RECORDINGS = {  # file -> voice, and what it says

@@ -8,8 +8,8 @@ from made import CLEAR, MISTAKE, TEXTS, WEATHER, path, samples
 import capt
 from capt import hmm
 from capt import languages as text
-from capt.acoustic.phone_models import expand
-from capt.alignment.networks import text_network
+from capt.acoustic import expand
+from capt.alignment import text_network
 from capt.app.cli import main
 from capt.io import storage
 from capt.learner import mllr

@@ -8,10 +8,8 @@ import pytest
 import torch
 
 from capt import languages as text
-from capt.alignment.align import align
-from capt.alignment.graphs import Costs
+from capt.alignment import Costs, align
 from capt.languages.english import dictionary
-from capt.languages.phones import COLUMN, ENGLISH
 from capt.scoring import alternatives
 
 

@@ -8,8 +8,8 @@ import torch
 from made import WEATHER, path, samples, wav
 
 from capt import InputError, audio
+from capt.audio import resample
 from capt.audio.encode import encode
-from capt.audio.signal import resample
 
 FORMATS = [
     ("wav", "pcm_u8", 22_050),

@@ -11,13 +11,10 @@ from made import CLEAR, MISTAKE, WEATHER
 from scipy.stats import multivariate_normal
 
 from capt import languages as text
-from capt.acoustic.gaussian import Mixtures
-from capt.acoustic.gaussian_model import GaussianModel
-from capt.acoustic.phone_models import NEXT, STAY, PhoneModels, expand
-from capt.alignment.networks import decode, text_network
-from capt.alignment.segments import Segment
+from capt.acoustic import GaussianModel, Mixtures, PhoneModels, expand
+from capt.acoustic.phone_models import NEXT, STAY
+from capt.alignment import Segment, decode, text_network
 from capt.lab.training.gaussian import baum_welch
-from capt.languages.phones import COLUMN, ENGLISH
 from capt.scoring import classical, measures, norms
 from capt.scoring.calibration import Calibration
 

@@ -7,11 +7,9 @@ from test_alignment import posteriors
 
 from capt import InputError
 from capt import languages as text
-from capt.acoustic.phone_models import PhoneModels
-from capt.alignment.align import align
-from capt.alignment.graphs import Costs
+from capt.acoustic import PhoneModels
+from capt.alignment import Costs, align
 from capt.lab.luo import gop as detectors
-from capt.languages.phones import COLUMN, ENGLISH
 from capt.scoring.chunk_scores import ChunkScores
 from capt.scoring.error_networks import with_expected_errors
 from capt.scoring.error_rules import Rules

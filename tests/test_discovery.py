@@ -11,11 +11,9 @@ from made import MISTAKE, WEATHER, samples, wav
 import capt
 from capt import dtw
 from capt import languages as text
-from capt.acoustic.phone_models import PhoneModels
-from capt.alignment.networks import decode, text_network
+from capt.acoustic import PhoneModels
+from capt.alignment import decode, text_network
 from capt.app.cli import main
-from capt.languages.articulation import FEATURES, advice
-from capt.languages.phones import COLUMN, ENGLISH, MANDARIN
 from capt.learner import discovery, templates
 from capt.learner.instances import PhoneInstance, PhoneInstances, distances
 from capt.learner.patterns import expectations, find_patterns

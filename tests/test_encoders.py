@@ -4,9 +4,7 @@ from made import samples
 from tiny import tiny_encoder
 from transformers import WhisperFeatureExtractor, WhisperModel
 
-from capt.acoustic.encoder import EncoderSpec
-from capt.acoustic.head import Head
-from capt.acoustic.pretrained import load_encoder
+from capt.acoustic import EncoderSpec, Head, load_encoder
 
 
 @torch.no_grad()

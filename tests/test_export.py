@@ -16,8 +16,7 @@ from capt import languages as text
 from capt.app import export
 from capt.app.cli import main
 from capt.app.export import evidence
-from capt.audio.signal import resample
-from capt.languages.phones import COLUMN, is_vowel
+from capt.audio import resample
 from capt.scoring import pipeline
 
 PAIRS = [

@@ -11,14 +11,12 @@ from made import CLEAR, MARKET, MISTAKE, WEATHER, path, samples
 
 import capt
 from capt import languages as text
-from capt.acoustic.phone_models import PhoneModels
-from capt.alignment.networks import decode, text_network
-from capt.alignment.segments import Segment
+from capt.acoustic import PhoneModels
+from capt.alignment import Segment, decode, text_network
 from capt.app.cli import main
 from capt.lab.bouselmi import letters as training
 from capt.lab.bouselmi.confusions import associations, confusions
 from capt.languages.english import dictionary, letters
-from capt.languages.phones import ENGLISH, MANDARIN
 from capt.recognition.accent import AccentPack, joined, scaled
 from capt.recognition.grammar import Grammar
 

@@ -4,9 +4,8 @@ import pytest
 
 from capt import InputError
 from capt import languages as text
+from capt.languages import bare
 from capt.languages.english import dictionary, spelling
-from capt.languages.phones import COLUMN
-from capt.languages.script import bare
 
 
 def written(sentence):

@@ -11,8 +11,7 @@ import torch
 from capt.audio import RATE, pitch
 from capt.lab.zhang.context import train_context_models
 from capt.lab.zhang.trials import Trials
-from capt.languages.phones import COLUMN, Phones
-from capt.languages.script import Syllable
+from capt.languages import Syllable
 from capt.scoring.tones import divergence
 from capt.scoring.tones.context import ROOTS, ContextModels
 from capt.scoring.tones.judge import ToneScores

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from capt.acoustic import int8
-from capt.audio.signal import HOP, normalise
+from capt.audio import HOP, normalise
 from capt.errors import InputError
 
 WINDOW = 800  # frames encoded at once: 16 s, about the longest that the heads are trained on

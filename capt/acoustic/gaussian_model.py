@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from capt.acoustic.gaussian import Mixtures, Projection
 from capt.acoustic.phone_models import PhoneModels
-from capt.languages.phones import Phones
+from capt.languages import PhoneSet
 
 STATES = 3
 
@@ -16,7 +16,7 @@ class GaussianModel(nn.Module):
     """With no `dimensions` to project to, the features' layers are frames in a row: MFCCs."""
 
     def __init__(
-        self, layers: int, width: int, phones: Phones, dimensions: int | None, mixtures: int
+        self, layers: int, width: int, phones: PhoneSet, dimensions: int | None, mixtures: int
     ) -> None:
         super().__init__()
         self.projection = Projection(layers, width, dimensions) if dimensions else None

@@ -8,8 +8,7 @@ from torchaudio.functional import compute_deltas
 from torchaudio.transforms import MFCC
 
 from capt.acoustic.encoder import Encoder, EncoderSpec
-from capt.audio import RATE
-from capt.audio.signal import HOP, normalise
+from capt.audio import HOP, RATE, normalise
 
 CEPSTRA = 13
 

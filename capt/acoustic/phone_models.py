@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from capt import hmm
-from capt.languages.phones import Phones
+from capt.languages import PhoneSet
 
 STAY, NEXT, SKIP = range(3)
 
@@ -55,7 +55,7 @@ class PhoneModels(nn.Module):
     transitions: Tensor  # (P, K, 3) log probabilities of STAY, NEXT and SKIP
     log_prior: Tensor  # (P, K) each state's share of all frames
 
-    def __init__(self, phones: Phones, states: int, may_skip: bool = False) -> None:
+    def __init__(self, phones: PhoneSet, states: int, may_skip: bool = False) -> None:
         super().__init__()
         self.phones, self.states = phones, states
         moves = torch.tensor([0.6, 0.4, 0.0]).repeat(len(phones), states, 1)

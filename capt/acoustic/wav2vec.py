@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from capt.acoustic.encoder import Encoder, EncoderSpec
-from capt.audio.signal import HOP
+from capt.audio import HOP
 from capt.errors import InputError
 
 OVERHANG = 40  # their first frame spans 400 samples: this much on each side of a hop

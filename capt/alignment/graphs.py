@@ -9,9 +9,7 @@ import numpy as np
 
 from capt import hmm
 from capt.hmm import EPSILON
-from capt.languages import Word
-from capt.languages.phones import COLUMN, SILENCE, UNKNOWN, is_vowel
-from capt.languages.script import Pronunciation, Reading
+from capt.languages import SILENCE, UNKNOWN, PhoneSet, Pronunciation, Reading, Word
 
 # Emission columns that follow the phones': any speech at all, and one wrong phone's first frame
 # and later frames. These numbers stand for them until the number of phones is known.
@@ -64,12 +62,16 @@ Arc = tuple[int, int, int, float, int]  # src, dst, label, weight, role
 
 
 def reading_graph(
-    words: Sequence[Word], phones: int, costs: Costs | None, open_end: bool = False, start: int = 0
+    words: Sequence[Word],
+    phones: PhoneSet,
+    costs: Costs | None,
+    open_end: bool = False,
+    start: int = 0,
 ) -> ReadingGraph:
     """The reader begins before word `start`. Without `costs`, only a faultless reading is
     accepted. With `open_end`, stopping is free.
     """
-    templates = [_word_arcs(word.readings, costs) for word in words]
+    templates = [_word_arcs(word.readings, phones, costs) for word in words]
     between = 5 if costs else 1
     gaps = np.cumsum([1] + [between + states for _, states, _ in templates]).tolist()
     entries, final = [gap + between for gap in gaps[:-1]], gaps[-1] + between
@@ -86,7 +88,7 @@ def reading_graph(
     arcs = np.concatenate([*blocks, np.array(links)])
     src, dst, label, role = (arcs[:, column].astype(np.int64) for column in (0, 1, 2, 4))
     word = np.searchsorted(gaps, dst, side="right") - 1
-    label = np.where(label >= ANY, label - ANY + phones, label)
+    label = np.where(label >= ANY, label - ANY + len(phones), label)
     graph = hmm.Graph(src, dst, label, arcs[:, 3], final=final)
     return ReadingGraph(graph, word, role, [units for _, _, units in templates])
 
@@ -131,7 +133,7 @@ def _slips(
 
 @lru_cache(20_000)
 def _word_arcs(
-    readings: tuple[Reading, ...], costs: Costs | None
+    readings: tuple[Reading, ...], phone_set: PhoneSet, costs: Costs | None
 ) -> tuple[np.ndarray, int, list[Unit]]:
     """Arcs (A, 5) from state 0 to state 1, the number of states, and the units."""
     arcs: list[Arc] = []
@@ -145,7 +147,7 @@ def _word_arcs(
                 end, states = states, states + 1
                 arcs.append((end, end, SILENCE, 0.0, NOTHING))
             for phones in part:
-                arcs += _phone_arcs(phones, start, end, states, len(units), costs)
+                arcs += _phone_arcs(phones, phone_set, (start, end), states, len(units), costs)
                 units += [Unit(index, phones, position) for position in range(len(phones))]
                 states += (3 if costs else 2) * len(phones)
             start = end
@@ -153,15 +155,20 @@ def _word_arcs(
 
 
 def _phone_arcs(
-    phones: Pronunciation, start: int, end: int, free: int, unit: int, costs: Costs | None
+    phones: Pronunciation,
+    phone_set: PhoneSet,
+    ends: tuple[int, int],
+    free: int,
+    unit: int,
+    costs: Costs | None,
 ) -> list[Arc]:
-    """One pronunciation from `start` to `end`, on the states from `free` up."""
-    step = 3 if costs else 2
+    """One pronunciation between the two `ends`, on the states from `free` up."""
+    (start, end), step = ends, 3 if costs else 2
     joints = [start, *(free + step * k for k in range(1, len(phones))), end]
     arcs: list[Arc] = []
     for k, phone in enumerate(phones):
         own, other, role = free + step * k + 1, free + step * k + 2, unit + k
-        column = ANY if phone == UNKNOWN else COLUMN[phone]
+        column = ANY if phone == UNKNOWN else phone_set.column(phone)
         arcs += [(joints[k], own, column, 0.0, role), (own, own, column, 0.0, role)]
         arcs += [(own, joints[k + 1], EPSILON, 0.0, NOTHING)]
         if not costs:
@@ -171,7 +178,7 @@ def _phone_arcs(
             (other, other, OTHER_GOES_ON, 0.0, role),
             (other, joints[k + 1], EPSILON, 0.0, NOTHING),
         ]
-        if costs.hold_frame is not None and (is_vowel(phone) or phone == UNKNOWN):
+        if costs.hold_frame is not None and (phone_set.is_vowel(phone) or phone == UNKNOWN):
             arcs += [(own, own, SILENCE, -costs.hold_frame, role)]
         if k:
             arcs += [(joints[k - 1], own, column, -costs.delete, role)]

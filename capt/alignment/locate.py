@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from capt.alignment.segments import Segment
-from capt.languages import Word
-from capt.languages.script import bare
+from capt.languages import Word, bare
 
 RUN = 5  # phones that must match in a row
 LEAST_RUNS = 10

@@ -10,12 +10,10 @@ import numpy as np
 from torch import Tensor
 
 from capt import hmm
-from capt.acoustic.phone_models import PhoneModels, expand
+from capt.acoustic import PhoneModels, expand
 from capt.alignment.segments import Segment
 from capt.hmm import EPSILON
-from capt.languages import Word
-from capt.languages.phones import COLUMN, SILENCE
-from capt.languages.script import Pronunciation, bare
+from capt.languages import SILENCE, PhoneSet, Pronunciation, Word, bare
 
 # A pronunciation and a place in it -> what else may be said there; None is nothing.
 Alternatives = Callable[[Pronunciation, int], Sequence[str | None]]
@@ -61,6 +59,7 @@ class Decoded:
 
 def text_network(
     words: Sequence[Word],
+    phone_set: PhoneSet,
     instead: Alternatives | None = None,
     added: Alternatives | None = None,
     cost: float = 0.0,
@@ -84,7 +83,7 @@ def text_network(
                     for k, (position, expected, options) in enumerate(slots):
                         for rank, said in enumerate(options):
                             choices[len(arcs)] = Choice(index, part, position, expected, said)
-                            label = COLUMN[said] if said else EPSILON
+                            label = phone_set.column(said) if said else EPSILON
                             arcs.append((states[k], states[k + 1], label, -cost * (rank > 0)))
         arcs.append((end, end, SILENCE, 0.0))
         start = end

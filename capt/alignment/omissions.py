@@ -9,7 +9,7 @@ from torch import Tensor
 from capt import hmm
 from capt.alignment.graphs import Costs, reading_graph
 from capt.alignment.segments import AlignedWord, words_on_path
-from capt.languages import Word
+from capt.languages import PhoneSet, Word
 
 LONGEST_RUN, REACH = 3, 3  # words: a longer run is no close call; and on each side of it
 LONGEST_SPAN = 1000  # frames
@@ -30,6 +30,7 @@ def reconsidered(
     run: range,
     emissions: Tensor,
     words: Sequence[Word],
+    phones: PhoneSet,
     costs: Costs,
 ) -> list[AlignedWord]:
     """The run counts as skipped only if the words around it fit clearly better without it."""
@@ -57,7 +58,7 @@ def reconsidered(
     strict = replace(costs, skip=NEVER, stop=NEVER, abandon=NEVER)
 
     def best(indices: Sequence[int]) -> tuple[float, list[AlignedWord]]:
-        reading = reading_graph([words[i] for i in indices], emissions.shape[1] - 3, strict)
+        reading = reading_graph([words[i] for i in indices], phones, strict)
         (path,) = hmm.viterbi(reading.graph, emissions[None, start:end])
         found = words_on_path(reading, path, start)
         return path.score, [

@@ -15,12 +15,7 @@ class Parser(argparse.ArgumentParser):
 
 def _commands() -> dict[str, Parser]:
     choice = Parser(add_help=False)
-    choice.add_argument(
-        "--lang",
-        type=_language,
-        choices=["en", "zh"],
-        help="the language (default: from the text, if any)",
-    )
+    choice.add_argument("--lang", help="en, zh, or that of --model (default: from the text)")
     choice.add_argument(
         "--model", metavar="DIR", help="a model folder, in place of the shipped one"
     )
@@ -118,12 +113,6 @@ def _commands() -> dict[str, Parser]:
     )
     export.add_argument("--int8", action="store_true", help="a smaller, quicker encoder")
     return {own.prog.split()[1]: own for own in (score, batch, profile, recognize, serve, export)}
-
-
-def _language(name: str) -> str:
-    from capt.languages import language_named
-
-    return language_named(name)
 
 
 def _number(least: int, most: int) -> Callable[[str], int]:

@@ -17,19 +17,18 @@ from typing import BinaryIO, NamedTuple
 from tqdm import tqdm
 
 import capt
-from capt import audio
-from capt import languages as text
+from capt import audio, languages
 from capt.app import workers
 from capt.app.inputs import Row
 from capt.app.outputs import Line, write_lines
 from capt.assessor import BATCH_SECONDS, model_folder, shipped_folder
-from capt.audio.decode import stamp
+from capt.audio import stamp
 from capt.errors import InputError
 from capt.io.files import read_bytes
-from capt.languages.phones import INVENTORIES
 from capt.result import FORMAT
 
 log = logging.getLogger(__name__)
+MODEL_FILES = (".json", ".safetensors", ".tsv")
 CHUNK = 6  # rows that one thread takes at a time
 Pairs = list[tuple[audio.Audio, str]]
 
@@ -82,10 +81,8 @@ class Job:
 
     def version(self) -> str:
         """Changes when a file that decides the results does."""
-        folders = map(model_folder, [self.model] if self.model else INVENTORIES)
-        files = [
-            folder / name for folder in folders for name in ("config.json", "weights.safetensors")
-        ]
+        folders = map(model_folder, [self.model] if self.model else languages.SHIPPED)
+        files = sorted(f for folder in folders for f in folder.glob("*") if f.suffix in MODEL_FILES)
         settings = [(name, stamp(Path(name))) for name in (self.learner, self.rules) if name]
         return hashlib.sha256(
             b"".join(map(read_bytes, files))
@@ -143,7 +140,7 @@ def _languages(rows: list[Row], lang: str | None) -> Counter[str]:
 def _language(row: Row, lang: str | None) -> str:
     if row.error:
         raise InputError(row.error)
-    return shipped_folder(row.lang or lang or text.language_of(row.text)).name
+    return shipped_folder(row.lang or lang or languages.language_of(row.text)).name
 
 
 def usable_pairs(rows: list[Row], language: str) -> Iterator[tuple[audio.Audio, str]]:
@@ -212,14 +209,14 @@ def _failure(words: str, cause: str) -> Line:
 def _recording(row: Row, language: str) -> audio.Audio:
     """Raises the row's error, if it has any."""
     if not row.error:
-        text.parse(row.text, language)
+        languages.parse(row.text, language)
     return audio_of(row, language)
 
 
 def audio_of(row: Row, language: str) -> audio.Audio:
     if row.error or row.audio is None:
         raise InputError(row.error)
-    if row.lang and text.language_named(row.lang) != language:
+    if row.lang and languages.language_named(row.lang) != language:
         raise InputError(f"the row's language is {row.lang}, but the model is for {language}")
     return audio.load_excerpt(row.audio, row.excerpt) if row.excerpt else audio.load(row.audio)
 

@@ -20,6 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = arguments.parse(sys.argv[1:] if argv is None else argv)
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
     try:
+        args.lang = args.lang and _language(args)
         status = COMMANDS[args.command](args)
         sys.stdout.flush()
         return status
@@ -35,16 +36,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
 
 
+def _language(args: argparse.Namespace) -> str:
+    from capt import languages
+
+    code = languages.language_named(args.lang)
+    return code if args.model else languages.get(code).code
+
+
 def _score(args: argparse.Namespace) -> int:
     words = _text(args)
     sources = [args.audio, args.text_file, args.learner, args.rules]
     _check_outputs([args.textgrid, args.html], sources)
-    from capt import audio
-    from capt import languages as text
+    from capt import audio, languages
 
-    language = args.lang or text.language_of(words)
+    language = args.lang or languages.language_of(words)
     if not args.model:
-        text.parse(words, language)
+        languages.parse(words, language)
     recording = audio.load(_standard_input() if args.audio == "-" else args.audio)
     result = _assessor(args, language).score(
         recording, words, learner=args.learner, rules=args.rules
@@ -160,11 +167,11 @@ def _recognize(args: argparse.Namespace) -> int:
     lines = read_list(source, args.encoding)
     if not any(map(str.strip, lines)):
         raise InputError(f"{source} is empty")
-    from capt import languages as text
+    from capt import languages
     from capt.app import answers
 
     assessor = _assessor(
-        args, args.lang or text.language_of(" ".join(filter(str.strip, lines))[:2000])
+        args, args.lang or languages.language_of(" ".join(filter(str.strip, lines))[:2000])
     )
     choices, words = (lines, None) if args.choices else (None, lines)
     job = answers.Job(assessor, choices, words, args.l1, args.score, args.json)
@@ -176,6 +183,7 @@ def _recognize(args: argparse.Namespace) -> int:
 
 def _serve(args: argparse.Namespace) -> int:
     extras.require("serve")
+    from capt import languages
     from capt.app import server
 
     key = (
@@ -184,10 +192,10 @@ def _serve(args: argparse.Namespace) -> int:
         else (args.api_key or os.environ.get("CAPT_API_KEY") or "").strip() or None
     )
     listener = server.Listener.open(args.host, args.port, guarded=bool(key) or args.no_auth)
-    languages = [args.lang or "en"] if args.lang or args.model else ["en", "zh"]
+    codes = [args.lang or "en"] if args.lang or args.model else list(languages.SHIPPED)
     origins = tuple(origin.rstrip("/").lower() for origin in args.allow_origin)
     policy = server.Policy(key, origins, args.queue, local=not key and not args.no_auth)
-    listener.serve([_assessor(args, language) for language in languages], policy)
+    listener.serve([_assessor(args, code) for code in codes], policy)
     return 0
 
 

@@ -8,7 +8,7 @@ from capt.errors import InputError
 NEEDS = {
     "serve": ("fastapi", "fastapi_offline", "python_multipart", "uvicorn"),
     "export": ("onnx", "onnxscript"),
-    "train": ("hydra", "lightning", "matplotlib", "wandb"),
+    "train": ("hydra", "lightning", "matplotlib", "sklearn", "wandb"),
 }
 
 

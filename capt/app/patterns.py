@@ -4,10 +4,10 @@ from contextlib import suppress
 from html import escape
 from pathlib import Path
 
-from capt import audio
-from capt.app import report, terminal, wording
+from capt import audio, languages
+from capt.app import report, terminal
 from capt.errors import InputError
-from capt.languages.articulation import advice
+from capt.languages import Language
 from capt.learner.instances import EDGE
 from capt.learner.profile import ANYTHING, Example, Pattern, Profile
 
@@ -15,21 +15,18 @@ MARGIN = 0.08  # seconds on each side of a clip
 NOTHING_FOUND = "No error came up often enough to be a pattern. More recordings may show some."
 
 
-def sentence(pattern: Pattern, language: str) -> str:
+def sentence(pattern: Pattern, language: Language) -> str:
     left, _, right = pattern.context.split("_")
-    whole = "phrase" if pattern.phone.isdigit() else "syllable" if language == "zh" else "word"
+    whole = "phrase" if pattern.phone.isdigit() else language.unit
     places = [
-        f"at the {edge} of a {whole}" if own == EDGE else f"{side} {_name(own)}"
+        f"at the {edge} of a {whole}" if own == EDGE else f"{side} {language.quoted(own)}"
         for own, edge, side in ((left, "start", "after"), (right, "end", "before"))
         if own != ANYTHING
     ]
-    what = f"say {_name(pattern.heard)} for" if pattern.heard else "leave out"
+    what = f"say {language.quoted(pattern.heard)} for" if pattern.heard else "leave out"
     where = " " * bool(places) + " and ".join(places)
-    return f"You {what} {_name(pattern.phone)}{where}, {pattern.count} times in {pattern.of}."
-
-
-def _name(sound: str) -> str:
-    return wording.tone_name(int(sound)) if sound.isdigit() else wording.name(sound)
+    sound = language.quoted(pattern.phone)
+    return f"You {what} {sound}{where}, {pattern.count} times in {pattern.of}."
 
 
 def _amount(profile: Profile) -> str:
@@ -38,9 +35,10 @@ def _amount(profile: Profile) -> str:
 
 def show(profile: Profile) -> None:
     console, patterns = terminal.console(), profile.patterns + profile.tone_patterns
+    language = languages.get(profile.language)
     for number, pattern in enumerate(patterns, 1):
-        console.print(f"{number}. {sentence(pattern, profile.language)}", style="bold")
-        console.print(f"   {advice(pattern.phone, pattern.heard)}")
+        console.print(f"{number}. {sentence(pattern, language)}", style="bold")
+        console.print(f"   {language.advice(pattern.phone, pattern.heard)}")
         for own in pattern.examples:
             where = f" ({Path(own.audio).name}, {own.start:.1f} s)" if own.audio else ""
             console.print(terminal.plain(f"   - {own.word}{where}"), style="dim")
@@ -48,9 +46,10 @@ def show(profile: Profile) -> None:
 
 
 def render(profile: Profile) -> str:
+    language = languages.get(profile.language)
     cards = [
-        f'<section class="card"><h2>{escape(sentence(pattern, profile.language))}</h2>'
-        f"<p>{escape(advice(pattern.phone, pattern.heard))}</p>"
+        f'<section class="card"><h2>{escape(sentence(pattern, language))}</h2>'
+        f"<p>{escape(language.advice(pattern.phone, pattern.heard))}</p>"
         f"{''.join(map(_clip, pattern.examples))}</section>"
         for pattern in profile.patterns + profile.tone_patterns
     ]

@@ -3,14 +3,16 @@
 import base64
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from html import escape
 from pathlib import Path
 from string import Template
 
+from capt import languages
 from capt.app import wording
-from capt.audio import RATE, Audio
+from capt.audio import RATE, Audio, normalise
 from capt.audio.encode import encode
-from capt.audio.signal import normalise
+from capt.languages import Language
 from capt.result import Result, Tone, Word
 
 KEY = (
@@ -29,7 +31,7 @@ def render(result: Result, audio: Audio) -> str:
     notes = [wording.UNSCORED[result.status]] if result.status != "ok" else []
     notes += [warning.message for warning in result.warnings]
     numbers = {id(word): number for number, word in enumerate(result.words)}
-    pieces = wording.pieces(result)
+    pieces, card = wording.pieces(result), partial(_card, languages.get(result.language))
     scores = "".join(
         f'<div class="{wording.band(score)}"><dt>{name.capitalize()}</dt><dd>{score:.0f}</dd></div>'
         for name, score in asdict(result.scores).items()
@@ -43,8 +45,8 @@ def render(result: Result, audio: Audio) -> str:
         *(f'<p class="note">{escape(note)}</p>' for note in notes),
         f'<audio controls src="{data_url(audio)}"></audio>',
         f'<p class="passage" lang="{escape(result.language)}">{passage}</p>',
-        f'<p class="key">{KEY}{PITCH_KEY * (result.language == "zh")}</p>',
-        *(map(_card, result.words, numbers.values()) if result.status == "ok" else ()),
+        f'<p class="key">{KEY}{PITCH_KEY * result.has_syllables}</p>',
+        *(map(card, result.words, numbers.values()) if result.status == "ok" else ()),
     ]
     return page("".join(piece for piece, _ in pieces)[:60], "\n".join(body))
 
@@ -63,19 +65,19 @@ def _button(piece: str, word: Word, number: int) -> str:
     )
 
 
-def _card(word: Word, number: int) -> str:
+def _card(language: Language, word: Word, number: int) -> str:
     """Cards of words with nothing to work on show only when their word is chosen."""
-    remarks, said = wording.remarks(word), word.status in ("ok", "mispronounced")
+    remarks, said = wording.remarks(word, language), word.status in ("ok", "mispronounced")
     phones = "".join(
-        f'<span class="{wording.band(p.score)} {p.status}">{escape(wording.symbol(p.phone, p.ipa))}'
-        f"<small>{p.score:.0f}</small></span>"
+        f'<span class="{wording.band(p.score)} {p.status}">'
+        f"{escape(language.symbol(p.phone, p.ipa))}<small>{p.score:.0f}</small></span>"
         for p in word.phones
     )
     return (
         f'<section id="word-{number}" class="card{"" if remarks else " clear"}">'
         f"<h2>{escape(word.text)} {escape(wording.pinyin(word))} "
         f"<small>{wording.points(word) if said else ''}</small></h2>"
-        f"{_pitch(word.tone) if word.tone and word.tone.pitch else ''}"
+        f"{_pitch(word.tone, language) if word.tone and word.tone.pitch else ''}"
         f'<p class="phones">{phones if said else ""}</p>'
         f"<ul>{''.join(f'<li>{escape(remark)}</li>' for remark in remarks)}</ul></section>"
     )
@@ -91,8 +93,8 @@ def pitch_path(semitones: Sequence[float | None]) -> str:
     )
 
 
-def _pitch(tone: Tone) -> str:
-    label = f"Your pitch, as a line, over {wording.tone_name(tone.expected)}, as a band"
+def _pitch(tone: Tone, language: Language) -> str:
+    label = f"Your pitch, as a line, over {language.quoted(str(tone.expected))}, as a band"
     return (
         f'<svg class="pitch" viewBox="0 0 140 90" role="img"><title>{label}</title>'
         f'<path class="target" d="{pitch_path(tone.target)}"/>'

@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from capt import languages
 from capt.app import wording
 from capt.result import Result, Word
 
@@ -91,7 +92,7 @@ def _faults(result: Result) -> Table | Text:
             table.add_row(Text(plain(" ".join(names))), "", "", "skipped")
             continue
         for word in words:
-            if remarks := wording.remarks(word):
+            if remarks := wording.remarks(word, languages.get(result.language)):
                 table.add_row(
                     Text(plain(word.text)),
                     wording.points(word),

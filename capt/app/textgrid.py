@@ -1,43 +1,36 @@
 """A result as a Praat TextGrid."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from praatio.utilities.textgrid_io import getTextgridAsStr
 
 from capt.result import Phone, Result, Tone, Word
-
-Interval = tuple[float | None, float | None, str]
 
 
 def render(result: Result) -> str:
     """What was not said has no time, and so no interval."""
-    phones = [phone for word in result.words for phone in word.phones]
-    tiers: dict[str, list[Interval]] = {
-        "words": [(word.start, word.end, word.text) for word in result.words],
-        "phones": [(phone.start, phone.end, phone.phone) for phone in phones],
-        "word scores": [(w.start, w.end, _mark(w)) for w in result.words],
-        "phone scores": [(phone.start, phone.end, _verdict(phone)) for phone in phones],
+    words, end = result.words, max(result.duration, 0.001)
+    phones = [phone for word in words for phone in word.phones]
+    tiers = {
+        "words": _entries(words, lambda word: word.text),
+        "phones": _entries(phones, lambda phone: phone.phone),
+        "word scores": _entries(words, _word_score),
+        "phone scores": _entries(phones, _phone_score),
     }
-    if result.language == "zh":
-        tiers["pinyin"] = [(word.start, word.end, word.pinyin or "") for word in result.words]
-        tiers["tones"] = [(word.start, word.end, _tone(word.tone)) for word in result.words]
-    end = max(result.duration, 0.001)
-    lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', ""]
-    lines += ["xmin = 0", f"xmax = {end}", "tiers? <exists>", f"size = {len(tiers)}", "item []:"]
-    for number, (name, marked) in enumerate(tiers.items(), 1):
-        intervals = list(_without_gaps(marked, end))
-        lines += [f"    item [{number}]:"]
-        fields = ['class = "IntervalTier"', f'name = "{name}"', "xmin = 0", f"xmax = {end}"]
-        lines += [f"        {field}" for field in (*fields, f"intervals: size = {len(intervals)}")]
-        for index, (start, stop, text) in enumerate(intervals, 1):
-            quoted = " ".join(text.replace('"', '""').split())
-            lines += [f"        intervals [{index}]:"]
-            lines += [
-                f"            {f}"
-                for f in (f"xmin = {start}", f"xmax = {stop}", f'text = "{quoted}"')
-            ]
-    return "\n".join(lines) + "\n"
+    if result.has_syllables:
+        tiers["pinyin"] = _entries(words, lambda word: word.pinyin or "")
+        tiers["tones"] = _entries(words, lambda word: _tone(word.tone))
+    span = {"xmin": 0, "xmax": end}
+    grid = [{"class": "IntervalTier", "name": n, "entries": e, **span} for n, e in tiers.items()]
+    return getTextgridAsStr({"tiers": grid, **span}, "long_textgrid", includeBlankSpaces=True)
 
 
-def _mark(word: Word) -> str:
+def _entries(items: Sequence[Any], label: Callable[[Any], str]) -> list[tuple[float, float, str]]:
+    return [(i.start, i.end, " ".join(label(i).split())) for i in items if i.start is not None]
+
+
+def _word_score(word: Word) -> str:
     return "" if word.scores.total is None else f"{word.scores.total:.0f} {word.status}"
 
 
@@ -47,18 +40,6 @@ def _tone(tone: Tone | None) -> str:
     return str(tone.expected) + f" heard {tone.heard}" * (tone.status == "wrong")
 
 
-def _verdict(phone: Phone) -> str:
+def _phone_score(phone: Phone) -> str:
     remark = {"substituted": f" heard {phone.heard}", "inserted": " inserted"}.get(phone.status, "")
     return f"{phone.score:.0f}{remark}"
-
-
-def _without_gaps(intervals: list[Interval], end: float) -> Iterator[Interval]:
-    time = 0.0
-    for start, stop, text in intervals:
-        if start is not None and stop is not None:
-            if start > time:
-                yield time, start, ""
-            yield start, stop, text
-            time = stop
-    if time < end:
-        yield time, end, ""

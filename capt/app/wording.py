@@ -2,8 +2,8 @@
 
 from itertools import groupby
 
+from capt.languages import Language
 from capt.languages.mandarin.pinyin import marked
-from capt.languages.phones import ipa, table
 from capt.result import Phone, Result, Tone, Word
 
 GOOD, FAIR = 80, 60
@@ -11,12 +11,6 @@ UNSCORED = {
     "no_speech": "No speech was heard. Check the microphone and try again.",
     "off_script": "What was heard does not match the text.",
 }
-KEY_WORDS = table(
-    "AA=father AE=cat AH=cup AO=saw AW=now AY=my EH=bed ER=bird EY=day IH=sit IY=see OW=go OY=boy "
-    "UH=book UW=too B=bee CH=chair D=do DH=this F=fee G=go HH=he JH=jam K=key L=low M=me N=no "
-    "NG=sing P=pea R=red S=see SH=she T=tea TH=thin V=van W=we Y=yes Z=zoo ZH=vision"
-)
-TONES = {1: "high and level", 2: "rising", 3: "low", 4: "falling", 5: "light and short"}
 
 
 def band(score: float) -> str:
@@ -45,45 +39,38 @@ def pinyin(word: Word) -> str:
     return marked(f"{word.pinyin[:-1]}{word.tone.expected}" if word.tone else word.pinyin)
 
 
-def symbol(phone: str, own: str | None = None) -> str:
-    """IPA for English, where `own` may be a reduced vowel's; pinyin letters for Mandarin."""
-    return (own or ipa(phone)) if phone in KEY_WORDS else phone.replace("v", "ü")
+def described(phone: Phone, language: Language) -> str:
+    """Such as `th: /θ/ as in “thin”`."""
+    info = language.phones.info(phone.phone)
+    words = info.example.split()
+    example = f" as in “{words[0 if phone.ipa == info.ipa.split()[0] else -1]}”" if words else ""
+    return (
+        f"{phone.letters}: " * bool(phone.letters)
+        + language.quoted(phone.phone, phone.ipa)
+        + example
+    )
 
 
-def name(phone: str) -> str:
-    return f"/{ipa(phone)}/" if phone in KEY_WORDS else f"“{symbol(phone)}”"
-
-
-def sound(phone: str, own: str | None = None) -> str:
-    if phone not in KEY_WORDS:
-        return name(phone)
-    return f"/{symbol(phone, own)}/ as in “{'ago' if own == 'ə' else KEY_WORDS[phone]}”"
-
-
-def tone_name(tone: int) -> str:
-    return f"{'the neutral tone' if tone == 5 else f'tone {tone}'} ({TONES[tone]})"
-
-
-def remark(phone: Phone) -> str | None:
-    expected = f"{phone.letters}: " * bool(phone.letters) + sound(phone.phone, phone.ipa)
+def remark(phone: Phone, language: Language) -> str | None:
+    expected = described(phone, language)
     if phone.status == "substituted":
-        return f"{expected} sounded like {name(phone.heard or phone.phone)}"
+        return f"{expected} sounded like {language.quoted(phone.heard or phone.phone)}"
     if phone.status == "ok":
         return f"{expected} was unclear" if phone.score < FAIR + 10 else None
     return f"{expected} was {'missing' if phone.status == 'deleted' else 'added'}"
 
 
-def tone_remark(tone: Tone) -> str | None:
+def tone_remark(tone: Tone, language: Language) -> str | None:
     if tone.status == "ok" or tone.heard is None:
         return None
-    return f"{tone_name(tone.expected)} sounded like {tone_name(tone.heard)}"
+    return " sounded like ".join(language.quoted(str(n)) for n in (tone.expected, tone.heard))
 
 
-def remarks(word: Word) -> list[str]:
+def remarks(word: Word, language: Language) -> list[str]:
     if word.status in ("omitted", "inserted"):
         return ["skipped" if word.status == "omitted" else "not in the text, or said twice"]
-    found = list(filter(None, map(remark, word.phones)))
-    if word.tone and (wrong := tone_remark(word.tone)):
+    found = [said for phone in word.phones if (said := remark(phone, language))]
+    if word.tone and (wrong := tone_remark(word.tone, language)):
         found.append(wrong)
     if word.scores.stress is not None and word.scores.stress < FAIR + 15:
         found.append("the stress may be on the wrong syllable")

@@ -1,6 +1,4 @@
 """Recordings in, 16 kHz mono samples out."""
 
-from capt.audio.decode import MAX_SECONDS, Excerpt, Source, load, load_excerpt
-from capt.audio.signal import RATE, Audio
-
-__all__ = ["MAX_SECONDS", "RATE", "Audio", "Excerpt", "Source", "load", "load_excerpt"]
+from capt.audio.decode import MAX_SECONDS, Excerpt, Source, load, load_excerpt, stamp
+from capt.audio.signal import FRAME_RATE, HOP, RATE, Audio, normalise, resample, speech_level

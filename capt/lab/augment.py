@@ -6,9 +6,8 @@ from torch import Tensor
 from torchaudio import functional as AF
 
 from capt import audio
-from capt.audio import RATE
+from capt.audio import RATE, normalise, resample, speech_level
 from capt.audio.encode import encode
-from capt.audio.signal import normalise, resample, speech_level
 
 # name -> (container, codec, sample rate, bits per second)
 CODECS = {

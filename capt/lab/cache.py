@@ -14,9 +14,8 @@ from torch import Tensor
 from tqdm import tqdm
 
 from capt import audio
-from capt.acoustic.encoder import Encoder
-from capt.audio import pitch
-from capt.audio.decode import stamp
+from capt.acoustic import Encoder
+from capt.audio import pitch, stamp
 from capt.lab import augment, voices
 from capt.lab.corpora import Recording
 from capt.lab.processes import rank
@@ -40,7 +39,7 @@ def samples_of(recording: Recording, view: int = 0) -> Tensor:
     rng = np.random.default_rng([zlib.crc32(recording.id.encode()), view])
     if recording.audio is None:
         return augment.non_speech(rng)
-    excerpt = recording.excerpt or audio.Excerpt()
+    excerpt = audio.Excerpt(*recording.excerpt or ())
     if recording.voice:
         own = np.random.default_rng(zlib.crc32(recording.id.partition("@")[0].encode()))
         whole = _with_contour(recording.audio, stamp(recording.audio), excerpt.channel)

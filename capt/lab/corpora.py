@@ -50,6 +50,7 @@ class Recording:
     scores: dict[str, float] | None = None
     age: int | None = None
     sex: str | None = None
+    language: str = ""  # its code; if the reader gives none, `data.language`
 
     @property
     def pinned_text(self) -> str:
@@ -79,6 +80,7 @@ def speechocean(root: str, split: str) -> list[Recording]:
             scores={ours: 10 * ratings[key][theirs] for ours, theirs in SENTENCE_ASPECTS.items()},
             age=int(ages[speakers[key]]),
             sex=sexes[speakers[key]],
+            language="en",
         )
         for key, audio in read_pairs(folder / "wav.scp").items()
     ]
@@ -117,7 +119,7 @@ def librispeech(root: str) -> list[Recording]:
         for key, text in read_pairs(transcript).items():
             if key not in files:
                 raise InputError(f"{transcript} lists {key}, which has no audio file")
-            recordings.append(Recording(key, files[key], text, key.split("-")[0]))
+            recordings.append(Recording(key, files[key], text, key.split("-")[0], language="en"))
     if not recordings:
         raise InputError(f"{root} holds no LibriSpeech transcripts (*.trans.txt)")
     return recordings
@@ -145,6 +147,7 @@ def mandarin(path: str) -> list[Recording]:
             Path(path).parent / row["audio"],
             " ".join(f"[{s}]({s})" for s in row.get("pinyin", "").split()) or row["text"],
             row.get("speaker") or row["audio"],
+            language="zh",
         )
         for row in read_table(Path(path), ("audio", "text"))
     ]

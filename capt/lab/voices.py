@@ -4,8 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from capt.audio import RATE, pitch
-from capt.audio.signal import HOP, resample
+from capt.audio import HOP, RATE, pitch, resample
 
 UNVOICED_PERIOD = 80  # samples
 

@@ -1,64 +1,82 @@
-"""Text to a script: its written words, and every way that each may be said."""
+"""Languages, each behind `Language`, and texts read into scripts. See docs/languages.md."""
 
 import re
 import unicodedata
 from functools import lru_cache
+from pathlib import Path
 
 from capt.errors import InputError
-from capt.languages.english import reader as english
-from capt.languages.mandarin import reader as mandarin
-from capt.languages.script import Script, Word
-
-__all__ = ["MAX_CHARACTERS", "Script", "Word", "language_named", "language_of", "parse"]
+from capt.languages.english import English
+from capt.languages.language import Language
+from capt.languages.lexicon import Lexicon
+from capt.languages.mandarin import Mandarin
+from capt.languages.phones import SILENCE, UNKNOWN, PhoneSet
+from capt.languages.script import PIN, Part, Pronunciation, Reading, Script, Syllable, Word, bare
 
 MAX_CHARACTERS = 50_000
-_WORDS = {"en": english.words, "zh": mandarin.words}
-_NAMES = {
-    "en": "en eng english 英语 英文 英語",
-    "zh": "zh zho chi cmn cn chinese mandarin putonghua pinyin "
-    "中文 汉语 漢語 普通话 普通話 华语 華語 国语 國語",
-}
-_NAMED = {name: code for code, names in _NAMES.items() for name in names.split()}
-_VARIETY = re.compile(
-    r"^(american|us|british|uk|mandarin|standard|simplified|traditional) |^[简繁][体體]"
-)
+DEFAULT = English()  # of a text that no other language claims
+SHIPPED = {language.code: language for language in (DEFAULT, Mandarin())}
+_known: dict[str, Language] = dict(SHIPPED)
+_VARIETY = r"^(american|us|british|uk|mandarin|standard|simplified|traditional) |^[简繁][体體]"
+
+
+def get(code: str) -> Language:
+    """A shipped language, or one that `from_dictionary` has made."""
+    if code not in _known:
+        shipped = " and ".join(SHIPPED)
+        raise InputError(f"capt has no model for the language {code!r}; it ships {shipped}")
+    return _known[code]
+
+
+def from_dictionary(code: str, dictionary: Path, phones: Path | None = None) -> Language:
+    """Make a `Lexicon`, which `get` then knows too."""
+    if code in SHIPPED or language_named(code) != code or not code.isalpha():
+        raise InputError(f"a new language needs a short code of its own, such as es, not {code!r}")
+    _known[code] = Lexicon(code, dictionary, phones)
+    return _known[code]
 
 
 def language_of(text: str) -> str:
-    return "zh" if mandarin.is_mandarin(_checked(text)) else "en"
+    """The code of the shipped language that a text is in."""
+    _check(text)
+    return next((code for code, other in SHIPPED.items() if other.claims(text)), DEFAULT.code)
 
 
 def language_named(name: str) -> str:
     """`en-US` or `English` -> `en`. The Chinese of Hong Kong and Macau is Cantonese."""
-    plain = unicodedata.normalize("NFKC", name).strip().lower()
-    first, *rest = re.split(r"[-_(,]", plain)
-    code = _NAMED.get(_VARIETY.sub("", first).strip(), first)
-    is_cantonese = re.search(r"\b(hk|mo|yue|hong kong|macau|cantonese)\b|香港", " ".join(rest))
-    return "yue" if code == "zh" and is_cantonese else code
+    first, *rest = re.split(r"[-_(,]", unicodedata.normalize("NFKC", name).strip().lower())
+    if (
+        re.search(r"\b(hk|mo|yue|hong kong|macau|cantonese)\b|香港", " ".join(rest))
+        and first[:2] != "en"
+    ):
+        return "yue"
+    plain = re.sub(_VARIETY, "", first).strip()
+    return next((code for code, other in SHIPPED.items() if plain in other.aliases), plain)
 
 
-def parse(text: str, language: str | None = None) -> Script:
+def parse(text: str, language: Language | str | None = None) -> Script:
     """In its own language unless one is named. Raises InputError if it cannot be read aloud."""
-    if language == "en" and language_of(text) == "zh":
+    _check(text)
+    chosen = language if isinstance(language, Language) else get(language or language_of(text))
+    if chosen is DEFAULT and (other := get(language_of(text))) is not DEFAULT:
         raise InputError(
-            "the text is Mandarin, but the model is for English; choose the language zh"
+            f"the text is {other.name}, but the model is for {chosen.name}; "
+            f"choose the language {other.code}"
         )
-    words = _words(_checked(text), language or language_of(text))
-    if not words:
+    if not (words := _words(text, chosen)):
         raise InputError("the text has no words to read")
     return Script(text, words)
 
 
 @lru_cache(32)  # a text is checked before its audio is read, and parsed again to be scored
-def _words(text: str, language: str) -> tuple[Word, ...]:
-    return _WORDS[language](text)
+def _words(text: str, language: Language) -> tuple[Word, ...]:
+    return language.words(text)
 
 
-def _checked(text: str) -> str:
+def _check(text: str) -> None:
     if not isinstance(text, str):
         raise InputError(f"the text must be a string, not {type(text).__name__}")
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"the text is longer than the limit of {MAX_CHARACTERS:,} characters")
     if not text.strip():
         raise InputError("the text is empty")
-    return text

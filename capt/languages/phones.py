@@ -1,43 +1,86 @@
-"""Each language's phones, with IPA. No two languages share a name, so a name tells its column."""
+"""A language's phones, read from its `phones.tsv`, and advice on how to make each."""
 
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from capt.io.files import read_text
 from capt.languages.script import bare
 
-SILENCE = 0  # its emission column
-Phones = tuple[str, ...]  # an inventory: the names of a model's columns
-
-
-def table(pairs: str) -> dict[str, str]:
-    return dict(pair.split("=") for pair in pairs.split())
-
-
-VOWELS = table("AA=ɑ AE=æ AH=ʌ AO=ɔ AW=aʊ AY=aɪ EH=ɛ ER=ɝ EY=eɪ IH=ɪ IY=i OW=oʊ OY=ɔɪ UH=ʊ UW=u")
-CONSONANTS = table(
-    "B=b CH=tʃ D=d DH=ð F=f G=ɡ HH=h JH=dʒ K=k L=l M=m N=n NG=ŋ P=p R=ɹ S=s SH=ʃ T=t TH=θ "
-    "V=v W=w Y=j Z=z ZH=ʒ"
-)
-# -i is the buzzed vowel of zi and zhi, and -r the r-colouring of erhua.
-FINALS = table(
-    "a=a o=wo e=ɤ ai=ai ei=ei ao=au ou=ou an=an en=ən ang=aŋ eng=əŋ ong=ʊŋ er=aɚ -i=ɨ -r=ɚ "
-    "i=i ia=ja ie=jɛ iao=jau iu=jou ian=jɛn in=in iang=jaŋ ing=iŋ iong=jʊŋ "
-    "u=u ua=wa uo=wo uai=wai ui=wei uan=wan un=wən uang=waŋ v=y ve=ɥɛ van=ɥɛn vn=yn"
-)
-INITIALS = table(
-    "b=p p=pʰ m=m f=f d=t t=tʰ n=n l=l g=k k=kʰ h=x j=tɕ q=tɕʰ x=ɕ zh=ʈʂ ch=ʈʂʰ sh=ʂ r=ʐ "
-    "z=ts c=tsʰ s=s y=j w=w"
-)
-ENGLISH: Phones = ("SIL", *VOWELS, *CONSONANTS)
-MANDARIN: Phones = ("SIL", *FINALS, *INITIALS)
-INVENTORIES = {"en": ENGLISH, "zh": MANDARIN}
-COLUMN = {phone: column for own in INVENTORIES.values() for column, phone in enumerate(own)}
-COLUMN |= {vowel + stress: COLUMN[vowel] for vowel in VOWELS for stress in "012"}
+SILENCE = 0  # its column in every model's output
 UNKNOWN = "?"  # a sound that is none of the model's: said wrongly, or in another language
-_IPA = VOWELS | CONSONANTS | FINALS | INITIALS | {"AH0": "ə", "ER0": "ɚ"}
+MOST_ADVICE = 3  # steps, for a vowel
 
 
-def ipa(phone: str) -> str:
-    return _IPA.get(phone) or _IPA[bare(phone)]
+class PhoneInfo(NamedTuple):
+    """One row of a `phones.tsv`."""
+
+    phone: str
+    ipa: str  # a second symbol is the vowel's when it is unstressed
+    kind: str  # consonant, vowel, weak vowel (as learners add after a consonant), or ending
+    example: str = ""  # a word for each symbol
+    articulation: str = ""  # features from articulation.tsv
 
 
-def is_vowel(phone: str) -> bool:
-    """Whether it is the core of a syllable."""
-    return bare(phone) in VOWELS or (phone in FINALS and phone != "-r")
+class PhoneSet:
+    """The phones in the order of a model's columns, after silence.
+
+    Wherever a phone is named, a vowel may end in its stress digit.
+    """
+
+    def __init__(self, rows: list[PhoneInfo]) -> None:
+        self.rows, self.names = rows, ("SIL", *(row.phone for row in rows))
+        self._info = {row.phone: row for row in reversed(rows)}
+        self.vowels = [row.phone for row in rows if row.kind.endswith("vowel")]
+        self.consonants = [row.phone for row in rows if row.kind == "consonant"]
+        self._stressed = {vowel + stress for vowel in self.vowels for stress in ("", *"012")}
+        self._columns = {name: self.names.index(bare(name)) for name in (*self, *self._stressed)}
+
+    @classmethod
+    def read(cls, path: Path) -> "PhoneSet":
+        return cls([PhoneInfo(*cells) for cells in read_tsv(path)])
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __getitem__(self, column: int) -> str:
+        return self.names[column]
+
+    def __contains__(self, phone: object) -> bool:
+        return bool(self._columns.get(str(phone)))
+
+    def column(self, phone: str) -> int:
+        return self._columns[phone]
+
+    def is_vowel(self, phone: str) -> bool:
+        return phone in self._stressed
+
+    def info(self, phone: str) -> PhoneInfo:
+        return self._info[bare(phone)]
+
+    def ipa(self, phone: str) -> str:
+        return self.info(phone).ipa.split()[-1 if phone.endswith("0") else 0]
+
+    def advice(self, phone: str, heard: str | None = None) -> str:
+        """What sets a phone apart from the one that was heard, or else all that makes it."""
+        features = self.info(phone).articulation.split()
+        other = self.info(heard).articulation.split() if heard else []
+        usual = [feature for feature in features if feature != "no_glide"]
+        steps = [f for f in features if f not in other] if len(features) == len(other) else usual
+        steps = steps if bare(phone) in self.consonants else steps[-MOST_ADVICE:]
+        sentence = "; ".join(_advice().get(step, step) for step in steps or usual)
+        return sentence and f"{sentence[0].upper()}{sentence[1:]}."
+
+
+def read_tsv(path: Path) -> list[list[str]]:
+    """The rows under the header."""
+    return [line.split("\t") for line in read_text(path).splitlines()[1:] if line.strip()]
+
+
+@cache
+def _advice() -> dict[str, str]:
+    return {row[0]: row[1] for row in read_tsv(Path(__file__).parent / "articulation.tsv")}

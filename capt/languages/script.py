@@ -7,6 +7,10 @@ Part = tuple[Pronunciation, ...]  # one spoken word: its variants, the usual one
 Reading = tuple[Part, ...]  # "$43" has a reading of three parts
 
 
+# `[word](SOUNDS)`, by which a text fixes how a word is to be read.
+PIN = r"\[(?P<written>[^\[\]]{0,200})\]\((?P<pinned>[^()]{0,600})\)"
+
+
 @dataclass(frozen=True)
 class Syllable:
     """One reading of a Mandarin syllable."""
@@ -35,6 +39,10 @@ class Word:
         """The usual way to say it."""
         return tuple(phone for part in self.readings[0] for phone in part[0])
 
+    def syllables_said(self, phones: Pronunciation) -> tuple[Syllable, ...]:
+        """Its readings as a syllable that have these sounds."""
+        return tuple(s for s in self.syllables if phones in s.variants) or self.syllables
+
 
 @dataclass(frozen=True)
 class Script:
@@ -44,3 +52,8 @@ class Script:
 
 def bare(phone: str) -> str:
     return phone.rstrip("0123456789")
+
+
+def table(pairs: str) -> dict[str, str]:
+    """`a=x b=y` as a dict."""
+    return dict(pair.split("=") for pair in pairs.split())

@@ -12,9 +12,8 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from capt import hmm
-from capt.acoustic.phone_models import PhoneModels, expand
-from capt.languages.phones import COLUMN, SILENCE, Phones, is_vowel
-from capt.languages.script import Pronunciation
+from capt.acoustic import PhoneModels, expand
+from capt.languages import SILENCE, Pronunciation
 from capt.learner.instances import PhoneInstances
 from capt.scoring.alternatives import NONE
 
@@ -26,22 +25,24 @@ class Decision(NamedTuple):
     score: np.ndarray  # the rule's, or -inf where the right sound fits better
 
 
-def nearest(sounds: PhoneInstances, distances: np.ndarray, names: Phones) -> np.ndarray:
+def nearest(sounds: PhoneInstances, distances: np.ndarray) -> np.ndarray:
     """(R, phones) the least threshold τ at which equations 1 and 2 give each rule.
 
     A vowel among a consonant's candidates stands for its deletion. A vowel is never deleted.
     """
+    names = sounds.phone_set
     found = np.full((len(sounds.each), len(names)), np.inf)
     for phone in np.unique(sounds.phone):
         found[:, phone] = distances[:, sounds.phone == phone].min(1)
-    found[:, NONE] = found[:, [is_vowel(name) for name in names]].min(1)
-    return np.where(possible(sounds, names), sounds.by_context(found, np.minimum), np.inf)
+    found[:, NONE] = found[:, [names.is_vowel(name) for name in names]].min(1)
+    return np.where(possible(sounds), sounds.by_context(found, np.minimum), np.inf)
 
 
-def possible(sounds: PhoneInstances, names: Phones) -> np.ndarray:
+def possible(sounds: PhoneInstances) -> np.ndarray:
     """(R, phones) every rule that there can be."""
-    vowel = np.array([is_vowel(name) for name in names])
-    phones = np.array([COLUMN[context[1]] for context in sounds.contexts])
+    names = sounds.phone_set
+    vowel = np.array([names.is_vowel(name) for name in names])
+    phones = np.array([names.column(context[1]) for context in sounds.contexts])
     return (vowel[phones, None] == vowel) & (phones[:, None] != np.arange(len(names)))
 
 
@@ -88,17 +89,16 @@ def decoded_gains(
 def _network(
     word: Pronunciation, position: int, options: tuple[int, ...], hmms: PhoneModels
 ) -> hmm.Graph:
-    return hmms.graph(expand(_extended(word, position, options), hmms.states))
+    return hmms.graph(
+        expand(_extended(tuple(map(hmms.phones.column, word)), position, options), hmms.states)
+    )
 
 
 @lru_cache(256)
-def _extended(word: Pronunciation, position: int, options: tuple[int, ...]) -> hmm.Graph:
+def _extended(word: tuple[int, ...], position: int, options: tuple[int, ...]) -> hmm.Graph:
     """The word, with the options beside one of its phones. Their arcs are tagged."""
     arcs = [(end, end, SILENCE, -1) for end in (0, len(word))]
-    arcs += [
-        (k, k + 1, COLUMN[phone], COLUMN[phone] if k == position else -1)
-        for k, phone in enumerate(word)
-    ]
+    arcs += [(k, k + 1, column, column if k == position else -1) for k, column in enumerate(word)]
     arcs += [(position, position + 1, hmm.EPSILON if c == NONE else c, c) for c in options]
     src, dst, label, tag = zip(*arcs, strict=True)
     return hmm.Graph(src, dst, label, tag=tag)

@@ -11,9 +11,8 @@ import torch
 from torch import Tensor
 
 from capt import dtw
-from capt.alignment.segments import AlignedWord
-from capt.languages.phones import COLUMN
-from capt.languages.script import Pronunciation, bare
+from capt.alignment import AlignedWord
+from capt.languages import PhoneSet, Pronunciation, bare
 
 EDGE = "#"  # of a word or, in Mandarin, of a syllable
 Context = tuple[str, str, str]  # the triphone or tripinyin
@@ -50,6 +49,7 @@ class PhoneInstances:
 
     each: list[PhoneInstance]
     recording: list[int]  # (N,) which one each is from
+    phone_set: PhoneSet
 
     @cached_property
     def contexts(self) -> dict[Context, int]:
@@ -61,7 +61,7 @@ class PhoneInstances:
 
     @cached_property
     def phone(self) -> np.ndarray:
-        return np.array([COLUMN[sound.context[1]] for sound in self.each])
+        return np.array([self.phone_set.column(sound.context[1]) for sound in self.each])
 
     def cut(
         self, recordings: Sequence[Tensor], steps: int = 1, words: bool = False

@@ -8,8 +8,9 @@ from itertools import product
 import torch
 from torch import Tensor
 
-from capt.languages.phones import COLUMN
-from capt.learner.instances import Context
+from capt.alignment import AlignedWord
+from capt.languages import PhoneSet
+from capt.learner.instances import instances_of
 from capt.learner.profile import ANYTHING, Pattern, Tally
 from capt.scoring.alternatives import NONE
 
@@ -95,12 +96,15 @@ def _evidence(pattern: Pattern) -> float:
     return _fit(pattern.count, pattern.of) - by_chance - NARROWING / 2 * named
 
 
-def expectations(patterns: Sequence[Pattern], contexts: Sequence[Context], phones: int) -> Tensor:
+def expectations(
+    patterns: Sequence[Pattern], phones: PhoneSet, aligned_words: Sequence[AlignedWord]
+) -> Tensor:
     """(N, phones) nats in favour of hearing each sound in place of the expected one."""
-    favour = torch.zeros(len(contexts), phones)
+    contexts = [instance.context for instance in instances_of(aligned_words)]
+    favour = torch.zeros(len(contexts), len(phones))
     for pattern in patterns:
         left, phone, right = pattern.context.split("_")
         rows = [own[1] == phone and (left, right) in _scopes(own[0], own[2]) for own in contexts]
-        column = COLUMN[pattern.heard] if pattern.heard else NONE
+        column = phones.column(pattern.heard) if pattern.heard else NONE
         favour[rows, column] = MOST_EXPECTED * (pattern.count / pattern.of) ** 0.5
     return favour

@@ -7,7 +7,7 @@ from copy import deepcopy
 
 import torch
 
-from capt.acoustic.acoustics import Acoustics
+from capt.acoustic import Acoustics
 from capt.audio import Audio
 from capt.languages import Script
 from capt.learner import voice
@@ -45,7 +45,7 @@ def make_profile(
     count_errors(model, utterances, means, tallies)
     patterns = find_patterns(tallies)
     return Profile(
-        model.language,
+        model.language.code,
         *made_for,
         len(utterances) + (earlier.recordings if earlier else 0),
         round(seconds + (earlier.seconds if earlier else 0), 1),

@@ -36,7 +36,9 @@ def count_errors(
         model.emissions(utterance.frames, utterance.log_probs, means) for utterance in utterances
     ]
     for rows in np.array_split(np.arange(total), count) if total else ():
-        sounds = PhoneInstances([each[row] for row in rows], [places[row][0] for row in rows])
+        sounds = PhoneInstances(
+            [each[row] for row in rows], [places[row][0] for row in rows], model.phones
+        )
         wrong, heard = (
             np.concatenate([getattr(own, name) for own in utterances])[rows]
             for name in ("wrong", "heard")
@@ -66,16 +68,14 @@ def _discover(
     doubted: np.ndarray,
 ) -> discovery.Decision:
     between = distances(sounds.cut(frames, model.gaussians.steps))
-    first = discovery.nearest(sounds, between, model.phones) <= discovery.threshold(
-        between, NEIGHBOURS
-    )
+    first = discovery.nearest(sounds, between) <= discovery.threshold(between, NEIGHBOURS)
     # The first pass can only offer sounds that the learner's texts hold.
     first[sounds.context[doubted], heard[doubted]] = True
     gains = discovery.decoded_gains(
         sounds, sounds.cut(emissions, model.steps, True), model.hmms, first
     )
     second = discovery.filtered(sounds, gains, first, N_BEST)
-    scores = templates.distance_scores(sounds, gains, second, between, model.phones)
+    scores = templates.distance_scores(sounds, gains, second, between)
     return templates.rescored(sounds, gains, second, scores, DISTANCE_WEIGHT)
 
 

@@ -6,9 +6,7 @@ import torch
 from torch import Tensor
 
 from capt import hmm
-from capt.acoustic.gaussian_model import GaussianModel
-from capt.acoustic.phone_models import expand
-from capt.acoustic.transforms import Teachers
+from capt.acoustic import GaussianModel, Teachers, expand
 from capt.learner import mllr
 from capt.learner.tree import Tree
 

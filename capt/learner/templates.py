@@ -2,18 +2,13 @@
 
 import numpy as np
 
-from capt.languages.phones import COLUMN, Phones
 from capt.learner.discovery import Decision, decide, rule_gains
 from capt.learner.instances import EDGE, Context, PhoneInstances
 from capt.scoring.alternatives import NONE
 
 
 def distance_scores(
-    sounds: PhoneInstances,
-    gains: np.ndarray,
-    candidates: np.ndarray,
-    distances: np.ndarray,
-    names: Phones,
+    sounds: PhoneInstances, gains: np.ndarray, candidates: np.ndarray, distances: np.ndarray
 ) -> np.ndarray:
     """(R, phones) for each rule, how much farther the sounds that it changes are from what it
     says they were than from what they should have been.
@@ -27,13 +22,13 @@ def distance_scores(
         """
         templates = correct & (sounds.context == sounds.contexts.get(context, -1))
         if not templates.any():
-            templates = correct & (sounds.phone == COLUMN[context[1]])
+            templates = correct & (sounds.phone == sounds.phone_set.column(context[1]))
         return distances[rows][:, templates].mean() if templates.any() else unrelated
 
     scores = np.zeros(candidates.shape)
     for index, said in np.argwhere(sounds.by_context(changed, np.logical_or)):
         rows, own = np.flatnonzero(changed[:, said] & (sounds.context == index)), contexts[index]
-        target = _without(own) if said == NONE else (own[0], names[said], own[2])
+        target = _without(own) if said == NONE else (own[0], sounds.phone_set[said], own[2])
         scores[index, said] = distance(rows, target) - distance(rows, own)
     return scores
 

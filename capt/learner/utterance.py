@@ -5,17 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from torch import Tensor
 
-from capt.acoustic.acoustics import Acoustics
-from capt.alignment.segments import AlignedWord
-from capt.audio import Audio
-from capt.audio.signal import FRAME_RATE
+from capt.acoustic import Acoustics
+from capt.alignment import AlignedWord
+from capt.audio import FRAME_RATE, Audio
 from capt.languages import Script
 from capt.learner.profile import Example
 from capt.result import Tone
 from capt.scoring import pipeline
 from capt.scoring.chunk_scores import score_chunk
 from capt.scoring.model import Model
-from capt.scoring.tones.syllables import syllables
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ def analyse(model: Model, audio: Audio, script: Script, acoustics: Acoustics) ->
         acoustics.log_probs,
         np.concatenate([own.wrong for own in marks]),
         np.concatenate([own.heard for own in marks]),
-        model.tones(syllables(aligned_words, script.words), audio.samples, acoustics.features)
+        model.tones(aligned_words, script.words, audio.samples, acoustics.features)
         if model.tones
         else [],
         audio.origin,

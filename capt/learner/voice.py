@@ -10,10 +10,9 @@ import torch
 from torch import Tensor
 
 from capt import hmm
-from capt.acoustic.transforms import Teachers
-from capt.alignment.networks import text_network
-from capt.alignment.segments import AlignedWord
-from capt.audio.signal import FRAME_RATE
+from capt.acoustic import Teachers
+from capt.alignment import AlignedWord, text_network
+from capt.audio import FRAME_RATE
 from capt.errors import InputError
 from capt.learner.mllr import LEAST_FRAMES_FOR_WEIGHTS
 from capt.learner.profile import Profile
@@ -46,7 +45,7 @@ def weights_from(model: Model, speech: Iterable[tuple[list[AlignedWord], Tensor]
             for aligned in aligned_words if taken < PLENTY * FRAME_RATE else ():
                 taken += aligned.end - aligned.start
                 yield (
-                    text_network([aligned.as_word()]).graph,
+                    text_network([aligned.as_word()], model.phones).graph,
                     frames[aligned.start * steps : aligned.end * steps],
                 )
 
@@ -68,9 +67,9 @@ def opened(model: Model, learner: Profile | str | os.PathLike[str]) -> Profile:
     """A profile, or the one in a file, that is known to be sound and for the model's language."""
     profile = learner if isinstance(learner, Profile) else Profile.load(learner)
     name = "the profile" if isinstance(learner, Profile) else str(learner)
-    if profile.language != model.language:
+    if profile.language != (code := model.language.code):
         raise InputError(
-            f"{name} is for the language {profile.language}, but the model is for {model.language}"
+            f"{name} is for the language {profile.language}, but the model is for {code}"
         )
     sound = all(abs(weight) < LARGEST_WEIGHT for row in profile.weights for weight in row)
     if fits(model, profile):
@@ -81,7 +80,7 @@ def opened(model: Model, learner: Profile | str | os.PathLike[str]) -> Profile:
     named = {own for pattern in profile.patterns for own in (pattern.phone, pattern.heard)}
     for context, tally in profile.tallies.items():
         named |= {*context.split("_"), *tally.heard}
-    if unknown := named - {*model.phones[1:], *"12345#", "", None}:
+    if unknown := named - {*model.phones.names[1:], *"12345#", "", None}:
         raise InputError(f"{name} is damaged: {unknown.pop()!r} is none of the model's sounds")
     if not fits(model, profile):
         with _warning:

@@ -8,11 +8,12 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from capt.acoustic.phone_models import PhoneModels
+from capt import languages
+from capt.acoustic import PhoneModels
 from capt.errors import InputError
 from capt.io import storage
-from capt.languages.phones import INVENTORIES
-from capt.languages.script import Pronunciation
+from capt.languages import PhoneSet, Pronunciation
+from capt.languages.phones import PhoneInfo
 
 KIND = "accent"
 OWN_MODEL = "first-language"  # the subfolder of a pack whose first language's model is not shipped
@@ -36,7 +37,10 @@ class AccentPack:
     def paths(self, unit: str) -> list[tuple[tuple[int, ...], float]]:
         """Equation 3: each rule's columns, which follow the spoken language's, and log weight."""
         rules = self.confusions.get(unit) or self.confusions.get(phone_of(unit), {})
-        first, names = len(INVENTORIES[self.language]), INVENTORIES[self.first_language]
+        first, names = (
+            len(languages.get(self.language).phones),
+            languages.get(self.first_language).phones.names,
+        )
         return [
             (
                 tuple(first + names.index(phone) for phone in own),
@@ -104,6 +108,8 @@ def joined(first: PhoneModels, second: PhoneModels) -> PhoneModels:
     """One set of HMMs, with the second's phones after the first's."""
     if first.states != second.states:
         raise InputError("a first-language pack needs both models to be neural, or both Gaussian")
-    both = PhoneModels(first.phones + second.phones, first.states)
+    both = PhoneModels(
+        PhoneSet([*first.phones.rows, PhoneInfo("SIL", "", ""), *second.phones.rows]), first.states
+    )
     both.transitions = torch.cat([first.transitions, second.transitions])
     return both

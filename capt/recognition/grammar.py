@@ -10,12 +10,9 @@ import numpy as np
 from torch import Tensor
 
 from capt import hmm
-from capt.acoustic.phone_models import PhoneModels, expand
+from capt.acoustic import PhoneModels, expand
 from capt.hmm import EPSILON
-from capt.languages import Word
-from capt.languages.english import letters
-from capt.languages.phones import COLUMN, SILENCE, UNKNOWN
-from capt.languages.script import Part, Pronunciation, bare
+from capt.languages import SILENCE, UNKNOWN, Language, Part, Word, bare
 from capt.recognition.accent import AccentPack, phone_of
 
 BEAM = 120.0  # nats
@@ -36,11 +33,12 @@ class Grammar:
         cls,
         entries: Sequence[Sequence[Word]],
         loop: bool,
+        language: Language,
         hmms: PhoneModels,
         accent: AccentPack | None = None,
     ) -> "Grammar":
         """`hmms` are both languages' if there is an accent."""
-        builder = _Builder(hmms, accent)
+        builder = _Builder(language, hmms, accent)
         ends = [builder.entry(words) for words in entries]
         final = next(builder.fresh)
         for index, end in enumerate(ends):
@@ -64,14 +62,9 @@ class Grammar:
         return Found(tags[tags >= 0].tolist(), path.score)
 
 
-def units(text: str, phones: Pronunciation, whole: bool) -> list[str]:
-    """The phones with their spellings, if they are the `whole` of the written word."""
-    return letters.spelt_phones(text, phones) if whole else [bare(phone) for phone in phones]
-
-
 class _Builder:
-    def __init__(self, hmms: PhoneModels, accent: AccentPack | None) -> None:
-        self.accent, self.phones = accent, len(hmms.phones)
+    def __init__(self, language: Language, hmms: PhoneModels, accent: AccentPack | None) -> None:
+        self.language, self.accent, self.phones = language, accent, len(hmms.phones)
         self.spelt = any(unit != phone_of(unit) for unit in (accent.confusions if accent else ()))
         self.arcs: list[tuple[int, int, int, float, int]] = [(0, 0, SILENCE, 0.0, -1)]
         self.fresh = count(1)
@@ -102,7 +95,8 @@ class _Builder:
     def _part(self, start: int, end: int, part: Part, text: str, whole: bool) -> None:
         for phones in part:
             state = start
-            for unit in units(text, phones, whole and self.spelt):
+            spelt = self.language.spelt_phones(text, phones) if whole and self.spelt else None
+            for unit in spelt or map(bare, phones):
                 key = state, unit
                 if key not in self.after:
                     self.after[key] = self._phone(state, unit)
@@ -119,7 +113,7 @@ class _Builder:
             return end
         paths = self.accent.paths(unit) if self.accent else []
         own = math.log(self.accent.beta) if self.accent and paths else 0.0
-        for columns, weight in [((COLUMN[phone_of(unit)],), own), *paths]:
+        for columns, weight in [((self.language.phones.column(phone_of(unit)),), own), *paths]:
             states = [start, *(next(self.fresh) for _ in columns[1:]), end]
             for at, column in enumerate(columns):
                 self.arcs.append((states[at], states[at + 1], column, weight * (at == 0), -1))

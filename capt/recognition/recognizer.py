@@ -9,22 +9,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from capt import languages as texts
-from capt.acoustic.acoustics import Acoustics
-from capt.acoustic.gaussian import SHARPNESS
-from capt.alignment.networks import decode, free_loop, text_network
+from capt import languages
+from capt.acoustic import SHARPNESS, Acoustics
+from capt.alignment import decode, free_loop, text_network
 from capt.audio import Audio, pitch
 from capt.errors import InputError
 from capt.io import storage
-from capt.languages import Script
-from capt.languages.phones import SILENCE
-from capt.languages.script import Pronunciation
+from capt.languages import SILENCE, Language, Pronunciation, Script, Word
 from capt.recognition.accent import OWN_MODEL, AccentPack, joined, pack_folder, scaled
 from capt.recognition.grammar import Grammar
 from capt.result import Recognition
 from capt.scoring import off_script, pipeline
 from capt.scoring.model import Model
-from capt.scoring.tones.syllables import syllables
 
 # Nats for each word of a loop, in unclear speech and in clear: the best on development speakers.
 PENALTIES = (24.0, 8.0)
@@ -51,7 +47,7 @@ class Recognizer:
             self.homophones[_sounds(script)].append(script)
         hmms = joined(model.hmms, self.first.hmms) if self.first else model.hmms
         words = [script.words for script in self.scripts]
-        grammar = Grammar.of(words, loop, hmms, self.accent)
+        grammar = Grammar.of(words, loop, model.language, hmms, self.accent)
         self.grammars = [grammar.penalised(own) if loop else grammar for own in PENALTIES]
 
     def __call__(self, audio: Audio, acoustics: Acoustics) -> Recognition:
@@ -75,8 +71,9 @@ class Recognizer:
             aligned_words = pipeline.align_words(self.model, words, acoustics).spoken
             if not aligned_words or not self.model.tones:
                 return 0.0
-            spoken = syllables(aligned_words, words)
-            tones = self.model.tones(spoken, audio.samples, acoustics.features, contour())
+            tones = self.model.tones(
+                aligned_words, words, audio.samples, acoustics.features, contour()
+            )
             return sum(tone.score for tone in tones)
 
         for at, script in enumerate(said):
@@ -103,20 +100,21 @@ def _sounds(script: Script) -> tuple[Pronunciation, ...]:
 def open_pack(model: Model, l1: str) -> tuple[AccentPack, Model]:
     """The pack, and the model of its first language."""
     folder = pack_folder(l1)
+    # First, as a model may bring the language whose phones the pack names.
+    first = Model.load(folder / OWN_MODEL) if (folder / OWN_MODEL).is_dir() else None
     accent = AccentPack.load(folder)
-    if accent.language != model.language:
-        raise InputError(f"the pack {l1} is for speaking {accent.language}, not {model.language}")
-    own = folder / OWN_MODEL
-    return accent, Model.load(own if own.is_dir() else storage.SHIPPED / accent.first_language)
+    if accent.language != (code := model.language.code):
+        raise InputError(f"the pack {l1} is for speaking {accent.language}, not {code}")
+    return accent, first or Model.load(storage.SHIPPED / accent.first_language)
 
 
-def _scripts(entries: Sequence[str], loop: bool, language: str) -> list[Script]:
+def _scripts(entries: Sequence[str], loop: bool, language: Language) -> list[Script]:
     """Blank lines are passed over. For a loop, a line may hold several words."""
     scripts = {}
     for number, line in enumerate(entries, 1):
         for entry in filter(None, _ENTRY.findall(line) if loop else [line.strip()]):
             try:
-                scripts[entry] = texts.parse(entry, language)
+                scripts[entry] = languages.parse(entry, language)
             except InputError as error:
                 raise InputError(f"line {number}, {entry[:40]!r}: {error}") from None
     if not scripts:
@@ -126,17 +124,19 @@ def _scripts(entries: Sequence[str], loop: bool, language: str) -> list[Script]:
     return list(scripts.values())
 
 
-def confidence_in(model: Model, words: Sequence[texts.Word], acoustics: Acoustics) -> float:
+def confidence_in(model: Model, words: Sequence[Word], acoustics: Acoustics) -> float:
     """From how much worse the words fit than any phones do, and from the gate's view of them."""
     reading = pipeline.match_words(model, words, acoustics)
     if reading is None:
         return 0.0
     cues = reading.cues
     other_text = (
-        float(model.gate(cues)) if model.gate else 10.0 * off_script.hardly_matches(cues) - 7
+        float(model.off_script(cues))
+        if model.off_script
+        else 10.0 * off_script.hardly_matches(cues) - 7
     )
     networks = (
-        text_network([word for word in words if not word.foreign]).graph,
+        text_network([word for word in words if not word.foreign], model.phones).graph,
         free_loop(len(model.phones)),
     )
     forced, free = (decode(own, model.hmms, acoustics.emissions).score for own in networks)

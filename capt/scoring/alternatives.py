@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from capt import hmm
-from capt.languages.phones import SILENCE
+from capt.languages import SILENCE
 
 NONE = SILENCE  # in a slot's posterior, the column for "no sound here"
 CHANGE, INSERTION, PAUSE_FRAME = 3.0, 4.0, 0.5  # costs in nats

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from capt.languages.phones import MANDARIN, Phones
+from capt.languages import Mandarin, PhoneSet
 from capt.scoring.alternatives import NONE
 from capt.scoring.detector import Detections, Detector
 from capt.scoring.features import NATIVE_MARGIN, NATIVE_OVERALL, ODDS, PhoneFeatures, collate
@@ -24,7 +24,7 @@ PLAINLY = 4.0  # nats by which a wrong sound must be likelier than an added one
 class ChunkScores:
     """The scorers' view of one stretch of P phones in W spoken words."""
 
-    names: Phones  # of the columns
+    names: PhoneSet  # of the columns
     grade: np.ndarray  # (P,)
     wrong: np.ndarray  # (P,) log odds past the threshold
     heard: np.ndarray  # (P,) the column of what was said instead
@@ -36,7 +36,7 @@ class ChunkScores:
 
 def score_chunk(
     feats: PhoneFeatures,
-    names: Phones,
+    names: PhoneSet,
     norms: Norms,
     grader: Grader | None,
     detector: Detector | None,
@@ -76,9 +76,9 @@ def _beside(sounds: Tensor, feats: PhoneFeatures) -> Tensor:
     return torch.stack([gaps[:-1], gaps[1:]], 1).eq(feats.added[..., None]).any(2)
 
 
-def leniency(feats: PhoneFeatures, names: Phones) -> Tensor:
+def leniency(feats: PhoneFeatures, names: PhoneSet) -> Tensor:
     """In nats. A Mandarin syllable on its own is heard much less surely than one among others."""
-    return LONE_SYLLABLE * (names == MANDARIN) * (feats.part.max() == 0)
+    return LONE_SYLLABLE * (names is Mandarin.phones) * (feats.part.max() == 0)
 
 
 def with_plain_hearing(feats: PhoneFeatures, wrong: Tensor, heard: Tensor) -> tuple[Tensor, Tensor]:

@@ -5,17 +5,16 @@ They need only native speech. `emissions` is always (T, phones * states), Gaussi
 
 from collections.abc import Sequence
 from math import nan
-from typing import Any
 
 import numpy as np
+from rapidfuzz.distance import Levenshtein
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from capt import hmm
-from capt.acoustic.phone_models import PhoneModels, expand
-from capt.alignment.networks import decode, one_of
-from capt.alignment.segments import Segment
-from capt.languages.script import bare
+from capt.acoustic import PhoneModels, expand
+from capt.alignment import Segment, decode, one_of
+from capt.languages import PhoneSet, bare
 from capt.scoring import norms as native
 from capt.scoring.norms import Norms, Parts
 
@@ -30,7 +29,7 @@ def segment_likelihoods(
 ) -> tuple[np.ndarray, np.ndarray]:
     """(N,) each segment's best path under its own phone (1), and under the best of all phones."""
     frames = pad_sequence([emissions[s.start : s.end] for s in segments], batch_first=True)
-    phones = native.columns(segments).tolist()
+    phones = native.columns(segments, hmms.phones).tolist()
     graphs = {p: hmms.graph(expand(one_of((p,)), hmms.states)) for p in set(phones)}
     anything = hmms.graph(expand(one_of(tuple(range(len(hmms.phones)))), hmms.states))
     own, best = (
@@ -50,9 +49,11 @@ def local_average(scores: np.ndarray, lengths: np.ndarray) -> float:
     return _mean(scores / lengths)
 
 
-def segment_posteriors(log_posteriors: Tensor, segments: Sequence[Segment]) -> np.ndarray:
+def segment_posteriors(
+    log_posteriors: Tensor, segments: Sequence[Segment], phone_set: PhoneSet
+) -> np.ndarray:
     """(6): from (T, phones), each segment's sum for its own phone (N,)."""
-    frames, phones = log_posteriors.numpy(), native.columns(segments)
+    frames, phones = log_posteriors.numpy(), native.columns(segments, phone_set)
     return np.array(
         [frames[s.start : s.end, p].sum() for s, p in zip(segments, phones, strict=True)]
     )
@@ -60,18 +61,18 @@ def segment_posteriors(log_posteriors: Tensor, segments: Sequence[Segment]) -> n
 
 def recognition_accuracy(expected: Sequence[str], recognised: Sequence[str]) -> float:
     """One less the substitutions, deletions and insertions for each expected phone."""
-    return 1 - edit_distance(expected, recognised) / len(expected)
+    return 1 - Levenshtein.distance(expected, recognised) / len(expected)
 
 
 def duration_log_probs(norms: Norms, segments: Sequence[Segment], rate: float) -> np.ndarray:
     """(N,) the terms of (8), with lengths normalised by the rate of speech as in (9)."""
     return norms.duration.numpy()[
-        native.columns(segments), native.bins(native.lengths(segments) * rate)
+        native.columns(segments, norms.phones), native.bins(native.lengths(segments) * rate)
     ]
 
 
 def syllabic_timing(norms: Norms, segments: Sequence[Segment]) -> float:
-    return _mean(norms.period.numpy()[native.bins(native.syllable_periods(segments))])
+    return _mean(norms.period.numpy()[native.bins(native.syllable_periods(segments, norms.phones))])
 
 
 def recognise(hmms: PhoneModels, norms: Norms, emissions: Tensor) -> list[str]:
@@ -97,7 +98,7 @@ def machine_scores(
     kept = inner if inner.any() and not near_silence else np.ones_like(inner)
     own, best = segment_likelihoods(hmms, emissions, segments)
     heard = kept & np.isfinite(own)  # a phone can be too short for its HMM
-    posteriors = segment_posteriors(hmms.posteriors(emissions), segments)
+    posteriors = segment_posteriors(hmms.posteriors(emissions), segments, hmms.phones)
     durations = duration_log_probs(norms, segments, rate or native.rate_of_speech(segments))
     expected = [bare(segment.phone) for segment in segments]
     return {
@@ -110,15 +111,6 @@ def machine_scores(
         "word_duration_score": _mean(norms.word_log_probs(parts)[kept]),
         "syllabic_timing": syllabic_timing(norms, segments),
     }
-
-
-def edit_distance(first: Sequence[Any], second: Sequence[Any]) -> int:
-    row = list(range(len(second) + 1))
-    for i, a in enumerate(first, 1):
-        above, row = row, [i]
-        for j, b in enumerate(second):
-            row.append(min(above[j] + (a != b), above[j + 1] + 1, row[j] + 1))
-    return row[-1]
 
 
 def _mean(values: np.ndarray) -> float:

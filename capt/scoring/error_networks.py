@@ -6,12 +6,9 @@ from dataclasses import replace
 import numpy as np
 from torch import Tensor
 
-from capt.acoustic.phone_models import PhoneModels
-from capt.alignment.networks import Choice, Network, decode, text_network
-from capt.alignment.segments import AlignedWord
-from capt.languages import Word
-from capt.languages.phones import COLUMN
-from capt.languages.script import bare
+from capt.acoustic import PhoneModels
+from capt.alignment import AlignedWord, Choice, Network, decode, text_network
+from capt.languages import Word, bare
 from capt.scoring.alternatives import NONE
 from capt.scoring.chunk_scores import ChunkScores
 from capt.scoring.error_rules import Rules
@@ -21,7 +18,7 @@ ERROR_COST = 8.0  # nats by which an error must fit better than the right sound
 
 
 def error_network(words: Sequence[Word], rules: Rules, cost: float = ERROR_COST) -> Network:
-    return text_network(words, rules.instead, rules.added, cost)
+    return text_network(words, rules.phones, rules.instead, rules.added, cost)
 
 
 def network_errors(network: Network, hmms: PhoneModels, emissions: Tensor) -> list[Choice]:
@@ -49,7 +46,7 @@ def with_expected_errors(
             network, hmms, emissions[aligned.start * steps : aligned.end * steps]
         ):
             row = first + sum(map(len, aligned.parts[: error.part])) + error.position
-            said = COLUMN[error.said] if error.said else NONE
+            said = rules.phones.column(error.said) if error.said else NONE
             gap = (row, 0) if row == first else (row - 1, 1)
             if error.expected and wrong[row] <= 0:
                 wrong[row], heard[row] = JUST_FLAGGED, said

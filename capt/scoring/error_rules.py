@@ -2,20 +2,17 @@
 
 import os
 import re
+import unicodedata
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from capt import languages
 from capt.errors import InputError
 from capt.io.files import read_text
-from capt.languages.phones import CONSONANTS, VOWELS
-from capt.languages.script import Pronunciation, bare
+from capt.languages import Language, PhoneSet, Pronunciation, bare
 
-SHIPPED = Path(__file__).parent / "rules"
 NOTHING, EDGE = "NOTHING", "EDGE"
-_SOUNDS = {name: [name] for name in (*VOWELS, *CONSONANTS)}
-_GROUPS = _SOUNDS | {"VOWEL": list(VOWELS), "CONSONANT": list(CONSONANTS)}
-_CHANGES = _GROUPS | {NOTHING: [NOTHING]}
-_CONTEXTS = _GROUPS | {EDGE: [EDGE]}
 
 
 @dataclass(frozen=True)
@@ -35,25 +32,25 @@ class Rule:
 @dataclass(frozen=True)
 class Rules:
     rules: tuple[Rule, ...]
+    phones: PhoneSet
 
     @classmethod
-    def load(cls, source: str | os.PathLike[str], encoding: str | None = None) -> "Rules":
+    def load(cls, source: str | os.PathLike[str], language: Language) -> "Rules":
         """A file, or the code of a first language that has shipped rules, such as "zh"."""
-        shipped = {path.stem: path for path in SHIPPED.glob("*.txt")}
-        path = shipped.get(source, Path(source)) if isinstance(source, str) else Path(source)
+        files = language.rules_folder.glob("*.txt") if language.rules_folder else ()
+        path = next((file for file in files if file.stem == source), Path(source))
+        if source in languages.SHIPPED and not path.exists():
+            raise InputError(f"capt ships no rules for {source} speakers' {language.name}")
         rules = []
-        for number, line in enumerate(read_text(path, encoding).splitlines(), 1):
+        for number, line in enumerate(read_text(path).splitlines(), 1):
             try:
-                rules += (
-                    [_parse(own)]
-                    if (own := re.sub(r"(^|\s)#\s.*|^\s*#.*", "", line).strip())
-                    else []
-                )
+                if rule := re.sub(r"(^|\s)#\s.*|^\s*#.*", "", line).strip():
+                    rules.append(_parse(rule, language))
             except ValueError as error:
                 raise InputError(f"{path}, line {number}: {error}") from None
         if not rules:
             raise InputError(f"{path} holds no rules")
-        return cls(tuple(rules))
+        return cls(tuple(rules), language.phones)
 
     def instead(self, phones: Pronunciation, position: int) -> list[str | None]:
         """What may replace a phone; None if it may be dropped, as a word's only one may not."""
@@ -70,19 +67,22 @@ class Rules:
         return [None if said == NOTHING else said for said in dict.fromkeys(found) if said != own]
 
 
-def _parse(line: str) -> Rule:
+def _parse(line: str, language: Language) -> Rule:
     match = re.fullmatch(r"([^/]+?)(?:[-–—=]+>|→|\uf0e0)([^/]+)(?:/([^_]*)_+([^_]*))?", line)
     if not match or not (match[1].strip(" ,\t") and match[2].strip(" ,\t")):
         raise ValueError(f"{line!r} is not `expected -> said` or `expected -> said / left _ right`")
-    changes = [_names(match[side], _CHANGES) for side in (1, 2)]
-    return Rule(changes[0], changes[1], _names(match[3], _CONTEXTS), _names(match[4], _CONTEXTS))
+    words = (NOTHING, NOTHING, EDGE, EDGE)
+    return Rule(*map(partial(_phones, language), match.groups(""), words))
 
 
-def _names(field: str | None, known: dict[str, list[str]]) -> tuple[str, ...]:
-    names = []
-    for name in filter(None, (piece.strip() for piece in (field or "").split(","))):
-        if bare(name.upper()) not in known:
-            words = ", ".join(word.lower() for word in known if word not in _SOUNDS)
-            raise ValueError(f"{name!r} is not one ARPAbet sound, nor one of {words}")
-        names += known[bare(name.upper())]
-    return tuple(names)
+def _phones(language: Language, field: str, word: str) -> tuple[str, ...]:
+    """The phones that a field lists. Beside their names and classes, it may hold `word`."""
+    phones, found = language.phones, []
+    known = {"VOWEL": phones.vowels, "CONSONANT": phones.consonants, word: [word]}
+    known |= {phone: [phone] for phone in phones.names[1:]}
+    for name in filter(None, map(str.strip, unicodedata.normalize("NFD", field).split(","))):
+        if not (meant := known.get(bare(name)) or known.get(bare(name).upper())):
+            classes = f"vowel, consonant, {word.lower()}"
+            raise ValueError(f"{name!r} is not one sound of {language.name}, nor one of {classes}")
+        found += meant
+    return tuple(found)

@@ -1,7 +1,7 @@
 """Everything that the learned scorers see of a stretch of speech, one row for each phone."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,10 +10,9 @@ import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
-from capt.acoustic.acoustics import Acoustics
-from capt.alignment.segments import AlignedWord, Alignment, Segment
-from capt.languages import Word
-from capt.languages.phones import COLUMN, SILENCE, is_vowel
+from capt.acoustic import Acoustics
+from capt.alignment import AlignedWord, Alignment, Segment
+from capt.languages import SILENCE, PhoneSet, Word
 from capt.scoring.alternatives import NONE, slot_posteriors
 
 LONGEST_CHUNK = 64  # phones; about the longest sentence that experts rated
@@ -66,14 +65,15 @@ def phone_features(
     alignment: Alignment,
     words: Sequence[Word],
     acoustics: Acoustics,
+    phones: PhoneSet,
 ) -> PhoneFeatures:
     """For one stretch of a recording."""
     features, log_probs = acoustics.features, acoustics.log_probs
     parts = [part for aligned in aligned_words for part in aligned.parts]
     segments = [segment for part in parts for segment in part]
-    columns = [[COLUMN[segment.phone] for segment in part] for part in parts]
+    columns = [[phones.column(segment.phone) for segment in part] for part in parts]
     frames = slice(aligned_words[0].start, aligned_words[-1].end)
-    sounding = _sounding(segments, log_probs)
+    sounding = _sounding(segments, log_probs, phones)
     spans = [slice(*span) for aligned in aligned_words for span in _spans(aligned)]
     slots = slot_posteriors(columns, [log_probs[span][sounding[span]] for span in spans])
     slot, before, after = (
@@ -88,10 +88,10 @@ def phone_features(
     encoded = torch.from_numpy(weights) @ features[frames].flatten(1).float()
     return PhoneFeatures(
         phone=torch.from_numpy(own),
-        stress=torch.tensor([stress for part in parts for stress in _stresses(part)]),
+        stress=torch.tensor([stress for part in parts for stress in _stresses(part, phones)]),
         part=torch.repeat_interleave(torch.tensor([len(part) for part in parts])),
         fit=torch.from_numpy(np.concatenate(fit, axis=1)).float(),
-        timing=torch.tensor(_timing(aligned_words, alignment, words)),
+        timing=torch.tensor(_timing(aligned_words, alignment, words, phones)),
         posterior=torch.from_numpy(posterior),
         native=torch.from_numpy(native),
         slot=torch.from_numpy(slot).float(),
@@ -105,11 +105,11 @@ def _spans(aligned: AlignedWord) -> list[tuple[int, int]]:
     return list(pairwise(cuts))
 
 
-def _sounding(segments: list[Segment], log_probs: Tensor) -> np.ndarray:
+def _sounding(segments: list[Segment], log_probs: Tensor, phones: PhoneSet) -> np.ndarray:
     """(T,) false in a break inside a vowel, as a deep third tone has."""
     silent, sounding = log_probs.numpy()[:, SILENCE] > -0.1, np.ones(len(log_probs), bool)
     for segment in segments:
-        if is_vowel(segment.phone):
+        if phones.is_vowel(segment.phone):
             inner = slice(segment.start + 1, max(segment.end - 1, 0))
             sounding[inner] = ~silent[inner]
     return sounding
@@ -170,20 +170,16 @@ def _second_opinion(own: np.ndarray, posterior: np.ndarray, native: np.ndarray) 
     return np.stack(columns, axis=1)
 
 
-def _stresses(part: list[Segment]) -> list[int]:
-    single = sum(is_vowel(segment.phone) for segment in part) < 2
-    return [
-        0
-        if not is_vowel(s.phone)
-        else 1
-        if single or not s.phone[-1].isdigit()
-        else 2 + int(s.phone[-1])
-        for s in part
-    ]
+def _stresses(part: list[Segment], phones: PhoneSet) -> Iterator[int]:
+    """The codes of `PhoneFeatures.stress` for one spoken word."""
+    is_single = sum(phones.is_vowel(segment.phone) for segment in part) < 2
+    for phone in (segment.phone for segment in part):
+        has_digit = phone[-1].isdigit() and not is_single
+        yield 2 + int(phone[-1]) if has_digit else int(phones.is_vowel(phone))
 
 
 def _timing(
-    aligned_words: list[AlignedWord], alignment: Alignment, words: Sequence[Word]
+    aligned_words: list[AlignedWord], alignment: Alignment, words: Sequence[Word], phones: PhoneSet
 ) -> list[list[float]]:
     segments = [segment for aligned in aligned_words for segment in aligned.segments]
     pauses, extras = [0] * (len(segments) + 1), [0] * (len(segments) + 1)
@@ -200,7 +196,7 @@ def _timing(
             pauses[at] = min(pauses[at], NATURAL_PAUSE)
     rows: list[list[float]] = []
     for part in (part for aligned in aligned_words for part in aligned.parts):
-        vowels = [False, *(is_vowel(segment.phone) for segment in part), False]
+        vowels = [False, *(phones.is_vowel(segment.phone) for segment in part), False]
         for k, segment in enumerate(part):
             i, length = len(rows), segment.end - segment.start
             rows.append(

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from capt.acoustic.head import LayerMix
+from capt.acoustic import LayerMix
 from capt.scoring.features import FITS, STRESSES, TIMINGS, PhoneFeatures
 
 WORD_ASPECTS = ("accuracy", "stress", "total")

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 from torch import Tensor
 
-from capt.acoustic.phone_models import PhoneModels
-from capt.alignment.segments import AlignedWord, Alignment, Segment
-from capt.audio.signal import FRAME_RATE
+from capt.acoustic import PhoneModels
+from capt.alignment import AlignedWord, Alignment, Segment
+from capt.audio import FRAME_RATE
 from capt.scoring.classical import SCORES, machine_scores
 from capt.scoring.norms import Norms, rate_of_speech
 

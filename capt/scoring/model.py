@@ -9,19 +9,25 @@ from typing import Any
 
 from torch import Tensor, nn
 
-from capt.acoustic.acoustics import Acoustics
-from capt.acoustic.encoder import Encoder, EncoderSpec
-from capt.acoustic.gaussian import SHARPNESS
-from capt.acoustic.gaussian_model import GaussianModel
-from capt.acoustic.head import FLOOR, Head
+from capt import languages
+from capt.acoustic import (
+    FLOOR,
+    SHARPNESS,
+    Acoustics,
+    Encoder,
+    EncoderSpec,
+    GaussianModel,
+    Head,
+    PhoneModels,
+    Teachers,
+    load_encoder,
+)
 from capt.acoustic.onnx import OnnxEncoder
-from capt.acoustic.phone_models import PhoneModels
-from capt.acoustic.pretrained import load_encoder
-from capt.acoustic.transforms import Teachers
-from capt.alignment.graphs import Costs
+from capt.alignment import Costs
 from capt.errors import InputError
 from capt.io import storage
-from capt.languages.phones import INVENTORIES, SILENCE, Phones
+from capt.io.files import write_file
+from capt.languages import SILENCE, Language, PhoneSet, lexicon
 from capt.scoring.calibration import Calibration
 from capt.scoring.detector import Detector
 from capt.scoring.grader import Grader
@@ -30,17 +36,9 @@ from capt.scoring.off_script import OffScriptClassifier
 from capt.scoring.tones.judge import Tones
 
 KIND = "pronunciation"
-PARTS = (
-    "head",
-    "gaussians",
-    "norms",
-    "teachers",
-    "calibration",
-    "detector",
-    "gate",
-    "grader",
-    "tones",
-)
+# Each optional part, by the name that it has in a model's folder.
+PARTS = {name: name for name in "head gaussians norms teachers calibration detector".split()}
+PARTS |= {"gate": "off_script", "grader": "grader", "tones": "tones"}
 
 
 @dataclass
@@ -49,7 +47,7 @@ class Model:
 
     encoder: Encoder
     gaussians: GaussianModel
-    language: str
+    language: Language
     costs: Costs
     head_hmms: PhoneModels
     norms: Norms
@@ -57,22 +55,22 @@ class Model:
     teachers: Teachers | None = None
     calibration: Calibration | None = None  # stands in for the grader's sentence scores
     detector: Detector | None = None
-    gate: OffScriptClassifier | None = None
+    off_script: OffScriptClassifier | None = None
     grader: Grader | None = None
     tones: Tones | None = None
     name: str = ""
 
     @classmethod
     def around(
-        cls, encoder: Encoder, gaussians: GaussianModel, language: str, costs: Costs
+        cls, encoder: Encoder, gaussians: GaussianModel, language: Language, costs: Costs
     ) -> "Model":
         """A model with nothing learned but its Gaussians."""
-        phones = INVENTORIES[language]
-        return cls(encoder, gaussians, language, costs, PhoneModels(phones, 1), Norms(len(phones)))
+        phones = language.phones
+        return cls(encoder, gaussians, language, costs, PhoneModels(phones, 1), Norms(phones))
 
     @property
-    def phones(self) -> Phones:
-        return INVENTORIES[self.language]
+    def phones(self) -> PhoneSet:
+        return self.language.phones
 
     @property
     def hmms(self) -> PhoneModels:
@@ -136,26 +134,26 @@ class Model:
     def save(self, folder: Path, onnx: dict[str, Any] | None = None) -> None:
         """A frozen encoder is stored by name alone. With `onnx`, its settings, any encoder is."""
         config = {
-            "language": self.language,
+            "language": self.language.code,
             "phones": " ".join(self.phones),
             "encoder": asdict(self.encoder.spec),
             "costs": asdict(self.costs),
-            **{name: part.settings for name in PARTS if (part := getattr(self, name))},
+            **{name: part.settings for name, part in self._parts().items()},
         }
         learned = self._learned()
         if onnx:
             config |= {"onnx": onnx, "encoder": asdict(self.encoder.spec) | {"frozen": True}}
-            learned = nn.ModuleDict(
-                {name: own for name, own in learned.items() if name != "encoder"}
-            )
+            learned = nn.ModuleDict({k: part for k, part in learned.items() if k != "encoder"})
+        for name, content in self.language.files().items():
+            write_file(folder / name, content)
         storage.write_folder(folder, KIND, config, learned.state_dict())
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str], without: Sequence[str] = ()) -> "Model":
         with storage.open_folder(folder, KIND) as (config, weights):
             config |= dict.fromkeys(without)
-            language, phones = config["language"], tuple(config["phones"].split())
-            if phones != INVENTORIES.get(language):
+            language = _language(config["language"], Path(folder))
+            if config["phones"].split() != list(language.phones):
                 raise InputError(f"{folder} is for a set of phones that this capt does not have")
             spec = EncoderSpec(**config["encoder"])
             encoder = (
@@ -167,9 +165,9 @@ class Model:
                 encoder,
                 language=language,
                 costs=Costs(**config["costs"]),
-                head_hmms=PhoneModels(phones, 1),
+                head_hmms=PhoneModels(language.phones, 1),
                 name=Path(folder).resolve().name,
-                **_parts(config, encoder, phones),
+                **_new_parts(config, encoder, language),
             )
             # A part that the config no longer names is left out, so that one can be switched off.
             learned = model._learned().eval()
@@ -178,19 +176,30 @@ class Model:
             )
         return model
 
+    def _parts(self) -> dict[str, Any]:
+        parts = {name: getattr(self, attribute) for name, attribute in PARTS.items()}
+        return {name: part for name, part in parts.items() if part is not None}
+
     def _learned(self) -> nn.ModuleDict:
-        parts = {name: getattr(self, name) for name in PARTS}
-        parts["head_hmms"] = self.head_hmms if self.head else None
-        parts["encoder"] = None if self.encoder.spec.frozen else self.encoder
-        return nn.ModuleDict({name: part for name, part in parts.items() if part is not None})
+        hmms = {"head_hmms": self.head_hmms} if self.head else {}
+        encoder = {} if self.encoder.spec.frozen else {"encoder": self.encoder}
+        return nn.ModuleDict(self._parts() | hmms | encoder)
 
 
-def _parts(config: dict[str, Any], encoder: Encoder, phones: Phones) -> dict[str, Any]:
+def _language(code: str, folder: Path) -> Language:
+    if code in languages.SHIPPED:
+        return languages.get(code)
+    return languages.from_dictionary(code, folder / lexicon.DICTIONARY, folder / lexicon.PHONES)
+
+
+def _new_parts(config: dict[str, Any], encoder: Encoder, language: Language) -> dict[str, Any]:
+    """The parts that a config names, with their sizes but not yet their weights."""
+    phones = language.phones
     shape = len(encoder.spec.layers), encoder.width
     makers: dict[str, tuple[Any, ...]] = {
         "head": (Head, *shape, len(phones)),
         "gaussians": (GaussianModel, *shape, phones),
-        "norms": (Norms, len(phones)),
+        "norms": (Norms, phones),
         "teachers": (Teachers,),
         "calibration": (Calibration,),
         "detector": (Detector, len(phones)),
@@ -201,4 +210,4 @@ def _parts(config: dict[str, Any], encoder: Encoder, phones: Phones) -> dict[str
     named = [name for name in PARTS if config.get(name) is not None]
     if not {"gaussians", "norms"} <= set(named):
         raise ValueError("it needs Gaussians and norms")
-    return {name: makers[name][0](*makers[name][1:], **config[name]) for name in named}
+    return {PARTS[name]: makers[name][0](*makers[name][1:], **config[name]) for name in named}

@@ -11,10 +11,9 @@ import torch
 from torch import Tensor, nn
 
 from capt import hmm
+from capt.alignment import Segment
 from capt.alignment.networks import grammar_loop
-from capt.alignment.segments import Segment
-from capt.languages.phones import COLUMN, SILENCE, is_vowel
-from capt.languages.script import bare
+from capt.languages import SILENCE, PhoneSet, bare
 
 Parts = Sequence[Sequence[Segment]]  # the phones of each spoken word
 
@@ -33,8 +32,8 @@ def lengths(segments: Sequence[Segment]) -> np.ndarray:
     return np.array([segment.end - segment.start for segment in segments])
 
 
-def columns(segments: Sequence[Segment]) -> np.ndarray:
-    return np.array([COLUMN[segment.phone] for segment in segments])
+def columns(segments: Sequence[Segment], phones: PhoneSet) -> np.ndarray:
+    return np.array([phones.column(segment.phone) for segment in segments])
 
 
 def flat(parts: Parts) -> list[Segment]:
@@ -65,14 +64,14 @@ def word_keys(parts: Parts) -> np.ndarray:
     )
 
 
-def syllable_periods(segments: Sequence[Segment]) -> np.ndarray:
+def syllable_periods(segments: Sequence[Segment], phones: PhoneSet) -> np.ndarray:
     """The times between the centres of vowels with no pause between them, over their mean."""
     periods: list[float] = []
     previous = None
     for before, segment in zip([None, *segments], segments, strict=False):
         if before and before.end != segment.start:
             previous = None
-        if is_vowel(segment.phone):
+        if phones.is_vowel(segment.phone):
             centre = (segment.start + segment.end) / 2
             periods += [] if previous is None else [centre - previous]
             previous = centre
@@ -89,8 +88,9 @@ class Norms(nn.Module):
     typical: Tensor  # (P,) the median log posterior of a native's phone
     lowest: Tensor  # (P,) and the value that only a few in a hundred fall under
 
-    def __init__(self, size: int, words: int = 0) -> None:
+    def __init__(self, phones: PhoneSet, words: int = 0) -> None:
         super().__init__()
+        self.phones, size = phones, len(phones)
         shapes = {"bigram": (size, size), "duration": (size, BINS), "share": (size, BINS)}
         shapes |= {"word_share": (words, BINS)}
         for name, shape in shapes.items():
@@ -110,7 +110,7 @@ class Norms(nn.Module):
     def word_log_probs(self, parts: Parts) -> np.ndarray:
         """(N,) of each phone's share of its word; an unfamiliar word backs off to the phone."""
         keys, shares, known = word_keys(parts), bins(word_shares(parts)), self.word_key.numpy()
-        log_probs = self.share.numpy()[columns(flat(parts)), shares]
+        log_probs = self.share.numpy()[columns(flat(parts), self.phones), shares]
         familiar = np.isin(keys, known)
         log_probs[familiar] = self.word_share.numpy()[
             known.searchsorted(keys[familiar]), shares[familiar]
@@ -122,12 +122,14 @@ class Norms(nn.Module):
     ) -> None:
         """From native readings, their speakers' rates, and every phone's mean log posterior."""
         sentences = [flat(parts) for parts in readings]
-        phone = np.concatenate([columns(own) for own in sentences])
+        phone = np.concatenate([columns(own, self.phones) for own in sentences])
         inner = np.concatenate([away_from_silence(own) for own in sentences])
         scaled = np.concatenate([lengths(own) * r for own, r in zip(sentences, rates, strict=True)])
         shares = bins(np.concatenate([word_shares(parts) for parts in readings]))
-        pairs = np.array([pair for own in sentences for pair in pairwise(_with_silences(own))])
-        periods = bins(np.concatenate([syllable_periods(own) for own in sentences]))
+        pairs = np.array(
+            [pair for own in sentences for pair in pairwise(_with_silences(own, self.phones))]
+        )
+        periods = bins(np.concatenate([syllable_periods(own, self.phones) for own in sentences]))
         self.bigram = _distributions(pairs[:, 0], pairs[:, 1], self.bigram.shape)
         self.duration = _distributions(phone[inner], bins(scaled)[inner], self.duration.shape)
         self.share = _distributions(phone[inner], shares[inner], self.share.shape)
@@ -149,12 +151,12 @@ class Norms(nn.Module):
         self.word_share = torch.tensor(np.reshape(rows, (-1, BINS))).float().log().log_softmax(1)
 
 
-def _with_silences(segments: Sequence[Segment]) -> Iterator[int]:
+def _with_silences(segments: Sequence[Segment], phones: PhoneSet) -> Iterator[int]:
     time = -1
     for segment in segments:
         if segment.start != time:
             yield SILENCE
-        yield COLUMN[segment.phone]
+        yield phones.column(segment.phone)
         time = segment.end
     yield SILENCE
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from capt.alignment.segments import Alignment
-from capt.languages.phones import SILENCE
+from capt.alignment import Alignment
+from capt.languages import SILENCE
 from capt.scoring.features import PhoneFeatures
 
 CUES = 11

@@ -1,6 +1,6 @@
 """The way from a recording, as the acoustic model hears it, and its script to a result."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import groupby
 from math import inf
@@ -10,29 +10,28 @@ from typing import Literal, NamedTuple
 import numpy as np
 from torch import Tensor
 
-from capt import languages as texts
-from capt.acoustic.acoustics import Acoustics
-from capt.alignment.align import align
-from capt.alignment.segments import AlignedWord, Alignment
+from capt.acoustic import Acoustics
+from capt.alignment import AlignedWord, Alignment, align
+from capt import result
+from capt.languages import Word
 from capt.audio import Audio
-from capt.languages import Script
-from capt.languages.phones import SILENCE
-from capt.learner.instances import instances_of
-from capt.learner.patterns import expectations
-from capt.learner.profile import Pattern
-from capt.result import Result, Scores, Word
+from capt.languages import SILENCE, Script
+from capt.result import Result, Scores
 from capt.scoring import measures, off_script, quality, verdicts
 from capt.scoring.chunk_scores import score_chunk
 from capt.scoring.error_networks import with_expected_errors
 from capt.scoring.error_rules import Rules
 from capt.scoring.features import PhoneFeatures, chunks, phone_features
 from capt.scoring.model import Model
-from capt.scoring.tones.syllables import syllables
 
 SHORTEST_WORD = 0.15  # seconds
 CLOSE_CALL = 3.0  # nats past the gate, within which it may still be a very weak reading
 OFF_SCRIPT = 9.0  # the most that its total can then be
 CLEAR = -0.8  # the Gaussians' log posterior of the head's phones: natives -0.55, learners -1.3
+
+
+# A chunk's words -> (P, phones) nats in favour of the errors that this learner is known to make.
+Expectations = Callable[[list[AlignedWord]], Tensor]
 
 
 class Match(NamedTuple):
@@ -49,24 +48,31 @@ def assess(
     script: Script,
     acoustics: Acoustics,
     rules: Rules | None = None,
-    patterns: Sequence[Pattern] = (),
+    expectations: Expectations | None = None,
 ) -> Result:
     speech, too_short = off_script.has_speech(acoustics.log_probs), audio.duration < SHORTEST_WORD
     match = None if too_short else match_script(model, script, acoustics, CLOSE_CALL)
     status: Literal["ok", "no_speech", "off_script"] = "ok"
     if match:
-        scores, measured, words = _judge(model, audio, script, acoustics, match, rules, patterns)
+        scores, measured, words = _judge(
+            model, audio, script, acoustics, match, rules, expectations
+        )
         if match.refused:
             status, scores = "off_script", replace(scores, total=min(scores.total, OFF_SCRIPT))
     else:
         status = "off_script" if speech or (too_short and audio.samples.any()) else "no_speech"
         zero = 0.0 if model.grader or model.calibration else None
         scores, measured = Scores(0.0, 0.0, zero, zero, 0.0), dict.fromkeys(measures.NAMES)
-        words = [verdicts.omitted_word(word, model.grader is not None) for word in script.words]
+        words = [
+            verdicts.omitted_word(word, model.language, model.grader is not None)
+            for word in script.words
+        ]
     measured["snr"] = quality.signal_to_noise(audio, acoustics.log_probs) if speech else None
     warnings = quality.notices(audio, measured["snr"], speech)
     duration = round(audio.duration, 3)
-    return Result(model.language, script.text, status, duration, scores, measured, words, warnings)
+    return Result(
+        model.language.code, script.text, status, duration, scores, measured, words, warnings
+    )
 
 
 def match_script(
@@ -80,18 +86,22 @@ def match_script(
         return None
     cues = match.cues
     odds = (
-        float(model.gate(cues)) if model.gate else inf if off_script.hardly_matches(cues) else -inf
+        float(model.off_script(cues))
+        if model.off_script
+        else inf
+        if off_script.hardly_matches(cues)
+        else -inf
     )
     return None if odds > leeway else match._replace(refused=odds > 0)
 
 
-def match_words(model: Model, words: Sequence[texts.Word], acoustics: Acoustics) -> Match | None:
+def match_words(model: Model, words: Sequence[Word], acoustics: Acoustics) -> Match | None:
     """Align the words and phone_features the evidence on them; None if none of them was said."""
     alignment = align_words(model, words, acoustics)
     pieces = chunks(alignment.spoken, words)
     if not pieces:
         return None
-    feats = [phone_features(piece, alignment, words, acoustics) for piece in pieces]
+    feats = [phone_features(piece, alignment, words, acoustics, model.phones) for piece in pieces]
     cues = off_script.cues(alignment, feats, sum(not w.foreign for w in words), acoustics.log_probs)
     return Match(alignment, pieces, feats, cues)
 
@@ -101,7 +111,7 @@ def is_clear(acoustics: Acoustics) -> bool:
     return bool(acoustics.gaussian_log_probs.gather(1, best)[best != SILENCE].mean() > CLEAR)
 
 
-def align_words(model: Model, words: Sequence[texts.Word], acoustics: Acoustics) -> Alignment:
+def align_words(model: Model, words: Sequence[Word], acoustics: Acoustics) -> Alignment:
     """In clear native-like speech, a short word that cannot be heard was really left out."""
     costs = replace(model.costs, skip_margins=()) if is_clear(acoustics) else model.costs
     return align(acoustics.log_probs, model.phones, words, costs)
@@ -114,9 +124,9 @@ def _judge(
     acoustics: Acoustics,
     match: Match,
     rules: Rules | None,
-    patterns: Sequence[Pattern],
-) -> tuple[Scores, dict[str, float | None], list[Word]]:
-    spoken: list[Word] = []
+    expectations: Expectations | None,
+) -> tuple[Scores, dict[str, float | None], list[result.Word]]:
+    spoken: list[result.Word] = []
     sentences, raw, sizes = [], [], [len(own.phone) for own in match.feats]
     for aligned_words, feats in zip(match.chunks, match.feats, strict=True):
         raw.append(
@@ -124,23 +134,18 @@ def _judge(
                 aligned_words, model.hmms, model.norms, acoustics.emissions, model.steps
             )
         )
-        contexts = [sound.context for sound in instances_of(aligned_words)] if patterns else []
-        favour = expectations(patterns, contexts, len(model.phones)) if patterns else None
+        favour = expectations(aligned_words) if expectations else None
         scored = score_chunk(feats, model.phones, model.norms, model.grader, model.detector, favour)
         if rules:
             scored = with_expected_errors(
                 scored, aligned_words, rules, model.hmms, acoustics.emissions, model.steps
             )
-        spoken += verdicts.spoken_words(aligned_words, script.words, scored)
+        spoken += verdicts.spoken_words(aligned_words, script.words, scored, model.language)
         sentences.append(scored.sentence)
-    if model.language == "zh":
-        said = syllables(match.alignment.spoken, script.words)
-        tones = (
-            model.tones(said, audio.samples, acoustics.features)
-            if model.tones
-            else [None] * len(said)
-        )
-        spoken = list(map(verdicts.with_tone, spoken, (own.readings for own in said), tones))
+    if model.tones:
+        tones = model.tones(match.alignment.spoken, script.words, audio.samples, acoustics.features)
+        written = (script.words[aligned.index or 0] for aligned in match.alignment.spoken)
+        spoken = list(map(verdicts.with_tone, spoken, written, tones))
     if model.calibration and not model.grader:
         sentences = list(model.calibration(raw).numpy())
     accuracy, fluency, prosody, total = np.average(sentences, axis=0, weights=sizes)
@@ -154,7 +159,9 @@ def _judge(
         verdicts.optional(prosody),
         verdicts.points(100 * len(spoken) / sum(not word.foreign for word in script.words)),
     )
-    words = verdicts.in_order(spoken, match.alignment, script.words, model.grader is not None)
+    words = verdicts.in_order(
+        spoken, match.alignment, script.words, model.language, model.grader is not None
+    )
     return scores, measures.of_reading(match.alignment, raw, sizes), words
 
 

@@ -5,9 +5,9 @@ import math
 import torch
 from torch import Tensor
 
-from capt.audio import RATE, Audio
-from capt.audio.signal import frame_levels, speech_level
-from capt.languages.phones import SILENCE
+from capt.audio import RATE, Audio, speech_level
+from capt.audio.signal import frame_levels
+from capt.languages import SILENCE
 from capt.result import Notice
 
 CLIPPED = 0.005  # share of samples

@@ -7,13 +7,9 @@ from typing import Literal
 import numpy as np
 
 from capt import result
-from capt.alignment.align import phones_between
-from capt.alignment.segments import AlignedWord, Alignment, Segment
-from capt.audio.signal import FRAME_RATE
-from capt.languages import Word
-from capt.languages.english import letters
-from capt.languages.phones import ipa
-from capt.languages.script import Syllable, bare
+from capt.alignment import AlignedWord, Alignment, Segment, phones_between
+from capt.audio import FRAME_RATE
+from capt.languages import Language, Word, bare
 from capt.scoring.alternatives import NONE
 from capt.scoring.chunk_scores import ChunkScores
 
@@ -26,14 +22,14 @@ WORD_FLOOR = 62.0  # what a word can keep when one of its phones scores 0
 
 
 def spoken_words(
-    aligned_words: list[AlignedWord], words: Sequence[Word], scored: ChunkScores
+    aligned_words: list[AlignedWord], words: Sequence[Word], scored: ChunkScores, language: Language
 ) -> Iterator[result.Word]:
     row = part = 0
     for aligned in aligned_words:
         assert aligned.index is not None
         word, rows = words[aligned.index], range(row, row + len(aligned.segments))
         phones, ceiling = _phones(aligned, rows, scored)
-        phones = _with_letters(phones, word)
+        phones = _with_letters(phones, word, language)
         accuracy, stress, total = scored.word[part : part + len(aligned.parts)].mean(0)
         most = WORD_FLOOR + (100 - WORD_FLOOR) * ceiling / 100
         total, accuracy = points(min(total, most)), points(min(accuracy, most))
@@ -41,20 +37,18 @@ def spoken_words(
         faulty = accuracy < FAILED or any(phone.status != "ok" for phone in phones)
         times = seconds(aligned.start), seconds(aligned.end)
         status: Literal["ok", "mispronounced"] = "mispronounced" if faulty else "ok"
-        yield result.Word(word.text, word.span, status, *times, scores, phones, word.guessed)
+        spoken = result.Word(word.text, word.span, status, *times, scores, phones, word.guessed)
+        said = word.syllables_said(tuple(segment.phone for segment in aligned.segments))
+        yield replace(spoken, pinyin=f"{said[0].base}{said[0].tone}") if said else spoken
         row, part = rows.stop, part + len(aligned.parts)
 
 
-def with_tone(
-    word: result.Word, readings: Sequence[Syllable], tone: result.Tone | None
-) -> result.Word:
+def with_tone(word: result.Word, written: Word, tone: result.Tone) -> result.Word:
     """A tone is half of a syllable, and a wrong one fails it."""
-    reading = next(
-        (r for r in readings if tone and tone.expected in (*r.spoken, r.tone)), readings[0]
-    )
+    said = written.syllables_said(tuple(p.phone for p in word.phones if p.status != "inserted"))
+    reading = next((r for r in said if tone.expected in (*r.spoken, r.tone)), said[0])
     word = replace(word, pinyin=f"{reading.base}{reading.tone}", tone=tone)
-    if tone is None or word.scores.total is None:
-        return word
+    assert word.scores.total is not None
     most = word.scores.total if tone.status == "ok" else min(word.scores.total, WRONG_TONE)
     score = points(min(most, (word.scores.total + tone.score) / 2))
     status = word.status if tone.status == "ok" else "mispronounced"
@@ -82,7 +76,9 @@ def _phones(
                 _ceiling(scored.added[row, side]),
             )
             phones.append(
-                result.Phone(name, ipa(name), "inserted", name, points(score), None, None)
+                result.Phone(
+                    name, scored.names.ipa(name), "inserted", name, points(score), None, None
+                )
             )
             spans.append((time, time))
 
@@ -90,7 +86,9 @@ def _phones(
     for row, segment in zip(rows, aligned.segments, strict=True):
         ceiling = _ceiling(scored.wrong[row])
         lowest, score = min(lowest, ceiling), points(min(scored.grade[row], ceiling))
-        phone = result.Phone(bare(segment.phone), ipa(segment.phone), "ok", None, score, None, None)
+        phone = result.Phone(
+            bare(segment.phone), scored.names.ipa(segment.phone), "ok", None, score, None, None
+        )
         if scored.wrong[row] > 0 or score < FAILED:
             heard = scored.names[scored.heard[row]] if scored.heard[row] != NONE else None
             phone = replace(phone, status="substituted" if heard else "deleted", heard=heard)
@@ -100,9 +98,9 @@ def _phones(
     return _timed(phones, spans, aligned), lowest
 
 
-def _with_letters(phones: list[result.Phone], word: Word) -> list[result.Phone]:
+def _with_letters(phones: list[result.Phone], word: Word, language: Language) -> list[result.Phone]:
     expected = [at for at, phone in enumerate(phones) if phone.status != "inserted"]
-    spans = letters.align(word.text, tuple(phones[at].phone for at in expected))
+    spans = language.letters(word.text, tuple(phones[at].phone for at in expected))
     for at, (start, end) in zip(expected, spans or (), strict=False):
         span = (word.span[0] + start, word.span[0] + end)
         phones[at] = replace(phones[at], letters=word.text[start:end], span=span)
@@ -136,7 +134,11 @@ def _timed(
 
 
 def in_order(
-    spoken: list[result.Word], alignment: Alignment, words: Sequence[Word], graded: bool
+    spoken: list[result.Word],
+    alignment: Alignment,
+    words: Sequence[Word],
+    language: Language,
+    graded: bool,
 ) -> list[result.Word]:
     """Every written word in the text's order, with the extra ones where they were said."""
     found = {
@@ -150,12 +152,14 @@ def in_order(
     extra, ordered = alignment.extra[::-1], []
     for index, word in enumerate(words):
         if index not in found:
-            ordered.append(omitted_word(word, graded))
+            ordered.append(omitted_word(word, language, graded))
             continue
         while extra and extra[-1].start < found[index][0].start:
-            ordered.append(_inserted_word(extra.pop(), alignment, words, graded))
+            ordered.append(_inserted_word(extra.pop(), alignment, words, language, graded))
         ordered.append(found[index][1])
-    return ordered + [_inserted_word(aligned, alignment, words, graded) for aligned in extra[::-1]]
+    return ordered + [
+        _inserted_word(aligned, alignment, words, language, graded) for aligned in extra[::-1]
+    ]
 
 
 def _foreign_word(word: Word, aligned: AlignedWord | None) -> result.Word:
@@ -167,11 +171,14 @@ def _foreign_word(word: Word, aligned: AlignedWord | None) -> result.Word:
     )
 
 
-def omitted_word(word: Word, graded: bool) -> result.Word:
+def omitted_word(word: Word, language: Language, graded: bool) -> result.Word:
     if word.foreign:
         return _foreign_word(word, None)
-    phones = [result.Phone(bare(p), ipa(p), "deleted", None, 0.0, None, None) for p in word.phones]
-    phones = _with_letters(phones, word)
+    phones = [
+        result.Phone(bare(p), language.phones.ipa(p), "deleted", None, 0.0, None, None)
+        for p in word.phones
+    ]
+    phones = _with_letters(phones, word, language)
     scores = result.WordScores(0.0, 0.0, 0.0 if graded else None)
     omitted = result.Word(word.text, word.span, "omitted", None, None, scores, phones, word.guessed)
     if not word.syllables:
@@ -182,7 +189,11 @@ def omitted_word(word: Word, graded: bool) -> result.Word:
 
 
 def _inserted_word(
-    aligned: AlignedWord, alignment: Alignment, words: Sequence[Word], graded: bool
+    aligned: AlignedWord,
+    alignment: Alignment,
+    words: Sequence[Word],
+    language: Language,
+    graded: bool,
 ) -> result.Word:
     """A repeat is named by its word, and other speech by its sounds."""
     sounds = [
@@ -193,7 +204,7 @@ def _inserted_word(
     phones = [
         result.Phone(
             bare(s.phone),
-            ipa(s.phone),
+            language.phones.ipa(s.phone),
             "inserted",
             bare(s.phone),
             0.0,

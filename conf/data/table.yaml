@@ -1,6 +1,7 @@
 # Your own well-pronounced recordings: anything that `capt batch` reads, Kaldi directories too.
 path: ${data_root}
 language: en
+dictionary: null  # for a language that capt does not ship: its words in IPA; see docs/languages.md
 corpora:
   own:
     reader:

@@ -15,7 +15,7 @@ from capt.acoustic.whisper import WhisperEncoder
 from capt.app.export.encoder import EncoderGraph
 from capt.app.export.scorer import OUTPUTS, ScorerGraph
 from capt.assessor import model_folder
-from capt.audio.signal import HOP
+from capt.audio import HOP
 from capt.errors import InputError
 from capt.io.files import write_file
 from capt.scoring.model import Model
@@ -27,8 +27,8 @@ SCORER = "scorer.onnx"
 def write(name: str, language: str | None, out: Path, int8: bool) -> None:
     source = model_folder(name)
     model = Model.load(source)
-    if language not in (None, model.language):
-        raise InputError(f"--lang is {language}, but {name} is a model for {model.language}")
+    if language not in (None, model.language.code):
+        raise InputError(f"--lang is {language}, but {name} is a model for {model.language.code}")
     if not isinstance(model.encoder, WhisperEncoder):
         raise InputError(
             f"only a model with a Whisper encoder on torch can be exported, and {name} has none"

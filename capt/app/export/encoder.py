@@ -7,7 +7,8 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from capt.acoustic.whisper import MEL_FLOOR, WhisperEncoder
-from capt.audio.signal import HOP, SPEECH_LEVEL
+from capt.audio import HOP
+from capt.audio.signal import SPEECH_LEVEL
 
 
 class EncoderGraph(nn.Module):

@@ -9,11 +9,11 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from capt.acoustic.acoustics import Acoustics
-from capt.alignment.align import PHONE_COST
-from capt.alignment.graphs import Costs
+from capt.acoustic import Acoustics
+from capt.alignment import Costs
+from capt.alignment.search import PHONE_COST
 from capt.app.export.searches import NEVER, free_phones, slot_posteriors, viterbi
-from capt.languages.phones import SILENCE
+from capt.languages import SILENCE
 from capt.scoring.alternatives import NONE
 from capt.scoring.features import PhoneFeatures
 

@@ -3,11 +3,9 @@
 import torch
 from torch import Tensor, nn
 
-from capt.acoustic.acoustics import Acoustics
-from capt.acoustic.head import FLOOR
+from capt.acoustic import FLOOR, Acoustics
 from capt.app.export.evidence import Text, align, gather
-from capt.audio.signal import FRAME_RATE
-from capt.languages.phones import is_vowel
+from capt.audio import FRAME_RATE
 from capt.scoring import verdicts
 from capt.scoring.alternatives import NONE
 from capt.scoring.chunk_scores import leniency, with_plain_hearing
@@ -26,7 +24,7 @@ class ScorerGraph(nn.Module):
         self.parts = nn.ModuleList(
             filter(None, (model.head, model.gaussians, model.detector, model.grader))
         )
-        self.register_buffer("vowel", torch.tensor([is_vowel(phone) for phone in model.phones]))
+        self.register_buffer("vowel", torch.tensor([*map(model.phones.is_vowel, model.phones)]))
 
     def forward(
         self, features: Tensor, phones: Tensor, stresses: Tensor, words: Tensor

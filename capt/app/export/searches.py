@@ -5,7 +5,7 @@ from torch import Tensor
 from torch._higher_order_ops.scan import scan
 from torch.nn import functional as F
 
-from capt.languages.phones import SILENCE
+from capt.languages import SILENCE
 from capt.scoring.alternatives import CHANGE, INSERTION, LEAST, NONE, PAUSE_FRAME
 
 NEVER = -1e9

@@ -9,6 +9,7 @@ import numpy as np
 import uvicorn
 
 import capt
+from capt import languages
 from capt.app.server.guard import Policy
 from capt.app.server.routes import make_app
 from capt.errors import InputError
@@ -42,7 +43,7 @@ class Listener:
 
     def serve(self, assessors: list[capt.Assessor], policy: Policy) -> None:
         for assessor in assessors:  # so that the first request does not wait for the kernels
-            assessor.score(SAMPLE, {"en": "Hello", "zh": "你好"}[assessor.language])
+            assessor.score(SAMPLE, languages.get(assessor.language).examples[0][1])
         host, port = self.socket.getsockname()[:2]
         config = uvicorn.Config(
             make_app(assessors, policy), log_level="warning", server_header=False

@@ -8,13 +8,13 @@ from typing import Any
 
 from capt.errors import InputError
 from capt.io import charsets
+from capt.languages import PIN
 from capt.result import Phone, Result, Word
 
 PATH = "/speech/recognition/conversation/cognitiveservices/v1"
 HEADER = "Pronunciation-Assessment"
 TICKS = 10_000_000  # in a second
 MISPRONOUNCED = 60
-_PIN = re.compile(r"\[([^\[\]]*)\]\([^()]*\)")
 STATUSES = {"ok": "Success", "no_speech": "InitialSilenceTimeout", "off_script": "NoMatch"}
 CHOICES = {  # the default first
     "GradingSystem": ("FivePoint", "HundredMark"),
@@ -74,7 +74,7 @@ def reply(result: Result, settings: Settings) -> dict[str, Any]:
     said = [word for word in words if word.start is not None]
     # A Mandarin number has an entry for each of its syllables.
     once = {word.span or word.start: word.text.lower() for word in said}
-    lexical, shown = " ".join(once.values()), _PIN.sub(r"\1", result.text)
+    lexical, shown = " ".join(once.values()), re.sub(PIN, r"\1", result.text)
     marks: dict[str, float | None] = {"AccuracyScore": scores.accuracy}
     if settings.has("Dimension"):
         marks |= {

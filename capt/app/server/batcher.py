@@ -7,8 +7,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import capt
-from capt import audio
-from capt import languages as text
+from capt import audio, languages
 from capt.app.batch import score_each
 from capt.assessor import BATCH_SECONDS
 
@@ -54,7 +53,7 @@ class Batcher:
 
 def _decoded(request: Request) -> list[tuple[Request, audio.Audio]]:
     try:
-        text.parse(request.text, request.assessor.language)
+        languages.parse(request.text, request.assessor.language)
         return [(request, audio.load(request.audio))]
     except Exception as error:  # whatever it is, it is this request's alone
         request.result.set_exception(error)

@@ -31,7 +31,7 @@ _FORM = {
     "properties": {
         "audio": _FILE,
         "text": {"type": "string"},
-        "lang": {"type": "string", "enum": ["en", "zh"]},
+        "lang": {"type": "string"},
     },
 }
 ASSESS = {

@@ -2,29 +2,31 @@
 
 from typing import Any
 
+from capt import languages
 from capt.app import report, wording
-from capt.languages.articulation import advice
+from capt.languages import Language
 from capt.result import Result, Word
 
 
 def view(result: Result) -> dict[str, Any]:
-    whole = result.to_dict()
+    whole, language = result.to_dict(), languages.get(result.language)
     notes = [wording.UNSCORED[result.status]] if result.status != "ok" else []
     return {
         **{name: whole[name] for name in ("language", "text", "status", "scores")},
+        "unit": language.unit,
         "notes": notes + [warning.message for warning in result.warnings],
         "pieces": [
-            _word(piece, word) if word else {"text": piece}
+            _word(piece, word, language) if word else {"text": piece}
             for piece, word in wording.pieces(result)
         ],
     }
 
 
-def _word(piece: str, word: Word) -> dict[str, Any]:
+def _word(piece: str, word: Word, language: Language) -> dict[str, Any]:
     tone = word.tone if word.tone and word.tone.pitch else None
     sounds = [
         {
-            "symbol": wording.symbol(p.phone, p.ipa),
+            "symbol": language.symbol(p.phone, p.ipa),
             "score": p.score,
             "status": p.status,
             "band": wording.band(p.score),
@@ -40,22 +42,24 @@ def _word(piece: str, word: Word) -> dict[str, Any]:
         "start": word.start,
         "end": word.end,
         "sounds": sounds if word.status in ("ok", "mispronounced") else [],
-        "remarks": _remarks(word),
+        "remarks": _remarks(word, language),
         "pitch": tone
         and {
             "own": report.pitch_path(tone.pitch),
             "target": report.pitch_path(tone.target),
-            "tone": wording.tone_name(tone.expected),
+            "tone": language.quoted(str(tone.expected)),
             "status": tone.status,
         },
     }
 
 
-def _remarks(word: Word) -> list[tuple[str, str]]:
+def _remarks(word: Word, language: Language) -> list[tuple[str, str]]:
     """Each with how to mend it, where there is a way."""
     ways = {
-        wording.remark(p): advice(p.phone, p.heard) for p in word.phones if p.status != "inserted"
+        wording.remark(p, language): language.advice(p.phone, p.heard)
+        for p in word.phones
+        if p.status != "inserted"
     }
     if word.tone:
-        ways[wording.tone_remark(word.tone)] = advice(str(word.tone.expected))
-    return [(remark, ways.get(remark, "")) for remark in wording.remarks(word)]
+        ways[wording.tone_remark(word.tone, language)] = language.advice(str(word.tone.expected))
+    return [(remark, ways.get(remark, "")) for remark in wording.remarks(word, language)]

@@ -16,7 +16,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 import capt
-from capt import languages as text
+from capt import languages
 from capt.app import workers
 from capt.app.server import azure, openapi, practice
 from capt.app.server.batcher import Batcher
@@ -50,6 +50,7 @@ def make_app(assessors: list[capt.Assessor], policy: Policy) -> FastAPI:
     app.post(azure.PATH, openapi_extra=openapi.AZURE)(assess_as_azure)
     app.get("/healthz")(health)
     app.post("/page/assess", include_in_schema=False)(assess_for_page)
+    app.get("/page/examples", include_in_schema=False)(examples)
     app.get("/", include_in_schema=False)(page)
     app.mount("/page", StaticFiles(directory=PAGE))
     for kind in (HTTPException, InputError, ClientDisconnect):
@@ -89,6 +90,12 @@ async def assess_for_page(request: Request) -> Response:
     return Json(practice.view(await _assessed_form(request)))
 
 
+async def examples(request: Request) -> Response:
+    return Json(
+        [one for code in request.app.state.assessors for one in languages.get(code).examples]
+    )
+
+
 async def page() -> Response:
     return FileResponse(PAGE / "index.html", headers={"Content-Security-Policy": PAGE_POLICY})
 
@@ -98,13 +105,13 @@ async def _assessed_form(request: Request) -> capt.Result:
     data, words, language = form.file("audio"), form.text("text"), form.text("lang")
     known = list(request.app.state.assessors)
     assessor = _assessor(
-        request, language or (known[0] if len(known) == 1 else text.language_of(words))
+        request, language or (known[0] if len(known) == 1 else languages.language_of(words))
     )
     return await request.app.state.batcher.score(assessor, data, words)
 
 
 def _assessor(request: Request, language: str) -> capt.Assessor:
-    assessors, code = request.app.state.assessors, text.language_named(language)
+    assessors, code = request.app.state.assessors, languages.language_named(language)
     if code not in assessors:
         raise InputError(
             f"this server has no model for the language {language[:20]!r}; "

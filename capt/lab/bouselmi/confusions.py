@@ -3,8 +3,8 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from capt.alignment.segments import Segment
-from capt.languages.script import Pronunciation
+from capt.alignment import Segment
+from capt.languages import Pronunciation
 from capt.recognition.accent import Confusions, phone_of
 
 LEAST_SPELT = 20  # a spelling seen less often than this keeps its phone's rules

@@ -14,7 +14,6 @@ from capt import hmm
 from capt.lab.run import Run
 from capt.languages.english import dictionary
 from capt.languages.english.letters import COPIES, SYMBOLS, Letters, chain, observations, spans_of
-from capt.languages.phones import COLUMN, ENGLISH
 
 Batch = tuple[list[str], Tensor, Tensor]  # words with equally many phones; (B, T) symbols; (B, P)
 
@@ -42,7 +41,9 @@ def _batches() -> Iterator[Batch]:
     for word in sorted(dictionary.entries(), key=len):
         for phones in dictionary.lookup(word) if re.fullmatch(f"[{SYMBOLS}]+", word) else ():
             if len(phones) <= COPIES * len(word):
-                by_size[len(phones)].append((word, [COLUMN[phone] for phone in phones]))
+                by_size[len(phones)].append(
+                    (word, [dictionary.PHONES.column(phone) for phone in phones])
+                )
     for entries in by_size.values():
         for at in range(0, len(entries), 2000):
             words, columns = zip(*entries[at : at + 2000], strict=True)
@@ -52,7 +53,11 @@ def _batches() -> Iterator[Batch]:
 
 def _baum_welch(letters: Letters, batches: list[Batch]) -> float:
     """One round. Returns the log likelihood of an observation before it."""
-    counts, visits, total = torch.full_like(letters.emission, 1e-2), torch.zeros(len(ENGLISH)), 0.0
+    counts, visits, total = (
+        torch.full_like(letters.emission, 1e-2),
+        torch.zeros(len(dictionary.PHONES)),
+        0.0,
+    )
     for words, symbols, phones in batches:
         lengths = [COPIES * len(word) for word in words]
         totals, occupancy, _ = hmm.expected_counts(
@@ -60,9 +65,9 @@ def _baum_welch(letters: Letters, batches: list[Batch]) -> float:
         )
         cells = phones[:, None] * len(SYMBOLS) + symbols[..., None]
         counts += cells.flatten().bincount(occupancy.flatten().double(), len(counts))
-        visits += phones.flatten().bincount(minlength=len(ENGLISH))
+        visits += phones.flatten().bincount(minlength=len(dictionary.PHONES))
         total += float(totals.sum() - letters.stay[phones].logit().sum())
-    frames = counts.view(len(ENGLISH), -1)
+    frames = counts.view(len(dictionary.PHONES), -1)
     letters.emission = frames.log().log_softmax(1).flatten()
     letters.stay = (1 - visits / frames.sum(1)).clamp(0.01, 0.99)
     return total / float(counts.sum())
@@ -78,5 +83,5 @@ def _associations(letters: Letters, batches: list[Batch]) -> dict[str, Counter[s
             for column, (a, b) in zip(
                 columns, spans_of(path.labels.tolist(), len(columns)), strict=True
             ):
-                counts[ENGLISH[column]][word[a:b]] += 1
+                counts[dictionary.PHONES[column]][word[a:b]] += 1
     return counts

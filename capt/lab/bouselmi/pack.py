@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from rapidfuzz.distance import Levenshtein
 from torch import Tensor
 from tqdm import tqdm
 
-from capt.acoustic.gaussian import SHARPNESS
-from capt.acoustic.phone_models import PhoneModels
-from capt.alignment.networks import decode, free_loop, text_network
-from capt.alignment.segments import Segment
+from capt.acoustic import SHARPNESS, PhoneModels
+from capt.alignment import Segment, decode, free_loop, text_network
 from capt.assessor import model_folder
 from capt.errors import InputError
 from capt.io import storage
@@ -24,12 +23,9 @@ from capt.lab.corpora import Recording, fixed_sample
 from capt.lab.run import Run
 from capt.lab.training.acoustic import filled_cache
 from capt.lab.training.data import read_splits, words_of
-from capt.languages import Word
-from capt.languages.phones import SILENCE
-from capt.languages.script import Pronunciation
+from capt.languages import SILENCE, Language, Pronunciation, Word, bare
 from capt.recognition.accent import OWN_MODEL, AccentPack, joined, scaled
-from capt.recognition.grammar import Grammar, units
-from capt.scoring.classical import edit_distance
+from capt.recognition.grammar import Grammar
 from capt.scoring.model import Model
 
 log = logging.getLogger(__name__)
@@ -91,7 +87,7 @@ class ConfusionCounts:
         seen: list[tuple[str, Pronunciation]] = []
         scores = []
         for one in tqdm(speech, "Comparing the languages"):
-            aligned = _aligned(one, pair.hmms[0])
+            aligned = _aligned(one, pair.hmms[0], pair.models[0].language)
             free = [
                 decode(_loop(len(h.phones)), h, x) for h, x in zip(pair.hmms, one[1:], strict=True)
             ]
@@ -113,7 +109,7 @@ class ConfusionCounts:
             confusions(self.seen, setting.alpha, setting.graphemes),
             self.frame_scores,
         )
-        spoken, first = (model.language for model in self.pair.models)
+        spoken, first = (model.language.code for model in self.pair.models)
         return AccentPack(
             spoken, first, rules, setting.beta, round(own - other - setting.handicap, 3)
         )
@@ -124,9 +120,9 @@ def _loop(phones: int) -> Any:
     return free_loop(phones).with_weight(torch.full((phones,), -PHONE_COST))
 
 
-def _aligned(one: ScoredUtterance, hmms: PhoneModels) -> list[Segment]:
+def _aligned(one: ScoredUtterance, hmms: PhoneModels, language: Language) -> list[Segment]:
     """The forced alignment, with each phone named together with its spelling."""
-    network = text_network(one.words)
+    network = text_network(one.words, hmms.phones)
     path = decode(network.graph, hmms, one.own)
     owners = list(
         dict.fromkeys(network.choices[arc][:2] for arc in path.arcs if arc in network.choices)
@@ -134,7 +130,10 @@ def _aligned(one: ScoredUtterance, hmms: PhoneModels) -> list[Segment]:
     segments = []
     for (index, _), part in zip(owners, path.parts(network), strict=True):
         whole = sum(word == index for word, _ in owners) == 1
-        names = units(one.words[index].text, tuple(s.phone for s in part), whole)
+        phones = tuple(segment.phone for segment in part)
+        names = (
+            language.spelt_phones(one.words[index].text, phones) if whole else [*map(bare, phones)]
+        )
         segments += [replace(s, phone=name) for s, name in zip(part, names, strict=True)]
     return segments
 
@@ -166,7 +165,11 @@ class Task:
         accent, hmms, errors, words = self.counts.accent(setting), self.counts.pair.hmms, [], 0
         for entries, speech in self.groups:
             grammar = Grammar.of(
-                list(entries.values()), self.loop, joined(*hmms) if accent else hmms[0], accent
+                list(entries.values()),
+                self.loop,
+                self.counts.pair.models[0].language,
+                joined(*hmms) if accent else hmms[0],
+                accent,
             )
             grammar, names = grammar.penalised(setting.penalty), list(entries)
             for one in speech:
@@ -176,7 +179,9 @@ class Task:
                 heard = " ".join(
                     names[index] for index in grammar.decode(emissions).entries
                 ).split()
-                errors.append(edit_distance([word.text.lower() for word in one.words], heard))
+                errors.append(
+                    Levenshtein.distance([word.text.lower() for word in one.words], heard)
+                )
                 words += len(one.words)
         return 1 - sum(errors) / words, float(np.mean(np.equal(errors, 0)))
 

@@ -9,18 +9,19 @@ from torch.nn.utils.rnn import pad_sequence
 from capt import hmm
 from capt.lab.lee.subjects import Subject
 from capt.lab.metrics import pearson
-from capt.languages import Word
-from capt.languages.phones import COLUMN, SILENCE
+from capt.languages import SILENCE, PhoneSet, Word
 from capt.learner.instances import distances
 
 TEMPLATES, NEAREST = 15, 3  # of each phone
 
 
-def trigram(texts: Iterable[Sequence[Word]], size: int) -> np.ndarray:
+def trigram(texts: Iterable[Sequence[Word]], phones: PhoneSet) -> np.ndarray:
     """(size, size, size) log probabilities, each order backing off to the one below."""
-    counts = np.zeros((size,) * 3)
+    counts = np.zeros((size := len(phones),) * 3)
     for words in texts:
-        row = np.array([SILENCE, SILENCE, *(COLUMN[p] for word in words for p in word.phones)])
+        row = np.array(
+            [SILENCE, SILENCE, *(phones.column(p) for word in words for p in word.phones)]
+        )
         np.add.at(counts, (row[:-2], row[1:-1], row[2:]), 1)
     smoothed = np.full(size, 1 / size)
     for order in (counts.sum((0, 1)), counts.sum(0), counts):

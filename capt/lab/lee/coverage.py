@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from capt.lab.lee.subjects import UNNAMED, Subject
-from capt.languages.phones import Phones
 from capt.learner import discovery
 from capt.learner.instances import Context, distances
 from capt.scoring.model import Model
@@ -23,7 +22,6 @@ class Case:
     """A subject, with all that any setting of the method needs."""
 
     subject: Subject
-    names: Phones
     gains: np.ndarray
     distances: dict[str, np.ndarray]  # by variant
     nearest: dict[str, np.ndarray]
@@ -31,18 +29,16 @@ class Case:
 
     @classmethod
     def of(cls, subject: Subject, model: Model, variants: dict[str, Any]) -> "Case":
-        sounds, names = subject.sounds, model.phones
+        sounds = subject.sounds
         words = sounds.cut(subject.emissions, model.steps, words=True)
-        gains = discovery.decoded_gains(
-            sounds, words, model.hmms, discovery.possible(sounds, names)
-        )
+        gains = discovery.decoded_gains(sounds, words, model.hmms, discovery.possible(sounds))
         between = {
             name: distances(subject.features[kind], gamma)
             for name, (kind, gamma) in variants.items()
         }
-        nearest = {name: discovery.nearest(sounds, own, names) for name, own in between.items()}
+        nearest = {name: discovery.nearest(sounds, own) for name, own in between.items()}
         limits = {name: discovery.threshold(own, SHARES) for name, own in between.items()}
-        return cls(subject, names, gains, between, nearest, limits)
+        return cls(subject, gains, between, nearest, limits)
 
     def first(self, variant: str, step: int) -> np.ndarray:
         return self.nearest[variant] <= self.thresholds[variant][step]
@@ -57,11 +53,11 @@ class Case:
         for (context, said), count in errors.items():
             if by_phone or context in contexts:
                 counts[phones == context[1] if by_phone else contexts[context], said] += count
-        return (counts >= least) & discovery.possible(self.subject.sounds, self.names)
+        return (counts >= least) & discovery.possible(self.subject.sounds)
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.subject.sounds.contexts), len(self.names)
+        return len(self.subject.sounds.contexts), len(self.subject.sounds.phone_set)
 
     def truth(self) -> np.ndarray:
         found, named = np.zeros(self.shape, bool), self.subject.said != UNNAMED

@@ -28,7 +28,7 @@ class System:
         """With no variant of the distances, there is no rescoring."""
         candidates = [sets(case) for case in cases]
         scores = [
-            templates.distance_scores(c.subject.sounds, c.gains, own, c.distances[variant], c.names)
+            templates.distance_scores(c.subject.sounds, c.gains, own, c.distances[variant])
             if variant
             else np.zeros(own.shape)
             for c, own in zip(cases, candidates, strict=True)

@@ -13,8 +13,7 @@ from capt.lab.corpora import Recording
 from capt.lab.lee import subjects
 from capt.lab.lee.subjects import Habit
 from capt.lab.training.data import words_of
-from capt.languages import Script, Word
-from capt.languages.script import bare
+from capt.languages import Script, Word, bare
 from capt.learner.profiling import make_profile
 from capt.scoring.model import Model
 
@@ -58,7 +57,7 @@ def _with_habits(recording: Recording, habits: list[Habit], rng: random.Random) 
 
 def _habits(recordings: list[Recording], model: Model, rng: random.Random) -> list[Habit]:
     counts = Counter(bare(p) for item in recordings for word in words_of(item) for p in word.phones)
-    drawn = subjects.draw_habits(model.phones, 4 * PLANTED, rng)
+    drawn = subjects.draw_habits(model.language, 4 * PLANTED, rng)
     return [own._replace(at_start=False) for own in drawn if counts[own.heard or ""] >= LEAST][
         :PLANTED
     ]

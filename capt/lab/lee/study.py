@@ -18,8 +18,7 @@ from capt.lab.lee.subjects import UNNAMED, LabelledScript
 from capt.lab.run import Run
 from capt.lab.studies import material, models
 from capt.lab.training.data import folds_of, readable, split_corpus, words_of
-from capt.languages.phones import Phones
-from capt.languages.script import bare
+from capt.languages import Language, bare
 from capt.learner.instances import PhoneInstance
 from capt.scoring.model import Model
 
@@ -77,12 +76,12 @@ def _cases(
 
 
 def _simulated(
-    recordings: list[Recording], names: Phones, count: int, habits: int, rng: random.Random
+    recordings: list[Recording], language: Language, count: int, habits: int, rng: random.Random
 ) -> Iterator[list[LabelledScript]]:
     """Learners of the paper's size: a native speaker each, with error patterns of their own."""
     speakers = list(by_speaker(recordings).values())
     for index in range(count):
-        own, drawn = speakers[index % len(speakers)], subjects.draw_habits(names, habits, rng)
+        own, drawn = speakers[index % len(speakers)], subjects.draw_habits(language, habits, rng)
         yield subjects.paper_sized(
             [subjects.planted(r, drawn, rng) for r in rng.sample(own, min(len(own), 150))]
         )
@@ -98,7 +97,7 @@ def _planted(
 ) -> tuple[list[Case], list[Case], Errors]:
     rng, settings = random.Random(run.cfg.seed), run.cfg.study
     labelled, *heard = (
-        list(_simulated(part, model.phones, settings.simulated[name], settings.habits, rng))
+        list(_simulated(part, model.language, settings.simulated[name], settings.habits, rng))
         for name, part in (("train", train), ("dev", dev), ("test", test))
     )
     errors: Errors = Counter()
@@ -248,7 +247,7 @@ def _detection(
         rejection_at_half(curves[name]) for name in ("unsupervised", "unsupervised, rescored")
     )
     grammar, heard = (
-        baselines.trigram(map(words_of, natives), len(model.phones)),
+        baselines.trigram(map(words_of, natives), model.phones),
         [case.subject for case in test],
     )
     free = [

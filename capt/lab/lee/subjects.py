@@ -9,15 +9,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from capt.alignment.networks import decode, text_network
-from capt.alignment.segments import AlignedWord, Segment
+from capt import languages
+from capt.alignment import AlignedWord, Segment, decode, text_network
 from capt.lab.cache import FeatureCache
 from capt.lab.corpora import Recording
-from capt.lab.planting import confusions, with_phones
+from capt.lab.planting import confusable, with_phones
 from capt.lab.training.data import words_of
-from capt.languages import Word
-from capt.languages.phones import COLUMN, INITIALS, Phones, is_vowel
-from capt.languages.script import bare
+from capt.languages import Language, PhoneSet, Word, bare
 from capt.learner import voice
 from capt.learner.instances import PhoneInstances, instances_of
 from capt.scoring.alternatives import NONE
@@ -60,29 +58,30 @@ class Subject:
         return self.marks <= 50
 
 
-def rated(recording: Recording, names: Phones) -> LabelledScript:
+def rated(recording: Recording, names: PhoneSet) -> LabelledScript:
     marks = [mark for word in recording.words for mark in word.phone_scores]
     named = [
         own for word in recording.words for own in word.pronounced or [None] * len(word.phones)
     ]
     expected = [bare(phone) for word in recording.words for phone in word.phones]
     named = [None if own == phone else own for own, phone in zip(named, expected, strict=True)]
-    said = [NONE if own == "" else COLUMN[own] if own in names else UNNAMED for own in named]
+    said = [NONE if own == "" else names.column(own) if own and own in names else UNNAMED for own in named]
     return LabelledScript(recording, list(words_of(recording)), marks, said)
 
 
-def draw_habits(names: Phones, count: int, rng: random.Random) -> list[Habit]:
+def draw_habits(language: Language, count: int, rng: random.Random) -> list[Habit]:
     """As in a class with one first language, a few are common and most are rare."""
-    pool: list[tuple[str, str | None]] = [
-        (phone, heard) for phone, heard in confusions() if phone in names
-    ]
+    names, near = language.phones, confusable(language)
+    pool: list[tuple[str, str | None]] = [(phone, heard) for phone in near for heard in near[phone]]
     pool += [(phone, None) for phone in names if phone in ("HH", "W", "Y", "h", "n", "w")]
     random.Random(0).shuffle(pool)
     habits: dict[str | None, Habit] = {}
     while len(habits) < count:
         ((phone, heard),) = rng.choices(pool, [1 / (rank + 3) for rank in range(len(pool))])
         habits[heard] = Habit(
-            phone, heard, phone not in INITIALS and not is_vowel(phone) and rng.random() < 0.3
+            phone,
+            heard,
+            language.unit == "word" and not names.is_vowel(phone) and rng.random() < 0.3,
         )
     return list(habits.values())
 
@@ -91,26 +90,28 @@ def planted(
     recording: Recording, habits: Sequence[Habit], rng: random.Random, often: float = OFTEN
 ) -> LabelledScript:
     """The text has `phone` where the speaker says `heard`, in at most one place of a word."""
-    words = list(words_of(recording))
+    words, names = list(words_of(recording)), languages.get(recording.language).phones
     said: list[int] = []
     for index, word in enumerate(words):
         phones = [bare(phone) for phone in word.phones]
         truth = [UNNAMED] * len(phones)
-        chances = list(_chances(phones, habits))
+        chances = list(_chances(phones, habits, names))
         if chances and rng.random() < often:
             position, habit = rng.choice(chances)
             changed = slice(position, position + bool(habit.heard))
             phones[changed], truth[changed] = (
                 [habit.phone],
-                [COLUMN[habit.heard] if habit.heard else NONE],
+                [names.column(habit.heard) if habit.heard else NONE],
             )
         words[index], said = with_phones(word, phones), said + truth
     return LabelledScript(recording, words, [100.0 * (own == UNNAMED) for own in said], said)
 
 
-def _chances(phones: list[str], habits: Sequence[Habit]) -> Iterator[tuple[int, Habit]]:
+def _chances(
+    phones: list[str], habits: Sequence[Habit], names: PhoneSet
+) -> Iterator[tuple[int, Habit]]:
     for habit in habits:
-        if habit.heard is None and is_vowel(phones[0]):
+        if habit.heard is None and names.is_vowel(phones[0]):
             yield 0, habit
         places = phones[:1] if habit.at_start else phones
         yield from ((at, habit) for at, phone in enumerate(places) if phone == habit.heard)
@@ -134,7 +135,7 @@ def subject(
     for script in scripts:
         own, network = (
             model.acoustics(cache.get(script.recording), member=member),
-            text_network(script.words),
+            text_network(script.words, model.phones),
         )
         if parts := decode(network.graph, model.hmms, own.emissions).parts(network):
             kept.append(script)
@@ -153,7 +154,7 @@ def subject(
             for x, own in zip(frames, acoustics, strict=True)
         ]
     each = [(i, sound) for i, own in enumerate(aligned_words) for sound in instances_of(own)]
-    sounds = PhoneInstances([sound for _, sound in each], [i for i, _ in each])
+    sounds = PhoneInstances([sound for _, sound in each], [i for i, _ in each], model.phones)
     spectra = [cepstra.get(script.recording).flatten(0, 1).float() for script in kept]
     features = {
         "encoder": sounds.cut(frames, model.gaussians.steps),

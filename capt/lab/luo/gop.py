@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from torch import Tensor
 
-from capt.acoustic.phone_models import PhoneModels
-from capt.alignment.networks import decode, free_loop
-from capt.alignment.segments import Segment
+from capt.acoustic import PhoneModels
+from capt.alignment import Segment, decode, free_loop
 
 
 def goodness_of_pronunciation(

@@ -7,8 +7,7 @@ import torch
 from tqdm import tqdm
 
 from capt import hmm
-from capt.acoustic.phone_models import expand
-from capt.alignment.networks import text_network
+from capt.acoustic import expand
 from capt.assessor import model_folder
 from capt.audio import Audio
 from capt.errors import InputError
@@ -16,7 +15,7 @@ from capt.lab.cache import samples_of
 from capt.lab.corpora import Recording, by_speaker
 from capt.lab.run import Run
 from capt.lab.studies import material, models, speechocean
-from capt.lab.training.data import words_of
+from capt.lab.training.data import network_of
 from capt.learner import voice
 from capt.scoring.model import Model
 
@@ -55,7 +54,7 @@ def _gains(
     model: Model, features: torch.Tensor, item: Recording, means: torch.Tensor
 ) -> list[float]:
     """The rise in the text's log likelihood: under the model's emissions, and its Gaussians'."""
-    network, frames = text_network(words_of(item)).graph, model.gaussians.frames(features)
+    network, frames = network_of(item).graph, model.gaussians.frames(features)
     pairs = [
         (model.hmms, [model.acoustics(features, m).emissions for m in (means, None)]),
         (model.gaussians.hmms, [model.gaussians(frames, m) for m in (means, None)]),

@@ -12,9 +12,8 @@ from matplotlib.figure import Figure
 from torch import Tensor
 from tqdm import tqdm
 
-from capt.acoustic.gaussian_model import GaussianModel
-from capt.acoustic.transforms import Teachers
-from capt.alignment.networks import Network, decode, text_network
+from capt.acoustic import GaussianModel, Teachers
+from capt.alignment import Network, decode
 from capt.lab.cache import FeatureCache
 from capt.lab.corpora import Recording, by_speaker
 from capt.lab.luo import profiles
@@ -23,7 +22,7 @@ from capt.lab.metrics import pearson, precision_and_recall, speaker_means
 from capt.lab.run import Run
 from capt.lab.studies import material, models
 from capt.lab.training import gaussian
-from capt.lab.training.data import read_splits, words_of
+from capt.lab.training.data import network_of, read_splits, words_of
 from capt.learner import mllr
 from capt.learner.teachers import learner_means, learner_weights, tree_of
 from capt.scoring import norms
@@ -71,7 +70,7 @@ def _compare(run: Run, name: str) -> dict[str, Any]:
     observed = gaussian.observed_teachers(model.gaussians, cache, natives, settings.teachers)
     tree = gaussian.class_tree(model.gaussians, max(settings.classes))
     teachers = {k: gaussian.fit_teachers(observed, tree.cut(k)) for k in settings.classes}
-    rules = Rules.load(settings.rules)
+    rules = Rules.load(settings.rules, model.language)
     fitted = _measure(model.gaussians, cache, teachers, training, None, 0.0)
     measured = _measure(model.gaussians, cache, teachers, test, rules, settings.error_cost)
     figures = {condition: _figures(fitted[condition], own) for condition, own in measured.items()}
@@ -110,7 +109,7 @@ def _measure(
         for item in own[1::2]:
             words, frames = words_of(item), model.frames(cache.get(item))
             networks = (
-                text_network(words),
+                network_of(item),
                 error_network(words, rules, cost) if rules else None,
             )
             for condition, mean in means.items():
@@ -143,7 +142,8 @@ def _phones(
     ]
     sentence = ((item.scores or {})["total"], 1 / len(segments), item.speaker)
     return [
-        (c, g, *m, *sentence) for c, g, m in zip(norms.columns(segments), gops, marks, strict=True)
+        (c, g, *m, *sentence)
+        for c, g, m in zip(norms.columns(segments, model.hmms.phones), gops, marks, strict=True)
     ]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from matplotlib.figure import Figure
 
-from capt.audio.signal import FRAME_RATE
+from capt.audio import FRAME_RATE
 from capt.io.files import write_file
 from capt.lab import corpora
 from capt.lab.corpora import Recording

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import capt
+from capt import languages
 from capt.lab import planting
 from capt.lab.corpora import Recording
 from capt.lab.metrics import share
@@ -30,12 +31,12 @@ class Trial:
 
 def measure(scorer: capt.Assessor, recordings: list[Recording], title: str) -> dict[str, float]:
     """The mean of each observation, and how many substitutions were planted."""
-    rng = random.Random(0)
+    rng, language = random.Random(0), languages.get(scorer.language)
     texts = [list(words_of(item)) for item in recordings]
     trials = [
         list(_trials(item, own, texts, rng)) for item, own in zip(recordings, texts, strict=True)
     ]
-    typed = [[planting.as_text(trial.words) for trial in own] for own in trials]
+    typed = [[planting.as_text(trial.words, language) for trial in own] for own in trials]
     seen = defaultdict(list)
     for own, results in zip(
         trials, material.score_texts(scorer, recordings, typed, title), strict=True
@@ -63,7 +64,9 @@ def _trials(
                 if mark >= RIGHT
             ]
             if places and (
-                plant := planting.plant_writable(changed, *rng.choice(places), kind, rng)
+                plant := planting.plant_writable(
+                    changed, *rng.choice(places), kind, languages.get(item.language), rng
+                )
             ):
                 plants.append(plant)
         yield Trial(changed, partial(_phones_found, plants=plants, marks=marks))

@@ -9,7 +9,7 @@ import torch
 from torch import nn
 from tqdm import tqdm
 
-from capt import languages as text
+from capt import languages
 from capt.alignment.omissions import NEVER
 from capt.assessor import model_folder
 from capt.audio import Audio
@@ -28,7 +28,11 @@ def study(run: Run) -> dict[str, Any]:
     results: dict[str, list[Any]] = {name: [] for name in variants}
     for item in tqdm(recordings, "Scoring"):
         acoustics = whole.acoustics(cache.get(item))
-        given = Audio(samples_of(item)), text.parse(item.pinned_text), acoustics
+        given = (
+            Audio(samples_of(item)),
+            languages.parse(item.pinned_text, whole.language),
+            acoustics,
+        )
         for name, model in variants.items():
             results[name].append(pipeline.assess(model, *given))
     return {
@@ -38,12 +42,12 @@ def study(run: Run) -> dict[str, Any]:
 
 
 def _variants(whole: Model) -> Iterator[tuple[str, Model]]:
-    if not (whole.grader and whole.detector and whole.gate):
+    if not (whole.grader and whole.detector and whole.off_script):
         raise InputError(f"the model {whole.name} lacks a grader, a detector or a gate")
-    gate = deepcopy(whole.gate)
+    gate = deepcopy(whole.off_script)
     gate.threshold.fill_(torch.inf)
     costs = replace(whole.costs, skip=NEVER, stop=NEVER, abandon=NEVER, skip_margins=())
-    bare = replace(whole, gate=gate, costs=costs)
+    bare = replace(whole, off_script=gate, costs=costs)
     yield "posteriors", replace(bare, grader=None, detector=None)
     detector = deepcopy(whole.detector)
     detector.thresholds.fill_(torch.inf)
@@ -53,5 +57,5 @@ def _variants(whole: Model) -> Iterator[tuple[str, Model]]:
         grader.members = nn.ModuleList(list(grader.members)[:members])
         yield name, replace(bare, grader=grader, detector=detector)
     yield "detector", bare
-    yield "skipped_words", replace(whole, gate=gate)
+    yield "skipped_words", replace(whole, off_script=gate)
     yield "gate", whole

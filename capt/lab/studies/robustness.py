@@ -12,9 +12,8 @@ from torch import Tensor
 from tqdm import tqdm
 
 import capt
-from capt.audio import RATE, Source
+from capt.audio import RATE, Source, normalise
 from capt.audio.encode import encode
-from capt.audio.signal import normalise
 from capt.lab import augment
 from capt.lab.cache import samples_of
 from capt.lab.corpora import Recording

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import torch
 
-from capt.acoustic.encoder import Encoder, has_bfloat16
-from capt.acoustic.gaussian_model import GaussianModel
-from capt.acoustic.head import Head
+from capt.acoustic import Encoder, GaussianModel, Head
+from capt.acoustic.encoder import has_bfloat16
 from capt.errors import InputError
 from capt.lab import corpora
 from capt.lab.cache import FeatureCache, digest
@@ -16,7 +15,7 @@ from capt.lab.run import Run
 from capt.lab.training.bootstrap import first_alignments
 from capt.lab.training.data import Splits, cut_excerpts, first_labels, folds_of
 from capt.lab.training.head import train_head
-from capt.languages.phones import SILENCE
+from capt.languages import SILENCE
 
 log = logging.getLogger(__name__)
 
@@ -62,8 +61,8 @@ def train_acoustic_model(
     train, dev = ([r for r in part if r.id in aligned] for part in (splits.train, splits.dev))
     if not train:
         raise InputError("every recording is too short for its text")
-    dev += cut_excerpts(dev, aligned, cfg.data.excerpts // 10, gaussians.hmms.phones)
-    train += cut_excerpts(train, aligned, cfg.data.excerpts, gaussians.hmms.phones)
+    dev += cut_excerpts(dev, aligned, cfg.data.excerpts // 10)
+    train += cut_excerpts(train, aligned, cfg.data.excerpts)
     cache = filled_cache(run, encoder, train + dev)
     sources = {item.id: item for item in speech}
     labels = {r.id: first_labels(r, sources, aligned, cache.length(r)) for r in train + dev}

@@ -8,15 +8,14 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from capt.acoustic.gaussian_model import STATES, GaussianModel
-from capt.acoustic.phone_models import expand
-from capt.alignment.graphs import ANY
-from capt.alignment.networks import decode, text_network
+from capt.acoustic import GaussianModel, expand
+from capt.acoustic.gaussian_model import STATES
+from capt.alignment import ANY, decode
 from capt.lab.cache import FeatureCache
 from capt.lab.corpora import Recording, fixed_sample
-from capt.lab.training.data import TRUSTED, words_of
+from capt.lab.training.data import TRUSTED, network_of
 from capt.lab.training.gaussian import baum_welch
-from capt.languages.phones import COLUMN, SILENCE
+from capt.languages import SILENCE
 
 log = logging.getLogger(__name__)
 
@@ -32,10 +31,7 @@ def first_alignments(
     model = deepcopy(native)
     if any(item.words for item in train):  # learners, and their rooms, are new to the model
         chosen = fixed_sample(train, settings.recordings)
-        speech = [
-            (expand(text_network(words_of(r)).graph, STATES), model.frames(cache.get(r)))
-            for r in chosen
-        ]
+        speech = [(expand(network_of(r).graph, STATES), model.frames(cache.get(r))) for r in chosen]
         for _ in tqdm(range(settings.rounds), "Adding learners"):
             baum_welch(model, speech, settings.sharpness)
     found = {}
@@ -50,7 +46,7 @@ def first_alignments(
 def _align(
     model: GaussianModel, item: Recording, frames: Tensor, sharpness: float
 ) -> dict[str, Tensor]:
-    network = text_network(words_of(item))
+    network = network_of(item)
     path = decode(network.graph, model.hmms, sharpness * model(frames))
     labels = torch.full((len(frames),), SILENCE)
     spans: dict[int, list[int]] = {}
@@ -59,7 +55,9 @@ def _align(
             good = (
                 not item.words or item.words[choice.word].phone_scores[choice.position] >= TRUSTED
             )
-            labels[segment.start : segment.end] = COLUMN[segment.phone] if good else ANY
+            labels[segment.start : segment.end] = (
+                model.hmms.phones.column(segment.phone) if good else ANY
+            )
             spans.setdefault(choice.word, [segment.start, 0])[1] = segment.end
     if not spans:
         return {}

@@ -1,8 +1,10 @@
 """The recordings that a model learns from, and their scripts."""
 
+import logging
 import random
 import zlib
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -10,16 +12,17 @@ from hydra.utils import instantiate
 from torch import Tensor
 from torch.nn import functional as F
 
-from capt import languages as text
-from capt.audio import Excerpt
-from capt.audio.signal import FRAME_RATE
+from capt import languages
+from capt.alignment import Network, text_network
+from capt.audio import FRAME_RATE, Excerpt
 from capt.errors import InputError
 from capt.lab.cache import FeatureCache
 from capt.lab.corpora import Recording, fixed_sample, hold_out, hold_out_share, other_voices
 from capt.lab.planting import as_text, with_phones
-from capt.languages import Word
-from capt.languages.phones import SILENCE, UNKNOWN, Phones
+from capt.languages import SILENCE, UNKNOWN, Language, Word
+from capt.languages.lexicon import UnknownWordError
 
+log = logging.getLogger(__name__)
 TRUSTED = 90  # a phone that the experts scored lower is no example of that phone
 CLIPS_EACH, SHORTEST_CLIP, PADDINGS = 8, 7, (0, 0.1, 0.2, 0.3, 0.6)  # a recording; frames; seconds
 
@@ -31,22 +34,36 @@ class Splits:
     test: list[Recording]
 
 
+def language_of_data(data: Any) -> Language:
+    """`data.language`: one that capt ships, or a new one with its `data.dictionary`."""
+    if data.get("dictionary"):
+        return languages.from_dictionary(str(data.language), Path(data.dictionary))
+    if data.language not in languages.SHIPPED:
+        raise InputError(f"the language {data.language} needs data.dictionary, a file of IPA")
+    return languages.get(data.language)
+
+
 def read_splits(data: Any) -> Splits:
-    splits = Splits([], [], [])
-    for corpus in filter(None, data.corpora.values()):
-        own = split_corpus(corpus)
-        train, dev = ([r for r in part if readable(r)] for part in (own.train, own.dev))
+    splits, code = Splits([], [], []), language_of_data(data).code
+    for name, corpus in ((name, corpus) for name, corpus in data.corpora.items() if corpus):
+        parts = split_corpus(corpus, code)
+        if other := next((r.language for r in parts.train if r.language != code), None):
+            raise InputError(f"the corpus {name} is in {other}, but data.language is {code}")
+        train, dev = ([r for r in part if readable(r)] for part in (parts.train, parts.dev))
+        if left_out := len(parts.train) + len(parts.dev) - len(train) - len(dev):
+            log.warning("Leaving out %d recordings of %s, for their unknown words.", left_out, name)
         splits.train.extend(train + other_voices(train, corpus.get("voices", 0)))
         splits.dev.extend(dev)
-        splits.test.extend(own.test)
+        splits.test.extend(parts.test)
     if not splits.train:
         raise InputError("the data holds no recordings to train on")
     return splits
 
 
-def split_corpus(corpus: Any) -> Splits:
+def split_corpus(corpus: Any, language: str = "") -> Splits:
     """By speakers, and then by a share of the remaining speakers' recordings."""
-    rest, test = hold_out(instantiate(corpus.reader), corpus.get("test_speakers", 0))
+    recordings = [replace(r, language=r.language or language) for r in instantiate(corpus.reader)]
+    rest, test = hold_out(recordings, corpus.get("test_speakers", 0))
     rest, dev = hold_out(rest, corpus.get("dev_speakers", 0))
     rest, more_test = hold_out_share(rest, corpus.get("test_share", 0), "test")
     train, more_dev = hold_out_share(rest, corpus.get("dev_share", 0), "dev")
@@ -54,8 +71,11 @@ def split_corpus(corpus: Any) -> Splits:
 
 
 def readable(recording: Recording) -> bool:
-    """Whether all its words are in its own language."""
-    return not any(word.foreign for word in words_of(recording))
+    """Whether all its words are in its language, and in the dictionary if that cannot guess."""
+    try:
+        return not any(word.foreign for word in words_of(recording))
+    except UnknownWordError:
+        return False
 
 
 def folds_of(recordings: list[Recording], members: int) -> dict[str, int]:
@@ -71,9 +91,15 @@ def words_of(recording: Recording, pinned: bool = True) -> tuple[Word, ...]:
     if recording.audio is None:
         return ()
     try:
-        return text.parse(recording.pinned_text if pinned else recording.text).words
+        text = recording.pinned_text if pinned else recording.text
+        return languages.parse(text, recording.language).words
     except InputError as error:
-        raise InputError(f"recording {recording.id}: {error}") from None
+        raise type(error)(f"recording {recording.id}: {error}") from None
+
+
+def network_of(recording: Recording) -> Network:
+    """For its forced alignment."""
+    return text_network(words_of(recording), languages.get(recording.language).phones)
 
 
 def trusted_words(recording: Recording) -> tuple[Word, ...]:
@@ -100,7 +126,7 @@ def sample_frames(cache: FeatureCache, recordings: list[Recording]) -> Tensor:
 
 
 def cut_excerpts(
-    recordings: list[Recording], alignments: dict[str, dict[str, Tensor]], count: int, names: Phones
+    recordings: list[Recording], alignments: dict[str, dict[str, Tensor]], count: int
 ) -> list[Recording]:
     """Clips of a sound or a few words, in silence: the encoder hears those unlike sentences."""
     rng = random.Random(0)
@@ -108,7 +134,7 @@ def cut_excerpts(
     clips = []
     for item in rng.sample(sources, min(len(sources), count // CLIPS_EACH)):
         offset, _, channel = item.excerpt or Excerpt()
-        for (start, end), words in _clips(item, alignments[item.id], rng, names).items():
+        for (start, end), words in _clips(item, alignments[item.id], rng).items():
             excerpt = Excerpt(offset + start / FRAME_RATE, offset + end / FRAME_RATE, channel)
             padding = (rng.choice(PADDINGS), rng.choice(PADDINGS))
             name = f"{item.id}@{start}-{end}+{padding}"
@@ -117,22 +143,26 @@ def cut_excerpts(
 
 
 def _clips(
-    item: Recording, alignment: dict[str, Tensor], rng: random.Random, names: Phones
+    item: Recording, alignment: dict[str, Tensor], rng: random.Random
 ) -> dict[tuple[int, int], str]:
-    words, spans = words_of(item), alignment["spans"].tolist()
+    words, spans, language = (
+        words_of(item),
+        alignment["spans"].tolist(),
+        languages.get(item.language),
+    )
     # A word's length stands for how likely it is to be practised alone.
     weights = [min(end - start, 20) ** 2 + 1 for start, end in spans]
     clips = {}
     for first in rng.choices(range(len(words)), weights, k=CLIPS_EACH):
         last = min(first + rng.choice([0, 0, 0, 0, 1, 2]), len(words) - 1)
-        clips[spans[first][0], spans[last][1]] = as_text(words[first : last + 1])
+        clips[spans[first][0], spans[last][1]] = as_text(words[first : last + 1], language)
     phones, lengths = alignment["labels"].unique_consecutive(return_counts=True)
     held = (lengths * (phones != SILENCE)).argsort(descending=True)[
         rng.randrange(min(3, len(phones)))
     ]
     if phones[held] != SILENCE and not words[0].syllables:
         start = int(lengths[:held].sum())
-        clips[start, start + int(lengths[held])] = f"[sound]({names[phones[held]]})"
+        clips[start, start + int(lengths[held])] = f"[sound]({language.phones[int(phones[held])]})"
     return {span: words for span, words in clips.items() if span[1] - span[0] >= SHORTEST_CLIP}
 
 

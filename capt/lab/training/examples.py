@@ -11,17 +11,14 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from capt.alignment.segments import AlignedWord, Alignment
+from capt.alignment import AlignedWord
 from capt.lab.corpora import Recording, fixed_sample
 from capt.lab.planting import plant_phone, with_phones
 from capt.lab.training.acoustic import TrainedHead
 from capt.lab.training.data import words_of
-from capt.languages import Word
-from capt.languages.phones import COLUMN
-from capt.languages.script import bare
+from capt.languages import Word, bare
 from capt.scoring import off_script, pipeline
 from capt.scoring.alternatives import NONE
-from capt.scoring.features import chunks, phone_features
 from capt.scoring.grader import SENTENCE_ASPECTS, WORD_ASPECTS
 from capt.scoring.model import Model
 
@@ -88,11 +85,11 @@ class ExampleMaker:
     def _add_view(self, others: list[Recording]) -> None:
         item, words = self.item, list(words_of(self.item))
         truths = [_truth(item, index) for index in range(len(words))]
-        alignment = self._record("real", words, truths)
+        spoken = self._record("real", words, truths)
         if item.words and not self.view:
             self._record("dictionary", list(words_of(item, pinned=False)), truths)
         if not (self.grader_only and item.words):
-            self._record("planted", *self._plant(words, truths, alignment))
+            self._record("planted", *self._plant(words, truths, spoken))
         if self.grader_only:
             return
         other = words_of(self.rng.choice(others))
@@ -101,10 +98,10 @@ class ExampleMaker:
             self._record("other", list(other), None)
 
     def _plant(
-        self, words: list[Word], truths: list[Truth], alignment: Alignment
+        self, words: list[Word], truths: list[Truth], spoken: list[AlignedWord]
     ) -> tuple[list[Word], list[Truth]]:
         words, truths = list(words), list(truths)
-        aligned_words = self.rng.sample(alignment.spoken, -(-len(alignment.spoken) // 3))
+        aligned_words = self.rng.sample(spoken, -(-len(spoken) // 3))
         for aligned in aligned_words:
             assert aligned.index is not None
             said, truth = [segment.phone for segment in aligned.segments], truths[aligned.index]
@@ -112,7 +109,7 @@ class ExampleMaker:
             position = self.rng.randrange(len(said))
             changed = [with_phones(words[aligned.index], said)]
             (kind,) = self.rng.choices(list(KINDS), list(KINDS.values()))
-            plant = plant_phone(changed, 0, position, kind, self.rng, near=0.4)
+            plant = plant_phone(changed, 0, position, kind, self.model.language, self.rng, 0.4)
             if plant is None or marks[position] < RIGHT:
                 continue
             words[aligned.index] = changed[0]
@@ -122,7 +119,9 @@ class ExampleMaker:
                 truth.added_before = position
             else:
                 marks[plant.position : plant.position + (kind == "substituted")] = [PLANTED_PHONE]
-                truth.heard[plant.position] = COLUMN[plant.said] if plant.said else NONE
+                truth.heard[plant.position] = (
+                    self.model.phones.column(plant.said) if plant.said else NONE
+                )
         return self._slip(words, truths)
 
     def _slip(self, words: list[Word], truths: list[Truth]) -> tuple[list[Word], list[Truth]]:
@@ -137,30 +136,26 @@ class ExampleMaker:
             return words[:at] + unread + words[at:], truths[:at] + unknown + truths[at:]
         return words, truths
 
-    def _record(self, kind: str, words: list[Word], truths: list[Truth] | None) -> Alignment:
-        alignment = pipeline.align_words(self.model, words, self.acoustics)
-        pieces = chunks(alignment.spoken, words)
-        feats = [phone_features(t, alignment, words, self.acoustics) for t in pieces]
+    def _record(
+        self, kind: str, words: list[Word], truths: list[Truth] | None
+    ) -> list[AlignedWord]:
+        """Adds the examples of the recording against these words, and returns those spoken."""
+        match, item = pipeline.match_words(self.model, words, self.acoustics), self.item
         about = {
             "kind": kind,
-            "rated": bool(self.item.words),
+            "rated": bool(item.words),
             "view": self.view,
-            "speaker": self.item.speaker,
+            "speaker": item.speaker,
         }
-        cues = (
-            off_script.cues(alignment, feats, len(words), self.acoustics.log_probs)
-            if feats
-            else None
-        )
-        self.readings.append(about | {"cues": cues})
-        for aligned_words, own in zip(pieces, feats, strict=True):
-            if truths:
-                if self.item.words and kind == "planted":  # the grader never sees these
-                    own = own._replace(encoded=own.encoded[:, :0].clone())
+        self.readings.append(about | {"cues": match and match.cues})
+        if match and truths:
+            for chunk, feats in zip(match.chunks, match.feats, strict=True):
+                if item.words and kind == "planted":  # the grader never sees these
+                    feats = feats._replace(encoded=feats.encoded[:, :0].clone())
                 self.chunks.append(
-                    about | {"evidence": tuple(own)} | self._targets(aligned_words, truths)
+                    about | {"evidence": tuple(feats)} | self._targets(chunk, truths)
                 )
-        return alignment
+        return match.alignment.spoken if match else []
 
     def _targets(self, aligned_words: list[AlignedWord], truths: list[Truth]) -> dict[str, Tensor]:
         pairs = [

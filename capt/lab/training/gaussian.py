@@ -8,17 +8,14 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from capt import hmm
-from capt.acoustic.gaussian import SHARPNESS
-from capt.acoustic.gaussian_model import STATES, GaussianModel
-from capt.acoustic.phone_models import Expanded, expand
-from capt.acoustic.transforms import Teachers
-from capt.alignment.networks import text_network
+from capt import hmm, languages
+from capt.acoustic import SHARPNESS, Expanded, GaussianModel, Teachers, expand
+from capt.acoustic.gaussian_model import STATES
 from capt.lab.cache import FeatureCache, digest
 from capt.lab.corpora import Recording, by_speaker, fixed_sample
 from capt.lab.run import Run
-from capt.lab.training.data import sample_frames, words_of
-from capt.languages.phones import INVENTORIES, SILENCE
+from capt.lab.training.data import network_of, sample_frames
+from capt.languages import SILENCE
 from capt.learner import mllr
 from capt.learner.teachers import observe
 from capt.learner.tree import Tree
@@ -51,7 +48,12 @@ def baum_welch(model: GaussianModel, speech: Speech, sharpness: float = 1.0) -> 
 def train_gaussians(run: Run, cache: FeatureCache, recordings: list[Recording]) -> GaussianModel:
     settings, encoder = run.cfg.model.gaussians, cache.encoder
     dimensions = None if encoder.spec.name == "mfcc" else min(settings.dimensions, encoder.width)
-    shape = len(encoder.spec.layers), encoder.width, INVENTORIES[run.cfg.data.language], dimensions
+    shape = (
+        len(encoder.spec.layers),
+        encoder.width,
+        languages.get(run.cfg.data.language).phones,
+        dimensions,
+    )
 
     def train() -> dict[str, Tensor]:
         return _train(GaussianModel(*shape, 1), cache, recordings, settings).state_dict()
@@ -69,7 +71,7 @@ def _train(
     if model.projection:
         model.projection.measure(sample_frames(cache, recordings))
     speech = [
-        (expand(text_network(words_of(item)).graph, STATES), model.frames(cache.get(item)))
+        (expand(network_of(item).graph, STATES), model.frames(cache.get(item)))
         for item in fixed_sample(recordings, settings.recordings)
     ]
     edges = torch.cat([own[ends] for _, own in speech for ends in (slice(2, 10), slice(-10, -2))])
@@ -101,9 +103,7 @@ def observed_teachers(
 def observed_speaker(
     model: GaussianModel, cache: FeatureCache, recordings: list[Recording]
 ) -> mllr.SpeakerStats:
-    return observe(
-        model, ((text_network(words_of(r)).graph, model.frames(cache.get(r))) for r in recordings)
-    )
+    return observe(model, ((network_of(r).graph, model.frames(cache.get(r))) for r in recordings))
 
 
 def class_tree(model: GaussianModel, classes: int) -> Tree:

@@ -5,22 +5,20 @@ from dataclasses import dataclass
 from typing import Any
 
 import torch
+from rapidfuzz.distance import Levenshtein
 from torch import Tensor
 from torch.nn import functional as F
 from torch.nn.utils.rnn import pad_sequence
 from torch.utils.data import DataLoader
 
-from capt import hmm
-from capt.acoustic.encoder import Encoder
-from capt.acoustic.head import Head
-from capt.alignment.align import free_phones
-from capt.alignment.graphs import ANY, reading_graph
+from capt import hmm, languages
+from capt.acoustic import Encoder, Head
+from capt.alignment import ANY, free_phones, reading_graph
 from capt.lab.cache import FeatureCache, samples_of
 from capt.lab.corpora import Recording
 from capt.lab.run import Run, Stage
 from capt.lab.training.data import folds_of, sample_frames, trusted_words
-from capt.languages.phones import INVENTORIES, SILENCE, Phones
-from capt.scoring.classical import edit_distance
+from capt.languages import SILENCE, PhoneSet
 
 UNKNOWN_COST = 2.0  # nats a frame, or an unknown phone would swallow its neighbours
 
@@ -37,7 +35,7 @@ class HeadStage(Stage):
     log_prior: Tensor
 
     def __init__(
-        self, settings: Any, cache: FeatureCache, phones: Phones, views: int, backend: str
+        self, settings: Any, cache: FeatureCache, phones: PhoneSet, views: int, backend: str
     ) -> None:
         super().__init__(settings)
         encoder = cache.encoder
@@ -113,7 +111,9 @@ class HeadStage(Stage):
             runs = path.labels.unique_consecutive().tolist()
             if SILENCE < max(runs, default=SILENCE) < len(self.phones):
                 said = [self.phones[label] for label in runs if label != SILENCE]
-                errors = edit_distance(said, [s.phone for s in free_phones(log_probs, self.phones)])
+                errors = Levenshtein.distance(
+                    said, [s.phone for s in free_phones(log_probs, self.phones)]
+                )
                 kind = "rated" if item.recording.words else "unrated"
                 self.report(f"phone_error_{kind}", errors / len(said), len(said))
                 silence = (path.labels == SILENCE).float().mean()
@@ -150,7 +150,7 @@ def train_head(
         items: Any = [
             Item(
                 r,
-                reading_graph(trusted_words(r), len(phones), None).graph,
+                reading_graph(trusted_words(r), phones, None).graph,
                 labels[r.id],
                 folds.get(r.speaker),
             )
@@ -159,7 +159,7 @@ def train_head(
         make: Any = run.shuffled if shuffle else DataLoader
         return make(items, settings.batch_size, collate_fn=list)
 
-    settings, phones = run.cfg.model.head.copy(), INVENTORIES[run.cfg.data.language]
+    settings, phones = run.cfg.model.head.copy(), languages.get(run.cfg.data.language).phones
     if len({item.speaker for item in train if item.audio}) < max(settings.network.members, 3):
         settings.network.members = 1  # too few speakers to hold a fold out
     folds = folds_of(train, settings.network.members)

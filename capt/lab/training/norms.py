@@ -8,14 +8,12 @@ import torch
 from tqdm import tqdm
 
 from capt import hmm
-from capt.acoustic.acoustics import Acoustics
-from capt.acoustic.phone_models import expand
-from capt.alignment.networks import decode, text_network
-from capt.alignment.segments import Segment
+from capt.acoustic import Acoustics, expand
+from capt.alignment import Segment, decode
 from capt.errors import InputError
 from capt.lab.cache import FeatureCache
 from capt.lab.corpora import Recording, fixed_sample
-from capt.lab.training.data import words_of
+from capt.lab.training.data import network_of, words_of
 from capt.languages import Script
 from capt.scoring import measures, pipeline
 from capt.scoring import norms as native
@@ -34,7 +32,7 @@ def forced(
 ) -> Iterator[tuple[Recording, Parts, Acoustics]]:
     """The forced alignment of each recording that is long enough for its text."""
     for item in tqdm(recordings, "Aligning", disable=len(recordings) < 100):
-        acoustics, network = model.acoustics(cache.get(item)), text_network(words_of(item))
+        acoustics, network = model.acoustics(cache.get(item)), network_of(item)
         if parts := decode(network.graph, model.hmms, acoustics.emissions).parts(network):
             yield item, parts, acoustics
 
@@ -53,7 +51,7 @@ def fit_head_hmms(model: Model, cache: FeatureCache, recordings: list[Recording]
     """The head's priors and transitions, from one pass of forward-backward."""
     counts = torch.zeros_like(model.head_hmms.transitions)
     for item in fixed_sample(recordings, 150):
-        expanded = expand(text_network(words_of(item)).graph, 1)
+        expanded = expand(network_of(item).graph, 1)
         arcs = hmm.expected_counts(
             expanded.graph, model.acoustics(cache.get(item)).log_probs[None]
         )[2]
@@ -66,12 +64,14 @@ def fit_norms(model: Model, cache: FeatureCache, recordings: list[Recording], mo
     for item, parts, acoustics in forced(model, cache, fixed_sample(recordings, most)):
         segments = native.flat(parts)
         frames = acoustics.log_probs.repeat_interleave(model.steps, dim=0)
-        posteriors.append(segment_posteriors(frames, segments) / native.lengths(segments))
+        posteriors.append(
+            segment_posteriors(frames, segments, model.phones) / native.lengths(segments)
+        )
         aligned.append(item)
         readings.append(parts)
     if not aligned:
         raise InputError("every recording is too short for its text")
-    norms = Norms(len(model.phones))
+    norms = Norms(model.phones)
     norms.fit(readings, speaker_rates(aligned, readings), np.concatenate(posteriors))
     return norms
 

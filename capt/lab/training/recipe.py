@@ -3,9 +3,9 @@
 import logging
 from typing import Any
 
-from capt.acoustic.encoder import EncoderSpec
-from capt.acoustic.pretrained import load_encoder
-from capt.alignment.graphs import Costs
+from capt import languages
+from capt.acoustic import EncoderSpec, load_encoder
+from capt.alignment import Costs
 from capt.errors import InputError
 from capt.lab.cache import FeatureCache, digest
 from capt.lab.corpora import Recording
@@ -23,6 +23,9 @@ log = logging.getLogger(__name__)
 
 def train(run: Run) -> dict[str, Any]:
     cfg, splits = run.cfg, read_splits(run.cfg.data)
+    language = languages.get(cfg.data.language)
+    if cfg.model.tones and "tones" not in language.judges:
+        raise InputError(f"{language.name} has no judge of tones; set model.tones=null")
     natives = Splits(*([r for r in part if not r.words] for part in (splits.train, splits.dev, [])))
     if not natives.train:
         raise InputError("the data needs some native speech: a corpus without ratings")
@@ -33,7 +36,7 @@ def train(run: Run) -> dict[str, Any]:
         "",
     )
     gaussians = gaussian.train_gaussians(run, cache, natives.train)
-    model = Model.around(encoder, gaussians, cfg.data.language, Costs(**cfg.model.costs))
+    model = Model.around(encoder, gaussians, language, Costs(**cfg.model.costs))
     if cfg.model.head:
         trained = train_acoustic_model(
             run, encoder, gaussians, natives if cfg.model.natives_only else splits
@@ -69,7 +72,7 @@ def _add_scorers(run: Run, model: Model, trained: TrainedHead) -> None:
         log.warning("The head aligns no recording, so no scorer is trained. It needs more speech.")
         return
     model.detector = scorers.train_detector(run, key, *chunks)
-    model.gate = scorers.train_off_script(readings, cfg.model.false_alarms.off_script)
+    model.off_script = scorers.train_off_script(readings, cfg.model.false_alarms.off_script)
     model.grader = scorers.train_grader(run, key, *chunks) if cfg.model.grader else None
 
 
@@ -96,5 +99,5 @@ def _add_norms(
     key = run.key(key, run.cfg.model.gaussians, most, cache.folder.name, digest(natives))
     hmms, state = run.remember("norms", key, fit)
     model.head_hmms.load_state_dict(hmms)
-    model.norms = Norms(len(model.phones), len(state["word_key"]))
+    model.norms = Norms(model.phones, len(state["word_key"]))
     model.norms.load_state_dict(state)

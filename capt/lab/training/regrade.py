@@ -23,9 +23,7 @@ def train(run: Run) -> dict[str, Any]:
     natives = fixed_sample([item for item in splits.train if not item.words], cfg.native_recordings)
     cache = filled_cache(run, model.encoder, natives)
     aligned = first_alignments(model.gaussians, cache, natives, [], cfg.model.bootstrap)
-    natives += cut_excerpts(
-        [r for r in natives if r.id in aligned], aligned, cfg.data.excerpts, model.phones
-    )
+    natives += cut_excerpts([r for r in natives if r.id in aligned], aligned, cfg.data.excerpts)
     train, dev = ([item for item in part if item.words] for part in (splits.train, splits.dev))
     cache = filled_cache(run, model.encoder, natives + train + dev)
     key = run.key(cfg.base, cfg.data, digest(natives, train))

@@ -9,11 +9,11 @@ from torch.nn import functional as F
 from torch.nn.utils.rnn import pad_sequence
 from torch.utils.data import DataLoader, DistributedSampler
 
+from capt import languages
 from capt.lab.corpora import fixed_sample
 from capt.lab.metrics import pearson
 from capt.lab.run import Run, Stage
 from capt.lab.training.examples import UNNAMED, Example
-from capt.languages.phones import INVENTORIES
 from capt.scoring.detector import Detector
 from capt.scoring.features import PhoneFeatures, collate
 from capt.scoring.grader import Grader, share
@@ -66,7 +66,7 @@ def in_batches(examples: list[Example], size: int = 100) -> Iterator[Batch]:
 
 
 def _phones(run: Run) -> int:
-    return len(INVENTORIES[run.cfg.data.language])
+    return len(languages.get(run.cfg.data.language).phones)
 
 
 class ScorerStage(Stage):

@@ -7,14 +7,14 @@ from functools import cache
 from itertools import groupby
 from typing import Any
 
+from rapidfuzz.distance import Levenshtein
 from torch import Tensor
 
 from capt import hmm
 from capt.lab.run import Run, Stage
+from capt.languages import Pronunciation, bare
 from capt.languages.english import dictionary
 from capt.languages.english.spelling import SLOTS, LetterToSound, sounds_graph
-from capt.languages.script import Pronunciation, bare
-from capt.scoring.classical import edit_distance
 
 Entry = tuple[str, Pronunciation]
 
@@ -65,7 +65,9 @@ def _errors(speller: LetterToSound, words: list[str]) -> dict[str, Any]:
     for word in words:
         truths = [tuple(map(bare, truth)) for truth in dictionary.lookup(word)]
         guesses = [tuple(map(bare, guess)) for guess in speller.guess(word)]
-        distance, nearest = min((edit_distance(guesses[0], truth), truth) for truth in truths)
+        distance, nearest = min(
+            (Levenshtein.distance(guesses[0], truth), truth) for truth in truths
+        )
         wrong, missed = wrong + (distance > 0), missed + set(guesses).isdisjoint(truths)
         edits, phones = edits + distance, phones + len(nearest)
     return {

@@ -6,8 +6,7 @@ import random
 from collections import defaultdict
 
 import capt
-from capt.audio import RATE, pitch
-from capt.audio.signal import FRAME_RATE
+from capt.audio import FRAME_RATE, RATE, pitch
 from capt.lab import voices
 from capt.lab.cache import samples_of
 from capt.lab.corpora import Recording

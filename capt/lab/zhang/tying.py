@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import torch
 from torch import Tensor
 
-from capt.acoustic.gaussian import VARIANCE_FLOOR
-from capt.languages.phones import COLUMN, FINALS, INITIALS, MANDARIN
+from capt.acoustic import VARIANCE_FLOOR
+from capt.languages.mandarin.pinyin import FINALS, INITIALS, PHONES
 from capt.scoring.tones.context import AFTER, BEFORE, LEFT_TONE, PHONE, RIGHT_TONE, ROOTS
 from capt.scoring.tones.multispace import PITCH, SPECTRUM, Frames
 
@@ -25,7 +25,7 @@ _PHONE_SETS = [
     [f for f in FINALS if "a" in f],
     list(FINALS),
     list(INITIALS),
-    *([phone] for phone in MANDARIN),
+    *([phone] for phone in PHONES),
 ]
 _TONE_SETS = [[0], [1], [2], [3], [4], [5], [1, 2], [1, 4], [2, 3], [3, 4], [0, 5], [3, 4, 5]]
 
@@ -37,8 +37,8 @@ def _questions(factor: int) -> Tensor:
     elif factor in (BEFORE, AFTER):
         sets = [[0], [1], [2]]
     else:
-        sets = [[COLUMN[phone] for phone in own] for own in _PHONE_SETS]
-    return torch.tensor([[value in own for value in range(len(MANDARIN))] for own in sets])
+        sets = [[PHONES.column(phone) for phone in own] for own in _PHONE_SETS]
+    return torch.tensor([[value in own for value in range(len(PHONES))] for own in sets])
 
 
 def frame_sums(frames: Frames) -> Tensor:
@@ -108,10 +108,10 @@ class TreeGrower:
     def _best(
         self, contexts: Tensor, sums: Tensor, questions: dict[int, Tensor]
     ) -> tuple[int, Tensor]:
-        best, most = (0, torch.zeros(len(MANDARIN), dtype=torch.bool)), self.least_gain
+        best, most = (0, torch.zeros(len(PHONES), dtype=torch.bool)), self.least_gain
         total = sums.sum(0)
         for factor, answers in questions.items():
-            by_value = sums.new_zeros(len(MANDARIN), len(total)).index_add(
+            by_value = sums.new_zeros(len(PHONES), len(total)).index_add(
                 0, contexts[:, factor], sums
             )
             yes = answers.float() @ by_value

@@ -52,19 +52,7 @@ _PIECE = "|".join(
         r"km/h|[a-z]+(?:'[a-z]+)*|[^-–',:]",
     ]
 )
-NUMBERED = [
-    "war",
-    "part",
-    "chapter",
-    "act",
-    "volume",
-    "book",
-    "henry",
-    "charles",
-    "james",
-    "george",
-    "elizabeth",
-]
+NUMBERED = ("war part chapter act volume book henry charles james george elizabeth").split()
 DAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 

@@ -13,7 +13,7 @@ from torch import Tensor, nn
 
 from capt import hmm
 from capt.io import storage
-from capt.languages.phones import COLUMN, ENGLISH
+from capt.languages.english.dictionary import PHONES
 from capt.languages.script import Pronunciation, bare
 
 KIND = "letters"
@@ -55,15 +55,15 @@ class Letters(nn.Module):
         super().__init__()
         self.standard = frozenset(standard)  # the phone-letters pairs that pass the filter γ
         self.register_buffer(
-            "emission", torch.zeros(len(ENGLISH), len(SYMBOLS)).log_softmax(1).flatten()
+            "emission", torch.zeros(len(PHONES), len(SYMBOLS)).log_softmax(1).flatten()
         )
-        self.register_buffer("stay", torch.full((len(ENGLISH),), 0.7))
+        self.register_buffer("stay", torch.full((len(PHONES),), 0.7))
 
     def forward(self, symbols: Tensor, phones: Tensor) -> Tensor:
         """(B, T) and (B, P) -> (B, T, P) emissions. Every path enters each phone once, so they can
         carry the self-loops too.
         """
-        table = self.emission.view(len(ENGLISH), -1) + self.stay.log()[:, None]
+        table = self.emission.view(len(PHONES), -1) + self.stay.log()[:, None]
         return table[phones[:, None], symbols[..., None]]
 
     def align(self, word: str, phones: Pronunciation) -> list[Span] | None:
@@ -75,7 +75,7 @@ class Letters(nn.Module):
         if not 0 < len(phones) <= COPIES * len(places) or any(map(str.isdigit, word)):
             return None
         symbols = torch.tensor([observations("".join(plain[at] for at in places))])
-        emissions = self(symbols, torch.tensor([[COLUMN[phone] for phone in phones]]))
+        emissions = self(symbols, torch.tensor([[PHONES.column(phone) for phone in phones]]))
         (path,) = hmm.viterbi(chain(len(phones)), emissions)
         if len(phones) > len(places) and path.score < UNSPELT * symbols.shape[1]:
             return None
@@ -103,8 +103,8 @@ def _shipped() -> Letters:
 
 @lru_cache(50_000)
 def align(word: str, phones: Pronunciation) -> list[Span] | None:
-    """By the shipped model, which knows English."""
-    return _shipped().align(word, phones) if all(bare(p) in ENGLISH for p in phones) else None
+    """By the shipped model."""
+    return _shipped().align(word, phones)
 
 
 def spelt_phones(word: str, phones: Pronunciation) -> list[str]:

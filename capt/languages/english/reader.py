@@ -6,8 +6,7 @@ from functools import lru_cache
 
 from capt.errors import InputError
 from capt.languages.english import dictionary, expand
-from capt.languages.phones import COLUMN, ENGLISH
-from capt.languages.script import Part, Reading, Word, bare
+from capt.languages.script import PIN, Part, Reading, Word, bare
 
 LONGEST_WORD = 100
 _LOOKALIKES = dict.fromkeys("‘’ʼ´`′", "'") | dict.fromkeys("‐‑−", "-") | {"⁄": "/", "‒": "–"}
@@ -22,7 +21,7 @@ _LINK = r"""['-] | (?<=\d)[.,:/](?=\d) | (?<=\d)–(?=\W?\d) | (?<=\d[ap])\.(?=m
     | (?<=\bw)/(?=o\b) | (?<=\bph)\.(?=d\b) | (?<=\bwww)\.
     | \.(?=(?:com|org|net|edu|gov|io|co\.uk|uk)\b)"""
 _TOKEN = re.compile(
-    rf"""\[(?P<written>[^\[\]]{{0,200}})\]\((?P<pinned>[^()]{{0,600}})\)
+    rf"""{PIN}
     | (?<![\w'])[a-z](?:\.[a-z](?![\w-]))+(?:\.'s\b)?
     | (?<![\w.,])\d{{1,3}}(?:[ ]000)+(?![\w]|[.,]\d)
     | (?:(?<![^\s(])-(?=\W?\d) | (?<![\w.])\.(?=\d) | (?<!\w)'(?=(?:em|tis|twas|til|cause|\d0s)\b))?
@@ -112,7 +111,7 @@ def _pinned(written: str, sounds: str) -> tuple[Reading, ...]:
             f"[{written}]({sounds}) needs a word and its sounds, as in [read](R EH1 D)"
         )
     for phone in phones:
-        if not COLUMN.get(phone) or bare(phone) not in ENGLISH:
+        if phone not in dictionary.PHONES:
             raise InputError(f"{phone!r} in the reading of {written!r} is not an ARPAbet phone")
     return (((phones,),),)
 

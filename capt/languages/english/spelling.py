@@ -9,11 +9,11 @@ from torch import Tensor, nn
 
 from capt import hmm
 from capt.io import storage
-from capt.languages.phones import CONSONANTS, VOWELS
+from capt.languages.english.dictionary import PHONES
 from capt.languages.script import Part, Pronunciation, bare
 
 LETTERS = " abcdefghijklmnopqrstuvwxyz'"
-SOUNDS = ("", *CONSONANTS, *(vowel + stress for vowel in VOWELS for stress in "012"))
+SOUNDS = ("", *PHONES.consonants, *(vowel + stress for vowel in PHONES.vowels for stress in "012"))
 SLOTS = 2  # sounds that one letter can stand for, as x does
 MARGIN = 1.5  # nats under the best guess within which others are accepted too
 

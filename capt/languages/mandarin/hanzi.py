@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from capt.languages.mandarin.pinyin import NEUTRAL, Spelling, spelling
-from capt.languages.phones import table
+from capt.languages.script import table
 
 Readings = list[Spelling]  # of one character, the usual one first
 LONGEST_WORD = 8

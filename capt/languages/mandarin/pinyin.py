@@ -3,10 +3,15 @@
 import re
 import unicodedata
 from functools import cache, lru_cache
+from pathlib import Path
 
-from capt.languages.phones import FINALS, INITIALS, table
-from capt.languages.script import Part
+from capt.languages.phones import PhoneSet
+from capt.languages.script import Part, Pronunciation, table
 
+# `v` is ü, `-i` the buzzed vowel of zi and zhi, and `-r` the r-colouring of erhua.
+PHONES = PhoneSet.read(Path(__file__).parent / "phones.tsv")
+INITIALS = PHONES.consonants
+FINALS = [phone for phone in PHONES.names[1:] if phone not in INITIALS]
 NEUTRAL = 5
 Spelling = tuple[str, int]  # a syllable without its tone, with v for ü; and the tone
 _MARKS = {"\u0304": 1, "\u0301": 2, "\u030c": 3, "\u0306": 3, "\u0300": 4}  # a breve is a slip
@@ -100,3 +105,12 @@ def marked(numbered: str) -> str:
         return letters
     mark = next(mark for mark, own in _MARKS.items() if own == tone)
     return unicodedata.normalize("NFC", letters[: vowel.end()] + mark + letters[vowel.end() :])
+
+
+@cache
+def real_syllables() -> dict[Pronunciation, str]:
+    """The spelling of each sequence of phones that some character has."""
+    from pypinyin.pinyin_dict import pinyin_dict
+
+    readings = {reading for listed in pinyin_dict.values() for reading in listed.split(",")}
+    return {phones(name)[0]: name for name in sorted({spelling(r)[0] for r in readings})}

@@ -10,13 +10,13 @@ from capt.languages.mandarin import hanzi, numerals, pinyin
 from capt.languages.mandarin.pinyin import NEUTRAL
 from capt.languages.mandarin.sandhi import Slot, spoken_tones
 from capt.languages.phones import UNKNOWN
-from capt.languages.script import Syllable, Word
+from capt.languages.script import PIN, Syllable, Word
 
 _HAN = "〇\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U0003134f"
 _LETTER = rf"[^\W\d_{_HAN}]"
 _WORD = rf"{_LETTER}(?:{_LETTER}|[\u0300-\u036f\d]|(?<=[uU]):(?=[e\d])|['’-](?={_LETTER}))*"
 _TOKEN = re.compile(
-    rf"""\[(?P<written>[^\[\]]{{0,200}})\]\((?P<pinned>[^()]{{0,600}})\)
+    rf"""{PIN}
     | (?P<han>[{_HAN}]) | (?P<number>{numerals.PATTERN}) | (?P<word>{_WORD})""",
     re.VERBOSE,
 )

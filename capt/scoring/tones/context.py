@@ -8,7 +8,8 @@ from torch import Tensor, nn
 
 from capt import hmm
 from capt.audio.pitch import STEPS
-from capt.languages.phones import MANDARIN, SILENCE
+from capt.languages import SILENCE
+from capt.languages.mandarin.pinyin import PHONES
 from capt.scoring.tones.divergence import between_hmms
 from capt.scoring.tones.multispace import Frames, MultiSpace
 from capt.scoring.tones.search import CANDIDATES, representative
@@ -85,7 +86,7 @@ class ContextModels(nn.Module):
         self.settings = {"nodes": nodes, "mixtures": mixtures, "spectrum_weight": spectrum_weight}
         self.emissions = MultiSpace((nodes + ROOTS) // 2, mixtures, spectrum_weight)
         self.register_buffer("factor", torch.zeros(nodes, dtype=torch.long))
-        self.register_buffer("answer", torch.zeros(nodes, len(MANDARIN), dtype=torch.bool))
+        self.register_buffer("answer", torch.zeros(nodes, len(PHONES), dtype=torch.bool))
         self.register_buffer("child", torch.zeros(nodes, dtype=torch.long))
 
     def states(self, contexts: Tensor) -> Tensor:

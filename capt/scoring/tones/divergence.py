@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from capt.acoustic.gaussian import Mixtures
+from capt.acoustic import Mixtures
 from capt.scoring.tones.multispace import MultiSpace, components
 
 

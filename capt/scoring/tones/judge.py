@@ -8,14 +8,16 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from capt.acoustic.encoder import EncoderSpec
+from capt.acoustic import EncoderSpec
 from capt.acoustic.mfcc import MfccEncoder
+from capt.alignment import AlignedWord
 from capt.audio import pitch
+from capt.languages import Word
 from capt.result import Tone
 from capt.scoring.tones.context import ContextModels
 from capt.scoring.tones.multispace import frames_of
 from capt.scoring.tones.network import ToneNetwork, cues, sample
-from capt.scoring.tones.syllables import PAUSE, AlignedSyllable
+from capt.scoring.tones.syllables import PAUSE, AlignedSyllable, syllables
 
 SYSTEMS = ("neural", "paper")
 POINTS = 12  # of a contour in a result
@@ -65,12 +67,14 @@ class Tones(nn.Module):
 
     def forward(
         self,
-        said: Sequence[AlignedSyllable],
+        aligned_words: Sequence[AlignedWord],
+        words: Sequence[Word],
         samples: Tensor,
         features: Tensor,
         contour: pitch.Contour | None = None,
     ) -> list[Tone]:
-        """The pitch is tracked unless its `contour` is given."""
+        """The tone of each aligned syllable. Pitch is tracked unless its `contour` is given."""
+        said = syllables(aligned_words, words)
         contour = contour or pitch.contour(pitch.track(samples))
         if self.system == "paper":
             frames = frames_of(mfcc()([samples])[0], contour)

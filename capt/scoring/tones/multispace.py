@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from capt.acoustic.gaussian import Mixtures, Statistics
+from capt.acoustic import Mixtures, Statistics
 from capt.audio.pitch import Contour
 
 SPECTRUM, PITCH = 39, 3

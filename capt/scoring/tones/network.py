@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from capt.acoustic.head import LayerMix
+from capt.acoustic import LayerMix
 from capt.audio.pitch import STEPS, Contour
 from capt.scoring.tones.syllables import PAUSE, TONES, AlignedSyllable
 

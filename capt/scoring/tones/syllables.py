@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from capt.alignment.segments import AlignedWord
-from capt.languages import Word
-from capt.languages.phones import COLUMN, INITIALS, SILENCE
-from capt.languages.script import Syllable
+from capt.alignment import AlignedWord
+from capt.languages import SILENCE, Syllable, Word
+from capt.languages.mandarin.pinyin import INITIALS, PHONES
 
 TONES = 5
 IN_WORD, WORD_EDGE, PAUSE = range(3)  # what lies between two syllables
@@ -53,12 +52,12 @@ def _said(aligned: AlignedWord, word: Word, before: int, after: int) -> AlignedS
     has_initial = phones[0] in INITIALS
     middle = aligned.segments[1].start if has_initial else aligned.start
     return AlignedSyllable(
-        COLUMN[phones[0]] if has_initial else SILENCE,
-        COLUMN[phones[has_initial]],
+        PHONES.column(phones[0]) if has_initial else SILENCE,
+        PHONES.column(phones[has_initial]),
         aligned.start,
         middle if middle < aligned.end else aligned.start,
         aligned.end,
         before,
         after,
-        tuple(s for s in word.syllables if phones in s.variants) or word.syllables,
+        word.syllables_said(phones),
     )

@@ -3,20 +3,6 @@
 import { $, make, show } from "./result.js";
 import { hush, player, record, whyNoMicrophone } from "./sound.js";
 
-const IDEAS = {
-  en: [
-    ["th", "I think the weather will be better tomorrow."],
-    ["r and l", "The little girl really likes red apples."],
-    ["v and w", "We visit the village every winter."],
-    ["ship or sheep", "Please sit in this seat and eat a little."],
-  ],
-  zh: [
-    ["你好", "你好，很高兴认识你。"],
-    ["四 and 十", "四是四，十是十。"],
-    ["买 and 卖", "我想买一本书。"],
-  ],
-};
-
 const tries = new Map(); // by text
 let stop = null, busy = false, latest = null, play = null;
 
@@ -111,7 +97,6 @@ for (const name of ["dragover", "dragleave", "drop"]) {
   });
 }
 
-const { languages } = await (await fetch("healthz")).json();
-const ideas = languages.flatMap((language) => IDEAS[language]);
+const ideas = await (await fetch("page/examples")).json();
 $("ideas").append(...ideas.map(([name, text]) => make("button", { title: text, onclick: () => ($("text").value = text) }, name)));
-if (!languages.includes("en")) $("text").value = ideas[0][1];
+if ($("text").value === $("text").defaultValue) $("text").value = ideas[0][1];

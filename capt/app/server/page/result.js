@@ -51,7 +51,7 @@ export function show(tries, play) {
 function summarise(tries, words) {
   const { total, ...others } = tries.at(-1).scores, left = words.filter(needsWork).length;
   const totals = tries.map((one) => Math.round(one.scores.total)), last = totals.at(-1);
-  const unit = tries.at(-1).language === "zh" ? "syllable" : "word";
+  const { unit } = tries.at(-1);
   const praise = total >= 80 ? "Nearly there" : total >= 60 ? "Good start" : "Keep going";
   Object.assign($("total"), { textContent: last, ariaLabel: `Total ${last} of 100` });
   $("total").className = total >= 80 ? "good" : total >= 60 ? "fair" : "poor";

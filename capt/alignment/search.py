@@ -14,8 +14,7 @@ from capt.alignment import omissions
 from capt.alignment.graphs import Costs, phone_loop, reading_graph
 from capt.alignment.locate import Locator
 from capt.alignment.segments import AlignedWord, Alignment, Segment, words_on_path
-from capt.languages import Word
-from capt.languages.phones import SILENCE, Phones, is_vowel
+from capt.languages import SILENCE, PhoneSet, Word
 
 WINDOW = 1500  # frames searched at once, so that cost grows with length and not with its square
 UNSETTLED = 250  # frames at a window's end that the next window searches again
@@ -25,13 +24,13 @@ PHONE_COST = 3.0  # nats for each sound that the phone loop hears
 TOUCHING = 2  # frames; a shorter silence is no pause
 
 
-def align(log_probs: Tensor, phones: Phones, words: Sequence[Word], costs: Costs) -> Alignment:
+def align(log_probs: Tensor, phones: PhoneSet, words: Sequence[Word], costs: Costs) -> Alignment:
     """`log_probs` is (T, phones), on the CPU."""
     recognised = free_phones(log_probs, phones)
     emissions = torch.cat([log_probs, _other_speech(log_probs, recognised, costs)], dim=1)
-    aligned_words = _search(emissions, recognised, words, costs)
+    aligned_words = _search(emissions, recognised, words, phones, costs)
     found, doubted = (
-        _settle(aligned_words, recognised, words),
+        _settle(aligned_words, recognised, words, phones),
         list(omissions.gaps(aligned_words, len(words))),
     )
     if len(found.spoken) == len(words):
@@ -39,16 +38,21 @@ def align(log_probs: Tensor, phones: Phones, words: Sequence[Word], costs: Costs
     if sum(aligned.index is None for aligned in found.extra) >= max(2, len(found.spoken) / 6):
         # Words missing here and extra ones there are more likely words said badly.
         wary = replace(costs, skip=3 * costs.skip, stop=3 * costs.stop, add=2 * costs.add)
-        aligned_words = _search(emissions, recognised, words, wary)
+        aligned_words = _search(emissions, recognised, words, phones, wary)
     for run in doubted if costs.skip_margins else ():
-        aligned_words = omissions.reconsidered(aligned_words, run, emissions, words, costs)
-    return _settle(aligned_words, recognised, words)
+        aligned_words = omissions.reconsidered(aligned_words, run, emissions, words, phones, costs)
+    return _settle(aligned_words, recognised, words, phones)
 
 
 def _settle(
-    aligned_words: list[AlignedWord], recognised: list[Segment], words: Sequence[Word]
+    aligned_words: list[AlignedWord],
+    recognised: list[Segment],
+    words: Sequence[Word],
+    phones: PhoneSet,
 ) -> Alignment:
-    aligned_words = _absorb_fragments([replace(aligned) for aligned in aligned_words], recognised)
+    aligned_words = _absorb_fragments(
+        [replace(aligned) for aligned in aligned_words], recognised, phones
+    )
     aligned_words = _absorb_foreign(aligned_words, words)
     said = _last_sayings(aligned_words)
     foreign = [aligned for aligned in said if words[aligned.index or 0].foreign]
@@ -61,7 +65,7 @@ def _settle(
     return Alignment(spoken, extra, recognised, foreign)
 
 
-def free_phones(log_probs: Tensor, phones: Phones, cost: float = PHONE_COST) -> list[Segment]:
+def free_phones(log_probs: Tensor, phones: PhoneSet, cost: float = PHONE_COST) -> list[Segment]:
     """What a phone loop recognises, without its silences."""
     loop = phone_loop(len(phones), cost)
     arcs = hmm.viterbi(loop, log_probs[None])[0].arcs.numpy()
@@ -102,7 +106,11 @@ def _other_speech(log_probs: Tensor, recognised: list[Segment], costs: Costs) ->
 
 
 def _search(
-    emissions: Tensor, recognised: list[Segment], words: Sequence[Word], costs: Costs
+    emissions: Tensor,
+    recognised: list[Segment],
+    words: Sequence[Word],
+    phones: PhoneSet,
+    costs: Costs,
 ) -> list[AlignedWord]:
     locator = Locator(words) if len(words) > BEHIND else None
     aligned_words: list[AlignedWord] = []
@@ -120,7 +128,7 @@ def _search(
         end, jumped = max(jump[0], frame) if jump else end, bool(jump)
         reading = reading_graph(
             words[near.start : near.stop],
-            emissions.shape[1] - 3,
+            phones,
             costs,
             end < len(emissions),
             word - near.start,
@@ -147,7 +155,7 @@ def _settled(aligned_words: list[AlignedWord], limit: int, least: int) -> list[A
 
 
 def _absorb_fragments(
-    aligned_words: list[AlignedWord], recognised: list[Segment]
+    aligned_words: list[AlignedWord], recognised: list[Segment], phones: PhoneSet
 ) -> list[AlignedWord]:
     """Other speech that is too little for a word is an added sound of the word it touches."""
     kept: list[AlignedWord] = []
@@ -155,7 +163,7 @@ def _absorb_fragments(
         if aligned.index is None:
             sounds = phones_between(recognised, aligned.start, aligned.end)
             long_enough = aligned.end - aligned.start >= SHORTEST_EXTRA and bool(sounds)
-            if not _is_wordlike(sounds, aligned.end - aligned.start):
+            if not _is_wordlike(sounds, aligned.end - aligned.start, phones):
                 if kept and aligned.start - kept[-1].end < TOUCHING:
                     kept[-1].end = aligned.end
                     continue
@@ -181,12 +189,12 @@ def _absorb_foreign(aligned_words: list[AlignedWord], words: Sequence[Word]) -> 
     return kept
 
 
-def _is_wordlike(sounds: list[Segment], frames: int) -> bool:
+def _is_wordlike(sounds: list[Segment], frames: int, phones: PhoneSet) -> bool:
     """A syllable, but not the brief vowel that learners put after a final consonant."""
-    vowels = [sound.phone for sound in sounds if is_vowel(sound.phone)]
+    vowels = [sound.phone for sound in sounds if phones.is_vowel(sound.phone)]
     if not vowels:
         return len(sounds) > 1 and frames >= 2 * SHORTEST_EXTRA
-    brief = len(sounds) == 1 and vowels[0] in ("AH", "IH", "UH")
+    brief = len(sounds) == 1 and phones.info(vowels[0]).kind == "weak vowel"
     return frames >= SHORTEST_EXTRA - 1 + 2 * brief
 
 

@@ -1,0 +1,58 @@
+"""All that capt needs to know of a language."""
+
+from abc import ABC, abstractmethod
+from pathlib import Path
+
+from capt.languages.phones import PhoneSet
+from capt.languages.script import Pronunciation, Word, bare
+
+
+class Language(ABC):
+    """A language gives its `code`, `name`, `phones` and `words`. The rest has defaults."""
+
+    code: str
+    name: str
+    phones: PhoneSet
+    aliases: tuple[str, ...] = ()  # what users also call it, in lower case
+    unit = "word"  # what one entry of a result is
+    judges: tuple[str, ...] = ()  # parts of a model beyond those for phones, such as "tones"
+    examples: tuple[tuple[str, str], ...] = ()  # a title and a sentence, for the practice page
+    rules_folder: Path | None = None  # errors to expect, in a file for each first language
+    confusable = ""  # groups of phones that learners mix up, parted by |; training plants these
+    often_dropped: tuple[str, ...] = ()  # and plants these as dropped, beside any consonant
+
+    @abstractmethod
+    def words(self, text: str) -> tuple[Word, ...]:
+        """Each written word, with its readings. Raises `InputError` if one cannot be read."""
+
+    def claims(self, text: str) -> bool:
+        """Whether a text whose language is not named is surely in this one."""
+        return False
+
+    def letters(self, word: str, phones: Pronunciation) -> list[tuple[int, int]] | None:
+        """Where each phone's letters are in the word, if that is known."""
+        return None
+
+    def spelt_phones(self, word: str, phones: Pronunciation) -> list[str]:
+        """Each phone with its usual spelling, as in `D-ed`, or else bare."""
+        return [bare(phone) for phone in phones]
+
+    def write(self, word: Word) -> str | None:
+        """A text that `words` reads as this word; None if no text can hold its sounds."""
+        has_one_reading = word.readings == (((word.phones,),),)
+        return f"[{word.text}]({' '.join(word.phones)})" if has_one_reading else word.text
+
+    def symbol(self, phone: str, ipa: str | None = None) -> str:
+        """How a learner sees a phone written. `ipa` may be that of its unstressed form."""
+        return ipa or self.phones.ipa(phone)
+
+    def quoted(self, phone: str, ipa: str | None = None) -> str:
+        """The same, inside a sentence."""
+        return f"/{self.symbol(phone, ipa)}/"
+
+    def advice(self, phone: str, heard: str | None = None) -> str:
+        return self.phones.advice(phone, heard)
+
+    def files(self) -> dict[str, str]:
+        """What a model's folder must hold for capt to know this language, by file name."""
+        return {}
