@@ -14,11 +14,10 @@ from pipeline import write_table
 from timing import print_header, print_row
 
 import capt
-from capt import audio
-from capt import languages as text
+from capt import audio, languages
 from capt.app import export
 from capt.app.inputs import read_rows
-from capt.languages import bare
+from capt.languages import English, bare
 
 
 def totals_of_graphs(folder: Path, pairs: list) -> list[float]:
@@ -27,11 +26,11 @@ def totals_of_graphs(folder: Path, pairs: list) -> list[float]:
     )
     totals = []
     for file, words in pairs:
-        said = [(n, p) for n, word in enumerate(text.parse(words).words) for p in word.phones]
+        said = [(n, p) for n, word in enumerate(languages.parse(words).words) for p in word.phones]
         sound = {"samples": audio.load(file).samples.numpy(), "level": np.array(True)}
         inputs = {
             "features": encoder.run(None, sound)[0],
-            "phones": np.array([PHONES.column(bare(p)] for _, p in said]),
+            "phones": np.array([English.phones.column(p) for _, p in said]),
             "stresses": np.array([int(p[len(bare(p)) :] or -1) for _, p in said]),
             "words": np.array([n for n, _ in said]),
         }
@@ -41,7 +40,7 @@ def totals_of_graphs(folder: Path, pairs: list) -> list[float]:
 
 def pinned(words: str) -> str:
     """The graphs take one pronunciation of each word, so every system gets that one."""
-    return " ".join(f"[{w.text}]({' '.join(w.phones)})" for w in text.parse(words).words)
+    return " ".join(f"[{w.text}]({' '.join(w.phones)})" for w in languages.parse(words).words)
 
 
 def main(data: str | None) -> None:

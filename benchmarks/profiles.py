@@ -5,7 +5,7 @@ import sys
 from timing import best_seconds, print_header, print_row
 
 import capt
-from capt import languages as text
+from capt import languages
 from capt.lab.corpora import librispeech
 
 SEGMENTS = 2400
@@ -16,7 +16,7 @@ def main(corpus: str) -> None:
     for item in librispeech(corpus):
         if segments < SEGMENTS:
             pairs.append((item.audio, item.text))
-            segments += sum(len(word.phones) for word in text.parse(item.text).words)
+            segments += sum(len(word.phones) for word in languages.parse(item.text).words)
     assessor = capt.load("en", "cpu")
     scoring, profiling = best_seconds(
         lambda: assessor.score_many(pairs), lambda: assessor.profile(pairs)

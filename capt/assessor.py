@@ -52,8 +52,8 @@ def model_folder(model: Name) -> Path:
     if not isinstance(model, str):
         return Path(model)
     is_tag = re.fullmatch(r"[a-z]{2}([-_]han[st])?([-_][a-z]{2})?", model.lower())
-    is_shipped = languages.language_named(model) in languages.SHIPPED and not re.search(
-        r"[/\\]", model
+    is_shipped = languages.language_named(model) in languages.SHIPPED and (
+        is_tag or model.isalpha()
     )
     if (is_tag and is_shipped) or ((is_tag or is_shipped) and not Path(model).is_dir()):
         return shipped_folder(model)

@@ -5,8 +5,9 @@ import wave
 from functools import cache
 from pathlib import Path
 
-from capt import audio
+from capt import audio, languages
 
+ENGLISH, MANDARIN = (languages.get(code).phones for code in ("en", "zh"))
 ROOT = Path(__file__).parent.parent
 CLEAR, MISTAKE = ROOT / "examples" / "clear.ogg", ROOT / "examples" / "mistake.ogg"
 WEATHER = "I think the weather will be better tomorrow."

@@ -3,11 +3,10 @@ import shutil
 
 import pytest
 import torch
-from made import CLEAR, MISTAKE, TEXTS, WEATHER, path, samples
+from made import CLEAR, ENGLISH, MISTAKE, TEXTS, WEATHER, path, samples
 
 import capt
-from capt import hmm
-from capt import languages as text
+from capt import hmm, languages
 from capt.acoustic import expand
 from capt.alignment import text_network
 from capt.app.cli import main
@@ -119,7 +118,9 @@ def test_a_profile_raises_the_likelihood_of_the_learners_other_speech(profile, a
     model = assessor._model
     with torch.no_grad():
         frames = model.gaussians.frames(model.encoder([samples()])[0])
-    graph = model.gaussians.hmms.graph(expand(text_network(text.parse(WEATHER).words).graph, 3))
+    graph = model.gaussians.hmms.graph(
+        expand(text_network(languages.parse(WEATHER).words, ENGLISH).graph, 3)
+    )
     both = [
         model.gaussians(frames, means)
         for means in (adapted_means(model, capt.Profile.load(profile)), None)

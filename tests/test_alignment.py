@@ -6,22 +6,25 @@ import random
 import numpy as np
 import pytest
 import torch
+from made import ENGLISH
 
-from capt import languages as text
+from capt import languages
 from capt.alignment import Costs, align
 from capt.languages.english import dictionary
 from capt.scoring import alternatives
 
 
 def posteriors(phones, frames=4):
-    columns = torch.tensor([COLUMN[phone] for phone in phones.split()]).repeat_interleave(frames)
+    columns = torch.tensor([ENGLISH.column(phone) for phone in phones.split()]).repeat_interleave(
+        frames
+    )
     return (torch.nn.functional.one_hot(columns, len(ENGLISH)) * 10.0).log_softmax(1)
 
 
 def read(sentence, phones):
-    found = align(posteriors(phones), ENGLISH, text.parse(sentence).words, Costs())
+    found = align(posteriors(phones), ENGLISH, languages.parse(sentence).words, Costs())
     spans = [
-        [(t.word, t.start // 4, t.end // 4) for t in aligned_words]
+        [(t.index, t.start // 4, t.end // 4) for t in aligned_words]
         for aligned_words in (found.spoken, found.extra)
     ]
     return tuple(spans)
@@ -71,7 +74,7 @@ def test_slips_are_told_apart(phones, spoken, extra):
 )
 def test_a_long_passage_is_followed_wherever_the_reader_goes(runs):
     vocabulary = [w for w in list(dictionary.entries())[::50] if w.isalpha() and len(w) > 5]
-    words = text.parse(" ".join(random.Random(0).sample(vocabulary, 700))).words
+    words = languages.parse(" ".join(random.Random(0).sample(vocabulary, 700))).words
     lines = [" ".join(p for word in words[a:b] for p in (*word.phones, "SIL")) for a, b in runs]
     found = align(posteriors((" SIL" * 10 + " ").join(lines), 3), ENGLISH, words, Costs())
     said = [index for run in runs for index in range(*run)]
@@ -102,7 +105,7 @@ def test_slot_posteriors_match_enumeration():
 
 @pytest.mark.parametrize(("margin", "spoken"), [(5.0, [0, 2]), (60.0, [0, 1, 2])])
 def test_a_skip_must_win_by_its_margin(margin, spoken):
-    scores, words = posteriors("B IH G K AE T"), text.parse("big red cat").words
+    scores, words = posteriors("B IH G K AE T"), languages.parse("big red cat").words
     found = align(scores, ENGLISH, words, Costs(skip_margins=(margin,)))
     assert [aligned.index for aligned in found.spoken] == spoken
     assert (found.spoken[0].start, found.spoken[-1].end, found.extra) == (0, 24, [])

@@ -7,18 +7,19 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import torch
-from made import CLEAR, MISTAKE, WEATHER
+from made import CLEAR, ENGLISH, MISTAKE, WEATHER
 from scipy.stats import multivariate_normal
 
-from capt import languages as text
+from capt import languages
 from capt.acoustic import GaussianModel, Mixtures, PhoneModels, expand
 from capt.acoustic.phone_models import NEXT, STAY
 from capt.alignment import Segment, decode, text_network
+from capt.lab.luo.gop import goodness_of_pronunciation
 from capt.lab.training.gaussian import baum_welch
 from capt.scoring import classical, measures, norms
 from capt.scoring.calibration import Calibration
 
-S, IY, T = (COLUMN[phone] for phone in ("S", "IY", "T"))
+S, IY, T = (ENGLISH.column(phone) for phone in ("S", "IY", "T"))
 HALF = math.log(0.5)
 
 
@@ -39,9 +40,11 @@ def test_em_never_lowers_the_likelihood_and_finds_planted_models():
     for _ in range(60):
         phones = rng.sample(["S", "IY", "T"], rng.randint(1, 3))
         runs = [
-            planted[COLUMN[p], k].expand(rng.randint(2, 4), -1) for p in phones for k in range(3)
+            planted[ENGLISH.column(p), k].expand(rng.randint(2, 4), -1)
+            for p in phones
+            for k in range(3)
         ]
-        network = text_network(text.parse(f"[x]({' '.join(phones)})").words)
+        network = text_network(languages.parse(f"[x]({' '.join(phones)})").words)
         speech.append(
             (expand(network.graph, 3), torch.cat(runs) + torch.randn(sum(map(len, runs)), 6) / 2)
         )
@@ -77,7 +80,7 @@ def posterior(own, *others):
 
 def test_likelihood_and_posterior_scores_by_hand(see_t):
     hmms, emissions, segments = see_t
-    native = norms.Norms(len(ENGLISH))
+    native = norms.Norms(ENGLISH)
     native.bigram -= 0.1
     scores = classical.machine_scores(hmms, native, emissions, [segments], near_silence=True)
     assert scores["global_likelihood"] == pytest.approx((-1 - 9 - 8) / 6 + HALF)
@@ -88,13 +91,13 @@ def test_likelihood_and_posterior_scores_by_hand(see_t):
     by_hand = posterior(-1 + two, -9, -9) + vowel + posterior(-4, -1 + two, -9)
     assert scores["posterior"] == pytest.approx(by_hand / 3, abs=1e-5)
     assert scores["recognition_accuracy"] == pytest.approx(2 / 3)  # S IY S
-    inner = classical.machine_scores(hmms, norms.Norms(len(ENGLISH)), emissions, [segments])
+    inner = classical.machine_scores(hmms, norms.Norms(ENGLISH), emissions, [segments])
     assert inner["posterior"] == pytest.approx(vowel, abs=1e-5)
 
 
 def test_the_grammar_decides_what_the_sound_leaves_open(see_t):
     hmms, emissions, _ = see_t
-    native = norms.Norms(len(ENGLISH))
+    native = norms.Norms(ENGLISH)
     native.bigram[:, S] = native.bigram.diagonal()[:] = -20
     native.bigram[0, S], native.bigram[0, 0] = 0, -20
     assert classical.recognise(hmms, native, emissions) == ["S", "IY", "T"]
@@ -102,10 +105,10 @@ def test_the_grammar_decides_what_the_sound_leaves_open(see_t):
 
 def test_gop_is_forced_alignment_against_the_phone_loop(see_t):
     hmms, emissions, _ = see_t
-    network = text_network(text.parse("[seat](S IY1 T)").words)
+    network = text_network(languages.parse("[seat](S IY1 T)").words, ENGLISH)
     path = decode(network.graph, hmms, emissions)
     assert path.parts(network) == [see_t[2]]
-    gops = classical.goodness_of_pronunciation(hmms, emissions, path.frame_scores, see_t[2])
+    gops = goodness_of_pronunciation(hmms, emissions, path.frame_scores, see_t[2])
     assert gops.tolist() == pytest.approx([0, -4 / 3, -3])
 
 
@@ -115,7 +118,7 @@ def word(lengths, start=0, phones=("S", "IY1", "T", "IY0", "T", "IY0")):
 
 
 def test_duration_and_timing_scores_by_hand():
-    native, usual = norms.Norms(len(ENGLISH)), word([2, 8, 2])
+    native, usual = norms.Norms(ENGLISH), word([2, 8, 2])
     native.fit([[usual]] * 6, [1 / 4] * 6, np.zeros(18))
     seen, unseen = (
         6.5 / (6 + 12),
@@ -138,7 +141,7 @@ def test_duration_and_timing_scores_by_hand():
 
     # Vowel centres at 3, 7 and 19; the one after the pause begins afresh.
     spoken = word([2, 2, 2, 2, 10, 2]) + word([2, 2], start=40)
-    assert norms.syllable_periods(spoken).tolist() == [0.5, 1.5]
+    assert norms.syllable_periods(spoken, ENGLISH).tolist() == [0.5, 1.5]
     native.period = -torch.arange(float(norms.BINS))
     assert classical.syllabic_timing(native, spoken) == -((12 - 3) + (12 + 2)) / 2
     assert math.isnan(classical.syllabic_timing(native, usual))

@@ -2,24 +2,24 @@ import itertools
 
 import numpy as np
 import pytest
-from made import MISTAKE, WEATHER
+from made import ENGLISH, MISTAKE, WEATHER
 from test_alignment import posteriors
 
-from capt import InputError
-from capt import languages as text
+from capt import InputError, languages
 from capt.acoustic import PhoneModels
 from capt.alignment import Costs, align
-from capt.lab.luo import gop as detectors
+from capt.lab.luo import gop
+from capt.lab.metrics import precision_and_recall
 from capt.scoring.chunk_scores import ChunkScores
-from capt.scoring.error_networks import with_expected_errors
+from capt.scoring.error_networks import error_network, network_errors, with_expected_errors
 from capt.scoring.error_rules import Rules
 
 HMMS = PhoneModels(ENGLISH, 1)
 
 
 def errors(sentence, phones, rules="zh"):
-    network = detectors.error_network(text.parse(sentence).words, Rules.load(rules))
-    found = detectors.network_errors(network, HMMS, posteriors(phones))
+    network = error_network(languages.parse(sentence).words, Rules.load(rules, languages.get("en")))
+    found = network_errors(network, HMMS, posteriors(phones))
     return [(error.word, error.position, error.expected, error.said) for error in found]
 
 
@@ -54,12 +54,12 @@ def test_a_teachers_own_file_with_contexts(tmp_path):
 def test_a_bad_rule_is_named_with_its_line(tmp_path, line, cause):
     (tmp_path / "rules.txt").write_text(f"# mine\n{line}")
     with pytest.raises(InputError, match=cause):
-        Rules.load(tmp_path / "rules.txt")
+        Rules.load(tmp_path / "rules.txt", languages.get("en"))
 
 
 def test_expected_errors_reach_the_right_rows_of_the_marks():
     scores = posteriors("SIL M IY F AO R T IY S R IY D AA L ER Z B IH G AH")
-    aligned_words = align(scores, ENGLISH, text.parse("me $43 big").words, Costs()).spoken
+    aligned_words = align(scores, ENGLISH, languages.parse("me $43 big").words, Costs()).spoken
     clean = ChunkScores(
         ENGLISH,
         np.zeros(18),
@@ -70,11 +70,13 @@ def test_expected_errors_reach_the_right_rows_of_the_marks():
         None,
         None,
     )
-    marks = with_expected_errors(clean, aligned_words, Rules.load("zh"), HMMS, scores, 1)
-    assert (np.flatnonzero(marks.wrong > 0).tolist(), marks.heard[7]) == ([7], COLUMN["S"])
+    marks = with_expected_errors(
+        clean, aligned_words, Rules.load("zh", languages.get("en")), HMMS, scores, 1
+    )
+    assert (np.flatnonzero(marks.wrong > 0).tolist(), marks.heard[7]) == ([7], ENGLISH.column("S"))
     assert (np.argwhere(marks.added > 0).tolist(), marks.added_phone[17, 1]) == (
         [[17, 1]],
-        COLUMN["AH"],
+        ENGLISH.column("AH"),
     )
 
 
@@ -89,14 +91,14 @@ def test_gop_thresholds_are_the_best_of_all():
     gops = (rng.normal(size=30) - wrong - phones).round(1)
 
     def gain(thresholds):
-        flagged = detectors.threshold_errors(phones, gops, thresholds)
+        flagged = gop.threshold_errors(phones, gops, thresholds)
         return (flagged & wrong).sum() - 2 * (flagged & ~wrong).sum()
 
     best = max(
         gain(dict(enumerate(pair))) for pair in itertools.product([-np.inf, *gops], repeat=2)
     )
-    assert gain(detectors.gop_thresholds(phones, gops, wrong, price=2)) == best > 0
-    assert detectors.precision_and_recall(np.array([1, 1, 0, 0, 0]), np.array([1, 0, 1, 1, 1])) == (
+    assert gain(gop.gop_thresholds(phones, gops, wrong, price=2)) == best > 0
+    assert precision_and_recall(np.array([1, 1, 0, 0, 0]), np.array([1, 0, 1, 1, 1])) == (
         0.5,
         0.25,
     )

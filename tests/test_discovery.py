@@ -6,13 +6,12 @@ import random
 import numpy as np
 import pytest
 import torch
-from made import MISTAKE, WEATHER, samples, wav
+from made import ENGLISH, MANDARIN, MISTAKE, WEATHER, samples, wav
 
 import capt
-from capt import dtw
-from capt import languages as text
+from capt import dtw, languages
 from capt.acoustic import PhoneModels
-from capt.alignment import decode, text_network
+from capt.alignment import AlignedWord, Segment, decode, text_network
 from capt.app.cli import main
 from capt.learner import discovery, templates
 from capt.learner.instances import PhoneInstance, PhoneInstances, distances
@@ -28,7 +27,10 @@ def made(*pairs):
     torch.manual_seed(0)
     sounds, frames = [], []
     for expected, said in pairs:
-        word, columns = tuple(expected.split()), torch.tensor([COLUMN[own] for own in said.split()])
+        word, columns = (
+            tuple(expected.split()),
+            torch.tensor([ENGLISH.column(own) for own in said.split()]),
+        )
         frames.append(
             torch.eye(len(ENGLISH))[columns.repeat_interleave(3)]
             + 0.02 * torch.randn(3 * len(word), len(ENGLISH))
@@ -40,7 +42,7 @@ def made(*pairs):
             )
             for k in range(len(word))
         ]
-    found = PhoneInstances(*map(list, zip(*sounds, strict=True)))
+    found = PhoneInstances(*map(list, zip(*sounds, strict=True)), ENGLISH)
     return (
         found,
         distances(found.cut(frames)),
@@ -58,7 +60,7 @@ def named(sounds, sets):
 
 def test_the_first_pass_finds_both_directions_and_the_second_keeps_the_true_one():
     sounds, between, words = made(("TH IY", "S IY"), ("S AA", "S AA"), ("HH AA", "AA AA"))
-    first = discovery.nearest(sounds, between, ENGLISH) <= 0.005
+    first = discovery.nearest(sounds, between) <= 0.005
     assert named(sounds, first) == {"#_TH_IY": ["S"], "#_S_AA": ["TH"], "#_HH_AA": ["SIL"]}
     gains = discovery.decoded_gains(sounds, words, HMMS, first)
     assert named(sounds, discovery.filtered(sounds, gains, first, 1)) == {
@@ -71,18 +73,20 @@ def test_the_first_pass_finds_both_directions_and_the_second_keeps_the_true_one(
 def test_each_gain_is_that_of_a_forced_alignment_under_its_rule():
     sounds, _, words = made(("TH IH N", "S IH N"))
     words = [torch.randn(9, len(ENGLISH))] * 3
-    gains = discovery.decoded_gains(sounds, words, HMMS, discovery.possible(sounds, ENGLISH))
+    gains = discovery.decoded_gains(sounds, words, HMMS, discovery.possible(sounds))
 
     def score(phones):
-        return decode(text_network(text.parse(f"[w]({phones})").words).graph, HMMS, words[0]).score
+        return decode(
+            text_network(languages.parse(f"[w]({phones})").words, ENGLISH).graph, HMMS, words[0]
+        ).score
 
     for row, column, phones in (
-        (0, COLUMN["F"], "F IH N"),
-        (1, COLUMN["IY"], "TH IY N"),
+        (0, ENGLISH.column("F"), "F IH N"),
+        (1, ENGLISH.column("IY"), "TH IY N"),
         (2, NONE, "TH IH"),
     ):
         assert gains[row, column] == pytest.approx(score(phones) - score("TH IH N"), abs=1e-4)
-    assert gains[1, NONE] == gains[1, COLUMN["S"]] == -np.inf
+    assert gains[1, NONE] == gains[1, ENGLISH.column("S")] == -np.inf
 
 
 def test_a_context_has_one_rule_and_templates_can_overturn_it():
@@ -93,16 +97,21 @@ def test_a_context_has_one_rule_and_templates_can_overturn_it():
         ("F AA", "F AA"),
         ("TH AA", "TH AA"),
     )
-    every = discovery.possible(sounds, ENGLISH)
+    every = discovery.possible(sounds)
     gains = discovery.decoded_gains(sounds, words, HMMS, every).clip(-50) - 5
-    scores = templates.distance_scores(sounds, gains, every, between, ENGLISH)
-    assert scores[0, COLUMN["S"]] == pytest.approx(
+    scores = templates.distance_scores(sounds, gains, every, between)
+    assert scores[0, ENGLISH.column("S")] == pytest.approx(
         between[[0, 2], 6].mean() - between[[0, 2], 10].mean()
     )
-    assert scores[0, COLUMN["F"]] == pytest.approx(between[4, 8] - between[4, 10])  # both back off
+    assert scores[0, ENGLISH.column("F")] == pytest.approx(
+        between[4, 8] - between[4, 10]
+    )  # both back off
     plain = templates.rescored(sounds, gains, every, scores, 0)
-    assert (np.flatnonzero(plain.score > 0).tolist(), plain.heard[0]) == ([0, 2], COLUMN["S"])
-    scores[0, COLUMN["S"]] = 1
+    assert (np.flatnonzero(plain.score > 0).tolist(), plain.heard[0]) == (
+        [0, 2],
+        ENGLISH.column("S"),
+    )
+    scores[0, ENGLISH.column("S")] = 1
     assert np.flatnonzero(
         templates.rescored(sounds, gains, every, scores, 60).score > 0
     ).tolist() == [4]
@@ -130,12 +139,16 @@ def test_evidence_is_pooled_as_widely_as_it_holds():
         ("#_TH_*", "S", 8, 8),
         ("*_IY_*", "IH", 4, 8),
     ]
-    favour = expectations(found, [("#", "TH", "UW"), ("IH", "TH", "#")], len(ENGLISH))
-    assert favour.nonzero().tolist() == [[0, COLUMN["S"]]]
+    words = [[Segment(p, 0, 1) for p in word.split()] for word in ("TH UW", "IH TH")]
+    favour = expectations(found, ENGLISH, [AlignedWord(0, 0, 1, [word]) for word in words])
+    assert favour.nonzero().tolist() == [[0, ENGLISH.column("S")]]
 
 
 def test_chance_errors_seldom_make_a_pattern():
-    rng, contexts = random.Random(0), [f"{a}_{b}_#" for a in ENGLISH[1:6] for b in ENGLISH[1:]]
+    rng, contexts = (
+        random.Random(0),
+        [f"{a}_{b}_#" for a in ENGLISH.names[1:6] for b in ENGLISH.names[1:]],
+    )
     found = [
         find_patterns({c: tally(5, S=sum(rng.random() < 0.02 for _ in range(5))) for c in contexts})
         for _ in range(10)
@@ -144,11 +157,12 @@ def test_chance_errors_seldom_make_a_pattern():
 
 
 def test_every_two_sounds_have_advice_that_tells_them_apart():
-    assert set(FEATURES) == {*ENGLISH[1:], *MANDARIN[1:]}
-    assert all(advice(a, b).endswith(".") for a in FEATURES for b in [*FEATURES, None])
-    assert advice("TH", "S") == "Put the tip of your tongue between your teeth."
-    assert advice("p", "b") == "Give a strong puff of air."
-    assert advice("v", "u") == "Keep your tongue forward."
+    for phones in (ENGLISH, MANDARIN):
+        names = phones.names[1:]
+        assert all(phones.advice(a, b).endswith(".") for a in names for b in [*names, None])
+    assert ENGLISH.advice("TH", "S") == "Put the tip of your tongue between your teeth."
+    assert MANDARIN.advice("p", "b") == "Give a strong puff of air."
+    assert MANDARIN.advice("v", "u") == "Keep your tongue forward."
 
 
 def test_a_learner_who_never_gets_a_sound_right_is_diagnosed_over_two_lessons(

@@ -9,10 +9,10 @@ import onnx
 import onnxruntime
 import pytest
 import torch
-from made import CLEAR, MARKET, MISTAKE, ROOT, WEATHER, path, samples, wav
+from made import CLEAR, ENGLISH, MARKET, MISTAKE, ROOT, WEATHER, path, samples, wav
 
 import capt
-from capt import languages as text
+from capt import languages
 from capt.app import export
 from capt.app.cli import main
 from capt.app.export import evidence
@@ -76,12 +76,12 @@ def aligned(assessor, file, words):
     model = assessor._model
     with torch.no_grad():
         acoustics = model.acoustics(model.encoder([samples(file)])[0])
-        reading = pipeline.match_script(model, text.parse(words), acoustics)
+        reading = pipeline.match_script(model, languages.parse(words), acoustics)
     said = [
         (n, s.phone) for n, aligned in enumerate(reading.alignment.spoken) for s in aligned.segments
     ]
     inputs = {
-        "phones": np.array([COLUMN[phone] for _, phone in said]),
+        "phones": np.array([ENGLISH.column(phone) for _, phone in said]),
         "stresses": np.array([int(phone[-1]) if phone[-1].isdigit() else -1 for _, phone in said]),
         "words": np.array([n for n, _ in said]),
     }
@@ -94,7 +94,8 @@ def aligned(assessor, file, words):
 def test_the_graph_aligns_alike_and_gathers_the_same_evidence(exact, words):
     acoustics, reading, said, inputs = aligned(exact, MISTAKE, words)
     own = evidence.Text(
-        *map(torch.from_numpy, inputs.values()), torch.tensor([is_vowel(p) for _, p in said])
+        *map(torch.from_numpy, inputs.values()),
+        torch.tensor([ENGLISH.is_vowel(p) for _, p in said]),
     )
     spans = torch.tensor(
         [(s.start, s.end) for aligned in reading.alignment.spoken for s in aligned.segments]
@@ -125,7 +126,7 @@ def test_the_graphs_alone_give_the_same_times_and_scores(exported, exact, file, 
     np.testing.assert_allclose(
         scores[[0, 3]], [result.scores.accuracy, result.scores.total], atol=0.5
     )
-    assert heard.tolist() == [COLUMN[phone.heard or phone.phone] for phone in truth]
+    assert heard.tolist() == [ENGLISH.column(phone.heard or phone.phone) for phone in truth]
 
 
 def test_the_exported_graphs_keep_their_released_inputs_and_outputs(exported):

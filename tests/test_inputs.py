@@ -9,8 +9,8 @@ import pytest
 import torch
 from made import CLEAR, MARKET, WEATHER, path, samples, wav
 
-from capt import InputError, audio
-from capt import languages as text
+from capt import InputError, audio, languages
+from capt.app import batch
 from capt.app.cli import main
 from capt.app.inputs import read_rows
 from capt.app.inputs.lists import read_list
@@ -43,6 +43,16 @@ def rows_of(tmp_path, table, **options):
         ('audio,text\na.wav,"Stop!", she said.', ["Stop!, she said."]),
         ("audio,text,notes\na.wav,beautiful,Good try.", ["beautiful"]),
         ("audio, text, notes\na.wav, beautiful, good try", ["beautiful"]),
+        ("audio,text\na.wav,I met Mr., Mrs. and Miss Lee.", ["I met Mr., Mrs. and Miss Lee."]),
+        ('audio,text\na.wav,He asked "Why?", and left.', ['He asked "Why?", and left.']),
+        ("audio,text\na.wav,Well..., I think so.", ["Well..., I think so."]),
+        ('audio,text,\na.wav,"I think so.", good job', ["I think so."]),
+        ('audio,text,speaker\na.wav,"I think so", Li', ["I think so"]),
+        ("audio, text, notes\na.wav, apple, Good job.", ["apple"]),
+        ("audio,text,notes\na.wav,苹果,读得不错。\nb.wav,梨,", ["苹果", "梨"]),
+        ("文件名,句子\naudio,text\na.wav,Hi", ["Hi"]),
+        ("File,Transcript,Prompt\na.wav,I sink so,I think so", ["I think so"]),
+        ('{"audio": "a.wav", "text": "hi", "student": {"name": "Li"}}', ["hi"]),
         ("audio,text,id\na.wav,Room 5,101", ["Room 5"]),
     ],
 )
@@ -59,6 +69,13 @@ def test_a_remark_stays_out_of_the_text_and_a_comma_in_it(tmp_path, table, texts
         "audio,text,notes\na.wav,Well, I think so,good",
         "audio,text,notes\na.wav,It costs $1,500",
         'audio,text,notes\na.wav,"Stop", she said.',
+        "audio,text,\na.wav,I think it will rain, good job",
+        "audio,text,,\na.wav,I think so, retake,\nb.wav,pear,,",
+        "audio,text,notes\na.wav,你好,老师。",
+        "audio,text,notes\na.wav,Well,yes I do.",
+        "audio,text,notes\na.wav,I live on Park Ave., near the zoo.",
+        'audio,text,notes\na.wav,"Yes, sir", he said.',
+        "audio, text, notes\na.wav, Well, yes",
         "audio;text;notes\na.wav;I came; I saw",
         "audio, text, notes\na.wav, Well, I think so.",
         "text,audio,notes\nWell, I think so,a.wav",
@@ -80,7 +97,12 @@ def test_a_comma_that_may_be_either_is_named(tmp_path, table):
 )
 def test_the_usual_names_of_columns(tmp_path, header):
     (row,) = rows_of(tmp_path, f"{header}\na.wav,Hi,Ann,en")
-    assert (row.audio.name, row.text, row.speaker, row.lang) == ("a.wav", "Hi", "Ann", "en")
+    assert (row.audio.name, row.text, row.speaker, row.lang or row.hint) == (
+        "a.wav",
+        "Hi",
+        "Ann",
+        "en",
+    )
 
 
 def test_capts_own_name_for_a_column_wins(tmp_path):
@@ -96,16 +118,25 @@ def test_a_table_of_one_column_is_read_once(tmp_path):
 @pytest.mark.parametrize(
     ("code", "names"),
     [
-        ("en", ["English", " EN_us", "English (US)", "American English", "英语", "eng"]),
+        (
+            "en",
+            ["English", " EN_us", "English (US)", "American English", "English US", "英语", "eng"],
+        ),
         (
             "zh",
             ["Chinese", "中文", "Mandarin Chinese", "Chinese (Simplified)", "普通话", "简体中文"],
         ),
-        ("yue", ["zh-HK", "Chinese (Hong Kong)"]),
+        ("yue", ["zh-HK", "Chinese (Hong Kong)", "中文(粤语)"]),
     ],
 )
 def test_the_usual_names_of_languages(code, names):
-    assert [text.language_named(name) for name in names] == [code] * len(names)
+    assert [languages.language_named(name) for name in names] == [code] * len(names)
+
+
+def test_a_column_of_languages_counts_where_the_text_can_be_in_them(tmp_path):
+    rows = ["a,Hello,Chinese", "b,Hello,Spanish", "c,ni hao,Chinese", "d,你好,English"]
+    rows = rows_of(tmp_path, "\n".join(["audio,text,Language", *rows]))
+    assert [batch.main_language([row], None) for row in rows] == ["en", "en", "zh", "zh"]
 
 
 def test_every_sheet_is_scored_or_named(tmp_path, caplog):
@@ -126,14 +157,32 @@ def test_every_sheet_is_scored_or_named(tmp_path, caplog):
     assert ["'three'" in message for message in caplog.messages] == [True]
 
 
-@pytest.mark.parametrize("word", ["之前", "一", "谢谢", "一般", "路", "万古长青", "从小。"])
+@pytest.mark.parametrize(
+    "word", ["之前", "一", "谢谢", "一般", "一邊", "規模", "路", "万古长青", "从小。"]
+)
 @pytest.mark.parametrize("form", ["{}", "{}\r\n", "audio,text\na.wav,{}\n"])
 def test_short_gbk_text_is_mandarin(word, form):
     assert charsets.decode(form.format(word).encode("gbk"), "t") == form.format(word)
 
 
 @pytest.mark.parametrize(
-    "words", ["café", "é", "mà", "Lui è qui", "£5", "20°C", "5 ± 1", "мама", "да", "και", "之前"]
+    "words",
+    [
+        "café",
+        "é",
+        "mà",
+        "Lui è qui",
+        "£5",
+        "20°C",
+        "5 ± 1",
+        "мама",
+        "да",
+        "Say /θ/.",
+        "ū\nú",
+        "½\n¼",
+        "και",
+        "之前",
+    ],
 )
 def test_short_utf8_text_stays_as_it_is(words):
     assert charsets.decode(words.encode(), "t") == words
@@ -152,6 +201,7 @@ def test_every_word_of_the_corpus_survives_gbk(shared_data):
         (rb"{\rtf1\ansi\deff0 {\fonttbl {\f0 Calibri;}} I think so.\par}", "RTF"),
         ("\ufeff<!DOCTYPE html><p>I think so.</p>".encode("utf-16-le"), "HTML"),
         (b"\n<p>I think so.</p>", "HTML"),
+        (b'<font face="Arial">I think so.</font>', "HTML"),
         (b"PK\x03\x04word/document.xml", "Word"),
         (b"%PDF-1.7", "PDF"),
         (b"1\r\n00:00:01,000 --> 00:00:02,000\r\nI think so.", "subtitle"),
@@ -176,6 +226,10 @@ def test_markup_is_not_taken_for_the_text(data, kind):
         ("- ", "- "),
         ("•\t", "•\t"),
         ("①", "②"),
+        ("Q1. ", "Q2. "),
+        ("11.) ", "12.) "),
+        ("一、", "二、"),
+        ("1. a) ", "   b) "),
     ],
 )
 def test_a_list_loses_its_numbers_and_bullets(tmp_path, markers):
@@ -189,6 +243,9 @@ def test_a_list_loses_its_numbers_and_bullets(tmp_path, markers):
         ["1 apple", "2 apples"],
         ["1.5 km", "2.5 km"],
         ["3:30", "-7"],
+        ["10 - 3 is 7", "5 - 2 is 3"],
+        ["一、二、三", "四、五、六"],
+        ["1、2、3"],
         ["J. Smith", "A. Jones"],
         ["1."],
     ],

@@ -4,15 +4,14 @@ import random
 
 import pytest
 
-from capt import InputError
-from capt import languages as text
+from capt import InputError, languages
 from capt.lab import planting
 from capt.languages.mandarin import pinyin
 
 
 def spoken(words):
     """Each syllable's usual reading, after sandhi."""
-    usual = (word.syllables[0] for word in text.parse(words).words if word.syllables)
+    usual = (word.syllables[0] for word in languages.parse(words).words if word.syllables)
     return " ".join(f"{own.base}{own.spoken[0]}" for own in usual)
 
 
@@ -54,26 +53,26 @@ def spoken(words):
     ],
 )
 def test_readings(written, said):
-    assert text.language_of(written) == "zh"
+    assert languages.language_of(written) == "zh"
     assert spoken(written) == said
 
 
 def test_where_natives_differ_either_is_accepted():
-    first, second, _ = text.parse("我很好").words
+    first, second, _ = languages.parse("我很好").words
     assert set(first.syllables[0].spoken) == {2, 3}
     assert second.syllables[0].spoken == (2,)
 
 
 def test_spans_index_the_text_and_a_latin_word_is_kept():
     written = "我用 iPhone，在這兒。"
-    words = text.parse(written).words
+    words = languages.parse(written).words
     assert [written[slice(*word.span)] for word in words] == ["我", "用", "iPhone", "在", "這兒"]
     assert [word.foreign for word in words] == [False, False, True, False, False]
 
 
 @pytest.mark.parametrize("english", ["A café in Rome", "He can win", "Room B2", "[read](R EH1 D)"])
 def test_english_is_not_taken_for_pinyin(english):
-    assert text.language_of(english) == "en"
+    assert languages.language_of(english) == "en"
 
 
 @pytest.mark.parametrize(
@@ -89,7 +88,7 @@ def test_english_is_not_taken_for_pinyin(english):
 )
 def test_bad_texts_name_their_cause(written, language, cause):
     with pytest.raises(InputError, match=cause):
-        text.parse(written, language)
+        languages.parse(written, language)
 
 
 def test_tone_marks_go_on_the_right_vowel():
@@ -99,10 +98,10 @@ def test_tone_marks_go_on_the_right_vowel():
 
 @pytest.mark.parametrize("kind", ["substituted", "deleted", "inserted"])
 def test_a_planted_sound_reaches_the_text(kind):
-    rng, said, planted = random.Random(0), text.parse("我爱学习儿歌，你呢").words, 0
+    rng, said, planted = random.Random(0), languages.parse("我爱学习儿歌，你呢").words, 0
     for index in list(range(len(said))) * 5:
         words = list(said)
-        planted += bool(planting.plant_writable(words, index, 0, kind, rng))
-        again = text.parse(planting.as_text(words), "zh").words
+        planted += bool(planting.plant_writable(words, index, 0, kind, languages.get("zh"), rng))
+        again = languages.parse(planting.as_text(words, languages.get("zh")), "zh").words
         assert [word.phones for word in again] == [word.phones for word in words]
     assert planted >= 5

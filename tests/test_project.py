@@ -18,37 +18,10 @@ PAGES = [
     *sorted(ROOT.glob("docs/*.md")),
     *sorted(ROOT.glob("capt/models/*/*.md")),
 ]
-ORDER = [
-    "errors",
-    "result",
-    "charsets",
-    "files",
-    "storage",
-    "compiled",
-    "wide",
-    "ragged",
-    "gpu",
-    "hmm",
-    "dtw",
-    "audio",
-    "text",
-    "acoustic",
-    "alignment",
-    "scoring",
-    "adaptation",
-    "diagnosis",
-    "tones",
-    "recognition",
-    "model",
-    "pipeline",
-    "learner",
-    "recognizer",
-    "assessor",
-    "__init__",
-    "app",
-    "__main__",
-    "lab",
-]
+ORDER = (
+    "errors result io backend hmm dtw audio languages acoustic alignment scoring learner "
+    "recognition assessor __init__ app __main__ lab"
+).split()
 
 
 def blocks(page, language):

@@ -7,10 +7,10 @@ from itertools import product
 
 import pytest
 import torch
-from made import CLEAR, MARKET, MISTAKE, WEATHER, path, samples
+from made import CLEAR, ENGLISH, MANDARIN, MARKET, MISTAKE, WEATHER, path, samples
 
 import capt
-from capt import languages as text
+from capt import languages
 from capt.acoustic import PhoneModels
 from capt.alignment import Segment, decode, text_network
 from capt.app.cli import main
@@ -48,10 +48,12 @@ def test_the_paths_of_a_phone_have_the_weights_of_equation_3():
     hmms.transitions = torch.tensor([-math.inf, 0, -math.inf]).expand_as(
         hmms.transitions
     )  # a frame each
-    grammar = Grammar.of([text.parse("[ch](CH)").words], False, hmms, accent)
+    grammar = Grammar.of(
+        [languages.parse("[ch](CH)").words], False, languages.get("en"), hmms, accent
+    )
     for said, weight in ((["CH"], 0.6), (["t", "sh"], 0.3), (["q"], 0.1)):
         emissions = torch.full((len(said), len(hmms.phones)), -50.0)
-        emissions[range(len(said)), [hmms.phones.index(phone) for phone in said]] = 0
+        emissions[range(len(said)), [hmms.phones.column(phone) for phone in said]] = 0
         assert grammar.decode(emissions).score == pytest.approx(math.log(weight), abs=1e-5)
 
 
@@ -65,14 +67,20 @@ def test_scaled_likelihoods_do_not_depend_on_a_models_units():
 @pytest.mark.parametrize("seed", range(3))
 def test_shared_prefixes_give_the_best_of_the_lines_decoded_one_by_one(seed):
     emissions = 3 * torch.randn(14, len(ENGLISH), generator=torch.Generator().manual_seed(seed))
-    hmms, words = PhoneModels(ENGLISH, 1), text.parse("the they that at a").words
+    hmms, words = PhoneModels(ENGLISH, 1), languages.parse("the they that at a").words
     lines = [own for size in (1, 2) for own in product(words, repeat=size)]
-    scores = [decode(text_network(line).graph, hmms, emissions).score for line in lines]
-    found = Grammar.of(lines, False, hmms).decode(emissions)
+    scores = [decode(text_network(line, ENGLISH).graph, hmms, emissions).score for line in lines]
+    found = Grammar.of(lines, False, languages.get("en"), hmms).decode(emissions)
     assert found.score == pytest.approx(max(scores), abs=1e-3)
     assert scores[found.entries[0]] == pytest.approx(max(scores), abs=1e-3)
-    looped = Grammar.of([[word] for word in words], True, hmms).penalised(2.0).decode(emissions)
-    again = decode(text_network([words[i] for i in looped.entries]).graph, hmms, emissions).score
+    looped = (
+        Grammar.of([[word] for word in words], True, languages.get("en"), hmms)
+        .penalised(2.0)
+        .decode(emissions)
+    )
+    again = decode(
+        text_network([words[i] for i in looped.entries], ENGLISH).graph, hmms, emissions
+    ).score
     assert looped.score == pytest.approx(again - 2 * len(looped.entries), abs=1e-3)
     assert (
         looped.score >= max(s - 2 * len(line) for s, line in zip(scores, lines, strict=True)) - 1e-3
@@ -91,7 +99,7 @@ def test_shared_prefixes_give_the_best_of_the_lines_decoded_one_by_one(seed):
     ],
 )
 def test_letters_agree_with_the_paper(word, spelling):
-    spans = letters.align(word, text.parse(word).words[0].phones) or []
+    spans = letters.align(word, languages.parse(word).words[0].phones) or []
     assert " ".join(word[a:b] for a, b in spans) == spelling
 
 

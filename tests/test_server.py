@@ -61,6 +61,7 @@ def test_bad_requests_name_their_cause_and_harm_no_other(client):
                 "/v1/assess", files={"audio": (None, str(CLEAR)), "text": (None, "a")}
             ),
         ),
+        (400, "RTF", lambda: assess(client, text=r"{\rtf1 hello}")),
         (400, "empty", lambda: assess(client, text="")),
         (400, "no model", lambda: assess(client, lang="../en")),
         (400, "Mandarin", lambda: assess(client, text="你好")),
@@ -84,6 +85,33 @@ def test_a_field_in_gbk_is_read_as_mandarin(chinese):
     with serving([chinese]) as (url, _), connect(url) as client:
         for words in ("之前", "他要买茶"):
             assert assess(client, text=words.encode("gbk")).json()["text"] == words
+
+
+@pytest.mark.parametrize(
+    ("request_charset", "part_charset", "data", "words"),
+    [
+        ("ISO-8859-1", "UTF-8", "café".encode(), "café"),
+        ("binary", "", b"hello", "hello"),
+        ("", "cp1252", "Ã©".encode("cp1252"), "Ã©"),
+        ("", "", "½".encode(), "½"),
+    ],
+)
+def test_a_declared_charset_is_used_unless_it_is_a_default(
+    client, request_charset, part_charset, data, words
+):
+    def part(name, more, content):
+        return (
+            f'--x\r\nContent-Disposition: form-data; name="{name}"{more}\r\n\r\n'.encode() + content
+        )
+
+    parts = [
+        part("audio", '; filename="a:b"', MISTAKE.read_bytes()),
+        part("text", f"\r\nContent-Type: text/plain; charset={part_charset}", data),
+    ]
+    body = b"\r\n".join([*parts, b"--x--"])
+    headers = {"Content-Type": f"multipart/form-data; boundary=x; charset={request_charset}"}
+    pieces = (body[at : at + 7] for at in range(0, len(body), 7))
+    assert client.post("/v1/assess", content=pieces, headers=headers).json()["text"] == words
 
 
 def test_the_pages_scripts_have_their_type_whatever_the_system_says(assessor):

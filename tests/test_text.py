@@ -1,15 +1,15 @@
 import random
 
 import pytest
+from made import ENGLISH
 
-from capt import InputError
-from capt import languages as text
+from capt import InputError, languages
 from capt.languages import bare
 from capt.languages.english import dictionary, spelling
 
 
 def written(sentence):
-    words = text.parse(sentence).words
+    words = languages.parse(sentence).words
     assert all(sentence[slice(*word.span)] == word.text for word in words)
     return [word.text for word in words]
 
@@ -17,7 +17,7 @@ def written(sentence):
 def accepts(sentence, spoken):
     """Whether some reading of the sentence is exactly these dictionary words."""
     rests = [tuple(dictionary.lookup(word) for word in spoken.split())]
-    for word in text.parse(sentence).words:
+    for word in languages.parse(sentence).words:
         rests = [rest[len(r) :] for rest in rests for r in word.readings if rest[: len(r)] == r]
     return () in rests
 
@@ -110,14 +110,14 @@ def test_one_entry_for_each_written_word(sentence, words):
 
 
 def test_variants_and_pins():
-    free, pinned, unstressed = text.parse("read [read](R EH1 D) [th](th)").words
+    free, pinned, unstressed = languages.parse("read [read](R EH1 D) [th](th)").words
     assert set(free.readings[0][0]) == {("R", "EH1", "D"), ("R", "IY1", "D")}
     assert pinned.readings == (((("R", "EH1", "D"),),),)
     assert unstressed.phones == ("TH",)
 
 
 def test_unknown_words_are_guessed_and_marked():
-    known, possessive, unknown = text.parse("Alice giraffe's blorking").words
+    known, possessive, unknown = languages.parse("Alice giraffe's blorking").words
     assert (known.guessed, possessive.guessed, unknown.guessed) == (False, False, True)
     assert possessive.phones[-2:] == ("F", "S")
     assert " ".join(map(bare, unknown.phones)) == "B L AO R K IH NG"
@@ -148,7 +148,7 @@ def test_the_speller_knows_english_spelling(word, sounds):
 )
 def test_unreadable_texts_are_named(sentence, cause):
     with pytest.raises(InputError, match=cause):
-        text.parse(sentence)
+        languages.parse(sentence)
 
 
 def test_any_text_gives_words_with_sounds_or_a_clear_error():
@@ -160,12 +160,12 @@ def test_any_text_gives_words_with_sounds_or_a_clear_error():
     for _ in range(3000):
         sentence = "".join(rng.choices(bits, k=rng.randint(1, 7)))
         try:
-            words = text.parse(sentence).words
+            words = languages.parse(sentence).words
         except InputError:
             continue
         for word in words:
             parts = [part for reading in word.readings for part in reading]
             assert word.text and all(word.readings) and parts and all(parts), sentence
-            assert all(phones and all(map(COLUMN.get, phones)) for p in parts for phones in p), (
-                sentence
-            )
+            assert all(
+                phones and all(phone in ENGLISH for phone in phones) for p in parts for phones in p
+            ), sentence

@@ -7,9 +7,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import torch
+from made import MANDARIN
 
 from capt.audio import RATE, pitch
-from capt.lab.zhang.context import train_context_models
+from capt.lab.zhang.context import PhoneFrames, train_context_models
 from capt.lab.zhang.trials import Trials
 from capt.languages import Syllable
 from capt.scoring.tones import divergence
@@ -145,7 +146,7 @@ def made_phrase(rng):
     said = [
         AlignedSyllable(
             0,
-            COLUMN["a"],
+            MANDARIN.column("a"),
             4 * i,
             4 * i,
             4 * i + 4,
@@ -165,7 +166,7 @@ def test_context_models_learn_what_triphones_cannot():
     settings = SimpleNamespace(spectrum_weight=0.1, least_frames=15, least_gain=15, mixtures=1)
     truth, right = torch.tensor([s.accepted[0] for said, _ in test for s in said]), []
     for triphones in (True, False):
-        models = train_context_models(Phones.of(train), settings, triphones)
+        models = train_context_models(PhoneFrames.of(train), settings, triphones)
         heard, costs = map(torch.cat, zip(*(models.compare(*own) for own in test), strict=True))
         right.append((heard == truth).float().mean())
     assert right[0] < 0.7 < 0.95 < right[1]

@@ -10,7 +10,7 @@ import time
 import pytest
 import torch
 from hydra import compose, initialize_config_dir
-from made import CLEAR, ROOT, WEATHER
+from made import CLEAR, MANDARIN, ROOT, WEATHER
 from safetensors.torch import load_file
 from tiny import SPOKEN, tiny_encoder, write_librispeech, write_mandarin, write_speechocean
 

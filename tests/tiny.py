@@ -7,7 +7,7 @@ import torch
 import transformers
 from made import CLEAR, TEXTS, WEATHER, path, samples, wav
 
-from capt import languages as text
+from capt import languages
 from capt.audio.encode import encode
 
 SPOKEN = [(CLEAR, WEATHER), *((path(name), TEXTS[name]) for name in ("bug", "market", "word"))]
@@ -87,7 +87,7 @@ def _rating(sentence, rng):
             "phones-accuracy": [rng.choice([2, 2, 2, 2, 1.2, 0]) for _ in word.phones],
             **{aspect: rng.choice([10, 10, 5]) for aspect in ("accuracy", "stress", "total")},
         }
-        for word in text.parse(sentence).words
+        for word in languages.parse(sentence).words
     ]
     aspects = ("accuracy", "fluency", "prosodic", "total")
     return {"text": sentence, "words": words, **{aspect: rng.randint(3, 10) for aspect in aspects}}

@@ -140,6 +140,10 @@ def _languages(rows: list[Row], lang: str | None) -> Counter[str]:
 def _language(row: Row, lang: str | None) -> str:
     if row.error:
         raise InputError(row.error)
+    if row.hint and not row.lang and not lang:
+        with suppress(InputError):
+            languages.parse(row.text, hinted := shipped_folder(row.hint).name)
+            return hinted
     return shipped_folder(row.lang or lang or languages.language_of(row.text)).name
 
 
@@ -224,7 +228,7 @@ def audio_of(row: Row, language: str) -> audio.Audio:
 def _key(row: Row, version: str) -> str:
     """All that decides a row's result, so that an edited row or file is scored afresh."""
     source = stamp(row.audio) or str(row.audio)
-    facts = (FORMAT, version, source, row.excerpt, row.text, row.lang, row.error)
+    facts = (FORMAT, version, source, row.excerpt, row.text, row.lang, row.hint, row.error)
     return hashlib.sha256(ascii(facts).encode()).hexdigest()[:32]
 
 

@@ -39,15 +39,19 @@ _PUNCTUATION = set("‘’“”–—…\xa0") | _CHINESE_PUNCTUATION
 _SYMBOLS = set("£€°¢¥¼½¾´•×÷±§«»²³·¿¡©®™µ")
 _OPENING, _JOINING = set("‘“«¿¡•µ°"), set("’”´–—…\xa0»²³®™")  # before a word; after or inside one
 _LETTER_COSTS = {"CYRILLIC": 3.0, "GREEK": 3.5, "HEBREW": 3.5, "ARABIC": 3.5, "HIRAGANA": 4.0}
+_PHONETIC = set("æðθŋʃʒəɛɪɑɔʊʌɜɹ½¼¾")
 _COMMON_LETTERS = set("éèáàâäçêëíìïñóòôöúùüßāēīōūǎěǐǒǔǖǘǚǜ")
 
 
-def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    """A byte-order mark decides; then `encoding`; then the likeliest reading."""
+def decode(data: bytes, name: str, encoding: str | None = None, web: bool = False) -> str:
+    """A byte-order mark decides; then `encoding`; then the likeliest reading.
+
+    On the `web`, UTF-8 is so usual that even one letter of pinyin or IPA is taken for it.
+    """
     marked = next((codec for mark, codec in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     codec = marked or encoding or _unmarked_utf16(data)
     try:
-        text = data.decode(codec) if codec else _guess(data, name)
+        text = data.decode(codec) if codec else _guess(data, name, web)
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}") from None
     except UnicodeError:
@@ -63,11 +67,11 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
-def _guess(data: bytes, name: str) -> str:
+def _guess(data: bytes, name: str, web: bool) -> str:
     text = data.decode("utf-8", "surrogateescape")
     strays = len(_STRAY.findall(text))
     valid = len(re.findall("[^\0-\x7f]", text)) - strays
-    if not strays and (not valid or valid >= _SURE_UTF8 or not _decodes(data, "gb2312")):
+    if not strays and (valid >= _SURE_UTF8 or _is_plain(text, web) or not _decodes(data, "gbk")):
         return text
     readings = {codec: data.decode(codec) for codec in _PRIORS if _decodes(data, codec)}
     if 0 < 3 * strays <= valid:
@@ -81,6 +85,17 @@ def _guess(data: bytes, name: str) -> str:
     elif costs[second] - costs[best] < _CLOSE:
         log.warning("%s is read as UTF-8, but may be %s. --encoding decides.", name, second)
     return readings[best]
+
+
+def _is_plain(text: str, web: bool) -> bool:
+    """Whether a text holds only what teachers type, so that there is no need to weigh it."""
+    rest = re.sub(f"[\u3000-\u9fff\uff00-\uffef{''.join(_PUNCTUATION)}]", "", text)
+    runs = re.findall("[^\0-\x7f]+", rest)
+    if not set("".join(runs).lower()) <= _COMMON_LETTERS | _PHONETIC:
+        return False
+    is_lone = len(runs) == 1 and not re.search(r"[/\[A-Za-z][^\0-\x7f]|[^\0-\x7f][/\]a-z]", rest)
+    may_be_word = any(len(run) > 1 for run in runs) or (is_lone and not web)
+    return not (may_be_word and _decodes(rest.encode(), "gb2312"))
 
 
 def _decodes(data: bytes, codec: str) -> bool:

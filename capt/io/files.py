@@ -16,8 +16,7 @@ _BINARY = {
 }
 _MARKUP = {
     r"\{\\rtf": "an RTF file",
-    r"(?i:<(?:!doctype|!--|\?xml|(?:html|head|body|meta|div|p|span|table|h\d|[ou]l|speak)[\s>]))"
-    r"|MIME-Version:": "an HTML or XML file",
+    r"(?is:<(?:!doctype|!--|\?xml|html|meta|[a-z]\w*[\s>].*</\w+>))|MIME-V": "an HTML or XML file",
     r"WEBVTT|\d+\s+\d\d:\d\d:\d\d,\d+ -->": "a subtitle file",
     r'File type = "ooTextFile': "a Praat file",
 }
@@ -35,10 +34,10 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return decode(read_bytes(path), str(path), encoding)
 
 
-def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    """The content of a plain text file."""
+def decode(data: bytes, name: str, encoding: str | None = None, web: bool = False) -> str:
+    """The content of a plain text file. The options are those of `charsets.decode`."""
     kinds = [kind for start, kind in _BINARY.items() if data.startswith(start)]
-    text = "" if kinds else charsets.decode(data, name, encoding)
+    text = "" if kinds else charsets.decode(data, name, encoding, web)
     kinds += [kind for start, kind in _MARKUP.items() if re.match(rf"\s*(?:{start})", text)]
     if kinds:
         raise InputError(f"{name} is {kinds[0]}; save it as plain text")

@@ -15,7 +15,7 @@ from capt.errors import InputError
 from capt.io.files import read_text, write_file
 
 FORMAT = 1
-SHIPPED = Path(__file__).parent / "models"
+SHIPPED = Path(__file__).parents[1] / "models"
 
 
 def write_folder(

@@ -17,7 +17,7 @@ MAX_CHARACTERS = 50_000
 DEFAULT = English()  # of a text that no other language claims
 SHIPPED = {language.code: language for language in (DEFAULT, Mandarin())}
 _known: dict[str, Language] = dict(SHIPPED)
-_VARIETY = r"^(american|us|british|uk|mandarin|standard|simplified|traditional) |^[简繁][体體]"
+_CANTONESE = r"[-_ (](hk|mo|yue|hong kong|macau|cantonese)\b|香港|[粤粵]"
 
 
 def get(code: str) -> Language:
@@ -44,14 +44,11 @@ def language_of(text: str) -> str:
 
 def language_named(name: str) -> str:
     """`en-US` or `English` -> `en`. The Chinese of Hong Kong and Macau is Cantonese."""
-    first, *rest = re.split(r"[-_(,]", unicodedata.normalize("NFKC", name).strip().lower())
-    if (
-        re.search(r"\b(hk|mo|yue|hong kong|macau|cantonese)\b|香港", " ".join(rest))
-        and first[:2] != "en"
-    ):
-        return "yue"
-    plain = re.sub(_VARIETY, "", first).strip()
-    return next((code for code, other in SHIPPED.items() if plain in other.aliases), plain)
+    plain = unicodedata.normalize("NFKC", name).strip().lower()
+    words = re.split(r"[-_ (),]+", re.sub("[简繁][体體]", "", plain))
+    named = (code for code, other in SHIPPED.items() if set(words) & set(other.aliases))
+    code = words[0] if words[0] in SHIPPED else next(named, words[0])
+    return "yue" if code == "zh" and re.search(_CANTONESE, plain) else code
 
 
 def parse(text: str, language: Language | str | None = None) -> Script:

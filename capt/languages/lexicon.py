@@ -5,6 +5,7 @@ import unicodedata
 from collections import defaultdict
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from capt.errors import InputError
 from capt.io.files import read_text
@@ -68,7 +69,10 @@ class Lexicon(Language):
 
     def files(self) -> dict[str, str]:
         entries = [(w, " ".join(map(_marked, v))) for w, part in self.entries.items() for v in part]
-        tables: dict[str, list[Any]] = {DICTIONARY: entries, PHONES: [PhoneInfo._fields, *self.phones.rows]}
+        tables: dict[str, list[Any]] = {
+            DICTIONARY: entries,
+            PHONES: [PhoneInfo._fields, *self.phones.rows],
+        }
         return {name: "".join("\t".join(r) + "\n" for r in rows) for name, rows in tables.items()}
 
 

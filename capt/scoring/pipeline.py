@@ -10,12 +10,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 from torch import Tensor
 
+from capt import result
 from capt.acoustic import Acoustics
 from capt.alignment import AlignedWord, Alignment, align
-from capt import result
-from capt.languages import Word
 from capt.audio import Audio
-from capt.languages import SILENCE, Script
+from capt.languages import SILENCE, Script, Word
 from capt.result import Result, Scores
 from capt.scoring import measures, off_script, quality, verdicts
 from capt.scoring.chunk_scores import score_chunk

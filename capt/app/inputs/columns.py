@@ -10,13 +10,13 @@ _NAMES = {
     "audio": "audio file, audio filename, audio path, audio filepath, sound file, wav file, "
     "wav filename, wav path, recording file, file, filename, filepath, path, recording, wav, clip, "
     "音频, 音频文件, 录音, 录音文件, 文件, 文件名",
-    "text": "reference text, target text, target sentence, sentence, transcript, transcription, "
-    "prompt, script, passage, phrase, word, 文本, 句子, 朗读内容, 词语",
+    "text": "reference text, target text, target sentence, prompt, sentence, script, passage, "
+    "phrase, transcript, transcription, word, 文本, 句子, 朗读内容, 词语",
     "speaker": "speaker id, speaker name, student, student id, student name, learner, learner id, "
     "pupil, reader, 学生, 学号, 学生姓名, 姓名",
-    "lang": "language, locale, 语言",
+    "language": "locale, 语言",  # only a hint, as it may be the learner's own language
 }
-COLUMNS = tuple(_NAMES)
+EXACT = ("id", "audio", "text", "speaker", "lang")
 
 
 def _squeezed(name: str) -> str:

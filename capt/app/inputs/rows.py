@@ -25,6 +25,7 @@ class Row:
     lang: str = ""
     excerpt: "Excerpt | None" = None  # where only part of the file is meant
     error: str = ""
+    hint: str = ""  # a language that the text is taken to be in, if it can be
 
 
 def locate(name: str, folders: list[Path]) -> Path:

@@ -11,8 +11,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from capt.app.inputs import delimited
-from capt.app.inputs.columns import COLUMNS, column_names
+from capt.app.inputs.columns import EXACT, column_names
+from capt.app.inputs.delimited import DELIMITERS, Quoted, has_ended, needs_more, reads_on, split
 from capt.app.inputs.rows import FOREIGN, Row, locate
 from capt.app.inputs.workbooks import read_sheets
 from capt.errors import InputError
@@ -38,6 +38,7 @@ def _table_row(record: Record, number: int, folder: Path) -> Row:
         record.get("text", ""),
         record.get("speaker", ""),
         record.get("lang", ""),
+        hint=record.get("language", ""),
         error=record.get(FAULT) or ("" if audio else "the row names no audio file"),
     )
 
@@ -67,11 +68,11 @@ def read_table(path: Path, required: Sequence[str], encoding: str | None = None)
             raise InputError(f"{path} is empty")
         if path.suffix.lower() in (".jsonl", ".json") or re.match(r"\s*\[?\s*\{", text):
             return _json_records(text, path, required)
-        tries = (_table(delimited.split(text, d), d, required) for d in delimited.DELIMITERS)
+        tries = (_table(split(text, d), d, required) for d in DELIMITERS)
         tables = sorted(filter(None, tries), key=lambda table: -len(table.header))[:1]
     if not tables:
         raise InputError(f"{path} has no header row with the columns {' and '.join(required)}")
-    return [record for table in tables for record in table.records(path)]
+    return [record for table in tables for record in table.records(path, "text" in required)]
 
 
 @dataclass(frozen=True)
@@ -89,85 +90,66 @@ class Table:
         """How many columns there are up to the last one with a name."""
         return max(at for at, name in enumerate(self.names) if name) + 1
 
-    def records(self, path: Path) -> list[Record]:
-        if twice := [name for name in COLUMNS if self.names.count(name) > 1]:
+    def records(self, path: Path, with_texts: bool) -> list[Record]:
+        if twice := [name for name in EXACT if self.names.count(name) > 1]:
             raise InputError(f"{path} has two columns named {twice[0]}")
-        if self._has_remarks:
+        rows = [self._with_whole_text(row) for row in self.rows]
+        if any(cell.strip() for row in rows for cell in row[self.named :]):
             log.warning("%s has cells in a column with no name; they are not read.", path)
-        return [self._record(row) for row in self.rows]
+        return [self._record(row, with_texts) for row in rows]
 
-    def _record(self, row: list[str]) -> Record:
-        """An unquoted delimiter in the text is mended where that is safe, and else is a fault."""
+    def _record(self, row: list[str], with_texts: bool) -> Record:
         record = {name: cell.strip() for name, cell in zip(self.names, row, strict=False)}
-        is_last, surplus = (
-            self.names[self.named - 1] == "text",
-            any(map(str.strip, row[len(self.header) :])),
-        )
-        if self._runs_on(row):
-            if is_last and not self._may_hold_remark(row):
-                return record | {"text": self._joined(row)}
-            start = f"{record['text'][-20:]}{self.delimiter}"
-            record[FAULT] = f"cannot tell if the text goes on after {start!r}; put it in quotes"
-        elif self.delimiter and surplus and not is_last:
-            record[FAULT] = (
-                f"the row has {len(row)} cells for {self.named} columns; put its text in quotes"
-            )
+        is_overfull = self.delimiter and any(map(str.strip, row[len(self.header) :]))
+        if with_texts and self._may_run_on(row):
+            start = record["text"][-20:] + self.delimiter
+            record[FAULT] = f"cannot tell if the text goes on after {start!r}; put it all in quotes"
+        elif is_overfull and self.names[self.named - 1] != "text":
+            cells = f"{len(row)} cells for {self.named} columns"
+            record[FAULT] = f"the row has {cells}; put its text in quotes"
         return record
 
-    def _runs_on(self, row: list[str]) -> bool:
-        """Whether the cell after the text looks like more of it."""
-        at = self.names.index("text") if "text" in self.names else len(row)
-        if at + 1 >= len(row) or not delimited.may_run_on(row[at], row[at + 1], self.delimiter):
-            return False
-        padded = all(cell.startswith(" ") for cell in row[1 : at + 1] or self.header[1:2])
-        if isinstance(row[at], delimited.Quoted) and (padded or self.delimiter in row[at]):
-            return at + 1 == len(self.header)  # these quotes are a cell's, and no speaker's
-        too_long = len(row) > len(self.header) and (
-            at + 1 == len(self.header) or len(self.rows) == 1 or len(row) > self._shortest
-        )
-        return too_long or delimited.reads_as_prose(row[at], row[at + 1], padded)
-
-    def _joined(self, row: list[str]) -> str:
-        """The last named column's text, with the cells after it up to the end of a sentence."""
-        text = row[self.named - 1]
-        for cell in row[self.named :]:
-            if not delimited.may_run_on(text, cell, self.delimiter):
+    def _with_whole_text(self, row: list[str]) -> list[str]:
+        """In the last named column, a text takes the cells after it that are surely more of it."""
+        at, width = self.named - 1, len(self.header)
+        while self.names[at] == "text" and (following := self._after_text(row)):
+            has_no_column = len(row) > width and (at + 1 == width or following[0] == " ")
+            is_more = has_no_column or (following[0] == " " and needs_more(row[at], following))
+            if not is_more or has_ended(row[at], following):
                 break
-            text += self.delimiter + cell
-        return text.strip()
+            row = [*row[:at], row[at] + self.delimiter + following, *row[at + 2 :]]
+        return row
 
-    def _may_hold_remark(self, row: list[str]) -> bool:
-        """Whether the row fills an unnamed column which the other rows show to be a real one."""
-        if self.named == len(self.header) or not any(
-            map(str.strip, row[len(self.header) - 1 :][-1:])
-        ):
+    def _may_run_on(self, row: list[str]) -> bool:
+        """Whether the cell after the text may be more of it."""
+        if not (following := self._after_text(row)):
             return False
-        if len(row) > len(self.header):  # the text runs on in any case
-            return self._has_remarks and not row[-1].startswith(" ")
-        return self._has_remarks or self._has_empty_remarks
+        at, widths = self.names.index("text"), self._widths
+        padded = all(cell.startswith(" ") for cell in row[1 : at + 1] or self.header[1:2])
+        is_regular = len(self.rows) > 1 and len(widths) == 1  # as a spreadsheet saves it
+        is_too_long = len(row) > max(len(self.header), min(widths) * (len(self.rows) > 1))
+        is_open = not isinstance(row[at], Quoted) and not has_ended(row[at], following)
+        return (is_too_long and is_open) or reads_on(row[at], following, padded, not is_regular)
+
+    def _after_text(self, row: list[str]) -> str:
+        """The next cell, if the delimiter before it could be punctuation."""
+        at = self.names.index("text") if "text" in self.names else len(row)
+        is_candidate = self.delimiter in (",", ";") and at + 1 < len(row) and row[at].strip()
+        return row[at + 1] if is_candidate and row[at + 1].strip() else ""
 
     @cached_property
-    def _has_remarks(self) -> bool:
-        return any(any(map(str.strip, r[self.named :])) and not self._runs_on(r) for r in self.rows)
-
-    @cached_property
-    def _has_empty_remarks(self) -> bool:
-        return any(len(row) > self.named and not row[-1].strip() for row in self.rows)
-
-    @cached_property
-    def _shortest(self) -> int:
-        return min(map(len, self.rows))
+    def _widths(self) -> set[int]:
+        return set(map(len, self.rows))
 
 
 def _table(grid: list[list[str]], delimiter: str, required: Sequence[str]) -> Table | None:
-    """The header is the row that names the most columns, as a title may be one's name too."""
-    named = [set(column_names(row)) & set(COLUMNS) for row in grid[:TITLE_ROWS]]
-    headers = [at for at, names in enumerate(named) if set(required) <= names]
-    if not headers:
+    """Of two rows in a row that could be the header, the first is a title."""
+    rows = [row for row in grid if any(map(str.strip, row))]
+    fits = [set(required) <= set(column_names(row)) for row in rows[:TITLE_ROWS]] + [False]
+    at = next((at for at, own in enumerate(fits) if own and not fits[at + 1]), None)
+    if at is None:
         return None
-    at = headers[0] if len(required) > 1 else max(headers, key=lambda row: len(named[row]))
-    rows = [row for row in grid[at + 1 :] if any(map(str.strip, row))]
-    return Table(grid[at], [row for row in rows if row not in (grid[at], ["```"])], delimiter)
+    return Table(rows[at], [r for r in rows[at + 1 :] if r not in (rows[at], ["```"])], delimiter)
 
 
 def _workbook_tables(data: bytes, path: Path, required: Sequence[str]) -> list[Table]:
@@ -210,7 +192,8 @@ def _json_line(number: int, line: str) -> Record:
 def _json_record(item: Any) -> Record:
     if not isinstance(item, dict):
         return {FAULT: "the row is not a JSON object"}
+    item = {k: v for k, v in item.items() if not isinstance(v, list | dict) or k.lower() in EXACT}
     fields = dict(zip(column_names(list(item)), item.values(), strict=True))
     record = {name: "" if value is None else str(value).strip() for name, value in fields.items()}
-    nested = [name for name in COLUMNS if isinstance(fields.get(name), list | dict)]
+    nested = [name for name in EXACT if isinstance(fields.get(name), list | dict)]
     return record | ({FAULT: f"{nested[0]} must be text"} if nested else {})

@@ -39,7 +39,7 @@ class Settings:
             data = base64.b64decode(header + "==", altchars=b"-_")
             given = {
                 name.lower(): value
-                for name, value in json.loads(charsets.decode(data, HEADER)).items()
+                for name, value in json.loads(charsets.decode(data, HEADER, web=True)).items()
             }
         except (ValueError, AttributeError, RecursionError):
             raise InputError(f"{HEADER} must be base64 of a JSON object") from None

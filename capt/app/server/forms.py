@@ -1,76 +1,77 @@
 """Read a multipart form into memory. Starlette's reader takes any field for UTF-8 or Latin-1."""
 
-from typing import Any, NamedTuple
+import codecs
+from dataclasses import dataclass, field
+from typing import Any
 
-from python_multipart.multipart import FormParser, parse_options_header
+from python_multipart.multipart import MultipartParser, parse_options_header
 from starlette.requests import Request
 
-from capt.app.server.guard import LARGEST_BODY
 from capt.errors import InputError
-from capt.io import charsets, files
+from capt.io import files
 
 MOST_PARTS = 13
 LONGEST_TEXT = 1 << 20  # bytes
 
 
-class Part(NamedTuple):
-    data: bytes
-    is_file: bool
+@dataclass
+class Part:
+    headers: bytearray = field(default_factory=bytearray)  # a line for each
+    data: bytearray = field(default_factory=bytearray)
+    charset: bytes = b""  # the request's, which the part's own overrides
 
+    def options(self, header: bytes) -> dict[bytes, bytes]:
+        lines = (bytes(line).split(b":", 1) for line in self.headers.splitlines())
+        values = [rest[0] for name, *rest in lines if name.lower() == header and rest]
+        return parse_options_header(values[0])[1] if values else {}
 
-class Form(NamedTuple):
-    parts: dict[str, Part]
-    charset: str | None  # of its fields, if the request names one
-
-    def file(self, name: str) -> bytes:
-        if name not in self.parts or not self.parts[name].is_file:
-            raise InputError(f"the form needs a file in the field {name}")
-        return self.parts[name].data
+    @property
+    def is_file(self) -> bool:
+        return b"filename" in self.options(b"content-disposition")
 
     def text(self, name: str) -> str:
-        """A field or a text file; empty if there is none."""
-        data, is_file = self.parts.get(name, Part(b"", False))
-        if len(data) > LONGEST_TEXT:
-            raise InputError(f"the field {name} is far longer than the limit of 50,000 characters")
-        if is_file:
-            return files.decode(data, f"the {name}")
-        return charsets.decode(data, f"the field {name}", self.charset)
+        if len(self.data) > LONGEST_TEXT:
+            raise InputError(f"the {name} is far longer than the limit of 50,000 characters")
+        charset = _trusted(self.options(b"content-type").get(b"charset", self.charset))
+        return files.decode(bytes(self.data), f"the {name}", charset, web=not self.is_file)
 
 
-async def read_form(request: Request) -> Form:
+async def read_form(request: Request) -> dict[str, Part]:
+    """Its parts by name. No audio touches the disk."""
     kind, options = parse_options_header(request.headers.get("content-type", ""))
-    if kind.lower() != b"multipart/form-data":
+    if kind.lower() != b"multipart/form-data" or b"boundary" not in options:
         raise InputError("send multipart/form-data with the fields audio and text")
-    parts: list[tuple[bytes, Part]] = []
+    parts: list[Part] = []
 
-    def add(name: bytes | None, part: Part) -> None:
-        parts.append((name or b"", part))
+    def begin() -> None:
+        parts.append(Part(charset=options.get(b"charset", b"")))
         if len(parts) > MOST_PARTS:
             raise ValueError("it has too many fields")
 
-    def add_field(field: Any) -> None:
-        add(field.field_name, Part(field.value or b"", False))
+    def header(data: bytes, start: int, end: int) -> None:
+        parts[-1].headers += data[start:end]
 
-    def add_file(file: Any) -> None:
-        add(file.field_name, Part(file.file_object.getvalue(), True))
+    def value(data: bytes, start: int, end: int) -> None:
+        is_first = b":" not in parts[-1].headers.rpartition(b"\n")[2]
+        parts[-1].headers += b":" * is_first + data[start:end]
 
-    in_memory = {"MAX_MEMORY_FILE_SIZE": LARGEST_BODY}  # so that no audio touches the disk
+    callbacks: Any = {"on_part_begin": begin, "on_header_field": header, "on_header_value": value}
+    callbacks["on_header_end"] = lambda: parts[-1].headers.extend(b"\n")
+    callbacks["on_part_data"] = lambda data, start, end: parts[-1].data.extend(data[start:end])
     try:
-        parser = FormParser(
-            "multipart/form-data",
-            add_field,
-            add_file,
-            None,
-            options.get(b"boundary"),
-            None,
-            in_memory,
-        )
+        parser = MultipartParser(options[b"boundary"], callbacks)
         async for chunk in request.stream():
             parser.write(chunk)
-        parser.finalize()
+        names = [part.options(b"content-disposition").get(b"name", b"") for part in parts]
     except ValueError as error:
         raise InputError(f"the form cannot be read: {error}") from None
-    charset = options.get(b"charset", b"utf-8").decode("latin-1").lower()
-    named = {name.decode("latin-1"): part for name, part in parts}
-    # Many clients declare UTF-8 whatever they send.
-    return Form(named, None if charset in ("utf-8", "utf8") else charset)
+    return {name.decode("latin-1"): part for name, part in zip(names, parts, strict=True)}
+
+
+def _trusted(charset: bytes) -> str | None:
+    """Many clients declare their default, whatever they send."""
+    try:
+        name = codecs.lookup(charset.decode("ascii")).name
+    except (LookupError, ValueError):
+        return None
+    return None if name in ("utf-8", "ascii", "iso8859-1") else name

@@ -102,12 +102,14 @@ async def page() -> Response:
 
 async def _assessed_form(request: Request) -> capt.Result:
     form = await read_form(request)
-    data, words, language = form.file("audio"), form.text("text"), form.text("lang")
+    if "audio" not in form or not form["audio"].is_file:
+        raise InputError("the form needs a file in the field audio")
+    words, language = (form[name].text(name) if name in form else "" for name in ("text", "lang"))
     known = list(request.app.state.assessors)
     assessor = _assessor(
         request, language or (known[0] if len(known) == 1 else languages.language_of(words))
     )
-    return await request.app.state.batcher.score(assessor, data, words)
+    return await request.app.state.batcher.score(assessor, bytes(form["audio"].data), words)
 
 
 def _assessor(request: Request, language: str) -> capt.Assessor:

@@ -65,7 +65,10 @@ def rated(recording: Recording, names: PhoneSet) -> LabelledScript:
     ]
     expected = [bare(phone) for word in recording.words for phone in word.phones]
     named = [None if own == phone else own for own, phone in zip(named, expected, strict=True)]
-    said = [NONE if own == "" else names.column(own) if own and own in names else UNNAMED for own in named]
+    said = [
+        NONE if own == "" else names.column(own) if own and own in names else UNNAMED
+        for own in named
+    ]
     return LabelledScript(recording, list(words_of(recording)), marks, said)
 
 
