@@ -100,6 +100,6 @@ class Result:
 def _plain(value: Any) -> Any:
     """Like `asdict`, which spends most of its time copying numbers."""
     if isinstance(value, list | tuple):
-        return [_plain(own) for own in value]
+        return [_plain(item) for item in value]
     fields = value if isinstance(value, dict) else getattr(value, "__dict__", None)
-    return value if fields is None else {name: _plain(own) for name, own in fields.items()}
+    return value if fields is None else {name: _plain(item) for name, item in fields.items()}

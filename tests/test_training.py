@@ -10,7 +10,7 @@ import time
 import pytest
 import torch
 from hydra import compose, initialize_config_dir
-from made import CLEAR, MANDARIN, ROOT, WEATHER
+from made import CLEAR, ROOT, WEATHER
 from safetensors.torch import load_file
 from tiny import SPOKEN, tiny_encoder, write_librispeech, write_mandarin, write_speechocean
 
@@ -248,7 +248,7 @@ def test_the_real_corpora_are_read_whole_and_share_no_speaker(shared_data):
     )
 
 
-MANDARIN = [
+MANDARIN_DATA = [
     *("data.corpora.words=null", "data.corpora.syllables=null", "data.corpora.sentences.voices=1"),
     *("data.corpora.sentences.test_share=0.2", "data.corpora.sentences.dev_share=0.2"),
 ]
@@ -258,7 +258,7 @@ MANDARIN = [
 def mandarin(root):
     small = [own for own in SMALL if "grader" not in own]
     small += ["model.head.epochs=6", "model.tones.context.least_frames=20", "model.tones.epochs=2"]
-    overrides = ["experiment=mandarin", *places(root, "zh"), *encoder(root), *MANDARIN, *small]
+    overrides = ["experiment=mandarin", *places(root, "zh"), *encoder(root), *MANDARIN_DATA, *small]
     entry.train(config("train", overrides))
     return root / "zh"
 
@@ -267,7 +267,7 @@ def test_mandarin_trains_and_its_study_runs(root, mandarin):
     for system in ("neural", "paper"):
         result = capt.load(mandarin, tones=system).score(CLEAR, "我想明天天气会更好")
         assert [word.tone.expected for word in result.words if word.span][2:5] == [2, 1, 1]
-    overrides = ["study=tones", f"model_dir={mandarin}", *places(root, "tones"), *MANDARIN]
+    overrides = ["study=tones", f"model_dir={mandarin}", *places(root, "tones"), *MANDARIN_DATA]
     metrics = entry.evaluate(config("evaluate", [*overrides, "study.planted_recordings=2"]))
     assert 0 <= metrics["sentences"]["paper"]["equal_error"] <= 1
     assert (root / "tones" / "roc.png").exists()

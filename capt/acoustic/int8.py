@@ -67,13 +67,13 @@ class Int8Linear(nn.Module):
         super().__init__()
         # Without VNNI, two products of full bytes overflow the 16 bits that they are added in.
         levels = 127 if getattr(torch.cpu, "_is_vnni_supported", bool)() else 63
-        weights, self.scales = _quantised(torch.cat([own.weight for own in layers]), levels)
+        weights, self.scales = _quantised(torch.cat([layer.weight for layer in layers]), levels)
         self.packed = torch.ops.onednn.qlinear_prepack((weights ^ ZERO).view(torch.int8), None)
         self.zeros = torch.zeros(len(weights), dtype=torch.long)
         self.bias = torch.cat(
             [
-                torch.zeros(len(own.weight)) if own.bias is None else own.bias.detach()
-                for own in layers
+                torch.zeros(len(layer.weight)) if layer.bias is None else layer.bias.detach()
+                for layer in layers
             ]
         )
 

@@ -30,5 +30,5 @@ class OnnxEncoder(Encoder):
             raise InputError(f"cannot open {folder / FILE} ({type(error).__name__})") from error
 
     def encode(self, windows: list[Tensor]) -> list[Tensor]:
-        inputs = ({"samples": own.numpy(), "level": np.array(False)} for own in windows)
-        return [torch.from_numpy(self.session.run(None, own)[0]) for own in inputs]
+        inputs = ({"samples": window.numpy(), "level": np.array(False)} for window in windows)
+        return [torch.from_numpy(self.session.run(None, feed)[0]) for feed in inputs]

@@ -37,11 +37,11 @@ class Attention(nn.Module):
             else (self.q_proj(x), self.k_proj(x), self.v_proj(x))
         )
         if lengths is None:
-            heads = (own.unflatten(2, (self.heads, -1)).transpose(1, 2) for own in projected)
+            heads = (x.unflatten(2, (self.heads, -1)).transpose(1, 2) for x in projected)
             return self.out_proj(F.scaled_dot_product_attention(*heads).transpose(1, 2).flatten(2))
         queries, keys, values = (
-            own.unflatten(1, (self.heads, -1)).transpose(0, 1)[None].split(lengths, dim=2)
-            for own in projected
+            x.unflatten(1, (self.heads, -1)).transpose(0, 1)[None].split(lengths, dim=2)
+            for x in projected
         )
         mixed = [
             F.scaled_dot_product_attention(q, k, v)[0].transpose(0, 1)
@@ -105,12 +105,12 @@ class WhisperEncoder(Encoder):
 
     def to_int8(self) -> None:
         for layer in self.layers:
-            own: Any = layer
-            attention = own.self_attn
+            parts: Any = layer
+            attention = parts.self_attn
             attention.fused = Int8Linear(attention.q_proj, attention.k_proj, attention.v_proj)
             del attention.q_proj, attention.k_proj, attention.v_proj
             attention.out_proj = Int8Linear(attention.out_proj)
-            own.fc1, own.fc2 = Int8Linear(own.fc1), Int8Linear(own.fc2)
+            parts.fc1, parts.fc2 = Int8Linear(parts.fc1), Int8Linear(parts.fc2)
 
     def log_mel(self, samples: Tensor) -> Tensor:
         """(N,) -> (bands, N // 160), on Whisper's scale."""

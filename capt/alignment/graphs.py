@@ -167,10 +167,10 @@ def _phone_arcs(
     joints = [start, *(free + step * k for k in range(1, len(phones))), end]
     arcs: list[Arc] = []
     for k, phone in enumerate(phones):
-        own, other, role = free + step * k + 1, free + step * k + 2, unit + k
+        held, other, role = free + step * k + 1, free + step * k + 2, unit + k
         column = ANY if phone == UNKNOWN else phone_set.column(phone)
-        arcs += [(joints[k], own, column, 0.0, role), (own, own, column, 0.0, role)]
-        arcs += [(own, joints[k + 1], EPSILON, 0.0, NOTHING)]
+        arcs += [(joints[k], held, column, 0.0, role), (held, held, column, 0.0, role)]
+        arcs += [(held, joints[k + 1], EPSILON, 0.0, NOTHING)]
         if not costs:
             continue
         arcs += [
@@ -179,12 +179,12 @@ def _phone_arcs(
             (other, joints[k + 1], EPSILON, 0.0, NOTHING),
         ]
         if costs.hold_frame is not None and (phone_set.is_vowel(phone) or phone == UNKNOWN):
-            arcs += [(own, own, SILENCE, -costs.hold_frame, role)]
+            arcs += [(held, held, SILENCE, -costs.hold_frame, role)]
         if k:
-            arcs += [(joints[k - 1], own, column, -costs.delete, role)]
+            arcs += [(joints[k - 1], held, column, -costs.delete, role)]
             arcs += [(joints[k], joints[k], SILENCE, -costs.pause_frame, NOTHING)]
         if k == len(phones) - 2:
-            arcs += [(own, end, EPSILON, -costs.delete, NOTHING)]
+            arcs += [(held, end, EPSILON, -costs.delete, NOTHING)]
     return arcs
 
 

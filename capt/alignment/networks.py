@@ -49,8 +49,8 @@ class Decoded:
         parts: dict[tuple[int, int], list[Segment]] = {}
         for arc, segment in zip(self.arcs, self.segments, strict=True):
             if (choice := network.choices.get(arc)) and choice.expected:
-                own = Segment(choice.expected, segment.start, segment.end)
-                parts.setdefault(choice[:2], []).append(own)
+                phone = Segment(choice.expected, segment.start, segment.end)
+                parts.setdefault(choice[:2], []).append(phone)
         return list(parts.values())
 
     def phones(self) -> list[str]:

@@ -112,7 +112,10 @@ def _commands() -> dict[str, Parser]:
         "--out", metavar="DIR", type=Path, required=True, help="the folder to write"
     )
     export.add_argument("--int8", action="store_true", help="a smaller, quicker encoder")
-    return {own.prog.split()[1]: own for own in (score, batch, profile, recognize, serve, export)}
+    return {
+        command.prog.split()[1]: command
+        for command in (score, batch, profile, recognize, serve, export)
+    }
 
 
 def _number(least: int, most: int) -> Callable[[str], int]:

@@ -171,7 +171,7 @@ def _assess(rows: list[tuple[str, Row]], job: Job) -> Iterator[tuple[str, Line]]
         except InputError as error:
             yield key, _failure(row.text, str(error))
             continue
-        seconds = sum(own.recording.duration for own in batch)
+        seconds = sum(item.recording.duration for item in batch)
         if batch and (item.model != batch[0].model or seconds >= BATCH_SECONDS):
             yield from _score(job, batch)
             batch = []

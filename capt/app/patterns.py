@@ -19,9 +19,11 @@ def sentence(pattern: Pattern, language: Language) -> str:
     left, _, right = pattern.context.split("_")
     whole = "phrase" if pattern.phone.isdigit() else language.unit
     places = [
-        f"at the {edge} of a {whole}" if own == EDGE else f"{side} {language.quoted(own)}"
-        for own, edge, side in ((left, "start", "after"), (right, "end", "before"))
-        if own != ANYTHING
+        f"at the {edge} of a {whole}"
+        if neighbour == EDGE
+        else f"{side} {language.quoted(neighbour)}"
+        for neighbour, edge, side in ((left, "start", "after"), (right, "end", "before"))
+        if neighbour != ANYTHING
     ]
     what = f"say {language.quoted(pattern.heard)} for" if pattern.heard else "leave out"
     where = " " * bool(places) + " and ".join(places)
@@ -39,9 +41,9 @@ def show(profile: Profile) -> None:
     for number, pattern in enumerate(patterns, 1):
         console.print(f"{number}. {sentence(pattern, language)}", style="bold")
         console.print(f"   {language.advice(pattern.phone, pattern.heard)}")
-        for own in pattern.examples:
-            where = f" ({Path(own.audio).name}, {own.start:.1f} s)" if own.audio else ""
-            console.print(terminal.plain(f"   - {own.word}{where}"), style="dim")
+        for example in pattern.examples:
+            where = f" ({Path(example.audio).name}, {example.start:.1f} s)" if example.audio else ""
+            console.print(terminal.plain(f"   - {example.word}{where}"), style="dim")
     console.print(*[NOTHING_FOUND] * (not patterns), _amount(profile))
 
 

@@ -54,8 +54,8 @@ def render(result: Result, audio: Audio) -> str:
 def _button(piece: str, word: Word, number: int) -> str:
     times = f' data-start="{word.start}" data-end="{word.end}"' if word.start is not None else ""
     label = "".join(
-        f"<mark>{escape(own)}</mark>" if wrong else escape(own)
-        for own, wrong in wording.spelling(piece, word)
+        f"<mark>{escape(run)}</mark>" if wrong else escape(run)
+        for run, wrong in wording.spelling(piece, word)
     )
     if word.pinyin and piece != (sounds := wording.pinyin(word)):
         label = f"<ruby>{label}<rt>{escape(sounds)}</rt></ruby>"

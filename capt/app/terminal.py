@@ -53,7 +53,7 @@ def _passage(result: Result) -> Text:
         band = wording.word_band(word) if word else ""
         before, after = BRACKETS.get(band, ("", ""))
         runs = wording.spelling(piece, word) if word else [(piece, False)]
-        marked = ((plain(own), "reverse" * wrong) for own, wrong in runs)
+        marked = ((plain(run), "reverse" * wrong) for run, wrong in runs)
         line.append(Text.assemble(before, *marked, after, style=STYLES.get(band, "")))
     return line
 

@@ -85,7 +85,7 @@ def spelling(piece: str, word: Word) -> list[tuple[str, bool]]:
         p.span for p in word.phones if p.span and p.status != "ok" and word.status != "omitted"
     ]
     first = word.span[0] if word.span else 0
-    runs = groupby(enumerate(piece, first), lambda own: any(a <= own[0] < b for a, b in faulty))
+    runs = groupby(enumerate(piece, first), lambda item: any(a <= item[0] < b for a, b in faulty))
     return [("".join(char for _, char in run), wrong) for wrong, run in runs]
 
 

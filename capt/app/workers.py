@@ -45,4 +45,4 @@ def in_order(function: Callable[[T], U], items: list[T]) -> Iterable[U]:
             waiting.append(executor.submit(function, item))
             if len(waiting) > 2 * workers:
                 yield waiting.popleft().result()
-        yield from (own.result() for own in waiting)
+        yield from (future.result() for future in waiting)

@@ -41,10 +41,10 @@ def samples_of(recording: Recording, view: int = 0) -> Tensor:
         return augment.non_speech(rng)
     excerpt = audio.Excerpt(*recording.excerpt or ())
     if recording.voice:
-        own = np.random.default_rng(zlib.crc32(recording.id.partition("@")[0].encode()))
+        voice_rng = np.random.default_rng(zlib.crc32(recording.id.partition("@")[0].encode()))
         whole = _with_contour(recording.audio, stamp(recording.audio), excerpt.channel)
-        samples = voices.other_voice(*whole, own)
-        samples = augment.degrade(samples, own) if own.random() < 0.5 else samples
+        samples = voices.other_voice(*whole, voice_rng)
+        samples = augment.degrade(samples, voice_rng) if voice_rng.random() < 0.5 else samples
         start, end = (round(min(s * audio.RATE, len(samples))) for s in excerpt[:2])
         samples = samples[start:end]
     else:

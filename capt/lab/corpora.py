@@ -95,12 +95,13 @@ def expert_totals(root: str) -> dict[str, list[float]]:
 def _rated_word(word: dict[str, Any]) -> RatedWord:
     phones = word["phones"].split() if isinstance(word["phones"], str) else word["phones"]
     named = {
-        own["index"]: own["pronounced-phone"].upper() for own in word.get("mispronunciations", [])
+        error["index"]: error["pronounced-phone"].upper()
+        for error in word.get("mispronunciations", [])
     }
     said = {
-        at: "" if own == "<DEL>" else own.rstrip("*012")
-        for at, own in named.items()
-        if own != "<UNK>"
+        at: "" if said == "<DEL>" else said.rstrip("*012")
+        for at, said in named.items()
+        if said != "<UNK>"
     }
     return RatedWord(
         word["text"],

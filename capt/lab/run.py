@@ -60,7 +60,7 @@ class Stage(L.LightningModule):
         schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, factor)
         return [optimizer], [{"scheduler": schedule, "interval": "step"}]
 
-    def own(self, batch: Any) -> Any:
+    def shard(self, batch: Any) -> Any:
         """This process's share of a batch, so that any number of them take the same steps."""
         return batch[self.global_rank :: self.trainer.world_size]
 

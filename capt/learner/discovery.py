@@ -66,7 +66,8 @@ def decoded_gains(
     for batch in (rows[at : at + 64] for at in range(0, len(rows), 64)):
         options = [tuple(np.flatnonzero(candidates[sounds.context[i]]).tolist()) for i in batch]
         graphs = [
-            _network(*sounds.each[i][:2], own, hmms) for i, own in zip(batch, options, strict=True)
+            _network(*sounds.each[i][:2], choices, hmms)
+            for i, choices in zip(batch, options, strict=True)
         ]
         frames = [words[i] for i in batch]
         lists = hmm.nbest(
@@ -108,9 +109,9 @@ def filtered(
     sounds: PhoneInstances, gains: np.ndarray, candidates: np.ndarray, n: int
 ) -> np.ndarray:
     """The second pass: the candidates that are in the `n` best for one of a context's sounds."""
-    own = np.where(candidates[sounds.context], gains, -np.inf)
-    own[np.arange(len(own)), sounds.phone] = 0
-    listed = (own >= np.sort(own, axis=1)[:, [-n]]) & np.isfinite(own)
+    ranked = np.where(candidates[sounds.context], gains, -np.inf)
+    ranked[np.arange(len(ranked)), sounds.phone] = 0
+    listed = (ranked >= np.sort(ranked, axis=1)[:, [-n]]) & np.isfinite(ranked)
     return sounds.by_context(listed, np.logical_or) & candidates
 
 

@@ -26,8 +26,8 @@ class PhoneInstance(NamedTuple):
 
     @property
     def context(self) -> Context:
-        left, own, right = (EDGE, *self.word, EDGE)[self.position : self.position + 3]
-        return left, own, right
+        left, phone, right = (EDGE, *self.word, EDGE)[self.position : self.position + 3]
+        return left, phone, right
 
 
 def instances_of(aligned_words: Sequence[AlignedWord]) -> Iterator[PhoneInstance]:
@@ -36,10 +36,13 @@ def instances_of(aligned_words: Sequence[AlignedWord]) -> Iterator[PhoneInstance
         cuts = [aligned.start, *(part[0].start for part in aligned.parts[1:]), aligned.end]
         for part, (start, end) in zip(aligned.parts, pairwise(cuts), strict=True):
             word = tuple(bare(segment.phone) for segment in part)
-            for position, own in enumerate(part):
-                first = min(own.start, end - 1)
+            for position, aligned_phone in enumerate(part):
+                first = min(aligned_phone.start, end - 1)
                 yield PhoneInstance(
-                    word, position, slice(first, max(own.end, first + 1)), slice(start, end)
+                    word,
+                    position,
+                    slice(first, max(aligned_phone.end, first + 1)),
+                    slice(start, end),
                 )
 
 
@@ -53,7 +56,7 @@ class PhoneInstances:
 
     @cached_property
     def contexts(self) -> dict[Context, int]:
-        return {own: i for i, own in enumerate(dict.fromkeys(s.context for s in self.each))}
+        return {context: i for i, context in enumerate(dict.fromkeys(s.context for s in self.each))}
 
     @cached_property
     def context(self) -> np.ndarray:
@@ -92,7 +95,7 @@ def distances(
             _with_itself(side, gamma * width) if others else found.diagonal() for side in sides
         )
         found = found - (first[:, None] + second) / 2
-    rows, columns = (torch.tensor([len(own) for own in side]) for side in sides)
+    rows, columns = (torch.tensor([len(segment) for segment in side]) for side in sides)
     return (found / (rows[:, None] + columns) / width).numpy()
 
 

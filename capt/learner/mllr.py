@@ -41,8 +41,8 @@ def identity(dimensions: int) -> Tensor:
 def adapted_means(transform: Tensor, tree: Tree, mean: Tensor) -> Tensor:
     """(4): transforms (..., K, D, D + 1) and means (G, D) -> (..., G, D)."""
     under_each = transform.to(mean.dtype) @ extended(mean).T  # (..., K, D, G)
-    own = F.one_hot(tree.classes()[1], transform.shape[-3]).T.to(mean.dtype)
-    return (under_each * own[:, None]).sum(-3).mT
+    one_hot = F.one_hot(tree.classes()[1], transform.shape[-3]).T.to(mean.dtype)
+    return (under_each * one_hot[:, None]).sum(-3).mT
 
 
 def mllr(observed: SpeakerStats, tree: Tree, least: float = LEAST_FRAMES) -> Tensor:

@@ -28,10 +28,10 @@ def find_patterns(tallies: dict[str, Tally]) -> list[Pattern]:
         left, phone, right = context.split("_")
         by_phone[phone][left, right] = tally
     found = [
-        _pattern(phone, heard, own)
-        for phone, own in by_phone.items()
+        _pattern(phone, heard, by_context)
+        for phone, by_context in by_phone.items()
         for heard in dict.fromkeys(
-            h for t in own.values() for h, errors in t.heard.items() if errors
+            h for t in by_context.values() for h, errors in t.heard.items() if errors
         )
     ]
     kept = [
@@ -68,8 +68,8 @@ def _pattern(phone: str, heard: str, tallies: dict[tuple[str, str], Tally]) -> P
     left, right = best = max(likelier, key=merit)
     examples = [
         e
-        for own, tally in tallies.items()
-        if best in _scopes(*own)
+        for neighbours, tally in tallies.items()
+        if best in _scopes(*neighbours)
         for e in tally.heard.get(heard, ())
     ]
     examples.sort(key=lambda example: -example.certainty)
@@ -104,7 +104,10 @@ def expectations(
     favour = torch.zeros(len(contexts), len(phones))
     for pattern in patterns:
         left, phone, right = pattern.context.split("_")
-        rows = [own[1] == phone and (left, right) in _scopes(own[0], own[2]) for own in contexts]
+        rows = [
+            context[1] == phone and (left, right) in _scopes(context[0], context[2])
+            for context in contexts
+        ]
         column = phones.column(pattern.heard) if pattern.heard else NONE
         favour[rows, column] = MOST_EXPECTED * (pattern.count / pattern.of) ** 0.5
     return favour

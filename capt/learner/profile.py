@@ -90,10 +90,10 @@ class Profile:
             str(fields["fingerprint"]),
             int(fields["recordings"]),
             float(fields["seconds"]),
-            [_pattern(own) for own in fields.get("patterns", [])],
-            [_pattern(own) for own in fields.get("tone_patterns", [])],
+            [_pattern(pattern) for pattern in fields.get("patterns", [])],
+            [_pattern(pattern) for pattern in fields.get("tone_patterns", [])],
             [[float(weight) for weight in row] for row in fields["weights"]],
-            {_context(key): _tally(own) for key, own in fields.get("tallies", {}).items()},
+            {_context(key): _tally(tally) for key, tally in fields.get("tallies", {}).items()},
             [str(checksum) for checksum in fields.get("seen", [])],
         )
 
@@ -129,7 +129,8 @@ def _pattern(fields: dict[str, Any]) -> Pattern:
 
 def _tally(fields: dict[str, Any]) -> Tally:
     tally = Tally(
-        int(fields["of"]), {heard: _examples(own) for heard, own in fields["heard"].items()}
+        int(fields["of"]),
+        {heard: _examples(examples) for heard, examples in fields["heard"].items()},
     )
     if not all(tally.heard.values()) or sum(map(len, tally.heard.values())) > tally.of:
         raise ValueError(fields)

@@ -27,8 +27,8 @@ def count_errors(
     count = -(-total // BLOCK)
     places = [
         (i, k)
-        for i, own in enumerate(utterances)
-        for k, t in enumerate(own.aligned_words)
+        for i, utterance in enumerate(utterances)
+        for k, t in enumerate(utterance.aligned_words)
         for _ in t.segments
     ]
     each = [sound for utterance in utterances for sound in instances_of(utterance.aligned_words)]
@@ -40,7 +40,7 @@ def count_errors(
             [each[row] for row in rows], [places[row][0] for row in rows], model.phones
         )
         wrong, heard = (
-            np.concatenate([getattr(own, name) for own in utterances])[rows]
+            np.concatenate([getattr(utterance, name) for utterance in utterances])[rows]
             for name in ("wrong", "heard")
         )
         found = _discover(

@@ -15,9 +15,11 @@ def observe(model: GaussianModel, speech: Iterable[tuple[hmm.Graph, Tensor]]) ->
     """From pairs of a text's network and its frames (T, D), by forward-backward."""
     mixtures = model.mixtures
     frames, first = torch.zeros_like(mixtures.log_weight), torch.zeros_like(mixtures.mean)
-    for network, own in speech:
+    for network, speech_frames in speech:
         graph = model.hmms.graph(expand(network, model.hmms.states))
-        sums = mixtures.statistics(own, hmm.expected_counts(graph, model(own)[None])[1][0])
+        sums = mixtures.statistics(
+            speech_frames, hmm.expected_counts(graph, model(speech_frames)[None])[1][0]
+        )
         frames, first = frames + sums.frames, first + sums.first
     return mllr.SpeakerStats(
         *(x.flatten(0, 1) for x in (mixtures.mean, mixtures.variance, frames, first))

@@ -27,18 +27,20 @@ def distance_scores(
 
     scores = np.zeros(candidates.shape)
     for index, said in np.argwhere(sounds.by_context(changed, np.logical_or)):
-        rows, own = np.flatnonzero(changed[:, said] & (sounds.context == index)), contexts[index]
-        target = _without(own) if said == NONE else (own[0], sounds.phone_set[said], own[2])
-        scores[index, said] = distance(rows, target) - distance(rows, own)
+        rows, around = np.flatnonzero(changed[:, said] & (sounds.context == index)), contexts[index]
+        target = (
+            _without(around) if said == NONE else (around[0], sounds.phone_set[said], around[2])
+        )
+        scores[index, said] = distance(rows, target) - distance(rows, around)
     return scores
 
 
 def _without(context: Context) -> Context:
     """What stands in a deleted sound's place: the next one or, at a word's end, the last."""
-    left, own, right = context
+    left, phone, right = context
     if right != EDGE:
         return left, right, EDGE
-    return EDGE, own if left == EDGE else left, EDGE
+    return EDGE, phone if left == EDGE else left, EDGE
 
 
 def rescored(

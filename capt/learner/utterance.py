@@ -48,15 +48,16 @@ def analyse(model: Model, audio: Audio, script: Script, acoustics: Acoustics) ->
         return None
     aligned_words = reading.alignment.spoken
     marks = [
-        score_chunk(own, model.phones, model.norms, None, model.detector) for own in reading.feats
+        score_chunk(feats, model.phones, model.norms, None, model.detector)
+        for feats in reading.feats
     ]
     return Utterance(
         aligned_words,
         [script.words[aligned.index or 0].text for aligned in aligned_words],
         model.gaussians.frames(acoustics.features),
         acoustics.log_probs,
-        np.concatenate([own.wrong for own in marks]),
-        np.concatenate([own.heard for own in marks]),
+        np.concatenate([scored.wrong for scored in marks]),
+        np.concatenate([scored.heard for scored in marks]),
         model.tones(aligned_words, script.words, audio.samples, acoustics.features)
         if model.tones
         else [],

@@ -41,7 +41,7 @@ def weights_from(model: Model, speech: Iterable[tuple[list[AlignedWord], Tensor]
 
     def words() -> Iterator[tuple[hmm.Graph, Tensor]]:
         taken = 0
-        for aligned_words, frames in sorted(speech, key=lambda own: len(own[0])):
+        for aligned_words, frames in sorted(speech, key=lambda item: len(item[0])):
             for aligned in aligned_words if taken < PLENTY * FRAME_RATE else ():
                 taken += aligned.end - aligned.start
                 yield (
@@ -77,7 +77,7 @@ def opened(model: Model, learner: Profile | str | os.PathLike[str]) -> Profile:
         sound = sound and [len(row) for row in profile.weights] == [count] * classes
     if not sound:
         raise InputError(f"{name} is damaged: its weights do not fit the model")
-    named = {own for pattern in profile.patterns for own in (pattern.phone, pattern.heard)}
+    named = {phone for pattern in profile.patterns for phone in (pattern.phone, pattern.heard)}
     for context, tally in profile.tallies.items():
         named |= {*context.split("_"), *tally.heard}
     if unknown := named - {*model.phones.names[1:], *"12345#", "", None}:

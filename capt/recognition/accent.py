@@ -43,15 +43,15 @@ class AccentPack:
         )
         return [
             (
-                tuple(first + names.index(phone) for phone in own),
+                tuple(first + names.index(phone) for phone in phones),
                 math.log((1 - self.beta) * p / sum(rules.values())),
             )
-            for own, p in rules.items()
+            for phones, p in rules.items()
         ]
 
     def save(self, folder: Path) -> None:
         rules = {
-            unit: {" ".join(own): round(p, 4) for own, p in found.items()}
+            unit: {" ".join(phones): round(p, 4) for phones, p in found.items()}
             for unit, found in self.confusions.items()
         }
         config = {"language": self.language, "first_language": self.first_language}
@@ -66,7 +66,7 @@ class AccentPack:
     def load(cls, folder: str | os.PathLike[str]) -> "AccentPack":
         with storage.open_folder(folder, KIND) as (config, _):
             rules = {
-                unit: {tuple(own.split()): float(p) for own, p in dict(found).items()}
+                unit: {tuple(phones.split()): float(p) for phones, p in dict(found).items()}
                 for unit, found in dict(config["confusions"]).items()
             }
             accent = cls(
@@ -78,7 +78,7 @@ class AccentPack:
             )
             if not 0 < accent.beta < 1 or not math.isfinite(accent.offset):
                 raise ValueError("beta must lie between 0 and 1, and the offset be finite")
-            if not all(all(own) for own in rules.values()):
+            if not all(all(found) for found in rules.values()):
                 raise ValueError("a rule has no phones")
             for unit in rules:
                 accent.paths(unit)

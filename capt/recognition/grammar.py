@@ -112,8 +112,11 @@ class _Builder:
             ]
             return end
         paths = self.accent.paths(unit) if self.accent else []
-        own = math.log(self.accent.beta) if self.accent and paths else 0.0
-        for columns, weight in [((self.language.phones.column(phone_of(unit)),), own), *paths]:
+        own_weight = math.log(self.accent.beta) if self.accent and paths else 0.0
+        for columns, weight in [
+            ((self.language.phones.column(phone_of(unit)),), own_weight),
+            *paths,
+        ]:
             states = [start, *(next(self.fresh) for _ in columns[1:]), end]
             for at, column in enumerate(columns):
                 self.arcs.append((states[at], states[at + 1], column, weight * (at == 0), -1))

@@ -48,7 +48,7 @@ class Recognizer:
         hmms = joined(model.hmms, self.first.hmms) if self.first else model.hmms
         words = [script.words for script in self.scripts]
         grammar = Grammar.of(words, loop, model.language, hmms, self.accent)
-        self.grammars = [grammar.penalised(own) if loop else grammar for own in PENALTIES]
+        self.grammars = [grammar.penalised(penalty) if loop else grammar for penalty in PENALTIES]
 
     def __call__(self, audio: Audio, acoustics: Acoustics) -> Recognition:
         if not off_script.has_speech(acoustics.log_probs):
@@ -78,19 +78,19 @@ class Recognizer:
 
         for at, script in enumerate(said):
             if len(twins := self.homophones[_sounds(script)]) > 1:
-                said = max(([*said[:at], own, *said[at + 1 :]] for own in twins), key=tone_score)
+                said = max(([*said[:at], twin, *said[at + 1 :]] for twin in twins), key=tone_score)
         return said
 
     def emissions(self, audio: Audio, acoustics: Acoustics) -> Tensor:
-        own = scaled(self.model.hmms, acoustics.emissions)
+        spoken = scaled(self.model.hmms, acoustics.emissions)
         if not self.first or not self.accent:
-            return own
+            return spoken
         shared = (
             self.first.encoder.spec == self.model.encoder.spec and self.first.encoder.spec.frozen
         )
         features = acoustics.features if shared else self.first.encoder([audio.samples])[0]
         other = scaled(self.first.hmms, self.first.acoustics(features).emissions)
-        return torch.cat([own, other + self.accent.offset], 1)
+        return torch.cat([spoken, other + self.accent.offset], 1)
 
 
 def _sounds(script: Script) -> tuple[Pronunciation, ...]:
@@ -139,7 +139,7 @@ def confidence_in(model: Model, words: Sequence[Word], acoustics: Acoustics) -> 
         text_network([word for word in words if not word.foreign], model.phones).graph,
         free_loop(len(model.phones)),
     )
-    forced, free = (decode(own, model.hmms, acoustics.emissions).score for own in networks)
+    forced, free = (decode(network, model.hmms, acoustics.emissions).score for network in networks)
     speech = float((1 - acoustics.log_probs[:, SILENCE].exp()).sum()) * model.steps
     loss = (free - forced) / speech * (1 if model.head else SHARPNESS)
     length = max(float(cues[off_script.HEARD]), -0.5)  # no shorter answer was among those fitted

@@ -28,8 +28,8 @@ def slot_posteriors(
     padded = pad_sequence(list(log_probs), batch_first=True)
     _, _, counts = hmm.expected_counts(graphs, padded, [len(frames) for frames in log_probs])
     return [
-        np.log(own.numpy()[: (2 * len(word) + 1) * size] + LEAST).reshape(-1, size)
-        for own, word in zip(counts, words, strict=True)
+        np.log(arc_counts.numpy()[: (2 * len(word) + 1) * size] + LEAST).reshape(-1, size)
+        for arc_counts, word in zip(counts, words, strict=True)
     ]
 
 

@@ -97,9 +97,9 @@ def with_plain_hearing(feats: PhoneFeatures, wrong: Tensor, heard: Tensor) -> tu
 
 def _shortfall(feats: PhoneFeatures, norms: Norms) -> Tensor:
     """(P,) the log posterior score: 0 for a typical native's, 1 for about the lowest native's."""
-    own = feats.posterior.gather(1, feats.phone[:, None])[:, 0]
+    posterior = feats.posterior.gather(1, feats.phone[:, None])[:, 0]
     typical, lowest = norms.typical[feats.phone], norms.lowest[feats.phone]
-    return (typical - own) / (typical - lowest).clamp(min=1.0)
+    return (typical - posterior) / (typical - lowest).clamp(min=1.0)
 
 
 def _found_by_posterior(feats: PhoneFeatures, norms: Norms) -> Detections:
@@ -110,6 +110,6 @@ def _found_by_posterior(feats: PhoneFeatures, norms: Norms) -> Detections:
 def _graded_without_ratings(feats: PhoneFeatures, doubt: Tensor) -> Grades:
     """With no ratings to learn from, only accuracy is known, and only against natives."""
     phone = (100 - 20 * doubt).clamp(0, 100)
-    words = torch.stack([own.mean() for own in phone.split(feats.part.bincount().tolist())])
+    words = torch.stack([part.mean() for part in phone.split(feats.part.bincount().tolist())])
     known = torch.tensor([1, torch.nan, torch.nan, 1])
     return Grades(phone, words[:, None] * known[[0, 1, 3]], words.mean() * known)

@@ -32,11 +32,11 @@ def segment_likelihoods(
     phones = native.columns(segments, hmms.phones).tolist()
     graphs = {p: hmms.graph(expand(one_of((p,)), hmms.states)) for p in set(phones)}
     anything = hmms.graph(expand(one_of(tuple(range(len(hmms.phones)))), hmms.states))
-    own, best = (
+    forced, best = (
         np.array([path.score for path in hmm.viterbi(choice, frames, native.lengths(segments))])
         for choice in ([graphs[phone] for phone in phones], [anything])
     )
-    return own, best
+    return forced, best
 
 
 def global_average(scores: np.ndarray, lengths: np.ndarray) -> float:
@@ -96,15 +96,15 @@ def machine_scores(
     segments = native.flat(parts)
     lengths, inner = native.lengths(segments), native.away_from_silence(segments)
     kept = inner if inner.any() and not near_silence else np.ones_like(inner)
-    own, best = segment_likelihoods(hmms, emissions, segments)
-    heard = kept & np.isfinite(own)  # a phone can be too short for its HMM
+    forced, best = segment_likelihoods(hmms, emissions, segments)
+    heard = kept & np.isfinite(forced)  # a phone can be too short for its HMM
     posteriors = segment_posteriors(hmms.posteriors(emissions), segments, hmms.phones)
     durations = duration_log_probs(norms, segments, rate or native.rate_of_speech(segments))
     expected = [bare(segment.phone) for segment in segments]
     return {
-        "global_likelihood": global_average(own[heard], lengths[heard]),
-        "local_likelihood": local_average(own[heard], lengths[heard]),
-        "normalised_likelihood": local_average(own[heard] - best[heard], lengths[heard]),
+        "global_likelihood": global_average(forced[heard], lengths[heard]),
+        "local_likelihood": local_average(forced[heard], lengths[heard]),
+        "normalised_likelihood": local_average(forced[heard] - best[heard], lengths[heard]),
         "posterior": local_average(posteriors[heard], lengths[heard]),
         "recognition_accuracy": recognition_accuracy(expected, recognise(hmms, norms, emissions)),
         "duration_score": _mean(durations[kept]),

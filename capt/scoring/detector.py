@@ -51,6 +51,6 @@ class Detector(nn.Module):
             *(feats.slot / 16 + 1, feats.slot.exp() * 2),
         ]
         out = self.layers(torch.cat(inputs, dim=2)).float()
-        own = F.one_hot(feats.phone, self.phone.num_embeddings).bool()
-        heard = (out[..., 3:] + feats.slot / 2).masked_fill(own, -1e4)
+        is_expected = F.one_hot(feats.phone, self.phone.num_embeddings).bool()
+        heard = (out[..., 3:] + feats.slot / 2).masked_fill(is_expected, -1e4)
         return Detections(out[..., 0], heard, out[..., 1:3])

@@ -25,7 +25,7 @@ class Rule:
     def fits(self, left: str, expected: str, right: str) -> bool:
         contexts = ((left, self.left), (right, self.right))
         return expected in self.expected and all(
-            not any_of or own in any_of for own, any_of in contexts
+            not any_of or phone in any_of for phone, any_of in contexts
         )
 
 
@@ -54,17 +54,17 @@ class Rules:
 
     def instead(self, phones: Pronunciation, position: int) -> list[str | None]:
         """What may replace a phone; None if it may be dropped, as a word's only one may not."""
-        left, own, right = [EDGE, *map(bare, phones), EDGE][position : position + 3]
-        return [said for said in self._outcomes(left, own, right) if said or len(phones) > 1]
+        left, phone, right = [EDGE, *map(bare, phones), EDGE][position : position + 3]
+        return [said for said in self._outcomes(left, phone, right) if said or len(phones) > 1]
 
     def added(self, phones: Pronunciation, position: int) -> list[str | None]:
         """What may be added before a phone, or after the last."""
         left, right = [EDGE, *map(bare, phones), EDGE][position : position + 2]
         return self._outcomes(left, NOTHING, right)
 
-    def _outcomes(self, left: str, own: str, right: str) -> list[str | None]:
-        found = (said for rule in self.rules if rule.fits(left, own, right) for said in rule.said)
-        return [None if said == NOTHING else said for said in dict.fromkeys(found) if said != own]
+    def _outcomes(self, left: str, phone: str, right: str) -> list[str | None]:
+        found = (said for rule in self.rules if rule.fits(left, phone, right) for said in rule.said)
+        return [None if said == NOTHING else said for said in dict.fromkeys(found) if said != phone]
 
 
 def _parse(line: str, language: Language) -> Rule:

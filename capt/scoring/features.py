@@ -77,17 +77,20 @@ def phone_features(
     spans = [slice(*span) for aligned in aligned_words for span in _spans(aligned)]
     slots = slot_posteriors(columns, [log_probs[span][sounding[span]] for span in spans])
     slot, before, after = (
-        np.concatenate([own[rows] for own in slots])
+        np.concatenate([word_slots[rows] for word_slots in slots])
         for rows in (slice(1, None, 2), slice(0, -1, 2), slice(2, None, 2))
     )
     weights = _averaging(segments, frames, sounding)
-    own = np.concatenate(columns)
+    expected = np.concatenate(columns)
     scores = log_probs[frames].numpy()
     posterior, native = weights @ scores, weights @ acoustics.gaussian_log_probs[frames].numpy()
-    fit = [_fit(own, weights, scores, slot, before, after), _second_opinion(own, posterior, native)]
+    fit = [
+        _fit(expected, weights, scores, slot, before, after),
+        _second_opinion(expected, posterior, native),
+    ]
     encoded = torch.from_numpy(weights) @ features[frames].flatten(1).float()
     return PhoneFeatures(
-        phone=torch.from_numpy(own),
+        phone=torch.from_numpy(expected),
         stress=torch.tensor([stress for part in parts for stress in _stresses(part, phones)]),
         part=torch.repeat_interleave(torch.tensor([len(part) for part in parts])),
         fit=torch.from_numpy(np.concatenate(fit, axis=1)).float(),
@@ -96,7 +99,7 @@ def phone_features(
         native=torch.from_numpy(native),
         slot=torch.from_numpy(slot).float(),
         added=torch.from_numpy(np.stack([gap[:, 1:].argmax(1) + 1 for gap in (before, after)], 1)),
-        encoded=encoded.view(len(own), *features.shape[1:]).half(),
+        encoded=encoded.view(len(expected), *features.shape[1:]).half(),
     )
 
 
@@ -126,7 +129,7 @@ def _averaging(segments: list[Segment], frames: slice, sounding: np.ndarray) -> 
 
 
 def _fit(
-    own: np.ndarray,
+    expected: np.ndarray,
     weights: np.ndarray,
     scores: np.ndarray,
     slot: np.ndarray,
@@ -134,16 +137,16 @@ def _fit(
     after: np.ndarray,
 ) -> np.ndarray:
     """The head's columns of `PhoneFeatures.fit`, each of about unit size."""
-    rows, posterior, probabilities = np.arange(len(own)), weights @ scores, np.exp(scores)
-    others = np.arange(scores.shape[1]) != own[:, None]
+    rows, posterior, probabilities = np.arange(len(expected)), weights @ scores, np.exp(scores)
+    others = np.arange(scores.shape[1]) != expected[:, None]
     rival = np.where(others, posterior, -np.inf).max(1)
-    odds = slot[rows, own] - np.logaddexp.reduce(np.where(others, slot, -np.inf), axis=1)
+    odds = slot[rows, expected] - np.logaddexp.reduce(np.where(others, slot, -np.inf), axis=1)
     added = [np.logaddexp.reduce(gap[:, 1:], axis=1) - gap[:, NONE] for gap in (before, after)]
     columns = [
-        posterior[rows, own] / 3,
-        (posterior[rows, own] - rival) / 4,
-        np.where(weights > 0, scores[:, own].T, -np.inf).max(1) / 3,
-        (weights @ probabilities)[rows, own] * 2 - 1,
+        posterior[rows, expected] / 3,
+        (posterior[rows, expected] - rival) / 4,
+        np.where(weights > 0, scores[:, expected].T, -np.inf).max(1) / 3,
+        (weights @ probabilities)[rows, expected] * 2 - 1,
         weights @ -(probabilities * scores).sum(1),
         (weights @ probabilities)[:, SILENCE] * 3,
         odds / 6,
@@ -156,16 +159,16 @@ def _fit(
     return np.stack(columns, axis=1)
 
 
-def _second_opinion(own: np.ndarray, posterior: np.ndarray, native: np.ndarray) -> np.ndarray:
+def _second_opinion(expected: np.ndarray, posterior: np.ndarray, native: np.ndarray) -> np.ndarray:
     """The Gaussians' columns, and how well the whole stretch fits."""
-    rows, others = np.arange(len(own)), np.arange(native.shape[1]) != own[:, None]
-    fits, rival = native[rows, own], np.where(others, posterior, -np.inf).argmax(1)
-    overall = [np.median(fits) / 2, np.median(posterior[rows, own]), native.max(1).mean()]
+    rows, others = np.arange(len(expected)), np.arange(native.shape[1]) != expected[:, None]
+    fits, rival = native[rows, expected], np.where(others, posterior, -np.inf).argmax(1)
+    overall = [np.median(fits) / 2, np.median(posterior[rows, expected]), native.max(1).mean()]
     columns = [
         fits / 3,
         (fits - np.where(others, native, -np.inf).max(1)) / 4,
         (fits - native[rows, rival]) / 4,
-        *(np.full(len(own), value) for value in overall),
+        *(np.full(len(expected), value) for value in overall),
     ]
     return np.stack(columns, axis=1)
 

@@ -118,7 +118,7 @@ class Grader(nn.Module):
         self.settings = {"width": width, "depth": depth, "members": members, "blind": blind}
         self.mix = LayerMix(layers, inputs)
         self.members = nn.ModuleList(
-            Member(own, phones, width, depth, dropout) for own in [inputs] * members + [0] * blind
+            Member(size, phones, width, depth, dropout) for size in [inputs] * members + [0] * blind
         )
 
     def each(self, feats: PhoneFeatures, words: int | None = None) -> list[Grades]:

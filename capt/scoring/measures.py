@@ -47,7 +47,9 @@ def of_reading(
     }
     for name in SCORES:
         known = [
-            (own[name], n) for own, n in zip(chunks, sizes, strict=True) if math.isfinite(own[name])
+            (scores[name], n)
+            for scores, n in zip(chunks, sizes, strict=True)
+            if math.isfinite(scores[name])
         ]
         weight = sum(n for _, n in known)
         measures[name] = round(sum(value * n for value, n in known) / weight, 4) if known else None

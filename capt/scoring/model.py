@@ -102,7 +102,9 @@ class Model:
         if not self.head:
             return self.gaussians(frames, means)
         if means is not None:
-            adapted, plain = (self._joint(self.gaussians(frames, own)) for own in (means, None))
+            adapted, plain = (
+                self._joint(self.gaussians(frames, choice)) for choice in (means, None)
+            )
             log_probs = self._adapted(log_probs, adapted - plain)
         return log_probs - self.head_hmms.log_prior.T
 

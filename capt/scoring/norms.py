@@ -122,14 +122,22 @@ class Norms(nn.Module):
     ) -> None:
         """From native readings, their speakers' rates, and every phone's mean log posterior."""
         sentences = [flat(parts) for parts in readings]
-        phone = np.concatenate([columns(own, self.phones) for own in sentences])
-        inner = np.concatenate([away_from_silence(own) for own in sentences])
-        scaled = np.concatenate([lengths(own) * r for own, r in zip(sentences, rates, strict=True)])
+        phone = np.concatenate([columns(sentence, self.phones) for sentence in sentences])
+        inner = np.concatenate([away_from_silence(sentence) for sentence in sentences])
+        scaled = np.concatenate(
+            [lengths(sentence) * r for sentence, r in zip(sentences, rates, strict=True)]
+        )
         shares = bins(np.concatenate([word_shares(parts) for parts in readings]))
         pairs = np.array(
-            [pair for own in sentences for pair in pairwise(_with_silences(own, self.phones))]
+            [
+                pair
+                for sentence in sentences
+                for pair in pairwise(_with_silences(sentence, self.phones))
+            ]
         )
-        periods = bins(np.concatenate([syllable_periods(own, self.phones) for own in sentences]))
+        periods = bins(
+            np.concatenate([syllable_periods(sentence, self.phones) for sentence in sentences])
+        )
         self.bigram = _distributions(pairs[:, 0], pairs[:, 1], self.bigram.shape)
         self.duration = _distributions(phone[inner], bins(scaled)[inner], self.duration.shape)
         self.share = _distributions(phone[inner], shares[inner], self.share.shape)
@@ -137,8 +145,8 @@ class Norms(nn.Module):
         keys = np.concatenate([word_keys(parts) for parts in readings])
         self._fit_words(keys[inner].tolist(), phone[inner].tolist(), shares[inner].tolist())
         for column in range(len(self.typical)):
-            own = posteriors[phone == column] if (phone == column).sum() >= 50 else posteriors
-            self.typical[column], self.lowest[column] = np.percentile(own, [50, 1.5]).tolist()
+            values = posteriors[phone == column] if (phone == column).sum() >= 50 else posteriors
+            self.typical[column], self.lowest[column] = np.percentile(values, [50, 1.5]).tolist()
 
     def _fit_words(self, keys: list[int], phones: list[int], shares: list[int]) -> None:
         familiar = sorted(key for key, seen in Counter(keys).items() if seen >= FAMILIAR)

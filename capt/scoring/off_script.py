@@ -28,7 +28,8 @@ def cues(
 ) -> Tensor:
     """(CUES,) how much of what was heard is the text, and how much of the text was heard."""
     phone, slot, posterior = (
-        torch.cat([getattr(own, name) for own in feats]) for name in ("phone", "slot", "posterior")
+        torch.cat([getattr(chunk, name) for chunk in feats])
+        for name in ("phone", "slot", "posterior")
     )
     matches = slot.gather(1, phone[:, None])[:, 0].exp()
     heard, speech = max(len(alignment.recognised), 1), 1 - log_probs[:, SILENCE].exp()

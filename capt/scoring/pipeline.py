@@ -126,7 +126,7 @@ def _judge(
     expectations: Expectations | None,
 ) -> tuple[Scores, dict[str, float | None], list[result.Word]]:
     spoken: list[result.Word] = []
-    sentences, raw, sizes = [], [], [len(own.phone) for own in match.feats]
+    sentences, raw, sizes = [], [], [len(feats.phone) for feats in match.feats]
     for aligned_words, feats in zip(match.chunks, match.feats, strict=True):
         raw.append(
             measures.of_chunk(

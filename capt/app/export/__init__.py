@@ -94,7 +94,9 @@ def _in_int8(proto: Any) -> bytes:
 
     logging.getLogger(nbits.__name__).setLevel(logging.ERROR)
     weights = {
-        own.name for own in proto.graph.initializer if len(own.dims) == 2 and min(own.dims) >= 256
+        tensor.name
+        for tensor in proto.graph.initializer
+        if len(tensor.dims) == 2 and min(tensor.dims) >= 256
     }
     spared = [
         node.name

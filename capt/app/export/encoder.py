@@ -27,19 +27,21 @@ class EncoderGraph(nn.Module):
 
     def forward(self, samples: Tensor, level: Tensor) -> Tensor:
         """(N,) at 16 kHz -> (N // HOP, layers, width). `level` is false if they are levelled."""
-        own, frames = self.encoder, samples.shape[0] // HOP
+        whisper, frames = self.encoder, samples.shape[0] // HOP
         samples = torch.where(level, _levelled(samples, frames), samples)[: frames * HOP]
         spectrum = F.conv1d(samples[None, None], self.waves, stride=HOP // 2, padding=200)[
             0, :, :-1
         ]
         real, imaginary = spectrum.chunk(2)
-        mel = (torch.log10(own.mel.mel_scale(real**2 + imaginary**2) + MEL_FLOOR) + 4) / 4
-        x = F.gelu(own.conv2(F.gelu(own.conv1(mel[None]))))[0].T
-        x, hidden = x + own.positions[torch.arange(x.shape[0])], []
-        for layer in own.layers:
+        mel = (torch.log10(whisper.mel.mel_scale(real**2 + imaginary**2) + MEL_FLOOR) + 4) / 4
+        x = F.gelu(whisper.conv2(F.gelu(whisper.conv1(mel[None]))))[0].T
+        x, hidden = x + whisper.positions[torch.arange(x.shape[0])], []
+        for layer in whisper.layers:
             x = layer(x[None], None)[0]
             hidden.append(x)
-        return F.layer_norm(torch.stack([hidden[n - 1] for n in own.spec.layers], 1), (own.width,))
+        return F.layer_norm(
+            torch.stack([hidden[n - 1] for n in whisper.spec.layers], 1), (whisper.width,)
+        )
 
 
 def _levelled(samples: Tensor, frames: int) -> Tensor:

@@ -50,15 +50,19 @@ def align(log_probs: Tensor, text: Text, costs: Costs) -> tuple[Tensor, Tensor]:
 
     After the first silence, each phone has three states: itself, another sound, and a pause.
     """
-    own, silence = log_probs[:, text.phones], log_probs[:, SILENCE, None]
+    expected, silence = log_probs[:, text.phones], log_probs[:, SILENCE, None]
     if costs.hold_frame is not None:
-        own = own.maximum(torch.where(text.vowel, silence - costs.hold_frame, NEVER) - 0.01)
-    begins, goes_on = (score[:, None].expand_as(own) for score in _other_speech(log_probs, costs))
-    pauses, zeros = silence - costs.pause_frame * (~text.last).float(), torch.zeros_like(own)
+        expected = expected.maximum(
+            torch.where(text.vowel, silence - costs.hold_frame, NEVER) - 0.01
+        )
+    begins, goes_on = (
+        score[:, None].expand_as(expected) for score in _other_speech(log_probs, costs)
+    )
+    pauses, zeros = silence - costs.pause_frame * (~text.last).float(), torch.zeros_like(expected)
     emissions, entering = (
         torch.cat([first, torch.stack(states, 2).flatten(1)], 1)
         for first, *states in (
-            (silence, own, goes_on, pauses),
+            (silence, expected, goes_on, pauses),
             (0 * silence, zeros, begins - goes_on, zeros),
         )
     )
@@ -67,7 +71,7 @@ def align(log_probs: Tensor, text: Text, costs: Costs) -> tuple[Tensor, Tensor]:
     ends = torch.where(back < 3, 0.0, torch.where(back == 5, moves[5, -1], NEVER))
     path, states = (
         viterbi(moves, emissions, entering, ends),
-        3 * torch.arange(own.shape[1])[:, None],
+        3 * torch.arange(expected.shape[1])[:, None],
     )
     return (path <= states).sum(1), (path <= states + 2).sum(1)
 
@@ -83,7 +87,7 @@ def _moves(text: Text, delete: float) -> Tensor:
         {0: free, 2: free, 3: free, 4: free, 7: after},
         {0: free, 1: free, 2: free, 5: ending},
     ]
-    rows = [torch.stack([own.get(k, free + NEVER) for own in by_state], 1) for k in range(8)]
+    rows = [torch.stack([ways.get(k, free + NEVER) for ways in by_state], 1) for k in range(8)]
     return F.pad(torch.stack(rows).flatten(1), (1, 0))
 
 
@@ -167,7 +171,11 @@ def _second_opinion(phones: Tensor, posterior: Tensor, native: Tensor) -> list[T
     fits, rival = _own(native, phones), _others(posterior, phones).argmax(1)
     overall = [_median(fits) / 2, _median(_own(posterior, phones)), native.amax(1).mean()]
     margins = [fits - _others(native, phones).amax(1), fits - _own(native, rival)]
-    return [fits / 3, *(own / 4 for own in margins), *(own.expand_as(fits) for own in overall)]
+    return [
+        fits / 3,
+        *(margin / 4 for margin in margins),
+        *(value.expand_as(fits) for value in overall),
+    ]
 
 
 def _median(values: Tensor) -> Tensor:
@@ -180,7 +188,7 @@ def _timing(text: Text, start: Tensor, end: Tensor, word_length: Tensor) -> Tens
     before = torch.where(start > start.min(), start - _beside(end, 0)[0], 0.0)
     columns = [
         (end - start).log1p() - 1.7,
-        *(own.float() for own in (end == start, text.first, text.last)),
+        *(flag.float() for flag in (end == start, text.first, text.last)),
         *(vowels[0] * ~text.first, vowels[1] * ~text.last),
         *(size.log() - 1, (word_length / size).log1p() - 1.7),
         *(before.log1p() / 2, _beside(before, 0)[1].log1p() / 2),

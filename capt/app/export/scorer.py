@@ -62,7 +62,7 @@ class ScorerGraph(nn.Module):
         assert head is not None and gaussians.projection is not None
         mixed, owner = head.mix(features), torch.zeros_like(features[:, 0, 0])
         log_probs = (
-            torch.stack([own(mixed, owner) for own in head.members])
+            torch.stack([member(mixed, owner) for member in head.members])
             .mean(0)
             .log_softmax(1)
             .clamp(min=FLOOR)
@@ -76,7 +76,7 @@ class ScorerGraph(nn.Module):
         """As `scoring.marks`, with each word's scores in the rows of all its phones."""
         if self.model.grader:
             phone, word, sentence = (
-                own[0] for own in self.model.grader(batch, text.phones.shape[0])
+                grades[0] for grades in self.model.grader(batch, text.phones.shape[0])
             )
             word = word[batch.part[0]]
         else:

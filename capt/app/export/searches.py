@@ -61,11 +61,11 @@ def slot_posteriors(
     Each phone has four slots. The first is real only at a word's start, and the last only ends one.
     """
     columns, yes = torch.arange(log_probs.shape[1]), torch.ones_like(first)
-    own = torch.where(columns == phones[:, None], 0.0, -CHANGE)
-    gap = torch.where(columns == NONE, 0.0, -INSERTION).expand_as(own)
+    expected = torch.where(columns == phones[:, None], 0.0, -CHANGE)
+    gap = torch.where(columns == NONE, 0.0, -INSERTION).expand_as(expected)
     real = torch.stack([first, yes, yes, ~yes], 1).flatten()
     weights = torch.where(
-        real[:, None], torch.stack([gap, own, gap, gap], 1).flatten(0, 1), 0.0
+        real[:, None], torch.stack([gap, expected, gap, gap], 1).flatten(0, 1), 0.0
     ).double()
     choice = weights.exp() * real[:, None] * (columns != NONE)
     word, slots = words[:, None].expand(-1, 4).flatten(), torch.arange(real.shape[0])
@@ -77,8 +77,8 @@ def slot_posteriors(
         * torch.tensor(-PAUSE_FRAME).double().exp()
     )
     begins, ends = (
-        torch.stack(own, 1).flatten().double()
-        for own in ([first, ~yes, ~yes, ~yes], [~yes, ~yes, ~yes, last])
+        torch.stack(flags, 1).flatten().double()
+        for flags in ([first, ~yes, ~yes, ~yes], [~yes, ~yes, ~yes, last])
     )
     # Doubles need no scaling within a word, once each frame's best phone has 1.
     probs = (log_probs - log_probs.amax(1, keepdim=True)).double().exp()
@@ -107,7 +107,9 @@ def slot_posteriors(
         F.pad(ending, (0, 1))[1:, None] + torch.zeros_like(choice),
         torch.zeros_like(choice),
     ]
-    (joints, _, counts), _ = scan(back, start, [own.flip(0) for own in (probs, active, before)])
+    (joints, _, counts), _ = scan(
+        back, start, [frames.flip(0) for frames in (probs, active, before)]
+    )
     shares = counts / (same.double() @ (joints * begins)[:, None])
     shares = torch.where(columns == NONE, (1 - shares.sum(1, keepdim=True)).clamp(min=0), shares)
     found = (shares + LEAST).log().float().unflatten(0, (-1, 4))

@@ -146,7 +146,7 @@ def _table(grid: list[list[str]], delimiter: str, required: Sequence[str]) -> Ta
     """Of two rows in a row that could be the header, the first is a title."""
     rows = [row for row in grid if any(map(str.strip, row))]
     fits = [set(required) <= set(column_names(row)) for row in rows[:TITLE_ROWS]] + [False]
-    at = next((at for at, own in enumerate(fits) if own and not fits[at + 1]), None)
+    at = next((at for at, is_header in enumerate(fits) if is_header and not fits[at + 1]), None)
     if at is None:
         return None
     return Table(rows[at], [r for r in rows[at + 1 :] if r not in (rows[at], ["```"])], delimiter)
@@ -173,9 +173,9 @@ def _json_records(text: str, path: Path, required: Sequence[str]) -> list[Record
             raise InputError(f"{path} is not valid JSON: {error}") from None
         lines = enumerate((line.strip() for line in io.StringIO(text, newline=None)), 1)
         records = [
-            _json_line(*own)
-            for own in lines
-            if own[1] and not own[1].startswith(("#", "//", "```"))
+            _json_line(*line)
+            for line in lines
+            if line[1] and not line[1].startswith(("#", "//", "```"))
         ]
     if records and not any(set(required) <= set(record) for record in records):
         raise InputError(f"{path} has no JSON object with the keys {' and '.join(required)}")

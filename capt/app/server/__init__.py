@@ -29,7 +29,9 @@ class Listener:
             found = socket.getaddrinfo(
                 host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE
             )
-            family, _, _, _, address = min(found, key=lambda own: own[0])  # IPv4, if it has both
+            family, _, _, _, address = min(
+                found, key=lambda entry: entry[0]
+            )  # IPv4, if it has both
             if not guarded and not ipaddress.ip_address(address[0]).is_loopback:
                 raise InputError(
                     f"other machines can reach {host or 'that address'}, so it needs a key: "

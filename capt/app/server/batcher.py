@@ -37,14 +37,14 @@ class Batcher:
     def _turn(self) -> None:
         batch: list[tuple[Request, audio.Audio]] = []
         with suppress(IndexError):  # the queue is empty
-            while len(batch) < BATCH and sum(own.duration for _, own in batch) < BATCH_SECONDS:
+            while len(batch) < BATCH and sum(sound.duration for _, sound in batch) < BATCH_SECONDS:
                 request = self.waiting.popleft()
                 if request.result.set_running_or_notify_cancel():
                     batch += _decoded(request)
         for assessor in {request.assessor for request, _ in batch}:
-            own = [pair for pair in batch if pair[0].assessor is assessor]
-            outcomes = score_each(assessor.score_many, [(sound, r.text) for r, sound in own])
-            for (request, _), outcome in zip(own, outcomes, strict=True):
+            group = [pair for pair in batch if pair[0].assessor is assessor]
+            outcomes = score_each(assessor.score_many, [(sound, r.text) for r, sound in group])
+            for (request, _), outcome in zip(group, outcomes, strict=True):
                 if isinstance(outcome, Exception):
                     request.result.set_exception(outcome)
                 else:

@@ -58,8 +58,8 @@ class Guard:
             raise HTTPException(
                 403, "to be called by that name, the server needs a key or --no-auth"
             )
-        own = origin is None or origin.lower().partition("://")[2] == host.lower()
-        if not own and not {origin, "*"} & set(policy.origins):
+        same_site = origin is None or origin.lower().partition("://")[2] == host.lower()
+        if not same_site and not {origin, "*"} & set(policy.origins):
             raise HTTPException(
                 403, f"pages from {origin} may not call this server; see --allow-origin"
             )
@@ -75,9 +75,9 @@ class Guard:
         if not any(given):
             raise HTTPException(403, "this server needs a key, as `Authorization: Bearer KEY`")
         if not any(
-            hmac.compare_digest(own.encode("latin-1"), self.policy.key.encode())
-            for own in given
-            if own
+            hmac.compare_digest(key.encode("latin-1"), self.policy.key.encode())
+            for key in given
+            if key
         ):
             raise HTTPException(401, "the key is wrong", {"WWW-Authenticate": "Bearer"})
 

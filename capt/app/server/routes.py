@@ -72,7 +72,7 @@ async def assess(request: Request) -> Response:
 
 async def assess_as_azure(request: Request) -> Response:
     """The same, in the form of Azure's pronunciation assessment."""
-    language = {name.lower(): own for name, own in request.query_params.items()}.get("language")
+    language = {name.lower(): value for name, value in request.query_params.items()}.get("language")
     if not language:
         raise InputError("the query needs a language, such as language=en-US")
     assessor = _assessor(request, language)

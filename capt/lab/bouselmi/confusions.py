@@ -14,13 +14,13 @@ def associations(
     aligned: Sequence[Segment], recognised: Sequence[Segment]
 ) -> Iterator[tuple[str, Pronunciation]]:
     """Each aligned phone, with the recognised ones that lie in it by more than half."""
-    for own in aligned:
+    for target in aligned:
         inside = (
             s
             for s in recognised
-            if 2 * (min(s.end, own.end) - max(s.start, own.start)) > s.end - s.start
+            if 2 * (min(s.end, target.end) - max(s.start, target.start)) > s.end - s.start
         )
-        yield own.phone, tuple(segment.phone for segment in inside)
+        yield target.phone, tuple(segment.phone for segment in inside)
 
 
 def confusions(
@@ -28,15 +28,15 @@ def confusions(
 ) -> Confusions:
     """Equations 1 and 2. A phone that held none lay inside a longer one, and gives no rule."""
     counts: dict[str, Counter[Pronunciation]] = defaultdict(Counter)
-    for unit, sequence in (own for own in pairs if own[1]):
+    for unit, sequence in (pair for pair in pairs if pair[1]):
         for key in {phone_of(unit), unit} if graphemes else [phone_of(unit)]:
             counts[key][sequence] += 1
     return {
         unit: {
-            sequence: count / own.total()
-            for sequence, count in own.most_common()
-            if count >= alpha * max(own.values())
+            sequence: count / counted.total()
+            for sequence, count in counted.most_common()
+            if count >= alpha * max(counted.values())
         }
-        for unit, own in sorted(counts.items())
-        if unit == phone_of(unit) or own.total() >= LEAST_SPELT
+        for unit, counted in sorted(counts.items())
+        if unit == phone_of(unit) or counted.total() >= LEAST_SPELT
     }

@@ -24,9 +24,9 @@ def train(run: Run) -> dict[str, Any]:
     counts = _associations(letters, batches)
     letters.standard = frozenset(
         f"{phone}-{spelling}"
-        for phone, own in counts.items()
-        for spelling, count in own.items()
-        if count >= run.cfg.model.gamma * own.total()  # equation 4
+        for phone, spellings in counts.items()
+        for spelling, count in spellings.items()
+        if count >= run.cfg.model.gamma * spellings.total()  # equation 4
     )
     letters.save(run.out)
     return {

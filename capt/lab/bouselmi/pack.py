@@ -95,23 +95,23 @@ class ConfusionCounts:
                 aligned, [s for s in free[1].segments if s.phone != pair.hmms[1].phones[SILENCE]]
             )
             scores += [
-                np.stack([own.frame_scores[s.start : s.end] for own in free], 1) for s in aligned
+                np.stack([path.frame_scores[s.start : s.end] for path in free], 1) for s in aligned
             ]
         if not scores:
             raise InputError("every recording is too short for its text")
-        own, other = np.concatenate(scores).mean(0).tolist()
-        return cls(pair, seen, (own, other))
+        spoken, other = np.concatenate(scores).mean(0).tolist()
+        return cls(pair, seen, (spoken, other))
 
     def accent(self, setting: Setting) -> AccentPack | None:
         if setting.alpha is None:
             return None
-        rules, (own, other) = (
+        rules, (spoken_score, other) = (
             confusions(self.seen, setting.alpha, setting.graphemes),
             self.frame_scores,
         )
         spoken, first = (model.language.code for model in self.pair.models)
         return AccentPack(
-            spoken, first, rules, setting.beta, round(own - other - setting.handicap, 3)
+            spoken, first, rules, setting.beta, round(spoken_score - other - setting.handicap, 3)
         )
 
 
@@ -158,7 +158,7 @@ class Task:
 
     def _entries(self, one: ScoredUtterance) -> dict[str, Sequence[Word]]:
         parts = [[word] for word in one.words] if self.loop else [list(one.words)]
-        return {" ".join(word.text.lower() for word in own): own for own in parts}
+        return {" ".join(word.text.lower() for word in entry): entry for entry in parts}
 
     def _accuracy(self, setting: Setting) -> tuple[float, float]:
         """Of words, less insertions, and of sentences."""
@@ -236,6 +236,6 @@ def train(run: Run) -> dict[str, Any]:
     if folders[1].parent != storage.SHIPPED:
         pair.models[1].save(run.out / OWN_MODEL)
     return {
-        name: own._asdict() | {"word_accuracy": task.accuracy(own)[0]}
-        for name, own in chosen.items()
+        name: setting._asdict() | {"word_accuracy": task.accuracy(setting)[0]}
+        for name, setting in chosen.items()
     } | {"chosen": best}

@@ -34,7 +34,8 @@ def study(run: Run) -> dict[str, Any]:
         kind: _tables(run, ModelPair(both, kind == "gaussian")) for kind in ("gaussian", "neural")
     }
     kind, variant = max(
-        ((k, v) for k in found for v in VARIANTS), key=lambda own: found[own[0]]["tuning"][own[1]]
+        ((k, v) for k in found for v in VARIANTS),
+        key=lambda choice: found[choice[0]]["tuning"][choice[1]],
     )
     errors = [1 - found[kind]["loop"][name]["word_accuracy"] for name in ("baseline", variant)]
     write_file(run.out / "tables.md", _markdown(found))
@@ -70,23 +71,23 @@ def _tables(run: Run, pair: ModelPair) -> dict[str, Any]:
     }
     keys, pairs = (
         ("word_accuracy", "sentence_accuracy"),
-        Counter(own for own in counts.seen if own[1]),
+        Counter(pair for pair in counts.seen if pair[1]),
     )
     tables = {
         name: {
-            variant: dict(zip(keys, task.accuracy(own), strict=True))
-            for variant, own in chosen.items()
+            variant: dict(zip(keys, task.accuracy(setting), strict=True))
+            for variant, setting in chosen.items()
         }
         for name, task in tqdm(tasks.items(), "Decoding")
     }
     totals = Counter(unit for unit, _ in pairs.elements())
     return tables | {
-        "settings": {name: own._asdict() for name, own in chosen.items()},
-        "tuning": {name: tuning.accuracy(own)[0] for name, own in chosen.items()},
+        "settings": {name: setting._asdict() for name, setting in chosen.items()},
+        "tuning": {name: tuning.accuracy(setting)[0] for name, setting in chosen.items()},
         "frame_scores": counts.frame_scores,
         "rules": [
-            f"{unit} → {' '.join(own)} ({n / totals[unit]:.2f})"
-            for (unit, own), n in pairs.most_common(20)
+            f"{unit} → {' '.join(heard)} ({n / totals[unit]:.2f})"
+            for (unit, heard), n in pairs.most_common(20)
         ],
     }
 
@@ -103,7 +104,8 @@ def _choices(
     for at in tqdm(range(0, len(lines), size), "Choosing lines"):
         ring = lines[at:] + lines[:at]
         present, others = (
-            Recognizer(model, own, False, l1) for own in (ring[:size], ring[size : 2 * size])
+            Recognizer(model, entries, False, l1)
+            for entries in (ring[:size], ring[size : 2 * size])
         )
         for item in (item for item in recordings if item.text in lines[at : at + size]):
             # The audio is needed only by a pack on another encoder.
@@ -127,8 +129,8 @@ def _markdown(found: dict[str, dict[str, Any]]) -> str:
         ]
         for variant in ("baseline", *VARIANTS):
             cells = (
-                " / ".join(f"{100 * x:.1f}" for x in own[task][variant].values())
-                for own in found.values()
+                " / ".join(f"{100 * x:.1f}" for x in table[task][variant].values())
+                for table in found.values()
             )
             lines.append(f"| {variant} | {' | '.join(cells)} |")
         lines.append("")
@@ -136,8 +138,8 @@ def _markdown(found: dict[str, dict[str, Any]]) -> str:
         [
             *lines,
             *(
-                f"Commonest rules, {kind}: {', '.join(own['rules'])}\n"
-                for kind, own in found.items()
+                f"Commonest rules, {kind}: {', '.join(table['rules'])}\n"
+                for kind, table in found.items()
             ),
         ]
     )

@@ -51,14 +51,19 @@ def recognition_errors(subjects: Sequence[Subject], graph: hmm.Graph) -> list[fl
         )
         for index, path in enumerate(paths):
             expected = subject.sounds.phone[np.equal(subject.sounds.recording, index)].tolist()
-            heard = [own for own in path.labels.unique_consecutive().tolist() if own != SILENCE]
+            heard = [
+                label for label in path.labels.unique_consecutive().tolist() if label != SILENCE
+            ]
             missed = np.ones(len(expected), bool)
             for start, _, count in SequenceMatcher(
                 None, expected, heard, False
             ).get_matching_blocks():
                 missed[start : start + count] = False
             rejected.append(missed)
-    flagged, wrong = np.concatenate(rejected), np.concatenate([own.wrong for own in subjects])
+    flagged, wrong = (
+        np.concatenate(rejected),
+        np.concatenate([subject.wrong for subject in subjects]),
+    )
     return [float(1 - flagged[wrong].mean()), float(flagged[~wrong].mean())]
 
 
@@ -66,8 +71,8 @@ def template_correlation(
     learners: Sequence[Subject], natives: Sequence[Subject], kind: str, gamma: float
 ) -> float:
     """With the experts' marks, of how much nearer a sound is to its templates than to others."""
-    phones = np.concatenate([own.sounds.phone for own in natives])
-    pool, rng = [x for own in natives for x in own.features[kind]], np.random.default_rng(0)
+    phones = np.concatenate([native.sounds.phone for native in natives])
+    pool, rng = [x for native in natives for x in native.features[kind]], np.random.default_rng(0)
     known = np.unique(phones)
     templates = [
         pool[i] for phone in known for i in rng.choice(np.flatnonzero(phones == phone), TEMPLATES)
@@ -77,10 +82,15 @@ def template_correlation(
         found = distances(learner.features[kind], gamma, templates).reshape(
             -1, len(known), TEMPLATES
         )
-        near, own = np.sort(found)[..., :NEAREST].mean(2), learner.sounds.phone[:, None] == known
+        near, is_expected = (
+            np.sort(found)[..., :NEAREST].mean(2),
+            learner.sounds.phone[:, None] == known,
+        )
         scores.append(
             np.where(
-                own.any(1), near.min(1, initial=np.inf, where=~own) - (near * own).sum(1), np.nan
+                is_expected.any(1),
+                near.min(1, initial=np.inf, where=~is_expected) - (near * is_expected).sum(1),
+                np.nan,
             )
         )
-    return pearson(np.concatenate(scores), np.concatenate([own.marks for own in learners]))
+    return pearson(np.concatenate(scores), np.concatenate([learner.marks for learner in learners]))

@@ -36,8 +36,8 @@ class Case:
             name: distances(subject.features[kind], gamma)
             for name, (kind, gamma) in variants.items()
         }
-        nearest = {name: discovery.nearest(sounds, own) for name, own in between.items()}
-        limits = {name: discovery.threshold(own, SHARES) for name, own in between.items()}
+        nearest = {name: discovery.nearest(sounds, distance) for name, distance in between.items()}
+        limits = {name: discovery.threshold(distance, SHARES) for name, distance in between.items()}
         return cls(subject, gains, between, nearest, limits)
 
     def first(self, variant: str, step: int) -> np.ndarray:
@@ -73,7 +73,9 @@ def curve(
     errors = np.array([truth.sum() for truth in truths])
     for setting in settings:
         each = [sets(case, *setting) for case in cases]
-        held = np.array([(own & truth).sum() for own, truth in zip(each, truths, strict=True)])
+        held = np.array(
+            [(candidates & truth).sum() for candidates, truth in zip(each, truths, strict=True)]
+        )
         worst = (held[errors > 0] / errors[errors > 0]).min(initial=1)
         rows.append([np.concatenate(each).sum(1).mean(), held.sum() / max(errors.sum(), 1), worst])
     return np.array(rows)

@@ -28,10 +28,10 @@ class System:
         """With no variant of the distances, there is no rescoring."""
         candidates = [sets(case) for case in cases]
         scores = [
-            templates.distance_scores(c.subject.sounds, c.gains, own, c.distances[variant])
+            templates.distance_scores(c.subject.sounds, c.gains, chosen, c.distances[variant])
             if variant
-            else np.zeros(own.shape)
-            for c, own in zip(cases, candidates, strict=True)
+            else np.zeros(chosen.shape)
+            for c, chosen in zip(cases, candidates, strict=True)
         ]
         return cls(cases, candidates, scores)
 
@@ -68,8 +68,8 @@ class System:
         heard, score = self.decision(weight)
         said = np.concatenate([case.subject.said for case in self.cases])
         held = [
-            own[c.subject.sounds.context, c.subject.said]
-            for c, own in zip(self.cases, self.candidates, strict=True)
+            chosen[c.subject.sounds.context, c.subject.said]
+            for c, chosen in zip(self.cases, self.candidates, strict=True)
         ]
         rows = np.flatnonzero(np.concatenate(held) & (said != UNNAMED) & np.isfinite(score))
         rows, counts = rows[np.argsort(-score[rows])], np.arange(1, len(rows) + 1)

@@ -29,15 +29,15 @@ def measure(
     folds: dict[str, int],
 ) -> dict[str, float]:
     rng, found, unplanted = random.Random(0), [], []
-    for own in (recordings[:SENTENCES] for recordings in speakers):
+    for items in (recordings[:SENTENCES] for recordings in speakers):
         acoustics = [
-            model.acoustics(cache.get(item), member=folds.get(item.speaker)) for item in own
+            model.acoustics(cache.get(item), member=folds.get(item.speaker)) for item in items
         ]
-        audios = [Audio(samples_of(item)) for item in own]
+        audios = [Audio(samples_of(item)) for item in items]
         for draw in range(draws + 1):
-            habits = _habits(own, model, rng) if draw else []
-            words = [_with_habits(item, habits, rng) for item in own]
-            scripts = [Script(item.text, text) for item, text in zip(own, words, strict=True)]
+            habits = _habits(items, model, rng) if draw else []
+            words = [_with_habits(item, habits, rng) for item in items]
+            scripts = [Script(item.text, text) for item, text in zip(items, words, strict=True)]
             patterns = make_profile(model, zip(audios, scripts, acoustics, strict=True)).patterns
             found += [habit[:2] in [(p.phone, p.heard) for p in patterns[:TOP]] for habit in habits]
             unplanted += [] if draw else [len(patterns)]
@@ -58,6 +58,6 @@ def _with_habits(recording: Recording, habits: list[Habit], rng: random.Random) 
 def _habits(recordings: list[Recording], model: Model, rng: random.Random) -> list[Habit]:
     counts = Counter(bare(p) for item in recordings for word in words_of(item) for p in word.phones)
     drawn = subjects.draw_habits(model.language, 4 * PLANTED, rng)
-    return [own._replace(at_start=False) for own in drawn if counts[own.heard or ""] >= LEAST][
-        :PLANTED
-    ]
+    return [
+        habit._replace(at_start=False) for habit in drawn if counts[habit.heard or ""] >= LEAST
+    ][:PLANTED]

@@ -32,7 +32,10 @@ def study(run: Run) -> dict[str, Any]:
         _cases(
             run,
             english,
-            [[subjects.rated(r, english.phones) for r in own] for own in by_speaker(part).values()],
+            [
+                [subjects.rated(r, english.phones) for r in items]
+                for items in by_speaker(part).values()
+            ],
         )
         for part in (material.training_learners(run), material.learners(run))
     )
@@ -64,14 +67,18 @@ def _cases(
     speakers: Sequence[list[LabelledScript]],
     folds: dict[str, int] | None = None,
 ) -> list[Case]:
-    cache = models.features(run, model, [script.recording for own in speakers for script in own])
+    cache = models.features(
+        run, model, [script.recording for scripts in speakers for script in scripts]
+    )
     return [
         Case.of(
-            subjects.subject(model, cache, own, (folds or {}).get(own[0].recording.speaker)),
+            subjects.subject(
+                model, cache, scripts, (folds or {}).get(scripts[0].recording.speaker)
+            ),
             model,
             run.cfg.study.variants,
         )
-        for own in tqdm(speakers, "Decoding learners")
+        for scripts in tqdm(speakers, "Decoding learners")
     ]
 
 
@@ -81,9 +88,9 @@ def _simulated(
     """Learners of the paper's size: a native speaker each, with error patterns of their own."""
     speakers = list(by_speaker(recordings).values())
     for index in range(count):
-        own, drawn = speakers[index % len(speakers)], subjects.draw_habits(language, habits, rng)
+        items, drawn = speakers[index % len(speakers)], subjects.draw_habits(language, habits, rng)
         yield subjects.paper_sized(
-            [subjects.planted(r, drawn, rng) for r in rng.sample(own, min(len(own), 150))]
+            [subjects.planted(r, drawn, rng) for r in rng.sample(items, min(len(items), 150))]
         )
 
 
@@ -101,12 +108,12 @@ def _planted(
         for name, part in (("train", train), ("dev", dev), ("test", test))
     )
     errors: Errors = Counter()
-    for script in (script for own in labelled for script in own):
+    for script in (script for scripts in labelled for script in scripts):
         words = [tuple(map(bare, word.phones)) for word in script.words]
         contexts = [
-            PhoneInstance(own, at, slice(0), slice(0)).context
-            for own in words
-            for at in range(len(own))
+            PhoneInstance(word, at, slice(0), slice(0)).context
+            for word in words
+            for at in range(len(word))
         ]
         errors.update(
             pair for pair in zip(contexts, script.said, strict=True) if pair[1] != UNNAMED
@@ -118,8 +125,10 @@ def _mandarin_recordings(
     run: Run, model: Model
 ) -> tuple[list[Recording], list[Recording], list[Recording], dict[str, int]]:
     """Each voice is heard by the member of the head that never learned from it."""
-    splits = {name: split_corpus(own) for name, own in run.cfg.mandarin.corpora.items() if own}
-    everything = [item for own in splits.values() for item in own.train]
+    splits = {
+        name: split_corpus(corpus) for name, corpus in run.cfg.mandarin.corpora.items() if corpus
+    }
+    everything = [item for split in splits.values() for item in split.train]
     folds = folds_of(everything, len(model.head.members)) if model.head else {}
     sentences = list(filter(readable, splits["sentences"].train))
     return sentences[0::3], sentences[1::3], sentences[2::3], folds
@@ -141,11 +150,11 @@ def _coverage(run: Run, groups: dict[str, tuple[list[Case], list[Case], Errors]]
     diagnoses: dict[str, dict[str, np.ndarray]] = {}
     for group, (dev, test, errors) in groups.items():
         tried, measured = (
-            coverage.all_curves(own, errors, run.cfg.study.n_best) for own in (dev, test)
+            coverage.all_curves(cases, errors, run.cfg.study.n_best) for cases in (dev, test)
         )
         chosen = {way: coverage.smallest(curves) for way, curves in tried.items()}
         sizes[group] = {NAMES[way]: measured[way][name] for way, name in chosen.items()}
-        first, second, _ = (coverage.size_at_target(own) for own in sizes[group].values())
+        first, second, _ = (coverage.size_at_target(curve) for curve in sizes[group].values())
         variant, n = chosen["second"].split()
         step = int(
             min(
@@ -160,10 +169,10 @@ def _coverage(run: Run, groups: dict[str, tuple[list[Case], list[Case], Errors]]
             ),
         }
         diagnoses[group] = {}
-        for name, own in sets.items():
+        for name, choose in sets.items():
             weight, system = (
-                System.of(dev, own, variant).best_weight(),
-                System.of(test, own, variant),
+                System.of(dev, choose, variant).best_weight(),
+                System.of(test, choose, variant),
             )
             diagnoses[group] |= {
                 name: system.diagnosis(0),
@@ -173,22 +182,22 @@ def _coverage(run: Run, groups: dict[str, tuple[list[Case], list[Case], Errors]]
             "chosen": chosen | {"share": coverage.SHARES[step]},
             "size_cut": 1 - second / first,
             "size": {
-                way: {name: coverage.size_at_target(c) for name, c in own.items()}
-                for way, own in measured.items()
+                way: {name: coverage.size_at_target(c) for name, c in curves.items()}
+                for way, curves in measured.items()
             },
             "worst_coverage": {
-                name: np.interp(coverage.TARGET, *own[:, 1:].T)
-                for name, own in sizes[group].items()
+                name: np.interp(coverage.TARGET, *curve[:, 1:].T)
+                for name, curve in sizes[group].items()
             },
             "diagnostic_error": {
-                name: own[-1, 1] for name, own in diagnoses[group].items() if len(own)
+                name: curve[-1, 1] for name, curve in diagnoses[group].items() if len(curve)
             },
         }
     for column, (name, label) in enumerate(
         {"coverage": "error coverage", "worst": "the worst learner's coverage"}.items(), 1
     ):
         panels = {
-            group: {way: own[:, [0, column]] for way, own in ways.items()}
+            group: {way: curve[:, [0, column]] for way, curve in ways.items()}
             for group, ways in sizes.items()
         }
         run.figure(name, figures.lines(panels, "candidates for a context", label, logarithmic=True))
@@ -224,7 +233,7 @@ def _detection(
         # Candidates are tuned on speakers whose own labels they do not hold.
         cases, held = (tuning[1::2], unseen) if name == "supervised" else (tuning, {})
         sets = min(
-            choices, key=lambda own: System.of(cases, partial(own, **held), None).rejection(0)
+            choices, key=lambda choose: System.of(cases, partial(choose, **held), None).rejection(0)
         )
         tuned = {variant: System.of(cases, partial(sets, **held), variant) for variant in variants}
         weights = {variant: system.best_weight() for variant, system in tuned.items()}
@@ -267,8 +276,8 @@ def _detection(
         )
     ]
     scores = {
-        name: baselines.template_correlation(heard, templates, *own)
-        for name, own in variants.items()
+        name: baselines.template_correlation(heard, templates, *variant)
+        for name, variant in variants.items()
     }
     return metrics | {
         "rejection_cut": 1 - rescored / max(plain, 1e-9),
@@ -280,6 +289,6 @@ def _detection(
 def _profiles(
     run: Run, model: Model, recordings: list[Recording], folds: dict[str, int]
 ) -> dict[str, float]:
-    speakers = [own[: profiles.SENTENCES] for own in by_speaker(recordings).values()]
-    cache = models.features(run, model, [item for own in speakers for item in own])
+    speakers = [items[: profiles.SENTENCES] for items in by_speaker(recordings).values()]
+    cache = models.features(run, model, [item for items in speakers for item in items])
     return profiles.measure(model, cache, speakers, run.cfg.study.profile_draws, folds)

@@ -61,13 +61,22 @@ class Subject:
 def rated(recording: Recording, names: PhoneSet) -> LabelledScript:
     marks = [mark for word in recording.words for mark in word.phone_scores]
     named = [
-        own for word in recording.words for own in word.pronounced or [None] * len(word.phones)
+        said_phone
+        for word in recording.words
+        for said_phone in word.pronounced or [None] * len(word.phones)
     ]
     expected = [bare(phone) for word in recording.words for phone in word.phones]
-    named = [None if own == phone else own for own, phone in zip(named, expected, strict=True)]
+    named = [
+        None if said_phone == phone else said_phone
+        for said_phone, phone in zip(named, expected, strict=True)
+    ]
     said = [
-        NONE if own == "" else names.column(own) if own and own in names else UNNAMED
-        for own in named
+        NONE
+        if said_phone == ""
+        else names.column(said_phone)
+        if said_phone and said_phone in names
+        else UNNAMED
+        for said_phone in named
     ]
     return LabelledScript(recording, list(words_of(recording)), marks, said)
 
@@ -107,7 +116,7 @@ def planted(
                 [names.column(habit.heard) if habit.heard else NONE],
             )
         words[index], said = with_phones(word, phones), said + truth
-    return LabelledScript(recording, words, [100.0 * (own == UNNAMED) for own in said], said)
+    return LabelledScript(recording, words, [100.0 * (phone == UNNAMED) for phone in said], said)
 
 
 def _chances(
@@ -136,27 +145,27 @@ def subject(
     cepstra.fill([script.recording for script in scripts])
     kept, aligned_words, frames, acoustics = [], [], [], []
     for script in scripts:
-        own, network = (
+        heard, network = (
             model.acoustics(cache.get(script.recording), member=member),
             text_network(script.words, model.phones),
         )
-        if parts := decode(network.graph, model.hmms, own.emissions).parts(network):
+        if parts := decode(network.graph, model.hmms, heard.emissions).parts(network):
             kept.append(script)
             aligned_words.append(
                 [_take(index, part, model.steps) for index, part in enumerate(parts)]
             )
-            frames.append(model.gaussians.frames(own.features))
-            acoustics.append(own)
-    emissions = [own.emissions for own in acoustics]
+            frames.append(model.gaussians.frames(heard.features))
+            acoustics.append(heard)
+    emissions = [heard.emissions for heard in acoustics]
     if model.teachers and member is None:
         means = voice.means(
             model, voice.weights_from(model, zip(aligned_words, frames, strict=True))
         )
         emissions = [
-            model.emissions(x, own.log_probs, means)
-            for x, own in zip(frames, acoustics, strict=True)
+            model.emissions(x, heard.log_probs, means)
+            for x, heard in zip(frames, acoustics, strict=True)
         ]
-    each = [(i, sound) for i, own in enumerate(aligned_words) for sound in instances_of(own)]
+    each = [(i, sound) for i, words in enumerate(aligned_words) for sound in instances_of(words)]
     sounds = PhoneInstances([sound for _, sound in each], [i for i, _ in each], model.phones)
     spectra = [cepstra.get(script.recording).flatten(0, 1).float() for script in kept]
     features = {

@@ -27,17 +27,19 @@ def measure(run: Run) -> dict[str, Any]:
     recordings = material.learners(run)
     cache = models.features(run, model, recordings)
     tested, plain, adapted, gains = [], [], [], []
-    for own in tqdm(by_speaker(recordings).values(), "Profiles"):
-        pairs = [(Audio(samples_of(item)), item.pinned_text) for item in own]
+    for items in tqdm(by_speaker(recordings).values(), "Profiles"):
+        pairs = [(Audio(samples_of(item)), item.pinned_text) for item in items]
         try:
             profile = scorer.profile(pairs[::2])
         except InputError:  # too little of this learner's speech is their text
             continue
-        tested += own[1::2]
+        tested += items[1::2]
         plain += scorer.score_many(pairs[1::2])
         adapted += scorer.score_many(pairs[1::2], learner=profile)
         means = voice.means(model, torch.tensor(profile.weights))
-        gains.append(np.nanmean([_gains(model, cache.get(r), r, means) for r in own[1::2]], axis=0))
+        gains.append(
+            np.nanmean([_gains(model, cache.get(r), r, means) for r in items[1::2]], axis=0)
+        )
     figures = {
         name: speechocean.correlations(speechocean.paired(tested, results, phones=True))
         for name, results in (("without", plain), ("with", adapted))

@@ -51,8 +51,8 @@ class PhoneRows(NamedTuple):
 
 def study(run: Run) -> dict[str, Any]:
     found = {name: _compare(run, name) for name in run.cfg.study.models}
-    for name, own in found.items():
-        run.figure(f"adaptation-{name}", _figure(own, list(run.cfg.study.classes)))
+    for name, figures in found.items():
+        run.figure(f"adaptation-{name}", _figure(figures, list(run.cfg.study.classes)))
     first: dict[str, Any] = next(iter(found.values()), {})
     return {
         "classes": list(run.cfg.study.classes),
@@ -73,7 +73,7 @@ def _compare(run: Run, name: str) -> dict[str, Any]:
     rules = Rules.load(settings.rules, model.language)
     fitted = _measure(model.gaussians, cache, teachers, training, None, 0.0)
     measured = _measure(model.gaussians, cache, teachers, test, rules, settings.error_cost)
-    figures = {condition: _figures(fitted[condition], own) for condition, own in measured.items()}
+    figures = {condition: _figures(fitted[condition], rows) for condition, rows in measured.items()}
     metrics: dict[str, Any] = {f"unadapted_{n}": value for n, value in figures[UNADAPTED].items()}
     for method in METHODS:
         metrics |= {
@@ -86,12 +86,12 @@ def _adapted(
     observed: mllr.SpeakerStats, teachers: dict[int, Teachers]
 ) -> Iterator[tuple[Condition, Tensor]]:
     yield UNADAPTED, observed.mean
-    for classes, own in teachers.items():
-        tree, mean = tree_of(own), observed.mean
+    for classes, fitted in teachers.items():
+        tree, mean = tree_of(fitted), observed.mean
         yield ("mllr", classes), mllr.adapted_means(mllr.mllr(observed, tree), tree, mean)
         yield (
             ("regularized", classes),
-            learner_means(own, learner_weights(own, observed), mean[None])[0],
+            learner_means(fitted, learner_weights(fitted, observed), mean[None])[0],
         )
 
 
@@ -104,9 +104,9 @@ def _measure(
     cost: float,
 ) -> dict[Condition, PhoneRows]:
     rows: dict[Condition, list[tuple[Any, ...]]] = defaultdict(list)
-    for own in tqdm(by_speaker(recordings).values(), "Adapting"):
-        means = dict(_adapted(gaussian.observed_speaker(model, cache, own[::2]), teachers))
-        for item in own[1::2]:
+    for items in tqdm(by_speaker(recordings).values(), "Adapting"):
+        means = dict(_adapted(gaussian.observed_speaker(model, cache, items[::2]), teachers))
+        for item in items[1::2]:
             words, frames = words_of(item), model.frames(cache.get(item))
             networks = (
                 network_of(item),
@@ -116,8 +116,8 @@ def _measure(
                 emissions = model(frames, mean.reshape(model.mixtures.mean.shape))
                 rows[condition] += _phones(model, emissions, item, *networks)
     return {
-        condition: PhoneRows(*map(np.array, zip(*own, strict=True)))
-        for condition, own in rows.items()
+        condition: PhoneRows(*map(np.array, zip(*values, strict=True)))
+        for condition, values in rows.items()
     }
 
 
@@ -164,7 +164,7 @@ def _figures(training: PhoneRows, test: PhoneRows) -> dict[str, float]:
 def _recall_by_thresholds(training: PhoneRows, test: PhoneRows) -> dict[str, float]:
     """Training speakers give a set of thresholds for each price; the test traces their curve."""
     watched = np.argsort(-np.bincount(training.column, training.wrong), kind="stable")[:WATCHED]
-    fit, use = (np.isin(own.column, watched) for own in (training, test))
+    fit, use = (np.isin(rows.column, watched) for rows in (training, test))
     curve = []
     for price in np.geomspace(0.1, 20, 60):
         thresholds = gop_thresholds(

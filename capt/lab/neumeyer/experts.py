@@ -25,7 +25,8 @@ def agreement(recordings: list[Recording], totals: dict[str, list[float]]) -> di
         for a in range(EXPERTS)
     }
     spread = {
-        str(a + 1): {"mean": own.mean(), "deviation": own.std()} for a, own in enumerate(marks)
+        str(a + 1): {"mean": given.mean(), "deviation": given.std()}
+        for a, given in enumerate(marks)
     }
     counts = np.bincount(np.floor(marks.ravel() + 0.5).astype(int), minlength=11)
     return {

@@ -95,15 +95,16 @@ def _curve(scored: Scored, score: str) -> list[float]:
     """The speaker-level correlation from 1, 2, ... random sentences, against the experts on all."""
     rng, values = np.random.default_rng(0), np.array([row[score] for row in scored.rows])
     speakers = np.array(scored.speakers)
-    own = [np.flatnonzero(speakers == name) for name in np.unique(speakers)]
+    rows_by_speaker = [np.flatnonzero(speakers == name) for name in np.unique(speakers)]
     truth = speaker_means(scored.totals, scored.speakers)
 
     def draw(count: int) -> float:
-        rows = np.concatenate([rng.permutation(sentences)[:count] for sentences in own])
+        rows = np.concatenate([rng.permutation(sentences)[:count] for sentences in rows_by_speaker])
         return pearson(speaker_means(values[rows], speakers[rows].tolist()), truth)
 
     return [
-        float(np.mean([draw(n) for _ in range(DRAWS)])) for n in range(1, max(map(len, own)) + 1)
+        float(np.mean([draw(n) for _ in range(DRAWS)]))
+        for n in range(1, max(map(len, rows_by_speaker)) + 1)
     ]
 
 
@@ -117,14 +118,14 @@ def _tables(metrics: dict[str, Any]) -> str:
 
     def of_experts(title: str, name: str, paper: str) -> str:
         rows = [
-            [who, both(own), paper * (who == "average")]
-            for who, own in metrics["experts"][name].items()
+            [who, both(figures), paper * (who == "average")]
+            for who, figures in metrics["experts"][name].items()
         ]
         return table(title, ["Experts", "Here", "Paper"], rows)
 
     found, percents = metrics["models"], metrics["experts"]["percent_of_marks"]
     scores = [
-        [name, PAPER.get(name, ""), *(both(own["scores"][name]) for own in found.values())]
+        [name, PAPER.get(name, ""), *(both(model["scores"][name]) for model in found.values())]
         for name in (*MEASURES, "combined")
     ]
     tables = [

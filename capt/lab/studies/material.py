@@ -70,9 +70,9 @@ def score_texts(
 ) -> list[list[Result]]:
     """Each recording against each of its texts, through the public interface."""
     audios = (Audio(samples_of(item)) for item in tqdm(recordings, title))
-    pairs = ((audio, text) for audio, own in zip(audios, texts, strict=True) for text in own)
+    pairs = ((audio, text) for audio, group in zip(audios, texts, strict=True) for text in group)
     results = iter(scorer.score_many(pairs))
-    return [[next(results) for _ in own] for own in texts]
+    return [[next(results) for _ in group] for group in texts]
 
 
 def written(result: Result) -> list[Word]:

@@ -34,14 +34,15 @@ def measure(scorer: capt.Assessor, recordings: list[Recording], title: str) -> d
     rng, language = random.Random(0), languages.get(scorer.language)
     texts = [list(words_of(item)) for item in recordings]
     trials = [
-        list(_trials(item, own, texts, rng)) for item, own in zip(recordings, texts, strict=True)
+        list(_trials(item, item_words, texts, rng))
+        for item, item_words in zip(recordings, texts, strict=True)
     ]
-    typed = [[planting.as_text(trial.words, language) for trial in own] for own in trials]
+    typed = [[planting.as_text(trial.words, language) for trial in group] for group in trials]
     seen = defaultdict(list)
-    for own, results in zip(
+    for group, results in zip(
         trials, material.score_texts(scorer, recordings, typed, title), strict=True
     ):
-        for trial, result in zip(own, results, strict=True):
+        for trial, result in zip(group, results, strict=True):
             for name, value in trial.observe(result):
                 seen[name].append(value)
     counts = {"recordings": len(recordings), "planted_phones": len(seen["substituted_flagged"])}

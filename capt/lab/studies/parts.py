@@ -36,8 +36,8 @@ def study(run: Run) -> dict[str, Any]:
         for name, model in variants.items():
             results[name].append(pipeline.assess(model, *given))
     return {
-        name: speechocean.correlations(speechocean.paired(recordings, own, phones=True))
-        for name, own in results.items()
+        name: speechocean.correlations(speechocean.paired(recordings, scored, phones=True))
+        for name, scored in results.items()
     }
 
 

@@ -38,10 +38,11 @@ def study(run: Run) -> dict[str, Any]:
     scorer = material.assessor(run)
     groups = {"native": material.natives(run), "learner": material.learners(run)}
     metrics: dict[str, Any] = {
-        name: mistakes.measure(scorer, own, name) for name, own in groups.items()
+        name: mistakes.measure(scorer, items, name) for name, items in groups.items()
     }
     few = {
-        name: material.sample(own, run.cfg.study.channel_recordings) for name, own in groups.items()
+        name: material.sample(items, run.cfg.study.channel_recordings)
+        for name, items in groups.items()
     }
     metrics["native"] |= _edited_speech(scorer, few["native"])
     metrics["total_moved_by"] = _channels(scorer, few["native"] + few["learner"])
@@ -72,8 +73,8 @@ def _channels(scorer: capt.Assessor, recordings: list[Recording]) -> dict[str, A
         totals.append([result.scores.total for result in results])
     moves = np.abs(np.array(totals)[:, 1:] - np.array(totals)[:, :1]).T
     return {
-        name: {"mean": own.mean(), "95th_percentile": np.percentile(own, 95), "most": own.max()}
-        for name, own in zip(list(changes)[1:], moves, strict=True)
+        name: {"mean": move.mean(), "95th_percentile": np.percentile(move, 95), "most": move.max()}
+        for name, move in zip(list(changes)[1:], moves, strict=True)
     }
 
 
@@ -106,7 +107,7 @@ def _edited_speech(scorer: capt.Assessor, recordings: list[Recording]) -> dict[s
                 "single_word_total": alone.scores.total,
             }
         )
-    return {name: share([own[name] for own in seen]) for name in (seen[0] if seen else ())}
+    return {name: share([edit[name] for edit in seen]) for name in (seen[0] if seen else ())}
 
 
 def _inserted_near(result: Result, time: float) -> bool:
@@ -137,7 +138,7 @@ def _figure(metrics: dict[str, Any]) -> Figure:
     found.legend(loc="lower left")
     changes = metrics["total_moved_by"]
     moved.barh(
-        [name.replace("_", " ") for name in changes], [own["mean"] for own in changes.values()]
+        [name.replace("_", " ") for name in changes], [move["mean"] for move in changes.values()]
     )
     moved.set(xlabel="mean change in the total, points")
     return figure

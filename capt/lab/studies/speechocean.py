@@ -33,8 +33,8 @@ def study(run: Run) -> dict[str, Any]:
     recordings = material.learners(run)
     texts = [(item.pinned_text, item.text) for item in recordings]
     results = material.score_texts(material.assessor(run), recordings, texts, "Scoring")
-    pinned = paired(recordings, [own[0] for own in results], phones=True)
-    plain = paired(recordings, [own[1] for own in results], phones=False)
+    pinned = paired(recordings, [pair[0] for pair in results], phones=True)
+    plain = paired(recordings, [pair[1] for pair in results], phones=False)
     phone = pinned["phone"]
     run.figure("agreement", _figure(pinned))
     return {
@@ -74,7 +74,7 @@ def paired(recordings: list[Recording], results: list[Result], phones: bool) -> 
 
 
 def correlations(pairs: dict[str, Pairs]) -> dict[str, float]:
-    return {f"{name}_r": own.r() for name, own in pairs.items()}
+    return {f"{name}_r": scored.r() for name, scored in pairs.items()}
 
 
 def _detection(run: Run, phones: Pairs) -> dict[str, float]:
@@ -89,7 +89,7 @@ def _detection(run: Run, phones: Pairs) -> dict[str, float]:
     results = material.score_texts(
         material.assessor(run), recordings, [[r.pinned_text] for r in recordings], "Development"
     )
-    dev = paired(recordings, [own[0] for own in results], phones=True)["phone"]
+    dev = paired(recordings, [pair[0] for pair in results], phones=True)["phone"]
     return figures(phones, max(range(5, 80), key=lambda threshold: figures(dev, threshold)["f1"]))
 
 
@@ -113,22 +113,23 @@ def _errors(pairs: Pairs) -> dict[str, dict[str, float]]:
     groups |= {str(sex): pairs.sexes == sex for sex in np.unique(pairs.sexes)}
     found = {name: (pairs.ours - pairs.experts)[rows] for name, rows in groups.items()}
     return {
-        name: {"bias": share(own), "mean_error": share(np.abs(own))} for name, own in found.items()
+        name: {"bias": share(errors), "mean_error": share(np.abs(errors))}
+        for name, errors in found.items()
     }
 
 
 def _figure(pairs: dict[str, Pairs]) -> Figure:
     figure = Figure((12, 4), layout="constrained")
     for axes, name in zip(figure.subplots(1, 3), HEADLINES, strict=True):
-        own = pairs[name]
+        pair = pairs[name]
         axes.hexbin(
-            own.ours, own.experts, gridsize=20, bins="log", cmap="Blues", extent=(0, 100, 0, 100)
+            pair.ours, pair.experts, gridsize=20, bins="log", cmap="Blues", extent=(0, 100, 0, 100)
         )
-        means = [(band["capt"], band["experts"]) for band in _calibration(own).values()]
+        means = [(band["capt"], band["experts"]) for band in _calibration(pair).values()]
         axes.plot([0, 100], [0, 100], ":", color="grey")
         axes.plot(*zip(*means, strict=True), "o-", color="darkorange", label="experts' mean")
         axes.set(
-            title=f"{name.replace('_', ' ')}: r = {own.r():.3f}", xlabel="capt", ylabel="experts"
+            title=f"{name.replace('_', ' ')}: r = {pair.r():.3f}", xlabel="capt", ylabel="experts"
         )
     figure.axes[0].legend(loc="lower right")
     return figure

@@ -74,7 +74,9 @@ def _train(
         (expand(network_of(item).graph, STATES), model.frames(cache.get(item)))
         for item in fixed_sample(recordings, settings.recordings)
     ]
-    edges = torch.cat([own[ends] for _, own in speech for ends in (slice(2, 10), slice(-10, -2))])
+    edges = torch.cat(
+        [frames[ends] for _, frames in speech for ends in (slice(2, 10), slice(-10, -2))]
+    )
     model.mixtures.mean[SILENCE * STATES : (SILENCE + 1) * STATES] = edges.mean(0)
     # Soft at first, or EM keeps its first mistakes; and few Gaussians need little speech.
     for done in tqdm(range(settings.flat_rounds), "Flat start"):
@@ -95,8 +97,8 @@ def observed_teachers(
     """The statistics of the native speakers who have the most recordings."""
     chosen = sorted(by_speaker(natives).values(), key=len, reverse=True)[: settings.count]
     return [
-        observed_speaker(model, cache, own[: settings.recordings])
-        for own in tqdm(chosen, "Teachers")
+        observed_speaker(model, cache, items[: settings.recordings])
+        for items in tqdm(chosen, "Teachers")
     ]
 
 

@@ -65,7 +65,7 @@ class HeadStage(Stage):
         ]
         mixed, members = {}, range(len(self.head.members))
         for at, features in zip(
-            self.own(range(len(batch))), self.features(self.own(chosen)), strict=True
+            self.shard(range(len(batch))), self.features(self.shard(chosen)), strict=True
         ):
             with torch.set_grad_enabled(
                 not at or self.encoder is not None
@@ -73,11 +73,12 @@ class HeadStage(Stage):
                 mixed[at] = self.head.mix(features)
         losses = []
         for member in members:
-            if own := [at for at in mixed if batch[at].fold != member]:
-                log_probs = self.head.run(member, [mixed[at] for at in own])
+            if heard := [at for at in mixed if batch[at].fold != member]:
+                log_probs = self.head.run(member, [mixed[at] for at in heard])
                 losses.append(
                     self.loss(
-                        [batch[at] for at in own], log_probs.split([len(mixed[at]) for at in own])
+                        [batch[at] for at in heard],
+                        log_probs.split([len(mixed[at]) for at in heard]),
                     )
                 )
         frames = sum(
@@ -97,7 +98,7 @@ class HeadStage(Stage):
         emissions = emissions - self.settings.anchor * _straying(
             pad_sequence(labels, True).clamp(max=len(self.phones)), emissions.shape[2]
         )
-        graphs, lengths = [item.graph for item in items], [len(own) for own in log_probs]
+        graphs, lengths = [item.graph for item in items], [len(frames) for frames in log_probs]
         totals = hmm.log_likelihood(graphs, emissions, lengths, backend=self.backend)
         return -totals[totals.isfinite()].sum()
 

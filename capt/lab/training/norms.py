@@ -42,7 +42,7 @@ def speaker_rates(recordings: list[Recording], readings: list[Parts]) -> list[fl
     segments: dict[str, list[Segment]] = defaultdict(list)
     for item, parts in zip(recordings, readings, strict=True):
         segments[item.speaker] += native.flat(parts)
-    rates = {speaker: native.rate_of_speech(own) for speaker, own in segments.items()}
+    rates = {speaker: native.rate_of_speech(phones) for speaker, phones in segments.items()}
     return [rates[item.speaker] for item in recordings]
 
 

@@ -38,21 +38,25 @@ def retoned(
     rng, donors = random.Random(seed), defaultdict(list)
     for item, said in spoken:
         contour = cache.contour(item)
-        for own in said:
-            if len(own.accepted) == 1 and own.accepted[0] != NEUTRAL and _carries(own, contour):
-                donors[item.speaker, own.after == PAUSE, own.accepted[0]].append(
-                    contour.semitones[_final(own)]
+        for syllable in said:
+            if (
+                len(syllable.accepted) == 1
+                and syllable.accepted[0] != NEUTRAL
+                and _carries(syllable, contour)
+            ):
+                donors[item.speaker, syllable.after == PAUSE, syllable.accepted[0]].append(
+                    contour.semitones[_final(syllable)]
                 )
     for item, said in tqdm(spoken, "Changing tones"):
         contour, made = cache.contour(item), list(said)
         changed = contour.semitones.copy()
-        for at, own in enumerate(said):
+        for at, syllable in enumerate(said):
             tone = rng.randrange(1, NEUTRAL)
-            pool = donors[item.speaker, own.after == PAUSE, tone]
-            if pool and _carries(own, contour) and rng.random() < CHANGED:
-                _transplant(changed, own, rng.choice(pool))
-                made[at] = own._replace(
-                    readings=(replace(own.readings[0], tone=tone, spoken=(tone,)),)
+            pool = donors[item.speaker, syllable.after == PAUSE, tone]
+            if pool and _carries(syllable, contour) and rng.random() < CHANGED:
+                _transplant(changed, syllable, rng.choice(pool))
+                made[at] = syllable._replace(
+                    readings=(replace(syllable.readings[0], tone=tone, spoken=(tone,)),)
                 )
         samples = voices.with_pitch(
             samples_of(item), contour, changed * rng.uniform(0.7, 1.3) + rng.uniform(-3, 3)

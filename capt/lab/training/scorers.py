@@ -72,11 +72,11 @@ def _phones(run: Run) -> int:
 class ScorerStage(Stage):
     def known_mean(self, losses: Any, values: Tensor, targets: Tensor) -> Tensor:
         """This process's part of the mean loss over a whole batch's known targets."""
-        own = self.own(targets)
-        known = ~own.isnan()
-        return losses(values[known], own[known], reduction="sum") / (~targets.isnan()).sum().clamp(
-            min=1
-        )
+        shared = self.shard(targets)
+        known = ~shared.isnan()
+        return losses(values[known], shared[known], reduction="sum") / (
+            ~targets.isnan()
+        ).sum().clamp(min=1)
 
 
 class GraderStage(ScorerStage):
@@ -89,10 +89,10 @@ class GraderStage(ScorerStage):
     def training_step(self, batch: Batch) -> Tensor:
         feats, phones, words, sentences = batch
         targets = (phones[..., MARK], words, sentences)
-        own = PhoneFeatures(*map(self.own, self.disturbed(feats)))
+        part = PhoneFeatures(*map(self.shard, self.disturbed(feats)))
         errors = [
             weight * self.known_mean(F.binary_cross_entropy_with_logits, odds, share(target))
-            for grades in self.grader.each(own, words.shape[1])
+            for grades in self.grader.each(part, words.shape[1])
             for weight, odds, target in zip(
                 self.settings.level_weights, grades, targets, strict=True
             )
@@ -105,8 +105,8 @@ class GraderStage(ScorerStage):
         encoded = encoded + noise.voice * torch.randn_like(encoded[:, :1])
         hidden = torch.rand_like(encoded[..., :1, :1]) < noise.hidden
         scores = {
-            name: own + noise.posteriors * torch.randn_like(own)
-            for name, own in feats._asdict().items()
+            name: values + noise.posteriors * torch.randn_like(values)
+            for name, values in feats._asdict().items()
             if name in ("posterior", "native", "slot")
         }
         encoded = self.grader.mix.mean.view(encoded.shape[2:]).where(hidden, encoded)
@@ -166,7 +166,7 @@ class DetectorStage(ScorerStage):
         self.detector = Detector(phones, **settings.network)
 
     def training_step(self, batch: Batch) -> Tensor:
-        found, phones = self.detector(PhoneFeatures(*map(self.own, batch[0]))), batch[1]
+        found, phones = self.detector(PhoneFeatures(*map(self.shard, batch[0]))), batch[1]
         heard = phones[..., HEARD].where(phones[..., HEARD] > UNNAMED, torch.nan)
         return self.whole(
             self.known_mean(F.binary_cross_entropy_with_logits, found.wrong, phones[..., WRONG])

@@ -26,9 +26,9 @@ class SpellingStage(Stage):
         self.graph = cache(sounds_graph)
 
     def training_step(self, batch: list[Entry]) -> Tensor:
-        if not self.own(batch):
+        if not self.shard(batch):
             return self.whole(0)
-        words, pronunciations = zip(*self.own(batch), strict=True)
+        words, pronunciations = zip(*self.shard(batch), strict=True)
         graphs = [self.graph(tuple(phones)) for phones in pronunciations]
         return self.whole(-hmm.log_likelihood(graphs, self.speller(words)).sum() / len(batch))
 

@@ -29,7 +29,7 @@ class ToneStage(Stage):
         self.cues, self.truth, self.fold = cues, truth, fold
 
     def training_step(self, batch: Tensor) -> Tensor:
-        rows, members = self.own(batch), len(self.network.members)
+        rows, members = self.shard(batch), len(self.network.members)
         encoded, numbers, truth, fold = (
             x[rows.cpu()].to(self.device) for x in (*self.cues, self.truth, self.fold)
         )
@@ -41,10 +41,10 @@ class ToneStage(Stage):
         numbers = numbers * (dice < 1 - self.settings.encoder_alone)
         losses = []
         for index, member in enumerate(self.network.members):
-            own = fold != index
-            log_probs = member(mixed[own], numbers[own])
+            allowed = fold != index
+            log_probs = member(mixed[allowed], numbers[allowed])
             # Any accepted tone will do, and a few labels are simply wrong.
-            right = log_probs.masked_fill(~truth[own], -torch.inf).logsumexp(1).exp()
+            right = log_probs.masked_fill(~truth[allowed], -torch.inf).logsumexp(1).exp()
             losses.append(-torch.log(right + self.settings.label_noise / TONES))
         count = (self.fold[batch.cpu(), None] != torch.arange(members)).sum()
         return self.whole(torch.cat(losses).sum() / max(int(count), 1))
@@ -76,13 +76,13 @@ def _prepare(run: Run, material: ToneData, trained: TrainedHead) -> dict[str, An
     """The network's examples, and the paper's models."""
     settings, spoken = run.cfg.model.tones, material.aligned(trained.train, trained.folds)
     context, cues = context_models(material, spoken, settings.context), [material.cues(spoken)]
-    plain = [own for own in spoken if not own[0].voice]
+    plain = [one for one in spoken if not one[0].voice]
     voices = by_speaker([item for item, _ in plain]).values()
-    chosen = {item.id for own in voices for item in fixed_sample(own, settings.retoned)}
-    for own, more in retoned(
-        material.cache, [own for own in plain if own[0].id in chosen], run.cfg.seed
+    chosen = {item.id for items in voices for item in fixed_sample(items, settings.retoned)}
+    for made, more in retoned(
+        material.cache, [one for one in plain if one[0].id in chosen], run.cfg.seed
     ):
-        spoken.append(own)
+        spoken.append(made)
         cues.append(more)
     return {
         "cues": [torch.cat(field) for field in zip(*cues, strict=True)],
@@ -97,7 +97,7 @@ def context_models(
     material: ToneData, train: list[Spoken], settings: Any, triphones: bool = False
 ) -> ContextModels:
     """From the voices as they are."""
-    plain = [own for own in train if not own[0].voice]
+    plain = [one for one in train if not one[0].voice]
     return train_context_models(PhoneFrames.of(material.frames(plain)), settings, triphones)
 
 
@@ -110,8 +110,8 @@ def left_out(network: ToneNetwork, cues: ToneFeatures, fold: Tensor) -> ToneScor
     """Each syllable as the member hears it that has not heard its speaker."""
     log_probs = torch.zeros(len(fold), TONES)
     for index in fold.unique().tolist():
-        own = ToneFeatures(*(field[fold == index] for field in cues))
+        part = ToneFeatures(*(field[fold == index] for field in cues))
         log_probs[fold == index] = network(
-            own, index if 0 <= index < len(network.members) else None
+            part, index if 0 <= index < len(network.members) else None
         )
     return from_posteriors(log_probs)

@@ -36,7 +36,7 @@ class PhoneFrames:
         """Syllables that natives say in more than one tone are left out."""
         contexts, pieces = [], []
         for said, frames in recordings:
-            rows = prosody(said, [own.accepted[0] for own in said]).tolist()
+            rows = prosody(said, [syllable.accepted[0] for syllable in said]).tolist()
             for unit in units(said):
                 if len(said[unit.syllable].accepted) == 1:
                     contexts.append([*rows[unit.syllable], *unit.phones])
@@ -56,8 +56,11 @@ class PhoneFrames:
         aligned: dict[int, Tensor] = {}
         spans = torch.arange(len(self.state)).split(self.lengths.tolist())
         for batch in order.split(300):
-            own, index = states[batch, None], pad_sequence([spans[i] for i in batch.tolist()], True)
-            scores = model(own, self.frames.at(index[..., None])) + model.stay[own].log()
+            chains, index = (
+                states[batch, None],
+                pad_sequence([spans[i] for i in batch.tolist()], True),
+            )
+            scores = model(chains, self.frames.at(index[..., None])) + model.stay[chains].log()
             paths = hmm.viterbi(CHAIN, scores, self.lengths[batch])
             aligned |= dict(zip(batch.tolist(), (path.labels for path in paths), strict=True))
         self.state = torch.cat([aligned[i] for i in range(len(spans))])

@@ -50,4 +50,6 @@ def measure(scorer: capt.Assessor, recordings: list[Recording]) -> dict[str, flo
                 (found.status == "ok") == (tone == expected)
             )
             seen["named"].append(found.heard == tone)
-    return {name: share(own) for name, own in seen.items()} | {"syllables": len(seen["named"])}
+    return {name: share(values) for name, values in seen.items()} | {
+        "syllables": len(seen["named"])
+    }

@@ -34,35 +34,35 @@ def study(run: Run) -> dict[str, Any]:
         raise InputError(f"the model {run.cfg.model_dir} has no tones; try model_dir=zh")
     train, sets = _recordings(run)
     material = ToneData(model, models.features(run, model, []))
-    spoken = {name: material.aligned(own, {}) for name, own in sets.items()}
+    spoken = {name: material.aligned(recordings, {}) for name, recordings in sets.items()}
     training = material.aligned(train, {})
     triphones = context_models(material, training, run.cfg.study.context, triphones=True)
     metrics: dict[str, Any] = {}
     curves = {}
-    for name, own in spoken.items():
-        paper, baseline = (material.compare(m, own) for m in (model.tones.context, triphones))
+    for name, measured in spoken.items():
+        paper, baseline = (material.compare(m, measured) for m in (model.tones.context, triphones))
         hearings = {
-            "neural": from_posteriors(model.tones.network(material.cues(own))),
+            "neural": from_posteriors(model.tones.network(material.cues(measured))),
             "paper": from_divergence(*paper),
             "paper_final_only": from_divergence(paper.heard, paper.divergence[..., 1:]),
             "triphone": from_divergence(*baseline),
         }
         limits = dict(zip(SYSTEMS, model.tones.threshold.tolist(), strict=True))
         found = {
-            key: _figures(h, own, limits.get(key), name == "new_speakers")
+            key: _figures(h, measured, limits.get(key), name == "new_speakers")
             for key, h in hearings.items()
         }
         gain = 1 - found["paper"]["tone_error"] / max(found["triphone"]["tone_error"], 1e-9)
         metrics[name] = found | {
             "context_gain": gain,
-            "confusion": _confusion(hearings["neural"], accepted(own)),
+            "confusion": _confusion(hearings["neural"], accepted(measured)),
         }
         metrics[name] |= {
-            "syllables": len(accepted(own)),
+            "syllables": len(accepted(measured)),
             "recordings": len(sets[name]),
-            "aligned": len(own),
+            "aligned": len(measured),
         }
-        curves[name] = {key: Trials.of(h, accepted(own)) for key, h in hearings.items()}
+        curves[name] = {key: Trials.of(h, accepted(measured)) for key, h in hearings.items()}
     folds = folds_of(train, len(model.head.members))
     metrics["left_out_voice"] = _left_out(run, material, training, sets, folds)
     scorer = sources.assessor(run)
@@ -79,13 +79,18 @@ def study(run: Run) -> dict[str, Any]:
 
 def _recordings(run: Run) -> tuple[list[Recording], dict[str, list[Recording]]]:
     """What the model was trained on, and each set to measure."""
-    splits = {name: split_corpus(own) for name, own in run.cfg.data.corpora.items() if own}
-    sets = {name: getattr(own, sources.split(run)) for name, own in splits.items()}
+    splits = {name: split_corpus(corpus) for name, corpus in run.cfg.data.corpora.items() if corpus}
+    sets = {name: getattr(split, sources.split(run)) for name, split in splits.items()}
     if run.cfg.split == "test":
         sets["new_speakers"] = corpora.mandarin(run.cfg.study.new_speakers)
-    train = [item for own in splits.values() for item in sources.limited(run, own.train)]
-    sets = {name: sources.limited(run, list(filter(readable, own))) for name, own in sets.items()}
-    return list(filter(readable, train)), {name: own for name, own in sets.items() if own}
+    train = [item for split in splits.values() for item in sources.limited(run, split.train)]
+    sets = {
+        name: sources.limited(run, list(filter(readable, recordings)))
+        for name, recordings in sets.items()
+    }
+    return list(filter(readable, train)), {
+        name: recordings for name, recordings in sets.items() if recordings
+    }
 
 
 def _left_out(
@@ -106,19 +111,21 @@ def _left_out(
     }
     metrics = {}
     for name, recordings in sets.items():
-        own = material.aligned([item for item in recordings if item.speaker in folds], folds)
-        if not own:
+        measured = material.aligned([item for item in recordings if item.speaker in folds], folds)
+        if not measured:
             continue
-        neural = left_out(tones.network, material.cues(own), fold_of_each(own, folds))
-        each = [material.compare(without[folds[one[0].speaker]], [one]) for one in own]
+        neural = left_out(tones.network, material.cues(measured), fold_of_each(measured, folds))
+        each = [material.compare(without[folds[one[0].speaker]], [one]) for one in measured]
         paper = from_divergence(*map(torch.cat, zip(*each, strict=True)))
         metrics[name] = {
-            "neural": _figures(neural, own, float(tones.threshold[0])),
-            "paper": _figures(paper, own),
+            "neural": _figures(neural, measured, float(tones.threshold[0])),
+            "paper": _figures(paper, measured),
         }
         for weight in BLENDS:
             costs = neural.costs + weight * paper.costs
-            metrics[name][f"blend_{weight}"] = _figures(ToneScores(costs.argmin(1) + 1, costs), own)
+            metrics[name][f"blend_{weight}"] = _figures(
+                ToneScores(costs.argmin(1) + 1, costs), measured
+            )
     return metrics
 
 
@@ -137,11 +144,14 @@ def _figures(
     if threshold is not None:
         statistics["right_rejected"] = lambda rows: float(trials.at(rows).rates(threshold)[0])
         statistics["wrong_passed"] = lambda rows: float(trials.at(rows).rates(threshold)[1])
-    figures: dict[str, Any] = {name: own(np.arange(len(truth))) for name, own in statistics.items()}
+    figures: dict[str, Any] = {
+        name: statistic(np.arange(len(truth))) for name, statistic in statistics.items()
+    }
     if intervals:
         speakers = [item.speaker for item, said in spoken for _ in said]
         figures |= {
-            f"{name}_interval": speaker_interval(own, speakers) for name, own in statistics.items()
+            f"{name}_interval": speaker_interval(statistic, speakers)
+            for name, statistic in statistics.items()
         }
     return figures
 

@@ -56,14 +56,14 @@ class ToneData:
             yield said, frames_of(self.cepstra.get(item), self.cache.contour(item))
 
     def compare(self, models: ContextModels, spoken: Sequence[Spoken]) -> Comparison:
-        each = [models.compare(*own) for own in self.frames(spoken)]
+        each = [models.compare(*pair) for pair in self.frames(spoken)]
         return Comparison(*map(torch.cat, zip(*each, strict=True)))
 
 
 def accepted(spoken: Iterable[Spoken]) -> Tensor:
     """(S, TONES) whether natives may say each tone."""
-    rows = [own.accepted for _, said in spoken for own in said]
-    return torch.tensor([[tone in own for tone in range(1, TONES + 1)] for own in rows])
+    rows = [syllable.accepted for _, said in spoken for syllable in said]
+    return torch.tensor([[tone in tones for tone in range(1, TONES + 1)] for tones in rows])
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Trials:
     def rates(self, thresholds: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """The shares of right tones that are rejected, and of wrong ones that pass."""
         right, wrong = np.sort(self.right), np.sort(self.wrong[~np.isnan(self.wrong)])
-        kept, passed = (np.searchsorted(own, thresholds, "right") for own in (right, wrong))
+        kept, passed = (np.searchsorted(costs, thresholds, "right") for costs in (right, wrong))
         return 1 - kept / len(right), passed / max(len(wrong), 1)
 
     def equal_error(self) -> tuple[float, float]:

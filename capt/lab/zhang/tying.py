@@ -37,8 +37,8 @@ def _questions(factor: int) -> Tensor:
     elif factor in (BEFORE, AFTER):
         sets = [[0], [1], [2]]
     else:
-        sets = [[PHONES.column(phone) for phone in own] for own in _PHONE_SETS]
-    return torch.tensor([[value in own for value in range(len(PHONES))] for own in sets])
+        sets = [[PHONES.column(phone) for phone in group] for group in _PHONE_SETS]
+    return torch.tensor([[value in members for value in range(len(PHONES))] for members in sets])
 
 
 def frame_sums(frames: Frames) -> Tensor:

@@ -41,9 +41,9 @@ def spans_of(path: Sequence[int], phones: int) -> list[Span]:
     ]
     spans = []
     for phone in range(phones):
-        own = [at for at, owner in enumerate(owners) if owner == phone]
-        own = own or [at // COPIES for at, state in enumerate(path) if state == phone]
-        spans.append((own[0], own[-1] + 1))
+        owned = [at for at, owner in enumerate(owners) if owner == phone]
+        owned = owned or [at // COPIES for at, state in enumerate(path) if state == phone]
+        spans.append((owned[0], owned[-1] + 1))
     return spans
 
 

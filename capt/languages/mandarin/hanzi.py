@@ -64,7 +64,7 @@ def readings(word: str, after_another: bool) -> list[Readings]:
     listed = _listed(word) or [[_ALONE.get(word, _usual(word)).split(",")]]
     found = []
     for at, char in enumerate(word):
-        marked = [own for entry in listed for own in entry[at] if own]
+        marked = [marked for entry in listed for marked in entry[at] if marked]
         options = [*map(spelling, _ALSO[char].split(","))] if char in _ALSO else []
         options = _with_light_tones(word, at, [*options, *map(spelling, marked)], after_another)
         found.append(list(dict.fromkeys(options)))
@@ -79,14 +79,14 @@ def _with_light_tones(word: str, at: int, options: Readings, after_another: bool
     if char == "得" and 0 < at < len(word) - 1:  # 看得见
         return [("de", NEUTRAL), *options]
     if word == "啊" and after_another:
-        return [own for own in options if own[1] != 3]
+        return [option for option in options if option[1] != 3]
     if char == "行" and at and word[at - 1] in "一两三四五六七八九十几":
         return [("hang", 2), *options]
     if char in _OFTEN_LIGHT and at == len(word) - 1 and (at or after_another):
         return [*options, (options[0][0], NEUTRAL)]
     if at and char not in _ALWAYS_LIGHT and char != word[at - 1] and options[0][1] == NEUTRAL:
-        full = [spelling(own) for own in _characters().get(ord(char), "").split(",")]
-        return options + [own for own in full if own[0] == options[0][0]][:1]
+        full = [spelling(marked) for marked in _characters().get(ord(char), "").split(",")]
+        return options + [option for option in full if option[0] == options[0][0]][:1]
     return options
 
 
@@ -96,9 +96,9 @@ def _usual(char: str) -> str:
 
 def _listed(word: str) -> list[list[list[str]]]:
     """Each dictionary's readings of each character of a word."""
-    entries = [own[word] for own in _dictionaries() if len(word) > 1 and word in own]
+    entries = [table[word] for table in _dictionaries() if len(word) > 1 and word in table]
     if word in _RARELY_MEANT:
-        entries.insert(0, [[own] for own in _RARELY_MEANT[word].split()])
+        entries.insert(0, [[marked] for marked in _RARELY_MEANT[word].split()])
     return [entry for entry in entries if len(entry) == len(word)]
 
 

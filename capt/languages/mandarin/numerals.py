@@ -19,7 +19,7 @@ def in_characters(number: str, following: str, preceding: str) -> tuple[str, boo
     if date := re.fullmatch(r"(\d{4})[-/](\d\d?)[-/](\d\d?)", number):
         return f"{_one_by_one(date[1])}年{_cardinal(date[2])}月{_cardinal(date[3])}日", False
     if span := re.fullmatch(r"([1-9]\d{0,3})[-~–]([1-9]\d{0,3})(%?)", number):
-        ends = [in_characters(own, following, "")[0] for own in (span[1], span[2])]
+        ends = [in_characters(bound, following, "")[0] for bound in (span[1], span[2])]
         return "百分之" * bool(span[3]) + "到".join(ends), False
     plain = number.replace("-", "")
     if plain.isdigit() and ("-" in number[1:] or _in_a_row(number, following, preceding)):

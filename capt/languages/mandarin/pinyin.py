@@ -24,8 +24,8 @@ _ROUNDED = table("u=v ue=ve uan=van un=vn")
 def phones(syllable: str) -> Part:
     """The ways to say a toneless syllable; none if it is not pinyin."""
     if syllable.endswith("r") and syllable != "er" and syllable[-2:] != "rr":
-        return tuple((*own, end) for own in phones(syllable[:-1]) for end in ("-r", "er"))
-    initial = next((own for own in (syllable[:2], syllable[:1]) if own in INITIALS), "")
+        return tuple((*variant, end) for variant in phones(syllable[:-1]) for end in ("-r", "er"))
+    initial = next((prefix for prefix in (syllable[:2], syllable[:1]) if prefix in INITIALS), "")
     final = syllable[len(initial) :]
     if initial in ("j", "q", "x", "y") or final == "ue":
         final = _ROUNDED.get(final, final)
@@ -60,7 +60,7 @@ def split(word: str) -> list[tuple[Spelling, int, int]] | None:
     if cuts is None and sum(map(bool, tones)) > 1:  # the marks tell what an apostrophe would
         cuts = _cuts(letters, tuple(tones), 0, False)
     ends = [*places, len(word)]
-    return None if cuts is None else [(own, ends[a], ends[b]) for own, a, b in cuts]
+    return None if cuts is None else [(syllable, ends[a], ends[b]) for syllable, a, b in cuts]
 
 
 @lru_cache(4096)
@@ -103,7 +103,7 @@ def marked(numbered: str) -> str:
     vowel = re.search("[ae]|o(?=u)|[iouü](?![iouüae])", letters)
     if not vowel or tone == NEUTRAL:
         return letters
-    mark = next(mark for mark, own in _MARKS.items() if own == tone)
+    mark = next(mark for mark, marked_tone in _MARKS.items() if marked_tone == tone)
     return unicodedata.normalize("NFC", letters[: vowel.end()] + mark + letters[vowel.end() :])
 
 

@@ -36,7 +36,7 @@ def is_mandarin(text: str) -> bool:
     for token in _TOKEN.finditer(_plain(text)):
         word = token["word"] or token["pinned"] or ""
         parts = word.replace(",", " ").split()
-        syllables = [pinyin.split(own) for own in parts]
+        syllables = [pinyin.split(part) for part in parts]
         toned = all(syllables) and any(map(_has_tones, parts))
         ours += bool(token["han"]) + toned
         unsure = token["word"] and (all(syllables) or _MEANT_AS_PINYIN.fullmatch(word))
@@ -59,7 +59,7 @@ def words(text: str) -> tuple[Word, ...]:
     found = []
     for is_phrase, run in groupby(_phrases(_with_erhua(slots)), bool):
         phrase = [slot for slot in run if slot] if is_phrase else []
-        found += [_word(text, *own) for own in zip(phrase, spoken_tones(phrase), strict=True)]
+        found += [_word(text, *pair) for pair in zip(phrase, spoken_tones(phrase), strict=True)]
     foreign = [word.foreign for word in found]
     # Some words of any language look like pinyin without tones, and numbers belong to all.
     if any(foreign) and (all(foreign) or not any(_surely_mandarin(slot, text) for slot in slots)):
@@ -151,8 +151,8 @@ def _spelt(word: str, start: int, in_characters: bool, has_tones: bool) -> list[
 
 def _pinned(token: re.Match[str], simple: str) -> list[Slot]:
     start, end = token.span("written")
-    parts = [pinyin.split(own) for own in token["pinned"].replace(",", " ").split()]
-    said = [own for part in parts for own, _, _ in part or ()]
+    parts = [pinyin.split(part) for part in token["pinned"].replace(",", " ").split()]
+    said = [syllable for part in parts for syllable, _, _ in part or ()]
     if not said or not all(parts) or not all(tone for _, tone in said) or not token["written"]:
         raise InputError(f"{token[0]} needs pinyin with its tones, as in [行](hang2)")
     one_each = re.fullmatch(f"[{_HAN}]{{{len(said)}}}", token["written"])
@@ -160,11 +160,11 @@ def _pinned(token: re.Match[str], simple: str) -> list[Slot]:
         Slot(
             simple[start + at] if one_each else "",
             (start + at, start + at + 1) if one_each else (start, end),
-            [own],
+            [syllable],
             pinned=True,
             joined=at + 1 < len(said),
         )
-        for at, own in enumerate(said)
+        for at, syllable in enumerate(said)
     ]
 
 
@@ -180,11 +180,14 @@ def _look_up(run: list[Slot], text: str) -> None:
         for k, options in enumerate(hanzi.readings(word, at > 0)):
             slot = run[at + k]
             if slot.char in _CITED:
-                options = [_CITED[slot.char], *(own for own in options if own[1] == NEUTRAL)]
+                options = [
+                    _CITED[slot.char],
+                    *(option for option in options if option[1] == NEUTRAL),
+                ]
             elif word == "儿" and at:
                 options = hanzi.er_after(run[at - 1].char)
             elif word == "得" and at and run[at - 1].char not in _MUST:
-                options = [own for own in options if own != ("dei", 3)]
+                options = [option for option in options if option != ("dei", 3)]
             slot.options, slot.joined = slot.options or options, k + 1 < len(word)
             if not slot.options:
                 char = text[slice(*slot.span)]
@@ -214,7 +217,9 @@ def _word(text: str, slot: Slot, spoken: list[tuple[int, ...]]) -> Word:
         Syllable(base, tone, tones, pinyin.phones(base))
         for (base, tone), tones in zip(slot.options, spoken, strict=True)
     )
-    variants = tuple(dict.fromkeys(own for s in syllables for own in s.variants)) or ((UNKNOWN,),)
+    variants = tuple(dict.fromkeys(variant for s in syllables for variant in s.variants)) or (
+        (UNKNOWN,),
+    )
     return Word(
         text[slice(*slot.span)],
         slot.span,

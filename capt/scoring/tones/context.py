@@ -37,13 +37,23 @@ class Comparison(NamedTuple):
 
 def units(said: Sequence[AlignedSyllable]) -> list[Unit]:
     found = []
-    for i, own in enumerate(said):
-        left = SILENCE if own.before == PAUSE else said[i - 1].final
-        right = SILENCE if own.after == PAUSE else said[i + 1].initial or said[i + 1].final
-        if own.initial and own.middle > own.start:
-            found.append(Unit(i, (own.initial, left, own.final, 0), _frames(own.start, own.middle)))
+    for i, syllable in enumerate(said):
+        left = SILENCE if syllable.before == PAUSE else said[i - 1].final
+        right = SILENCE if syllable.after == PAUSE else said[i + 1].initial or said[i + 1].final
+        if syllable.initial and syllable.middle > syllable.start:
+            found.append(
+                Unit(
+                    i,
+                    (syllable.initial, left, syllable.final, 0),
+                    _frames(syllable.start, syllable.middle),
+                )
+            )
         found.append(
-            Unit(i, (own.final, own.initial or left, right, 1), _frames(own.middle, own.end))
+            Unit(
+                i,
+                (syllable.final, syllable.initial or left, right, 1),
+                _frames(syllable.middle, syllable.end),
+            )
         )
     return found
 
@@ -110,11 +120,11 @@ class ContextModels(nn.Module):
         return (totals - stay[distinct].logit().sum(1))[back]
 
     def compare(self, said: Sequence[AlignedSyllable], frames: Frames) -> Comparison:
-        own = units(said)
-        syllable = torch.tensor([unit.syllable for unit in own])
-        phones = torch.tensor([unit.phones for unit in own])
+        parts = units(said)
+        syllable = torch.tensor([unit.syllable for unit in parts])
+        phones = torch.tensor([unit.phones for unit in parts])
         likelihoods = torch.zeros(len(said), len(CANDIDATES))
-        for unit, row in zip(own, phones, strict=True):
+        for unit, row in zip(parts, phones, strict=True):
             states = self.states(torch.cat([CANDIDATES, row.expand(len(CANDIDATES), -1)], 1))
             likelihoods[unit.syllable] += self.likelihoods(states, frames.at(unit.frames))
         best = CANDIDATES[representative(likelihoods)]

@@ -12,11 +12,11 @@ def between_mixtures(mixtures: Mixtures, first: Tensor, second: Tensor) -> Tenso
     size = mixtures.mean.shape[2]
     axes = torch.cat([torch.eye(size), -torch.eye(size)]) * size**0.5
     points = mixtures.mean[first, :, None] + mixtures.variance[first, :, None].sqrt() * axes
-    own, other = (
+    under_first, other = (
         components(mixtures, states[:, None, None], points).logsumexp(-1)
         for states in (first, second)
     )
-    return (mixtures.log_weight[first].exp() * (own - other).mean(2)).sum(1).clamp(min=0)
+    return (mixtures.log_weight[first].exp() * (under_first - other).mean(2)).sum(1).clamp(min=0)
 
 
 def between_states(model: MultiSpace, first: Tensor, second: Tensor) -> Tensor:

@@ -84,8 +84,10 @@ class Tones(nn.Module):
         which = SYSTEMS.index(self.system)
         excess = (hearing.costs - self.threshold[which]) / self.spread[which]
         return [
-            _tone(own, heard, row, contour, len(said) > 3)
-            for own, heard, row in zip(said, hearing.heard.tolist(), excess.tolist(), strict=True)
+            _tone(syllable, heard, row, contour, len(said) > 3)
+            for syllable, heard, row in zip(
+                said, hearing.heard.tolist(), excess.tolist(), strict=True
+            )
         ]
 
 
@@ -100,10 +102,10 @@ def _tone(
     expected = min(said.accepted, key=lambda tone: (tone != heard, excess[tone - 1]))
     past = min(excess[expected - 1], 0) if heard == expected else excess[expected - 1]
     score = round(100 / (1 + float(np.exp(min(4 * past, 50) - 0.6))), 1)  # 65 at the threshold
-    own, shape = _contours(said, expected, contour, has_range)
+    drawn, shape = _contours(said, expected, contour, has_range)
     if past > 0:
-        return Tone(expected, heard, min(score, 59.0), "wrong", own, shape)
-    return Tone(expected, expected, score, "ok", own, shape)
+        return Tone(expected, heard, min(score, 59.0), "wrong", drawn, shape)
+    return Tone(expected, expected, score, "ok", drawn, shape)
 
 
 def _contours(
@@ -111,11 +113,11 @@ def _contours(
 ) -> tuple[list[float | None], list[float]]:
     """A few syllables do not tell the speaker's range, so then only the shapes are compared."""
     times = np.linspace(said.middle * pitch.STEPS, said.end * pitch.STEPS - 1, POINTS)
-    own, voiced = sample(contour.semitones, times), sample(contour.voiced, times)
+    drawn, voiced = sample(contour.semitones, times), sample(contour.voiced, times)
     shape = target(tone, said.after == PAUSE, POINTS)
     if not has_range and voiced.any():
-        own = own - (own - shape)[voiced].mean()
-    shown = [round(float(x), 1) if heard else None for x, heard in zip(own, voiced, strict=True)]
+        drawn = drawn - (drawn - shape)[voiced].mean()
+    shown = [round(float(x), 1) if heard else None for x, heard in zip(drawn, voiced, strict=True)]
     return shown, shape.round(1).tolist()
 
 

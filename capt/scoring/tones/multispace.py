@@ -76,10 +76,10 @@ class MultiSpace(nn.Module):
 def statistics(mixtures: Mixtures, states: Tensor, points: Tensor) -> Statistics:
     """The E-step's sums, where each of the points (T, D) belongs to one of the states (T,)."""
     sums = Statistics(*map(torch.zeros_like, (mixtures.log_weight, mixtures.mean, mixtures.mean)))
-    for own, x in zip(states.split(4000), points.split(4000), strict=True):
-        shares = components(mixtures, own, x).softmax(1)
+    for batch, x in zip(states.split(4000), points.split(4000), strict=True):
+        shares = components(mixtures, batch, x).softmax(1)
         shares = shares.where(shares > 1e-8, 0)  # denormals are slow
-        sums.frames.index_add_(0, own, shares)
-        sums.first.index_add_(0, own, shares[..., None] * x[:, None])
-        sums.second.index_add_(0, own, shares[..., None] * x[:, None] ** 2)
+        sums.frames.index_add_(0, batch, shares)
+        sums.first.index_add_(0, batch, shares[..., None] * x[:, None])
+        sums.second.index_add_(0, batch, shares[..., None] * x[:, None] ** 2)
     return sums

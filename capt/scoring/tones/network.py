@@ -25,16 +25,16 @@ class ToneFeatures(NamedTuple):
 
 
 def cues(said: Sequence[AlignedSyllable], features: Tensor, contour: Contour) -> ToneFeatures:
-    encoded = [_pieces(own, features) for own in said]
-    lengths = [math.log(own.end - own.start) for own in said]
+    encoded = [_pieces(syllable, features) for syllable in said]
+    lengths = [math.log(syllable.end - syllable.start) for syllable in said]
     typical, company = float(np.median(lengths)), min(math.log(len(said)), 2.0)
     numbers = [
         [
-            *_pitch(own, contour),
-            *(length - 2.5, 2 * (length - typical), math.log(own.end - own.middle) - 2),
-            *(own.before == PAUSE, own.after == PAUSE, company - 1),
+            *_pitch(syllable, contour),
+            *(length - 2.5, 2 * (length - typical), math.log(syllable.end - syllable.middle) - 2),
+            *(syllable.before == PAUSE, syllable.after == PAUSE, company - 1),
         ]
-        for own, length in zip(said, lengths, strict=True)
+        for syllable, length in zip(said, lengths, strict=True)
     ]
     return ToneFeatures(torch.stack(encoded).half(), torch.tensor(numbers, dtype=torch.float32))
 
@@ -47,8 +47,8 @@ def _pieces(said: AlignedSyllable, features: Tensor) -> Tensor:
         0
     )
     weights = torch.from_numpy(overlap / overlap.sum(1, keepdims=True)).float()
-    own = features[said.start : said.end]
-    return (weights @ own.flatten(1).float()).view(PIECES, *own.shape[1:])
+    frames_in = features[said.start : said.end]
+    return (weights @ frames_in.flatten(1).float()).view(PIECES, *frames_in.shape[1:])
 
 
 def _pitch(said: AlignedSyllable, contour: Contour) -> list[float]:
@@ -58,7 +58,7 @@ def _pitch(said: AlignedSyllable, contour: Contour) -> list[float]:
         np.linspace(first - REACH, first - 1, AROUND),
         np.linspace(last + 1, last + REACH, AROUND),
     ]
-    height, voice = (sample(own, times) for own in (contour.semitones, contour.confidence))
+    height, voice = (sample(track, times) for track in (contour.semitones, contour.confidence))
     weights = voice[:POINTS] + 1e-3
     shape = (height - height[:POINTS] @ weights / weights.sum()) * voice
     slope = np.gradient(height[:POINTS]).clip(-2, 2) * voice[:POINTS]
@@ -101,4 +101,6 @@ class ToneNetwork(nn.Module):
         """(S, TONES) log posteriors, of all members unless one is named."""
         chosen = self.members if member is None else [self.members[member]]
         mixed = self.mix(cues.encoded)
-        return torch.stack([own(mixed, cues.numbers) for own in chosen]).mean(0).log_softmax(1)
+        return (
+            torch.stack([member(mixed, cues.numbers) for member in chosen]).mean(0).log_softmax(1)
+        )
