@@ -52,9 +52,8 @@ def model_folder(model: Name) -> Path:
     if not isinstance(model, str):
         return Path(model)
     is_tag = re.fullmatch(r"[a-z]{2}([-_]han[st])?([-_][a-z]{2})?", model.lower())
-    is_shipped = languages.language_named(model) in languages.SHIPPED and (
-        is_tag or model.isalpha()
-    )
+    is_name = is_tag or model.isalpha()
+    is_shipped = is_name and languages.language_named(model) in languages.SHIPPED
     if (is_tag and is_shipped) or ((is_tag or is_shipped) and not Path(model).is_dir()):
         return shipped_folder(model)
     return Path(model)
@@ -109,10 +108,8 @@ class Assessor:
         expected = None if rules is None else Rules.load(rules, self._model.language)
         patterns = profile.patterns if profile else ()
         known = partial(expectations, patterns, self._model.phones) if patterns else None
-        return [
-            pipeline.assess(self._model, *item, expected, known)
-            for item in self._encode(pairs, means)
-        ]
+        encoded = self._encode(pairs, means)
+        return [pipeline.assess(self._model, *item, expected, known) for item in encoded]
 
     @torch.no_grad()
     def profile(
@@ -139,9 +136,8 @@ class Assessor:
         `l1` is the speaker's first language, such as "zh", or the folder of a pack for it.
         """
         recognizer, recording = self._recognizer_for(choices, words, l1), recordings.load(audio)
-        return recognizer(
-            recording, self._model.acoustics(self._model.encoder([recording.samples])[0])
-        )
+        (features,) = self._model.encoder([recording.samples])
+        return recognizer(recording, self._model.acoustics(features))
 
     def _recognizer_for(
         self, choices: Sequence[str] | None, words: Sequence[str] | None, l1: Name | None
@@ -149,9 +145,8 @@ class Assessor:
         if (choices is None) == (words is None):
             raise InputError("give either the choices or the words")
         given = words if choices is None else choices
-        entries = (
-            tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else None
-        )
+        is_list = isinstance(given, Iterable) and not isinstance(given, str)
+        entries = tuple(given or ()) if is_list else None
         if entries is None or not all(isinstance(entry, str) for entry in entries):
             raise InputError("the choices or words must be a list of strings")
         return self._recognizer(entries, choices is None, os.fspath(l1) if l1 else None)

@@ -62,11 +62,10 @@ class Encoder(nn.Module):
         dtype = torch.float32 if torch.is_grad_enabled() else torch.float16
         shape = (len(self.spec.layers), self.width)
         levelled = [normalise(samples.to(device)) for samples in recordings]
-        features = [
-            torch.empty(len(x) // HOP, *shape, dtype=dtype, device=device) for x in levelled
-        ]
+        frames = [len(samples) // HOP for samples in levelled]
+        features = [torch.empty(count, *shape, dtype=dtype, device=device) for count in frames]
         limit = BATCH_FRAMES if device.type == "cpu" else 20 * BATCH_FRAMES
-        for batch in _batches([len(x) for x in features], limit):
+        for batch in _batches(frames, limit):
             windows = [levelled[i][seen.start * HOP : seen.stop * HOP] for i, seen, _ in batch]
             with torch.autocast(device.type, torch.bfloat16) if self.reduced else nullcontext():
                 encoded = self.encode(windows)

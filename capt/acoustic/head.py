@@ -75,10 +75,8 @@ class Head(nn.Module):
         """(T, inputs) each -> one member's log posteriors, end to end (sum of T, phones)."""
         total = sum(map(len, mixed))
         # In training, few distinct sizes: each new one has its bfloat16 kernels compiled afresh.
-        filled = [
-            *mixed,
-            mixed[0].new_zeros(-total % 256 if self.training else 0, mixed[0].shape[1]),
-        ]
+        padding = -total % 256 if self.training else 0
+        filled = [*mixed, mixed[0].new_zeros(padding, mixed[0].shape[1])]
         owner = torch.repeat_interleave(torch.tensor([len(frames) for frames in filled]))
         return self.members[member](torch.cat(filled), owner.to(mixed[0].device))[:total]
 

@@ -5,6 +5,8 @@ inputs, and the weights with them, spreads those out. Each frame has its own sca
 recording affects another.
 """
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -17,11 +19,8 @@ ZERO = 128
 
 def available() -> bool:
     on_x86 = torch.backends.cpu.get_cpu_capability() in ("AVX2", "AVX512")
-    return (
-        on_x86
-        and torch.backends.mkldnn.is_available()
-        and hasattr(torch.ops.onednn, "qlinear_pointwise")
-    )
+    has_operator = hasattr(torch.ops.onednn, "qlinear_pointwise")
+    return on_x86 and torch.backends.mkldnn.is_available() and has_operator
 
 
 @compiled.kernel
@@ -70,18 +69,13 @@ class Int8Linear(nn.Module):
         weights, self.scales = _quantised(torch.cat([layer.weight for layer in layers]), levels)
         self.packed = torch.ops.onednn.qlinear_prepack((weights ^ ZERO).view(torch.int8), None)
         self.zeros = torch.zeros(len(weights), dtype=torch.long)
-        self.bias = torch.cat(
-            [
-                torch.zeros(len(layer.weight)) if layer.bias is None else layer.bias.detach()
-                for layer in layers
-            ]
-        )
+        biases = [torch.zeros(len(x.weight)) if x.bias is None else x.bias for x in layers]
+        self.bias = torch.cat([*biases]).detach()
 
     def forward(self, x: Tensor) -> Tensor:
         """(N, inputs) -> (N, outputs)."""
         rows, scales = _quantised(x, 127)
         weights = self.packed, self.scales, self.zeros, None
-        y = torch.ops.onednn.qlinear_pointwise(
-            rows, 1.0, ZERO, *weights, 1.0, 0, torch.float32, "none", [], ""
-        )
+        output: Any = 1.0, 0, torch.float32, "none", [], ""  # scale, zero, type, no activation
+        y = torch.ops.onednn.qlinear_pointwise(rows, 1.0, ZERO, *weights, *output)
         return torch.addcmul(self.bias, y, scales[:, None], out=y)

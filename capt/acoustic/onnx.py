@@ -23,9 +23,8 @@ class OnnxEncoder(Encoder):
         options.intra_op_num_threads, options.log_severity_level = torch.get_num_threads(), 3
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")
         try:
-            self.session = onnxruntime.InferenceSession(
-                folder / FILE, options, ["CPUExecutionProvider"]
-            )
+            providers = ["CPUExecutionProvider"]
+            self.session = onnxruntime.InferenceSession(folder / FILE, options, providers)
         except Exception as error:  # its errors share no base class
             raise InputError(f"cannot open {folder / FILE} ({type(error).__name__})") from error
 

@@ -39,9 +39,8 @@ def expand(network: hmm.Graph, states: int) -> Expanded:
             if target < states:
                 blocks.append((source, first + target, column + target, index))
             elif move == NEXT:
-                blocks.append(
-                    (source, network.dst[phones], np.full_like(first, hmm.EPSILON), index)
-                )
+                silent = np.full_like(first, hmm.EPSILON)
+                blocks.append((source, network.dst[phones], silent, index))
     src, dst, label, transition = map(np.concatenate, zip(*blocks, strict=True))
     inside = len(src) - network.num_arcs
     weight = nn.functional.pad(network.weight, (0, inside))

@@ -22,9 +22,8 @@ class Wav2VecEncoder(Encoder):
         except ImportError as error:
             raise InputError(f"the encoder {spec.name} needs capt's `train` extra") from error
         # Layer drop would renumber the hidden states, and masking fails on short clips.
-        model = AutoModel.from_pretrained(
-            spec.name, layerdrop=0.0, mask_time_prob=0.0, mask_feature_prob=0.0
-        )
+        plain = {"layerdrop": 0.0, "mask_time_prob": 0.0, "mask_feature_prob": 0.0}
+        model = AutoModel.from_pretrained(spec.name, **plain)
         if math.prod(getattr(model.config, "conv_stride", ())) != HOP:
             raise InputError(f"{spec.name} is neither Whisper nor a 20 ms waveform encoder")
         super().__init__(spec, model.config.hidden_size, model.config.num_hidden_layers)

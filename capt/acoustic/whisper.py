@@ -31,22 +31,16 @@ class Attention(nn.Module):
 
     def forward(self, x: Tensor, lengths: list[int] | None) -> Tensor:
         """(sum of lengths, width) -> the same. With no lengths it is (B, T, width), for export."""
+        names = ("q_proj", "k_proj", "v_proj")
         projected = (
-            self.fused(x).chunk(3, 1)
-            if self.fused
-            else (self.q_proj(x), self.k_proj(x), self.v_proj(x))
+            self.fused(x).chunk(3, 1) if self.fused else [getattr(self, n)(x) for n in names]
         )
         if lengths is None:
             heads = (x.unflatten(2, (self.heads, -1)).transpose(1, 2) for x in projected)
             return self.out_proj(F.scaled_dot_product_attention(*heads).transpose(1, 2).flatten(2))
-        queries, keys, values = (
-            x.unflatten(1, (self.heads, -1)).transpose(0, 1)[None].split(lengths, dim=2)
-            for x in projected
-        )
-        mixed = [
-            F.scaled_dot_product_attention(q, k, v)[0].transpose(0, 1)
-            for q, k, v in zip(queries, keys, values, strict=True)
-        ]
+        by_head = (x.unflatten(1, (self.heads, -1)).transpose(0, 1)[None] for x in projected)
+        recordings = zip(*(x.split(lengths, dim=2) for x in by_head), strict=True)
+        mixed = [F.scaled_dot_product_attention(*qkv)[0].transpose(0, 1) for qkv in recordings]
         return self.out_proj(torch.cat(mixed).flatten(1))
 
 
@@ -72,23 +66,14 @@ class WhisperEncoder(Encoder):
     def __init__(self, spec: EncoderSpec, config: dict[str, Any]) -> None:
         width, bands = config["d_model"], config["num_mel_bins"]
         super().__init__(spec, width, config["encoder_layers"])
-        self.mel = MelSpectrogram(
-            RATE,
-            n_fft=400,
-            hop_length=160,
-            n_mels=bands,
-            norm="slaney",
-            mel_scale="slaney",
-            pad_mode="constant",
-        )
+        scale = {"n_mels": bands, "norm": "slaney", "mel_scale": "slaney"}
+        self.mel = MelSpectrogram(RATE, n_fft=400, hop_length=160, pad_mode="constant", **scale)
         with torch.device("meta"):  # the checkpoint supplies every value
             self.conv1 = nn.Conv1d(bands, width, 3, padding=1)
             self.conv2 = nn.Conv1d(width, width, 3, stride=2, padding=1)
             self.positions = nn.Parameter(torch.empty(config["max_source_positions"], width))
-            self.layers = nn.ModuleList(
-                Layer(width, config["encoder_attention_heads"], config["encoder_ffn_dim"])
-                for _ in range(max(spec.layers))
-            )
+            sizes = width, config["encoder_attention_heads"], config["encoder_ffn_dim"]
+            self.layers = nn.ModuleList(Layer(*sizes) for _ in range(max(spec.layers)))
 
     @classmethod
     def from_file(cls, spec: EncoderSpec, config: dict[str, Any], path: Path) -> "WhisperEncoder":

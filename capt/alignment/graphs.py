@@ -117,9 +117,8 @@ def _slips(
     ]
     if i:
         ways_back = {gap: costs.repeat, added: costs.repeat, returning: costs.repeat_more}
-        arcs += [
-            (state, gaps[i - 1] + 4, EPSILON, -cost, NOTHING) for state, cost in ways_back.items()
-        ]
+        back = gaps[i - 1] + 4
+        arcs += [(state, back, EPSILON, -cost, NOTHING) for state, cost in ways_back.items()]
     if not last:
         arcs += [
             (returning, onward, EPSILON, 0.0, role),

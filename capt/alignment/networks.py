@@ -137,8 +137,6 @@ def decode(network: hmm.Graph, hmms: PhoneModels, emissions: Tensor) -> Decoded:
     scores = moves + emissions.gather(1, path.labels[:, None])[:, 0].numpy()
     begins = expanded.origin[taken] >= 0
     arcs, starts = expanded.origin[taken][begins].tolist(), (done - emits)[begins].tolist()
-    segments = [
-        Segment(hmms.phones[max(network.label[arc], 0)], start, end)
-        for arc, start, end in zip(arcs, starts, [*starts[1:], len(emissions)], strict=True)
-    ]
+    names = (hmms.phones[max(network.label[arc], 0)] for arc in arcs)
+    segments = list(map(Segment, names, starts, [*starts[1:], len(emissions)]))
     return Decoded(path.score, arcs, segments, scores)

@@ -16,9 +16,9 @@ LONGEST_SPAN = 1000  # frames
 NEVER = 1e3
 
 
-def gaps(aligned_words: list[AlignedWord], count: int) -> Iterator[range]:
+def gaps(sayings: list[AlignedWord], count: int) -> Iterator[range]:
     """The short runs of words that have no take."""
-    said = {aligned.index for aligned in aligned_words}
+    said = {saying.index for saying in sayings}
     for spoken, indices in groupby(range(count), said.__contains__):
         run = list(indices)
         if not spoken and len(run) <= min(LONGEST_RUN, count - 1):
@@ -26,7 +26,7 @@ def gaps(aligned_words: list[AlignedWord], count: int) -> Iterator[range]:
 
 
 def reconsidered(
-    aligned_words: list[AlignedWord],
+    sayings: list[AlignedWord],
     run: range,
     emissions: Tensor,
     words: Sequence[Word],
@@ -35,35 +35,25 @@ def reconsidered(
 ) -> list[AlignedWord]:
     """The run counts as skipped only if the words around it fit clearly better without it."""
     near = range(run.start - REACH, run.stop + REACH)
-    places = [
-        at
-        for at, aligned in enumerate(aligned_words)
-        if aligned.index is not None and aligned.index in near
-    ]
-    others = [
-        at
-        for at, aligned in enumerate(aligned_words)
-        if aligned.index is not None and at not in places
-    ]
+    written = {at: word.index for at, word in enumerate(sayings) if word.index is not None}
+    places = [at for at, index in written.items() if index in near]
+    others = [at for at in written if at not in places]
     if not places or any(places[0] < at < places[-1] for at in others):
-        return aligned_words
-    before = aligned_words[: max((at + 1 for at in others if at < places[0]), default=0)]
-    after = aligned_words[
-        min((at for at in others if at > places[-1]), default=len(aligned_words)) :
-    ]
+        return sayings
+    before = sayings[: max((at + 1 for at in others if at < places[0]), default=0)]
+    after = sayings[min((at for at in others if at > places[-1]), default=len(sayings)) :]
     start, end = before[-1].end if before else 0, after[0].start if after else len(emissions)
-    around = sorted({aligned_words[at].index or 0 for at in places} - set(run))
+    around = sorted({sayings[at].index or 0 for at in places} - set(run))
     if end - start > LONGEST_SPAN or not around:
-        return aligned_words
+        return sayings
     strict = replace(costs, skip=NEVER, stop=NEVER, abandon=NEVER)
 
     def best(indices: Sequence[int]) -> tuple[float, list[AlignedWord]]:
         reading = reading_graph([words[i] for i in indices], phones, strict)
         (path,) = hmm.viterbi(reading.graph, emissions[None, start:end])
         found = words_on_path(reading, path, start)
-        return path.score, [
-            t if t.index is None else replace(t, index=indices[t.index]) for t in found
-        ]
+        renumbered = [w if w.index is None else replace(w, index=indices[w.index]) for w in found]
+        return path.score, renumbered
 
     (fit, said), (other_fit, skipped) = best(sorted([*around, *run])), best(around)
     margin = costs.skip_margins[: sum(len(words[i].phones) for i in run)][-1]

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,40 +29,36 @@ def align(log_probs: Tensor, phones: PhoneSet, words: Sequence[Word], costs: Cos
     """`log_probs` is (T, phones), on the CPU."""
     recognised = free_phones(log_probs, phones)
     emissions = torch.cat([log_probs, _other_speech(log_probs, recognised, costs)], dim=1)
-    aligned_words = _search(emissions, recognised, words, phones, costs)
-    found, doubted = (
-        _settle(aligned_words, recognised, words, phones),
-        list(omissions.gaps(aligned_words, len(words))),
-    )
+    sayings = _search(emissions, recognised, words, phones, costs)
+    found = _settle(sayings, recognised, words, phones)
+    doubted = list(omissions.gaps(sayings, len(words)))
     if len(found.spoken) == len(words):
         return found
-    if sum(aligned.index is None for aligned in found.extra) >= max(2, len(found.spoken) / 6):
+    if sum(saying.index is None for saying in found.extra) >= max(2, len(found.spoken) / 6):
         # Words missing here and extra ones there are more likely words said badly.
         wary = replace(costs, skip=3 * costs.skip, stop=3 * costs.stop, add=2 * costs.add)
-        aligned_words = _search(emissions, recognised, words, phones, wary)
+        sayings = _search(emissions, recognised, words, phones, wary)
     for run in doubted if costs.skip_margins else ():
-        aligned_words = omissions.reconsidered(aligned_words, run, emissions, words, phones, costs)
-    return _settle(aligned_words, recognised, words, phones)
+        sayings = omissions.reconsidered(sayings, run, emissions, words, phones, costs)
+    return _settle(sayings, recognised, words, phones)
 
 
 def _settle(
-    aligned_words: list[AlignedWord],
+    sayings: list[AlignedWord],
     recognised: list[Segment],
     words: Sequence[Word],
     phones: PhoneSet,
 ) -> Alignment:
-    aligned_words = _absorb_fragments(
-        [replace(aligned) for aligned in aligned_words], recognised, phones
-    )
-    aligned_words = _absorb_foreign(aligned_words, words)
-    said = _last_sayings(aligned_words)
-    foreign = [aligned for aligned in said if words[aligned.index or 0].foreign]
-    counted = {id(aligned) for aligned in said}
-    extra = [aligned for aligned in aligned_words if id(aligned) not in counted]
+    sayings = _absorb_fragments([replace(saying) for saying in sayings], recognised, phones)
+    sayings = _absorb_foreign(sayings, words)
+    said = _last_sayings(sayings)
+    foreign = [saying for saying in said if words[saying.index or 0].foreign]
+    counted = {id(saying) for saying in said}
+    extra = [saying for saying in sayings if id(saying) not in counted]
     if foreign:
         extra = [t for t in extra if t.index is None or not words[t.index].foreign]
         recognised = [s for s in recognised if not any(t.start <= s.start < t.end for t in foreign)]
-    spoken = [aligned for aligned in said if not words[aligned.index or 0].foreign]
+    spoken = [saying for saying in said if not words[saying.index or 0].foreign]
     return Alignment(spoken, extra, recognised, foreign)
 
 
@@ -71,18 +68,16 @@ def free_phones(log_probs: Tensor, phones: PhoneSet, cost: float = PHONE_COST) -
     arcs = hmm.viterbi(loop, log_probs[None])[0].arcs.numpy()
     arcs = arcs[loop.label[arcs] >= 0]
     starts = np.flatnonzero(arcs < len(phones)).tolist()
+    runs = zip(starts, [*starts[1:], len(arcs)], strict=False)
     return [
-        Segment(phones[arcs[start]], start, end)
-        for start, end in zip(starts, [*starts[1:], len(arcs)], strict=False)
-        if arcs[start] != SILENCE
+        Segment(phones[arcs[start]], start, end) for start, end in runs if arcs[start] != SILENCE
     ]
 
 
 def phones_between(recognised: list[Segment], start: int, end: int) -> list[Segment]:
     """The phones whose middles lie in these frames."""
-    low, high = (
-        bisect_left(recognised, 2 * t, key=lambda s: s.start + s.end - 1) for t in (start, end)
-    )
+    place = partial(bisect_left, recognised, key=lambda s: s.start + s.end - 1)
+    low, high = place(2 * start), place(2 * end)
     return recognised[low:high]
 
 
@@ -92,10 +87,8 @@ def _other_speech(log_probs: Tensor, recognised: list[Segment], costs: Costs) ->
     """
     share, onset = np.zeros((2, len(log_probs)), np.float32)
     for segment in recognised:
-        share[segment.start : segment.end], onset[segment.start] = (
-            1 / (segment.end - segment.start),
-            1,
-        )
+        share[segment.start : segment.end] = 1 / (segment.end - segment.start)
+        onset[segment.start] = 1
     refund = costs.steal * share
     tolls = [
         costs.any_phone * np.where(share > 0, share, 0.2),
@@ -113,79 +106,68 @@ def _search(
     costs: Costs,
 ) -> list[AlignedWord]:
     locator = Locator(words) if len(words) > BEHIND else None
-    aligned_words: list[AlignedWord] = []
+    sayings: list[AlignedWord] = []
     frame, word, jumped = 0, 0, False
     while frame < len(emissions):
         end, near = min(frame + WINDOW, len(emissions)), range(max(word - BEHIND, 0), word + AHEAD)
-        sure = range(
-            near.start, near.stop - BEHIND
-        )  # a line that starts at the very edge runs past it
-        jump = (
-            locator.jump(phones_between(recognised, frame, end), sure)
-            if locator and not jumped
-            else None
-        )
+        # A line that starts at the very edge of the window's words runs past it.
+        sure = range(near.start, near.stop - BEHIND)
+        heard = phones_between(recognised, frame, end)
+        jump = locator.jump(heard, sure) if locator and not jumped else None
         end, jumped = max(jump[0], frame) if jump else end, bool(jump)
-        reading = reading_graph(
-            words[near.start : near.stop],
-            phones,
-            costs,
-            end < len(emissions),
-            word - near.start,
-        )
+        nearby, open_end = words[near.start : near.stop], end < len(emissions)
+        reading = reading_graph(nearby, phones, costs, open_end, word - near.start)
         (path,) = hmm.viterbi(reading.graph, emissions[None, frame:end])
         found = words_on_path(reading, path, frame, near.start)
         if jump or end == len(emissions):
-            aligned_words, frame, word = aligned_words + found, end, jump[1] if jump else word
+            sayings, frame, word = sayings + found, end, jump[1] if jump else word
             continue
         settled = _settled(found, end - UNSETTLED, frame + WINDOW // 4)
-        aligned_words += settled
-        word = next(
-            (aligned.index + 1 for aligned in settled[::-1] if aligned.index is not None), word
-        )
-        frame = min([end - UNSETTLED] + [aligned.start for aligned in found[len(settled) :]])
-        frame = max([frame] + [aligned.end for aligned in settled])
-    return aligned_words
+        sayings += settled
+        word = next((last.index + 1 for last in settled[::-1] if last.index is not None), word)
+        frame = min([end - UNSETTLED] + [saying.start for saying in found[len(settled) :]])
+        frame = max([frame] + [saying.end for saying in settled])
+    return sayings
 
 
-def _settled(aligned_words: list[AlignedWord], limit: int, least: int) -> list[AlignedWord]:
+def _settled(sayings: list[AlignedWord], limit: int, least: int) -> list[AlignedWord]:
     """The takes that later audio cannot change; always those that start before `least`."""
-    count = sum(aligned.end <= limit or aligned.start < least for aligned in aligned_words)
-    return aligned_words[:count]
+    count = sum(saying.end <= limit or saying.start < least for saying in sayings)
+    return sayings[:count]
 
 
 def _absorb_fragments(
-    aligned_words: list[AlignedWord], recognised: list[Segment], phones: PhoneSet
+    sayings: list[AlignedWord], recognised: list[Segment], phones: PhoneSet
 ) -> list[AlignedWord]:
     """Other speech that is too little for a word is an added sound of the word it touches."""
     kept: list[AlignedWord] = []
-    for aligned, following in zip(aligned_words, [*aligned_words[1:], None], strict=False):
-        if aligned.index is None:
-            sounds = phones_between(recognised, aligned.start, aligned.end)
-            long_enough = aligned.end - aligned.start >= SHORTEST_EXTRA and bool(sounds)
-            if not _is_wordlike(sounds, aligned.end - aligned.start, phones):
-                if kept and aligned.start - kept[-1].end < TOUCHING:
-                    kept[-1].end = aligned.end
+    for saying, following in zip(sayings, [*sayings[1:], None], strict=False):
+        if saying.index is None:
+            sounds = phones_between(recognised, saying.start, saying.end)
+            long_enough = saying.end - saying.start >= SHORTEST_EXTRA and bool(sounds)
+            if not _is_wordlike(sounds, saying.end - saying.start, phones):
+                if kept and saying.start - kept[-1].end < TOUCHING:
+                    kept[-1].end = saying.end
                     continue
-                if following and following.start - aligned.end < TOUCHING:
-                    following.start = aligned.start
+                if following and following.start - saying.end < TOUCHING:
+                    following.start = saying.start
                     continue
                 if not long_enough:
                     continue
-        kept.append(aligned)
+        kept.append(saying)
     return kept
 
 
-def _absorb_foreign(aligned_words: list[AlignedWord], words: Sequence[Word]) -> list[AlignedWord]:
+def _absorb_foreign(sayings: list[AlignedWord], words: Sequence[Word]) -> list[AlignedWord]:
     """Other speech next to a word of another language is part of that word."""
     kept: list[AlignedWord] = []
-    for aligned in aligned_words:
-        pair = (kept[-1].index, aligned.index) if kept else ()
+    for saying in sayings:
+        pair = (kept[-1].index, saying.index) if kept else ()
         known = [index for index in pair if index is not None]
         if len(known) == 1 and words[known[0]].foreign:
-            kept[-1] = AlignedWord(known[0], kept[-1].start, aligned.end)
+            kept[-1] = AlignedWord(known[0], kept[-1].start, saying.end)
         else:
-            kept.append(aligned)
+            kept.append(saying)
     return kept
 
 
@@ -198,15 +180,15 @@ def _is_wordlike(sounds: list[Segment], frames: int, phones: PhoneSet) -> bool:
     return frames >= SHORTEST_EXTRA - 1 + 2 * brief
 
 
-def _last_sayings(aligned_words: list[AlignedWord]) -> list[AlignedWord]:
+def _last_sayings(sayings: list[AlignedWord]) -> list[AlignedWord]:
     """The most words that are in the text's order; of a word said twice, the later take."""
     ends: list[int] = []  # the lowest word that a run of each length can end on
     runs: list[Any] = [None]  # and that run, as a linked list
-    for aligned in aligned_words:
-        if aligned.index is not None:
-            length = bisect_left(ends, aligned.index)
-            ends[length : length + 1] = [aligned.index]
-            runs[length + 1 : length + 2] = [(aligned, runs[length])]
+    for saying in sayings:
+        if saying.index is not None:
+            length = bisect_left(ends, saying.index)
+            ends[length : length + 1] = [saying.index]
+            runs[length + 1 : length + 2] = [(saying, runs[length])]
     chosen, run = [], runs[-1]
     while run:
         chosen.append(run[0])

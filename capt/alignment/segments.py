@@ -54,17 +54,17 @@ def words_on_path(
     roles, times = reading.role[arcs], frame + np.cumsum(emits) - emits
     changes = np.flatnonzero(np.diff(roles, prepend=NOTHING - 9, append=NOTHING - 9))
     groups: list[tuple[int | None, list[tuple[Unit, int, int]]]] = []
-    aligned_words = []
+    sayings = []
     for at, following in zip(changes[:-1].tolist(), changes[1:].tolist(), strict=True):
         role, index, start = int(roles[at]), int(reading.word[arcs[at]]), int(times[at])
         if role == BEGINS_WORD:
             groups.append((word + index, []))
         elif role == ADDED:
-            aligned_words.append(AlignedWord(None, start, start + following - at))
+            sayings.append(AlignedWord(None, start, start + following - at))
         elif role >= 0:
             groups[-1][1].append((reading.units[index][role], start, start + following - at))
-    aligned_words += [AlignedWord(i, runs[0][1], runs[-1][2], _parts(runs)) for i, runs in groups]
-    return sorted(aligned_words, key=lambda aligned: aligned.start)
+    sayings += [AlignedWord(i, runs[0][1], runs[-1][2], _parts(runs)) for i, runs in groups]
+    return sorted(sayings, key=lambda saying: saying.start)
 
 
 def _parts(runs: list[tuple[Unit, int, int]]) -> list[list[Segment]]:

@@ -40,11 +40,8 @@ class Job:
             except InputError as error:
                 failed = True
                 line = {"id": row.id, "text": None, "confidence": 0.0, "error": str(error)}
-                print(
-                    json.dumps(line)
-                    if self.as_json
-                    else terminal.plain(f"{row.id}\terror: {error}")
-                )
+                plain = terminal.plain(f"{row.id}\terror: {error}")
+                print(json.dumps(line) if self.as_json else plain)
             else:
                 self.one(row.id, recording, named=True)
         return int(failed)

@@ -112,10 +112,8 @@ def _commands() -> dict[str, Parser]:
         "--out", metavar="DIR", type=Path, required=True, help="the folder to write"
     )
     export.add_argument("--int8", action="store_true", help="a smaller, quicker encoder")
-    return {
-        command.prog.split()[1]: command
-        for command in (score, batch, profile, recognize, serve, export)
-    }
+    commands = (score, batch, profile, recognize, serve, export)
+    return {command.prog.split()[1]: command for command in commands}
 
 
 def _number(least: int, most: int) -> Callable[[str], int]:
@@ -130,9 +128,8 @@ def _number(least: int, most: int) -> Callable[[str], int]:
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     commands = _commands()
     if argv and argv[0] in commands:  # intermixed, so that options may come before the text
-        return commands[argv[0]].parse_intermixed_args(
-            argv[1:], argparse.Namespace(command=argv[0])
-        )
+        named = argparse.Namespace(command=argv[0])
+        return commands[argv[0]].parse_intermixed_args(argv[1:], named)
     top = Parser("capt", description="Say how well a text was read aloud, sound by sound.")
     top.add_argument("--version", action="version", version=f"capt {capt.__version__}")
     listing = top.add_subparsers(metavar="COMMAND", required=True)

@@ -53,9 +53,8 @@ class Job:
     precision: str = "auto"
 
     def __post_init__(self) -> None:
-        self._load = cache(
-            partial(capt.load, device=self.device, tones=self.tones, precision=self.precision)
-        )
+        load = partial(capt.load, device=self.device, tones=self.tones, precision=self.precision)
+        self._load = cache(load)
         self._loading = threading.Lock()
 
     def assessor(self, name: str) -> capt.Assessor:
@@ -84,10 +83,8 @@ class Job:
         folders = map(model_folder, [self.model] if self.model else languages.SHIPPED)
         files = sorted(f for folder in folders for f in folder.glob("*") if f.suffix in MODEL_FILES)
         settings = [(name, stamp(Path(name))) for name in (self.learner, self.rules) if name]
-        return hashlib.sha256(
-            b"".join(map(read_bytes, files))
-            + ascii([settings, self.lang, self.tones, self.precision]).encode()
-        ).hexdigest()
+        options = ascii([settings, self.lang, self.tones, self.precision]).encode()
+        return hashlib.sha256(b"".join(map(read_bytes, files)) + options).hexdigest()
 
 
 def run(rows: list[Row], out: Path, job: Job) -> int:
@@ -114,10 +111,8 @@ def run(rows: list[Row], out: Path, job: Job) -> int:
                     journal.write(f"{key} {json.dumps(line)}\n".encode())
                     journal.flush()
                 progress.update()
-        lines = (
-            about(row) | (errors.get(key) or _read(journal, places[key]))
-            for key, row in zip(keys, rows, strict=True)
-        )
+        outcomes = (errors.get(key) or _read(journal, places[key]) for key in keys)
+        lines = (about(row) | outcome for row, outcome in zip(rows, outcomes, strict=True))
         write_lines(out, lines)
     path.unlink()
     return sum(key in errors for key in keys)
@@ -191,18 +186,14 @@ def score_each(
 
 
 def _score(job: Job, batch: list[Item]) -> Iterator[tuple[str, Line]]:
-    outcomes = score_each(
-        partial(job.score, batch[0].model), [(i.recording, i.text) for i in batch]
-    )
+    pairs = [(item.recording, item.text) for item in batch]
+    outcomes = score_each(partial(job.score, batch[0].model), pairs)
     for item, outcome in zip(batch, outcomes, strict=True):
         if isinstance(outcome, capt.Result):
             yield item.key, outcome.to_dict()
         else:
-            ours = (
-                ""
-                if isinstance(outcome, InputError)
-                else f"capt failed on this row: {type(outcome).__name__}: "
-            )
+            fault = f"capt failed on this row: {type(outcome).__name__}: "
+            ours = "" if isinstance(outcome, InputError) else fault
             yield item.key, _failure(item.text, f"{ours}{outcome}")
 
 

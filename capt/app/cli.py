@@ -6,6 +6,7 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
 
 import capt
@@ -53,9 +54,8 @@ def _score(args: argparse.Namespace) -> int:
     if not args.model:
         languages.parse(words, language)
     recording = audio.load(_standard_input() if args.audio == "-" else args.audio)
-    result = _assessor(args, language).score(
-        recording, words, learner=args.learner, rules=args.rules
-    )
+    assessor = _assessor(args, language)
+    result = assessor.score(recording, words, learner=args.learner, rules=args.rules)
     if args.json:
         print(json.dumps(result.to_dict(), ensure_ascii=not _prints(result)))
         for warning in result.warnings:
@@ -76,9 +76,8 @@ def _score(args: argparse.Namespace) -> int:
 
 
 def _assessor(args: argparse.Namespace, language: str) -> "capt.Assessor":
-    assessor = capt.load(
-        args.model or language, args.device, tones=args.tones, precision=args.precision
-    )
+    model = args.model or language
+    assessor = capt.load(model, args.device, tones=args.tones, precision=args.precision)
     if args.lang not in (None, assessor.language):
         raise InputError(
             f"--lang is {args.lang}, but {args.model} is a model for {assessor.language}"
@@ -127,9 +126,7 @@ def _batch(args: argparse.Namespace) -> int:
     _check_outputs([args.out], [args.input, args.learner, args.rules, *(row.audio for row in rows)])
     from capt.app import batch
 
-    job = batch.Job(
-        args.model, args.lang, args.device, args.learner, args.rules, args.tones, args.precision
-    )
+    job = batch.Job(**{field.name: getattr(args, field.name) for field in fields(batch.Job)})
     failed = batch.run(rows, args.out, job)
     ending = f"; {failed} failed, and say why under error" if failed else ""
     print(f"Wrote {len(rows)} rows to {args.out}{ending}.", file=sys.stderr)
@@ -148,9 +145,8 @@ def _profile(args: argparse.Namespace) -> int:
     earlier = capt.Profile.load(args.out) if args.add else None
     from capt.app import batch, patterns
 
-    assessor = _assessor(
-        args, earlier.language if earlier else batch.main_language(rows, args.lang)
-    )
+    language = earlier.language if earlier else batch.main_language(rows, args.lang)
+    assessor = _assessor(args, language)
     profile = assessor.profile(batch.usable_pairs(rows, assessor.language), learner=earlier)
     profile.save(args.out)
     if args.html:
@@ -170,9 +166,8 @@ def _recognize(args: argparse.Namespace) -> int:
     from capt import languages
     from capt.app import answers
 
-    assessor = _assessor(
-        args, args.lang or languages.language_of(" ".join(filter(str.strip, lines))[:2000])
-    )
+    sample = " ".join(filter(str.strip, lines))[:2000]
+    assessor = _assessor(args, args.lang or languages.language_of(sample))
     choices, words = (lines, None) if args.choices else (None, lines)
     job = answers.Job(assessor, choices, words, args.l1, args.score, args.json)
     if answers.names_many(args.audio):
@@ -186,11 +181,8 @@ def _serve(args: argparse.Namespace) -> int:
     from capt import languages
     from capt.app import server
 
-    key = (
-        None
-        if args.no_auth
-        else (args.api_key or os.environ.get("CAPT_API_KEY") or "").strip() or None
-    )
+    given = (args.api_key or os.environ.get("CAPT_API_KEY") or "").strip()
+    key = given if given and not args.no_auth else None
     listener = server.Listener.open(args.host, args.port, guarded=bool(key) or args.no_auth)
     codes = [args.lang or "en"] if args.lang or args.model else list(languages.SHIPPED)
     origins = tuple(origin.rstrip("/").lower() for origin in args.allow_origin)
@@ -208,11 +200,4 @@ def _export(args: argparse.Namespace) -> int:
     return 0
 
 
-COMMANDS = {
-    "score": _score,
-    "batch": _batch,
-    "profile": _profile,
-    "recognize": _recognize,
-    "serve": _serve,
-    "export": _export,
-}
+COMMANDS = {f.__name__[1:]: f for f in (_score, _batch, _profile, _recognize, _serve, _export)}

@@ -57,14 +57,11 @@ def _summary(line: Line) -> Line:
         for word in words
         if (tone := word.get("tone")) and tone["status"] == "wrong" and tone["heard"]
     ]
-    return {
-        **{
-            fault: " ".join(w["text"] for w in words if w["status"] == fault)
-            for fault in WORD_FAULTS
-        },
-        "sounds": " / ".join(sounds + tones),
-        "warnings": " ".join(warning["code"] for warning in line.get("warnings", [])),
+    named = {
+        kind: " ".join(w["text"] for w in words if w["status"] == kind) for kind in WORD_FAULTS
     }
+    warnings = " ".join(warning["code"] for warning in line.get("warnings", []))
+    return named | {"sounds": " / ".join(sounds + tones), "warnings": warnings}
 
 
 def _as_text(cell: Any) -> Any:

@@ -18,12 +18,11 @@ NOTHING_FOUND = "No error came up often enough to be a pattern. More recordings 
 def sentence(pattern: Pattern, language: Language) -> str:
     left, _, right = pattern.context.split("_")
     whole = "phrase" if pattern.phone.isdigit() else language.unit
+    sides = [(left, "start", "after"), (right, "end", "before")]
     places = [
-        f"at the {edge} of a {whole}"
-        if neighbour == EDGE
-        else f"{side} {language.quoted(neighbour)}"
-        for neighbour, edge, side in ((left, "start", "after"), (right, "end", "before"))
-        if neighbour != ANYTHING
+        f"at the {edge} of a {whole}" if phone == EDGE else f"{side} {language.quoted(phone)}"
+        for phone, edge, side in sides
+        if phone != ANYTHING
     ]
     what = f"say {language.quoted(pattern.heard)} for" if pattern.heard else "leave out"
     where = " " * bool(places) + " and ".join(places)

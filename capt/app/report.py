@@ -15,10 +15,7 @@ from capt.audio.encode import encode
 from capt.languages import Language
 from capt.result import Result, Tone, Word
 
-KEY = (
-    "Choose a word to hear it. "
-    "Dotted: could be better. Wavy: needs work. Struck out: skipped. +: added."
-)
+KEY = "Dotted: could be better. Wavy: needs work. Struck out: skipped. +: added."
 PITCH_KEY = " Band: the expected tone. Line: your pitch."
 
 
@@ -37,15 +34,16 @@ def render(result: Result, audio: Audio) -> str:
         for name, score in asdict(result.scores).items()
         if score is not None
     )
-    passage = "".join(
-        _button(piece, word, numbers[id(word)]) if word else escape(piece) for piece, word in pieces
+    shown = (
+        _button(text, word, numbers[id(word)]) if word else escape(text) for text, word in pieces
     )
+    passage = "".join(shown)
     body = [
         f"<dl>{scores}</dl>",
         *(f'<p class="note">{escape(note)}</p>' for note in notes),
         f'<audio controls src="{data_url(audio)}"></audio>',
         f'<p class="passage" lang="{escape(result.language)}">{passage}</p>',
-        f'<p class="key">{KEY}{PITCH_KEY * result.has_syllables}</p>',
+        f'<p class="key">Choose a word to hear it. {KEY}{PITCH_KEY * result.has_syllables}</p>',
         *(map(card, result.words, numbers.values()) if result.status == "ok" else ()),
     ]
     return page("".join(piece for piece, _ in pieces)[:60], "\n".join(body))
@@ -53,10 +51,8 @@ def render(result: Result, audio: Audio) -> str:
 
 def _button(piece: str, word: Word, number: int) -> str:
     times = f' data-start="{word.start}" data-end="{word.end}"' if word.start is not None else ""
-    label = "".join(
-        f"<mark>{escape(run)}</mark>" if wrong else escape(run)
-        for run, wrong in wording.spelling(piece, word)
-    )
+    runs = wording.spelling(piece, word)
+    label = "".join(f"<mark>{escape(run)}</mark>" if wrong else escape(run) for run, wrong in runs)
     if word.pinyin and piece != (sounds := wording.pinyin(word)):
         label = f"<ruby>{label}<rt>{escape(sounds)}</rt></ruby>"
     return (

@@ -33,9 +33,8 @@ def console() -> Console:
 def show(result: Result) -> None:
     out = console()
     if result.status == "ok":
-        out.print(
-            _passage(result), *_pinyin(result), "", _scores(result), "", _faults(result), sep="\n"
-        )
+        parts = _passage(result), *_pinyin(result), "", _scores(result), "", _faults(result)
+        out.print(*parts, sep="\n")
     else:
         out.print(Text(wording.UNSCORED[result.status], "bold red"))
     for warning in result.warnings:
@@ -65,13 +64,9 @@ def _pinyin(result: Result) -> list[Text]:
 
 
 def _scores(result: Result) -> Text:
-    return Text("   ").join(
-        Text.assemble(
-            f"{name.capitalize()} ", (f"{score:.0f}", f"bold not underline {_colour(score)}")
-        )
-        for name, score in asdict(result.scores).items()
-        if score is not None
-    )
+    known = {name: score for name, score in asdict(result.scores).items() if score is not None}
+    shown = {name: (f"{x:.0f}", f"bold not underline {_colour(x)}") for name, x in known.items()}
+    return Text("   ").join(Text.assemble(f"{name.capitalize()} ", x) for name, x in shown.items())
 
 
 def _colour(score: float) -> str:
@@ -93,12 +88,8 @@ def _faults(result: Result) -> Table | Text:
             continue
         for word in words:
             if remarks := wording.remarks(word, languages.get(result.language)):
-                table.add_row(
-                    Text(plain(word.text)),
-                    wording.points(word),
-                    _sounds(word),
-                    Text("\n".join(remarks)),
-                )
+                text, advice = Text(plain(word.text)), Text("\n".join(remarks))
+                table.add_row(text, wording.points(word), _sounds(word), advice)
     return table if table.row_count else Text("Every sound was clear.", "green")
 
 
@@ -107,7 +98,6 @@ def _sounds(word: Word) -> Text:
         return Text()
     if word.pinyin:
         return Text(wording.pinyin(word), STYLES[wording.word_band(word)])
-    phones = [
-        Text(p.ipa, STYLES[wording.band(p.score)]) for p in word.phones if p.status != "inserted"
-    ]
+    expected = [phone for phone in word.phones if phone.status != "inserted"]
+    phones = [Text(phone.ipa, STYLES[wording.band(phone.score)]) for phone in expected]
     return Text.assemble("/", *phones, "/")

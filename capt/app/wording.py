@@ -27,9 +27,8 @@ def word_band(word: Word) -> str:
 
 
 def points(word: Word) -> str:
-    return (
-        "" if word.scores.total is None or word.status == "inserted" else f"{word.scores.total:.0f}"
-    )
+    total = word.scores.total
+    return "" if total is None or word.status == "inserted" else f"{total:.0f}"
 
 
 def pinyin(word: Word) -> str:
@@ -44,11 +43,8 @@ def described(phone: Phone, language: Language) -> str:
     info = language.phones.info(phone.phone)
     words = info.example.split()
     example = f" as in “{words[0 if phone.ipa == info.ipa.split()[0] else -1]}”" if words else ""
-    return (
-        f"{phone.letters}: " * bool(phone.letters)
-        + language.quoted(phone.phone, phone.ipa)
-        + example
-    )
+    letters = f"{phone.letters}: " if phone.letters else ""
+    return letters + language.quoted(phone.phone, phone.ipa) + example
 
 
 def remark(phone: Phone, language: Language) -> str | None:
@@ -81,9 +77,8 @@ def remarks(word: Word, language: Language) -> list[str]:
 
 def spelling(piece: str, word: Word) -> list[tuple[str, bool]]:
     """A word's text in runs, each with whether its letters were said wrongly."""
-    faulty = [
-        p.span for p in word.phones if p.span and p.status != "ok" and word.status != "omitted"
-    ]
+    phones = [] if word.status == "omitted" else word.phones
+    faulty = [phone.span for phone in phones if phone.span and phone.status != "ok"]
     first = word.span[0] if word.span else 0
     runs = groupby(enumerate(piece, first), lambda item: any(a <= item[0] < b for a, b in faulty))
     return [("".join(char for _, char in run), wrong) for wrong, run in runs]

@@ -35,9 +35,7 @@ _FORMATS = (
     "asf,avi,flv,mpeg,mpegts,wv,ape,nistsphere"
 )
 # Before version 19, PyAV fails on a tag that is not UTF-8 unless it is told not to.
-_ANY_TAGS: dict[str, Any] = (
-    {} if int(av.__version__.split(".")[0]) >= 19 else {"metadata_errors": "ignore"}
-)
+_ANY_TAGS: Any = {} if int(av.__version__.split(".")[0]) >= 19 else {"metadata_errors": "ignore"}
 
 
 class Excerpt(NamedTuple):
@@ -75,9 +73,8 @@ def load_excerpt(path: Path, excerpt: Excerpt) -> Audio:
     start, end, channel = excerpt
     if end < math.inf:
         _check_length(end - start, f"the segment of {path}")
-    around = _whole_if_short(path, stamp(path), channel) or _from_file(
-        path, Excerpt(max(math.floor(start) - LEAD_IN, 0), end + OVERRUN, channel)
-    )
+    widened = Excerpt(max(math.floor(start) - LEAD_IN, 0), end + OVERRUN, channel)
+    around = _whole_if_short(path, stamp(path), channel) or _from_file(path, widened)
     file, offset = around.origin or (str(path), 0.0)
     last = offset + around.duration
     if start >= last or last + OVERRUN < end < math.inf:

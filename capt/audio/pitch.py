@@ -35,9 +35,7 @@ def track(samples: Tensor) -> Tensor:
         return torch.zeros(0, 2)
     found = _tracker().detect(normalise(samples).numpy(), RATE, LOWEST, HIGHEST)
     semitones = _bridged(12 * np.log2(found.pitch_hz / REFERENCE), found.confidence >= VOICED)
-    columns = [
-        np.interp(times, found.timestamps, column) for column in (semitones, found.confidence)
-    ]
+    columns = [np.interp(times, found.timestamps, x) for x in (semitones, found.confidence)]
     return torch.from_numpy(np.stack(columns, 1)).float()
 
 

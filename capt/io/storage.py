@@ -23,13 +23,8 @@ def write_folder(
 ) -> None:
     """Matrices are stored in half precision; vectors hold scales, and are too small to matter."""
     folder.mkdir(parents=True, exist_ok=True)
-    stored = {
-        name: (value.half() if value.is_floating_point() and value.ndim > 1 else value)
-        .detach()
-        .cpu()
-        .contiguous()
-        for name, value in weights.items()
-    }
+    halved = {k: v.half() for k, v in weights.items() if v.is_floating_point() and v.ndim > 1}
+    stored = {name: value.detach().cpu().contiguous() for name, value in (weights | halved).items()}
     write_file(folder / "weights.safetensors", save(stored))
     description = {"format": FORMAT, "kind": kind, **config}
     write_file(folder / "config.json", json.dumps(description, indent=2, ensure_ascii=False) + "\n")

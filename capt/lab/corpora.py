@@ -6,6 +6,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,12 +19,7 @@ from capt.io.files import read_text
 from capt.languages import language_of
 
 T = TypeVar("T")
-SENTENCE_ASPECTS = {
-    "accuracy": "accuracy",
-    "fluency": "fluency",
-    "prosody": "prosodic",
-    "total": "total",
-}
+SENTENCE_ASPECTS = dict(accuracy="accuracy", fluency="fluency", prosody="prosodic", total="total")
 
 
 @dataclass(frozen=True)
@@ -67,9 +63,7 @@ def speechocean(root: str, split: str) -> list[Recording]:
     if path is None:
         raise InputError(f"{root} has no resource/scores.json")
     ratings = json.loads(path.read_text(encoding="utf-8"))
-    speakers, ages, sexes = (
-        read_pairs(folder / name) for name in ("utt2spk", "spk2age", "spk2gender")
-    )
+    speakers, ages, sexes = (read_pairs(folder / n) for n in ("utt2spk", "spk2age", "spk2gender"))
     return [
         Recording(
             id=key,
@@ -94,22 +88,13 @@ def expert_totals(root: str) -> dict[str, list[float]]:
 
 def _rated_word(word: dict[str, Any]) -> RatedWord:
     phones = word["phones"].split() if isinstance(word["phones"], str) else word["phones"]
-    named = {
-        error["index"]: error["pronounced-phone"].upper()
-        for error in word.get("mispronunciations", [])
-    }
-    said = {
-        at: "" if said == "<DEL>" else said.rstrip("*012")
-        for at, said in named.items()
-        if said != "<UNK>"
-    }
-    return RatedWord(
-        word["text"],
-        tuple(phones),
-        tuple(50 * score for score in word["phones-accuracy"]),
-        {aspect: 10 * word[aspect] for aspect in ("accuracy", "stress", "total")},
-        tuple(map(said.get, range(len(phones)))),
-    )
+    errors = word.get("mispronunciations", [])
+    named = {error["index"]: error["pronounced-phone"].upper() for error in errors}
+    said = {at: "" if x == "<DEL>" else x.rstrip("*012") for at, x in named.items() if x != "<UNK>"}
+    marks = tuple(50 * score for score in word["phones-accuracy"])
+    scores = {aspect: 10 * word[aspect] for aspect in ("accuracy", "stress", "total")}
+    pronounced = tuple(map(said.get, range(len(phones))))
+    return RatedWord(word["text"], tuple(phones), marks, scores, pronounced)
 
 
 def librispeech(root: str) -> list[Recording]:
@@ -142,25 +127,17 @@ def mandarin(path: str) -> list[Recording]:
     """
     if not Path(path).is_file():
         raise InputError(f"no corpus at {path}; set data_root to the folder that holds it")
-    recordings = [
-        Recording(
-            row["audio"],
-            Path(path).parent / row["audio"],
-            " ".join(f"[{s}]({s})" for s in row.get("pinyin", "").split()) or row["text"],
-            row.get("speaker") or row["audio"],
-            language="zh",
-        )
-        for row in read_table(Path(path), ("audio", "text"))
-    ]
+    recordings = []
+    for row in read_table(Path(path), ("audio", "text")):
+        text = " ".join(f"[{s}]({s})" for s in row.get("pinyin", "").split()) or row["text"]
+        file, speaker = Path(path).parent / row["audio"], row.get("speaker") or row["audio"]
+        recordings.append(Recording(row["audio"], file, text, speaker, language="zh"))
     return [item for item in recordings if language_of(item.text) == "zh"]
 
 
 def other_voices(recordings: Sequence[Recording], count: int) -> list[Recording]:
-    return [
-        replace(item, id=f"{item.id}~{voice}", voice=voice)
-        for item in recordings
-        for voice in range(1, count + 1)
-    ]
+    pairs = product(recordings, range(1, count + 1))
+    return [replace(item, id=f"{item.id}~{voice}", voice=voice) for item, voice in pairs]
 
 
 def noises(count: int) -> list[Recording]:

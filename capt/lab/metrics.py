@@ -1,9 +1,10 @@
-"""Statistics that the studies share."""
+"""Statistics and figures that the studies share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 
 def pearson(first: Any, second: Any) -> float:
@@ -49,3 +50,12 @@ def precision_and_recall(flagged: np.ndarray, wrong: np.ndarray) -> tuple[float,
     """Luo et al.'s (13) and (14); 0 where nothing is flagged, or nothing wrong."""
     hits = float((flagged & wrong).sum())
     return hits / max(flagged.sum(), 1), hits / max(wrong.sum(), 1)
+
+
+def panels(data: dict[str, Any], width: float, **options: Any) -> tuple[Figure, Iterator[Any]]:
+    """A figure with a titled panel for each entry, and the pairs of axes and data."""
+    figure = Figure((width * len(data), 3.8), layout="constrained")
+    row = figure.subplots(1, len(data), squeeze=False, **options)[0]
+    for axes, name in zip(row, data, strict=True):
+        axes.set_title(name.replace("_", " "))
+    return figure, zip(row, data.values(), strict=True)

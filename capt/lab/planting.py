@@ -63,9 +63,8 @@ def plant_phone(
         phones[position] = other_phone(phones[position], language, rng, near)
     elif kind == "inserted":
         del phones[position]
-        if len(phones) < 2 - bool(words[index].syllables) or not any(
-            map(language.phones.is_vowel, phones)
-        ):
+        has_vowel = any(map(language.phones.is_vowel, phones))
+        if len(phones) < 2 - bool(words[index].syllables) or not has_vowel:
             return None
     elif words[index].syllables:  # only an initial can seem dropped
         if phones[0] in language.phones.consonants:

@@ -46,12 +46,8 @@ class Stage(L.LightningModule):
         return [{"params": [p for p in self.parameters() if p.requires_grad]}]
 
     def configure_optimizers(self) -> Any:
-        optimizer = torch.optim.AdamW(
-            self.groups(),
-            self.settings.learning_rate,
-            weight_decay=self.settings.weight_decay,
-            foreach=True,
-        )
+        rate, decay = self.settings.learning_rate, self.settings.weight_decay
+        optimizer = torch.optim.AdamW(self.groups(), rate, weight_decay=decay, foreach=True)
         steps = max(self.trainer.estimated_stepping_batches, 1)
 
         def factor(step: int) -> float:
@@ -142,8 +138,8 @@ class Run:
     def key(self, *settings: object) -> str:
         """Names a stage by all that decides its outcome, so that only the same stage resumes."""
         plain = [
-            OmegaConf.to_container(item, resolve=True) if OmegaConf.is_config(item) else item
-            for item in settings
+            OmegaConf.to_container(x, resolve=True) if OmegaConf.is_config(x) else x
+            for x in settings
         ]
         return digest(self.cfg.seed, self.cfg.trainer.get("max_epochs"), *plain)[:10]
 
@@ -159,9 +155,8 @@ class Run:
         learner.stage, learner.seed = stage, self.cfg.seed
         folder = self.out / "checkpoints"
         last = folder / f"{stage}-{key}.ckpt"
-        saver = ModelCheckpoint(
-            folder, last.stem, enable_version_counter=False, save_on_train_epoch_end=True
-        )
+        options: Any = {"enable_version_counter": False, "save_on_train_epoch_end": True}
+        saver = ModelCheckpoint(folder, last.stem, **options)
         precision = self.cfg.trainer.precision
         if precision == "auto":
             precision = "bf16-mixed" if has_bfloat16(self.device) else "32-true"

@@ -24,14 +24,9 @@ def with_pitch(
     """Pitch-synchronous overlap-add, which puts `changed` in place of the contour's semitones."""
     if not contour.voiced.any():
         return samples
-    old, new = (
-        np.where(
-            contour.voiced,
-            RATE / pitch.REFERENCE / 2 ** ((contour.median + semitones) / 12),
-            UNVOICED_PERIOD,
-        )
-        for semitones in (contour.semitones, changed)
-    )
+    above = (contour.median + semitones for semitones in (contour.semitones, changed))
+    periods = (RATE / pitch.REFERENCE / 2 ** (semitones / 12) for semitones in above)
+    old, new = (np.where(contour.voiced, period, UNVOICED_PERIOD) for period in periods)
     return torch.from_numpy(_overlap_add(samples.numpy(), old, new, tempo))
 
 

@@ -15,11 +15,10 @@ from capt.languages.script import PIN, Part, Pronunciation, Reading, Word, bare
 
 DICTIONARY, PHONES = "dictionary.tsv", "phones.tsv"  # in a model's folder
 _STRESSES = {"ˈ": "1", "'": "1", "ˌ": "2"}
-_UNHEARD = re.compile(
-    "[.‿|‖()0-9˥-˩⁰¹²³⁴-⁹\u0300\u0301\u0302\u0304\u030c\u200d]"
-)  # joins and tones
+# Syllable breaks, links, numbers and marks of tone.
+_UNHEARD = re.compile("[.‿|‖()0-9˥-˩⁰¹²³⁴-⁹\u0300\u0301\u0302\u0304\u030c\u200d]")
 # A symbol with its diacritics and length marks, and any that is tied to it.
-_PHONE = re.compile(r"[ˈˌ']|.(?:[\u035c\u0361].|(?![ˈˌ])[\u02b0-\u036f\u1d2c-\u1dff])*")
+_PHONE = r"[ˈˌ']|.(?:[\u035c\u0361].|(?![ˈˌ])[\u02b0-\u036f\u1d2c-\u1dff])*"
 _BREAK = re.compile(r"[.,;:!?—–…()\n。、，؟،।]")
 
 
@@ -69,10 +68,7 @@ class Lexicon(Language):
 
     def files(self) -> dict[str, str]:
         entries = [(w, " ".join(map(_marked, v))) for w, part in self.entries.items() for v in part]
-        tables: dict[str, list[Any]] = {
-            DICTIONARY: entries,
-            PHONES: [PhoneInfo._fields, *self.phones.rows],
-        }
+        tables: Any = {DICTIONARY: entries, PHONES: [PhoneInfo._fields, *self.phones.rows]}
         return {name: "".join("\t".join(r) + "\n" for r in rows) for name, rows in tables.items()}
 
 
@@ -81,11 +77,8 @@ def parse_ipa(text: str) -> Pronunciation:
     # Decomposed, a tone's accent can be taken off its vowel.
     pieces = _UNHEARD.sub("", unicodedata.normalize("NFD", text).strip("/[] ")).split()
     is_spaced = len(pieces) > 1 and "/" not in text
-    symbols = [
-        s
-        for p in pieces
-        for s in (re.findall("[ˈˌ']|[^ˈˌ']+", p) if is_spaced else _PHONE.findall(p))
-    ]
+    pattern = "[ˈˌ']|[^ˈˌ']+" if is_spaced else _PHONE
+    symbols = [symbol for piece in pieces for symbol in re.findall(pattern, piece)]
     phones, stress = [], ""
     for symbol in symbols:
         if symbol in _STRESSES:
@@ -132,9 +125,8 @@ def _info(phone: str) -> PhoneInfo:
     plain = unicodedata.normalize("NFC", re.sub("[\u035c\u0361ː]", "", phone))
     is_vowel = "\u0329" in phone or any(_chart().get(char, [""])[0] == "vowel" for char in phone)
     kind = "vowel" if is_vowel and not phone[1:].startswith("\u032f") else "consonant"
-    return PhoneInfo(
-        phone, unicodedata.normalize("NFC", phone), kind, "", _chart().get(plain, [""])[-1]
-    )
+    articulation = _chart().get(plain, [""])[-1]
+    return PhoneInfo(phone, unicodedata.normalize("NFC", phone), kind, "", articulation)
 
 
 @cache

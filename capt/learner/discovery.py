@@ -65,18 +65,11 @@ def decoded_gains(
     rows.sort(key=lambda i: len(words[i]))
     for batch in (rows[at : at + 64] for at in range(0, len(rows), 64)):
         options = [tuple(np.flatnonzero(candidates[sounds.context[i]]).tolist()) for i in batch]
-        graphs = [
-            _network(*sounds.each[i][:2], choices, hmms)
-            for i, choices in zip(batch, options, strict=True)
-        ]
+        pairs = zip(batch, options, strict=True)
+        graphs = [_network(*sounds.each[i][:2], choices, hmms) for i, choices in pairs]
         frames = [words[i] for i in batch]
-        lists = hmm.nbest(
-            graphs,
-            pad_sequence(frames, True),
-            [*map(len, frames)],
-            max(map(len, options)) + 1,
-            by="tags",
-        )
+        padded, count = pad_sequence(frames, True), max(map(len, options)) + 1
+        lists = hmm.nbest(graphs, padded, [*map(len, frames)], count, by="tags")
         for i, graph, paths in zip(batch, graphs, lists, strict=True):
             assert graph.tag is not None
             for path in paths:
@@ -90,9 +83,8 @@ def decoded_gains(
 def _network(
     word: Pronunciation, position: int, options: tuple[int, ...], hmms: PhoneModels
 ) -> hmm.Graph:
-    return hmms.graph(
-        expand(_extended(tuple(map(hmms.phones.column, word)), position, options), hmms.states)
-    )
+    columns = tuple(map(hmms.phones.column, word))
+    return hmms.graph(expand(_extended(columns, position, options), hmms.states))
 
 
 @lru_cache(256)

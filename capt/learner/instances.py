@@ -30,20 +30,16 @@ class PhoneInstance(NamedTuple):
         return left, phone, right
 
 
-def instances_of(aligned_words: Sequence[AlignedWord]) -> Iterator[PhoneInstance]:
+def instances_of(sayings: Sequence[AlignedWord]) -> Iterator[PhoneInstance]:
     """In the order of the takes' segments."""
-    for aligned in aligned_words:
+    for aligned in sayings:
         cuts = [aligned.start, *(part[0].start for part in aligned.parts[1:]), aligned.end]
         for part, (start, end) in zip(aligned.parts, pairwise(cuts), strict=True):
             word = tuple(bare(segment.phone) for segment in part)
             for position, aligned_phone in enumerate(part):
                 first = min(aligned_phone.start, end - 1)
-                yield PhoneInstance(
-                    word,
-                    position,
-                    slice(first, max(aligned_phone.end, first + 1)),
-                    slice(start, end),
-                )
+                frames = slice(first, max(aligned_phone.end, first + 1))
+                yield PhoneInstance(word, position, frames, slice(start, end))
 
 
 @dataclass(frozen=True)
@@ -71,17 +67,14 @@ class PhoneInstances:
     ) -> list[Tensor]:
         """Each sound's frames, or its word's, from (T * steps, D) for each recording."""
         spans = (sound.word_frames if words else sound.frames for sound in self.each)
-        return [
-            recordings[which][span.start * steps : span.stop * steps]
-            for which, span in zip(self.recording, spans, strict=True)
-        ]
+        places = zip(self.recording, spans, strict=True)
+        return [recordings[i][span.start * steps : span.stop * steps] for i, span in places]
 
     def by_context(self, values: np.ndarray, how: np.ufunc) -> np.ndarray:
         """(N, ...) -> (R, ...) reduced over each context's sounds."""
         order = self.context.argsort(kind="stable")
-        return how.reduceat(
-            values[order], np.searchsorted(self.context[order], range(len(self.contexts)))
-        )
+        starts = np.searchsorted(self.context[order], range(len(self.contexts)))
+        return how.reduceat(values[order], starts)
 
 
 def distances(
@@ -92,7 +85,7 @@ def distances(
     found = dtw.all_pairs(segments, others, gamma=gamma * width)
     if gamma:
         first, second = (
-            _with_itself(side, gamma * width) if others else found.diagonal() for side in sides
+            _with_itself(x, gamma * width) if others else found.diagonal() for x in sides
         )
         found = found - (first[:, None] + second) / 2
     rows, columns = (torch.tensor([len(segment) for segment in side]) for side in sides)
@@ -100,9 +93,5 @@ def distances(
 
 
 def _with_itself(segments: Sequence[Tensor], gamma: float) -> Tensor:
-    return torch.cat(
-        [
-            dtw.all_pairs(segments[i : i + 16], gamma=gamma).diagonal()
-            for i in range(0, len(segments), 16)
-        ]
-    )
+    batches = (segments[at : at + 16] for at in range(0, len(segments), 16))
+    return torch.cat([dtw.all_pairs(batch, gamma=gamma).diagonal() for batch in batches])

@@ -49,9 +49,8 @@ def mllr(observed: SpeakerStats, tree: Tree, least: float = LEAST_FRAMES) -> Ten
     """The transform that maximises (1). With too little speech even for one class, no change."""
     nodes, members = tree.back_off(observed.frames, least), tree.members()
     solved = {n: _regression(observed.only(members[n])) for n in set(nodes) if n is not None}
-    return torch.stack(
-        [identity(observed.mean.shape[1]) if n is None else solved[n] for n in nodes]
-    )
+    unchanged = identity(observed.mean.shape[1])
+    return torch.stack([unchanged if n is None else solved[n] for n in nodes])
 
 
 def _regression(observed: SpeakerStats) -> Tensor:
@@ -73,11 +72,8 @@ def teacher_weights(
     theirs = adapted_means(teachers, tree, observed.mean.double())  # (8)
     nodes, members = tree.back_off(observed.frames, least), tree.members()
     even = torch.full((len(teachers),), 1 / len(teachers), dtype=torch.float64)
-    solved = {
-        n: _weights(observed.only(members[n]), theirs[:, members[n]], even)
-        for n in set(nodes)
-        if n is not None
-    }
+    rows = {n: members[n] for n in nodes if n is not None}
+    solved = {n: _weights(observed.only(x), theirs[:, x], even) for n, x in rows.items()}
     return torch.stack([even if n is None else solved[n] for n in nodes])
 
 

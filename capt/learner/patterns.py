@@ -27,18 +27,14 @@ def find_patterns(tallies: dict[str, Tally]) -> list[Pattern]:
     for context, tally in tallies.items():
         left, phone, right = context.split("_")
         by_phone[phone][left, right] = tally
-    found = [
-        _pattern(phone, heard, by_context)
-        for phone, by_context in by_phone.items()
-        for heard in dict.fromkeys(
-            h for t in by_context.values() for h, errors in t.heard.items() if errors
-        )
-    ]
-    kept = [
-        p
-        for p in found
-        if p.count >= max(LEAST_COUNT, LEAST_SHARE * p.of) and _evidence(p) >= LEAST_EVIDENCE
-    ]
+    found = []
+    for phone, by_context in by_phone.items():
+        errors = (h for tally in by_context.values() for h, heard in tally.heard.items() if heard)
+        found += [_pattern(phone, heard, by_context) for heard in dict.fromkeys(errors)]
+    common = (
+        pattern for pattern in found if pattern.count >= max(LEAST_COUNT, LEAST_SHARE * pattern.of)
+    )
+    kept = [pattern for pattern in common if _evidence(pattern) >= LEAST_EVIDENCE]
     return sorted(kept, key=_evidence, reverse=True)
 
 
@@ -57,30 +53,18 @@ def _pattern(phone: str, heard: str, tallies: dict[tuple[str, str], Tally]) -> P
     count, total = counts[ANYTHING, ANYTHING], totals[ANYTHING, ANYTHING]
 
     def merit(scope: tuple[str, str]) -> float:
-        fit = _fit(counts[scope], totals[scope]) + _fit(
-            count - counts[scope], total - totals[scope]
-        )
+        inside, of = counts[scope], totals[scope]
+        fit = _fit(inside, of) + _fit(count - inside, total - of)
         return fit - NARROWING * (2 - scope.count(ANYTHING))
 
-    likelier = (
-        s for s in counts if counts[s] * total >= count * totals[s] and 2 * counts[s] > count
-    )
+    most = (scope for scope in counts if 2 * counts[scope] > count)
+    likelier = (scope for scope in most if counts[scope] * total >= count * totals[scope])
     left, right = best = max(likelier, key=merit)
-    examples = [
-        e
-        for neighbours, tally in tallies.items()
-        if best in _scopes(*neighbours)
-        for e in tally.heard.get(heard, ())
-    ]
+    within = (tally for neighbours, tally in tallies.items() if best in _scopes(*neighbours))
+    examples = [example for tally in within for example in tally.heard.get(heard, ())]
     examples.sort(key=lambda example: -example.certainty)
-    return Pattern(
-        phone,
-        heard or None,
-        f"{left}_{phone}_{right}",
-        counts[best],
-        totals[best],
-        examples[:EXAMPLES],
-    )
+    context = f"{left}_{phone}_{right}"
+    return Pattern(phone, heard or None, context, counts[best], totals[best], examples[:EXAMPLES])
 
 
 def _fit(count: int, total: int) -> float:
@@ -89,24 +73,22 @@ def _fit(count: int, total: int) -> float:
 
 
 def _evidence(pattern: Pattern) -> float:
-    by_chance = pattern.count * math.log(CHANCE) + (pattern.of - pattern.count) * math.log(
-        1 - CHANCE
-    )
+    right = pattern.of - pattern.count
+    by_chance = pattern.count * math.log(CHANCE) + right * math.log(1 - CHANCE)
     named = 2 - pattern.context.count(ANYTHING)  # among many contexts, one is unlucky by chance
     return _fit(pattern.count, pattern.of) - by_chance - NARROWING / 2 * named
 
 
 def expectations(
-    patterns: Sequence[Pattern], phones: PhoneSet, aligned_words: Sequence[AlignedWord]
+    patterns: Sequence[Pattern], phones: PhoneSet, sayings: Sequence[AlignedWord]
 ) -> Tensor:
     """(N, phones) nats in favour of hearing each sound in place of the expected one."""
-    contexts = [instance.context for instance in instances_of(aligned_words)]
+    contexts = [instance.context for instance in instances_of(sayings)]
     favour = torch.zeros(len(contexts), len(phones))
     for pattern in patterns:
         left, phone, right = pattern.context.split("_")
         rows = [
-            context[1] == phone and (left, right) in _scopes(context[0], context[2])
-            for context in contexts
+            p == phone and (left, right) in _scopes(before, after) for before, p, after in contexts
         ]
         column = phones.column(pattern.heard) if pattern.heard else NONE
         favour[rows, column] = MOST_EXPECTED * (pattern.count / pattern.of) ** 0.5

@@ -10,6 +10,7 @@ from capt.errors import InputError
 from capt.io.files import read_text, write_file
 
 FORMAT = 1
+_DAMAGE = (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError)
 ANYTHING = "*"  # as a neighbour in a pattern's context
 
 
@@ -68,14 +69,7 @@ class Profile:
             version = fields["format"]
             if version <= FORMAT:
                 return cls._from(fields)
-        except (
-            ValueError,
-            KeyError,
-            TypeError,
-            AttributeError,
-            OverflowError,
-            RecursionError,
-        ) as error:
+        except _DAMAGE as error:
             cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)[:80]
             raise InputError(
                 f"{path} is not a profile that `capt profile` wrote: {cause}"
@@ -104,34 +98,22 @@ def _context(text: str) -> str:
     return text
 
 
-def _examples(listed: list[dict[str, Any]]) -> list[Example]:
-    return [
-        Example(
-            str(e["word"]),
-            e["audio"] and str(e["audio"]),
-            float(e["start"]),
-            float(e["end"]),
-            float(e["certainty"]),
-        )
-        for e in listed
-    ]
+def _example(fields: dict[str, Any]) -> Example:
+    numbers = (float(fields[name]) for name in ("start", "end", "certainty"))
+    return Example(str(fields["word"]), fields["audio"] and str(fields["audio"]), *numbers)
 
 
 def _pattern(fields: dict[str, Any]) -> Pattern:
     count, of, heard = int(fields["count"]), int(fields["of"]), fields["heard"]
     if not 0 < count <= of:
         raise ValueError(fields)
-    examples = _examples(fields.get("examples", []))
-    return Pattern(
-        str(fields["phone"]), heard and str(heard), _context(fields["context"]), count, of, examples
-    )
+    examples = list(map(_example, fields.get("examples", [])))
+    phone, context = str(fields["phone"]), _context(fields["context"])
+    return Pattern(phone, heard and str(heard), context, count, of, examples)
 
 
 def _tally(fields: dict[str, Any]) -> Tally:
-    tally = Tally(
-        int(fields["of"]),
-        {heard: _examples(examples) for heard, examples in fields["heard"].items()},
-    )
+    tally = Tally(int(fields["of"]), {k: [*map(_example, x)] for k, x in fields["heard"].items()})
     if not all(tally.heard.values()) or sum(map(len, tally.heard.values())) > tally.of:
         raise ValueError(fields)
     return tally

@@ -34,35 +34,27 @@ def make_profile(
     if earlier and not voice.fits(model, earlier):  # its voice stays as the other model left it
         made_for, weights, means = (earlier.model, earlier.fingerprint), earlier.weights, None
     else:
-        fitted = (
-            _merged_weights(model, utterances, earlier)
-            if earlier
-            else voice.weights(model, utterances)
-        )
+        fitted = _voice_weights(model, utterances, earlier)
         made_for, means = (model.name, model.fingerprint()), voice.means(model, fitted)
         weights = fitted.double().round(decimals=6).tolist()
     tallies = deepcopy(earlier.tallies) if earlier else {}
     count_errors(model, utterances, means, tallies)
     patterns = find_patterns(tallies)
+    count = len(utterances) + (earlier.recordings if earlier else 0)
+    seconds = round(seconds + (earlier.seconds if earlier else 0), 1)
+    phones, tones = ([p for p in patterns if p.phone.isdigit() == tonal] for tonal in (False, True))
     return Profile(
-        model.language.code,
-        *made_for,
-        len(utterances) + (earlier.recordings if earlier else 0),
-        round(seconds + (earlier.seconds if earlier else 0), 1),
-        [pattern for pattern in patterns if not pattern.phone.isdigit()],
-        [pattern for pattern in patterns if pattern.phone.isdigit()],
-        weights,
-        tallies,
-        seen,
+        model.language.code, *made_for, count, seconds, phones, tones, weights, tallies, seen
     )
 
 
-def _merged_weights(model: Model, utterances: list[Utterance], earlier: Profile) -> torch.Tensor:
+def _voice_weights(
+    model: Model, utterances: list[Utterance], earlier: Profile | None
+) -> torch.Tensor:
     """The earlier speech and the new each count by their length."""
-    weights, seconds = (
-        torch.tensor(earlier.weights),
-        sum(utterance.seconds for utterance in utterances),
-    )
+    if not earlier:
+        return voice.weights(model, utterances)
+    weights, seconds = torch.tensor(earlier.weights), sum(one.seconds for one in utterances)
     if seconds <= voice.LEAST:
         return weights
     share = seconds / max(seconds + earlier.seconds, 1)
@@ -75,9 +67,8 @@ def _new_utterances(
     """Adds their checksums to `seen`. A recording counts once, however often it is given."""
     utterances, repeated, unread = [], 0, 0
     for audio, script, acoustics in recordings:
-        checksum = hashlib.sha256(
-            audio.samples.numpy().tobytes() + ascii(script.text).encode()
-        ).hexdigest()[:16]
+        content = audio.samples.numpy().tobytes() + ascii(script.text).encode()
+        checksum = hashlib.sha256(content).hexdigest()[:16]
         if checksum in seen:
             repeated += 1
         elif utterance := analyse(model, audio, script, acoustics):
@@ -85,10 +76,8 @@ def _new_utterances(
             seen.append(checksum)
         else:
             unread += 1
-    for count, why in (
-        (unread, "hold no reading of their text"),
-        (repeated, "are already in the profile"),
-    ):
+    reasons = {"hold no reading of their text": unread, "are already in the profile": repeated}
+    for why, count in reasons.items():
         if count:
             log.warning("%d recordings %s, and are left out.", count, why)
     return utterances

@@ -25,32 +25,17 @@ def count_errors(
     """Adds to `tallies`."""
     total = sum(len(utterance.wrong) for utterance in utterances)
     count = -(-total // BLOCK)
-    places = [
-        (i, k)
-        for i, utterance in enumerate(utterances)
-        for k, t in enumerate(utterance.aligned_words)
-        for _ in t.segments
-    ]
-    each = [sound for utterance in utterances for sound in instances_of(utterance.aligned_words)]
-    emissions = [
-        model.emissions(utterance.frames, utterance.log_probs, means) for utterance in utterances
-    ]
+    words = ((i, k, word) for i, u in enumerate(utterances) for k, word in enumerate(u.sayings))
+    places = [(i, k) for i, k, word in words for _ in word.segments]
+    each = [sound for utterance in utterances for sound in instances_of(utterance.sayings)]
+    frames = [utterance.frames for utterance in utterances]
+    emissions = [model.emissions(one.frames, one.log_probs, means) for one in utterances]
     for rows in np.array_split(np.arange(total), count) if total else ():
-        sounds = PhoneInstances(
-            [each[row] for row in rows], [places[row][0] for row in rows], model.phones
-        )
-        wrong, heard = (
-            np.concatenate([getattr(utterance, name) for utterance in utterances])[rows]
-            for name in ("wrong", "heard")
-        )
-        found = _discover(
-            model,
-            sounds,
-            [utterance.frames for utterance in utterances],
-            emissions,
-            heard,
-            wrong > -SUPPORT,
-        )
+        sources = [places[row][0] for row in rows]
+        sounds = PhoneInstances([each[row] for row in rows], sources, model.phones)
+        wrong = np.concatenate([utterance.wrong for utterance in utterances])[rows]
+        heard = np.concatenate([utterance.heard for utterance in utterances])[rows]
+        found = _discover(model, sounds, frames, emissions, heard, wrong > -SUPPORT)
         certainty = wrong + SUPPORT * ((found.score > 0) & (found.heard == heard))
         for row, sound, said, sure in zip(rows, sounds.each, heard, certainty, strict=True):
             example = utterances[places[row][0]].example(places[row][1], sure) if sure > 0 else None
@@ -71,9 +56,8 @@ def _discover(
     first = discovery.nearest(sounds, between) <= discovery.threshold(between, NEIGHBOURS)
     # The first pass can only offer sounds that the learner's texts hold.
     first[sounds.context[doubted], heard[doubted]] = True
-    gains = discovery.decoded_gains(
-        sounds, sounds.cut(emissions, model.steps, True), model.hmms, first
-    )
+    words = sounds.cut(emissions, model.steps, words=True)
+    gains = discovery.decoded_gains(sounds, words, model.hmms, first)
     second = discovery.filtered(sounds, gains, first, N_BEST)
     scores = templates.distance_scores(sounds, gains, second, between)
     return templates.rescored(sounds, gains, second, scores, DISTANCE_WEIGHT)
@@ -82,9 +66,8 @@ def _discover(
 def _count_tones(utterance: Utterance, tallies: dict[str, Tally]) -> None:
     row = [EDGE, *(str(tone.expected) for tone in utterance.tones), EDGE]
     for index, tone in enumerate(utterance.tones):
-        example = (
-            utterance.example(index, (60 - tone.score) / 10) if tone.status == "wrong" else None
-        )
+        certainty = (60 - tone.score) / 10
+        example = utterance.example(index, certainty) if tone.status == "wrong" else None
         _count(tallies, row[index : index + 3], str(tone.heard), example)
 
 

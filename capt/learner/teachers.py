@@ -17,13 +17,11 @@ def observe(model: GaussianModel, speech: Iterable[tuple[hmm.Graph, Tensor]]) ->
     frames, first = torch.zeros_like(mixtures.log_weight), torch.zeros_like(mixtures.mean)
     for network, speech_frames in speech:
         graph = model.hmms.graph(expand(network, model.hmms.states))
-        sums = mixtures.statistics(
-            speech_frames, hmm.expected_counts(graph, model(speech_frames)[None])[1][0]
-        )
+        occupancy = hmm.expected_counts(graph, model(speech_frames)[None])[1][0]
+        sums = mixtures.statistics(speech_frames, occupancy)
         frames, first = frames + sums.frames, first + sums.first
-    return mllr.SpeakerStats(
-        *(x.flatten(0, 1) for x in (mixtures.mean, mixtures.variance, frames, first))
-    )
+    fields = mixtures.mean, mixtures.variance, frames, first
+    return mllr.SpeakerStats(*(field.flatten(0, 1) for field in fields))
 
 
 def tree_of(teachers: Teachers) -> Tree:

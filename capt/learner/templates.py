@@ -28,9 +28,8 @@ def distance_scores(
     scores = np.zeros(candidates.shape)
     for index, said in np.argwhere(sounds.by_context(changed, np.logical_or)):
         rows, around = np.flatnonzero(changed[:, said] & (sounds.context == index)), contexts[index]
-        target = (
-            _without(around) if said == NONE else (around[0], sounds.phone_set[said], around[2])
-        )
+        replaced = around[0], sounds.phone_set[said], around[2]
+        target = _without(around) if said == NONE else replaced
         scores[index, said] = distance(rows, target) - distance(rows, around)
     return scores
 

@@ -30,9 +30,7 @@ LARGEST_WEIGHT = 1e3  # real ones are near 1 / teachers
 
 
 def weights(model: Model, utterances: Sequence[Utterance]) -> Tensor:
-    return weights_from(
-        model, [(utterance.aligned_words, utterance.frames) for utterance in utterances]
-    )
+    return weights_from(model, [(one.sayings, one.frames) for one in utterances])
 
 
 def weights_from(model: Model, speech: Iterable[tuple[list[AlignedWord], Tensor]]) -> Tensor:
@@ -41,13 +39,11 @@ def weights_from(model: Model, speech: Iterable[tuple[list[AlignedWord], Tensor]
 
     def words() -> Iterator[tuple[hmm.Graph, Tensor]]:
         taken = 0
-        for aligned_words, frames in sorted(speech, key=lambda item: len(item[0])):
-            for aligned in aligned_words if taken < PLENTY * FRAME_RATE else ():
+        for sayings, frames in sorted(speech, key=lambda item: len(item[0])):
+            for aligned in sayings if taken < PLENTY * FRAME_RATE else ():
                 taken += aligned.end - aligned.start
-                yield (
-                    text_network([aligned.as_word()], model.phones).graph,
-                    frames[aligned.start * steps : aligned.end * steps],
-                )
+                graph = text_network([aligned.as_word()], model.phones).graph
+                yield graph, frames[aligned.start * steps : aligned.end * steps]
 
     observed = observe(model.gaussians, words())
     seconds = float(observed.frames.sum()) / FRAME_RATE / steps

@@ -4,6 +4,7 @@ import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -37,30 +38,20 @@ class AccentPack:
     def paths(self, unit: str) -> list[tuple[tuple[int, ...], float]]:
         """Equation 3: each rule's columns, which follow the spoken language's, and log weight."""
         rules = self.confusions.get(unit) or self.confusions.get(phone_of(unit), {})
-        first, names = (
-            len(languages.get(self.language).phones),
-            languages.get(self.first_language).phones.names,
-        )
-        return [
-            (
-                tuple(first + names.index(phone) for phone in phones),
-                math.log((1 - self.beta) * p / sum(rules.values())),
-            )
-            for phones, p in rules.items()
-        ]
+        first = len(languages.get(self.language).phones)
+        names, total = languages.get(self.first_language).phones.names, sum(rules.values())
+        columns = (tuple(first + names.index(phone) for phone in phones) for phones in rules)
+        weights = (math.log((1 - self.beta) * p / total) for p in rules.values())
+        return list(zip(columns, weights, strict=True))
 
     def save(self, folder: Path) -> None:
         rules = {
             unit: {" ".join(phones): round(p, 4) for phones, p in found.items()}
             for unit, found in self.confusions.items()
         }
-        config = {"language": self.language, "first_language": self.first_language}
-        storage.write_folder(
-            folder,
-            KIND,
-            config | {"beta": self.beta, "offset": self.offset, "confusions": rules},
-            {},
-        )
+        config: dict[str, Any] = {"language": self.language, "first_language": self.first_language}
+        config |= {"beta": self.beta, "offset": self.offset, "confusions": rules}
+        storage.write_folder(folder, KIND, config, {})
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "AccentPack":
@@ -69,13 +60,8 @@ class AccentPack:
                 unit: {tuple(phones.split()): float(p) for phones, p in dict(found).items()}
                 for unit, found in dict(config["confusions"]).items()
             }
-            accent = cls(
-                config["language"],
-                config["first_language"],
-                rules,
-                float(config["beta"]),
-                float(config["offset"]),
-            )
+            beta, offset = float(config["beta"]), float(config["offset"])
+            accent = cls(config["language"], config["first_language"], rules, beta, offset)
             if not 0 < accent.beta < 1 or not math.isfinite(accent.offset):
                 raise ValueError("beta must lie between 0 and 1, and the offset be finite")
             if not all(all(found) for found in rules.values()):
@@ -108,8 +94,7 @@ def joined(first: PhoneModels, second: PhoneModels) -> PhoneModels:
     """One set of HMMs, with the second's phones after the first's."""
     if first.states != second.states:
         raise InputError("a first-language pack needs both models to be neural, or both Gaussian")
-    both = PhoneModels(
-        PhoneSet([*first.phones.rows, PhoneInfo("SIL", "", ""), *second.phones.rows]), first.states
-    )
+    rows = [*first.phones.rows, PhoneInfo("SIL", "", ""), *second.phones.rows]
+    both = PhoneModels(PhoneSet(rows), first.states)
     both.transitions = torch.cat([first.transitions, second.transitions])
     return both

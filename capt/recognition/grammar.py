@@ -107,16 +107,15 @@ class _Builder:
         """The phone's own model, beside a path through other models for each of its rules."""
         end = next(self.fresh)
         if unit == UNKNOWN:
+            speech = range(SILENCE + 1, self.phones)
             self.arcs += [
-                (s, end, c, -ANY_PHONE, -1) for s in (start, end) for c in range(1, self.phones)
+                (s, end, column, -ANY_PHONE, -1) for s in (start, end) for column in speech
             ]
             return end
         paths = self.accent.paths(unit) if self.accent else []
         own_weight = math.log(self.accent.beta) if self.accent and paths else 0.0
-        for columns, weight in [
-            ((self.language.phones.column(phone_of(unit)),), own_weight),
-            *paths,
-        ]:
+        native = (self.language.phones.column(phone_of(unit)),), own_weight
+        for columns, weight in [native, *paths]:
             states = [start, *(next(self.fresh) for _ in columns[1:]), end]
             for at, column in enumerate(columns):
                 self.arcs.append((states[at], states[at + 1], column, weight * (at == 0), -1))

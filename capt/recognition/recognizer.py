@@ -68,12 +68,11 @@ class Recognizer:
 
         def tone_score(entries: list[Script]) -> float:
             words = [word for script in entries for word in script.words]
-            aligned_words = pipeline.align_words(self.model, words, acoustics).spoken
-            if not aligned_words or not self.model.tones:
+            sayings = pipeline.align_words(self.model, words, acoustics).spoken
+            if not sayings or not self.model.tones:
                 return 0.0
-            tones = self.model.tones(
-                aligned_words, words, audio.samples, acoustics.features, contour()
-            )
+            given = sayings, words, audio.samples, acoustics.features
+            tones = self.model.tones(*given, contour())
             return sum(tone.score for tone in tones)
 
         for at, script in enumerate(said):
@@ -85,9 +84,8 @@ class Recognizer:
         spoken = scaled(self.model.hmms, acoustics.emissions)
         if not self.first or not self.accent:
             return spoken
-        shared = (
-            self.first.encoder.spec == self.model.encoder.spec and self.first.encoder.spec.frozen
-        )
+        spec = self.first.encoder.spec
+        shared = spec == self.model.encoder.spec and spec.frozen
         features = acoustics.features if shared else self.first.encoder([audio.samples])[0]
         other = scaled(self.first.hmms, self.first.acoustics(features).emissions)
         return torch.cat([spoken, other + self.accent.offset], 1)
@@ -130,15 +128,10 @@ def confidence_in(model: Model, words: Sequence[Word], acoustics: Acoustics) -> 
     if reading is None:
         return 0.0
     cues = reading.cues
-    other_text = (
-        float(model.off_script(cues))
-        if model.off_script
-        else 10.0 * off_script.hardly_matches(cues) - 7
-    )
-    networks = (
-        text_network([word for word in words if not word.foreign], model.phones).graph,
-        free_loop(len(model.phones)),
-    )
+    by_rule = 10.0 * off_script.hardly_matches(cues) - 7
+    other_text = float(model.off_script(cues)) if model.off_script else by_rule
+    scored = [word for word in words if not word.foreign]
+    networks = text_network(scored, model.phones).graph, free_loop(len(model.phones))
     forced, free = (decode(network, model.hmms, acoustics.emissions).score for network in networks)
     speech = float((1 - acoustics.log_probs[:, SILENCE].exp()).sum()) * model.steps
     loss = (free - forced) / speech * (1 if model.head else SHARPNESS)

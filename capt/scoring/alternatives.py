@@ -27,10 +27,8 @@ def slot_posteriors(
     graphs = [_network(tuple(word), size) for word in words]
     padded = pad_sequence(list(log_probs), batch_first=True)
     _, _, counts = hmm.expected_counts(graphs, padded, [len(frames) for frames in log_probs])
-    return [
-        np.log(arc_counts.numpy()[: (2 * len(word) + 1) * size] + LEAST).reshape(-1, size)
-        for arc_counts, word in zip(counts, words, strict=True)
-    ]
+    choices = (x.numpy()[: (2 * len(w) + 1) * size] for x, w in zip(counts, words, strict=True))
+    return [np.log(word_counts + LEAST).reshape(-1, size) for word_counts in choices]
 
 
 @lru_cache(2000)
@@ -39,9 +37,8 @@ def _network(word: tuple[int, ...], size: int) -> hmm.Graph:
     choices[::2] = -INSERTION
     choices[::2, NONE] = choices[np.arange(1, len(choices), 2), word] = 0.0
     graph = _slots(len(choices), size)
-    return graph.with_weight(
-        torch.cat([torch.from_numpy(choices.ravel()), graph.weight[choices.size :]])
-    )
+    others = graph.weight[choices.size :]
+    return graph.with_weight(torch.cat([torch.from_numpy(choices.ravel()), others]))
 
 
 @lru_cache(100)

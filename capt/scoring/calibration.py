@@ -28,9 +28,8 @@ class Calibration(nn.Module):
         """`targets` is (len(rows), outputs)."""
         values = self._values(rows)
         self.mean = values.nanmean(0).nan_to_num(0.0)
-        self.scale = 1 / (values - self.mean).square().nanmean(0).nan_to_num(1.0).sqrt().clamp(
-            min=1e-6
-        )
+        variance = (values - self.mean).square().nanmean(0).nan_to_num(1.0)
+        self.scale = 1 / variance.sqrt().clamp(min=1e-6)
         x, centre = self._standard(values), targets.float().mean(0)
         gram = x.T @ x + ridge * torch.eye(len(self.names))
         self.linear.weight.copy_(torch.linalg.solve(gram, x.T @ (targets.float() - centre)).T)
@@ -42,9 +41,8 @@ class Calibration(nn.Module):
         return self.linear(self._standard(self._values(rows))).clamp(0, 100)
 
     def _values(self, rows: Sequence[Measures]) -> Tensor:
-        return torch.tensor(
-            [[torch.nan if row[n] is None else row[n] for n in self.names] for row in rows]
-        ).float()
+        values = [[torch.nan if row[n] is None else row[n] for n in self.names] for row in rows]
+        return torch.tensor(values).float()
 
     def _standard(self, values: Tensor) -> Tensor:
         return ((values - self.mean) * self.scale).nan_to_num(0.0)

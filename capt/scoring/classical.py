@@ -32,10 +32,8 @@ def segment_likelihoods(
     phones = native.columns(segments, hmms.phones).tolist()
     graphs = {p: hmms.graph(expand(one_of((p,)), hmms.states)) for p in set(phones)}
     anything = hmms.graph(expand(one_of(tuple(range(len(hmms.phones)))), hmms.states))
-    forced, best = (
-        np.array([path.score for path in hmm.viterbi(choice, frames, native.lengths(segments))])
-        for choice in ([graphs[phone] for phone in phones], [anything])
-    )
+    choices, lengths = ([graphs[phone] for phone in phones], [anything]), native.lengths(segments)
+    forced, best = (np.array([p.score for p in hmm.viterbi(x, frames, lengths)]) for x in choices)
     return forced, best
 
 
@@ -66,9 +64,8 @@ def recognition_accuracy(expected: Sequence[str], recognised: Sequence[str]) -> 
 
 def duration_log_probs(norms: Norms, segments: Sequence[Segment], rate: float) -> np.ndarray:
     """(N,) the terms of (8), with lengths normalised by the rate of speech as in (9)."""
-    return norms.duration.numpy()[
-        native.columns(segments, norms.phones), native.bins(native.lengths(segments) * rate)
-    ]
+    bins = native.bins(native.lengths(segments) * rate)
+    return norms.duration.numpy()[native.columns(segments, norms.phones), bins]
 
 
 def syllabic_timing(norms: Norms, segments: Sequence[Segment]) -> float:

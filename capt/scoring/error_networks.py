@@ -29,22 +29,20 @@ def network_errors(network: Network, hmms: PhoneModels, emissions: Tensor) -> li
 
 def with_expected_errors(
     scored: ChunkScores,
-    aligned_words: list[AlignedWord],
+    chunk: list[AlignedWord],
     rules: Rules,
     hmms: PhoneModels,
     emissions: Tensor,
     steps: int,
 ) -> ChunkScores:
     """What is already flagged stays as it is."""
-    wrong, heard, added, added_phone = map(
-        np.copy, (scored.wrong, scored.heard, scored.added, scored.added_phone)
-    )
+    fields = scored.wrong, scored.heard, scored.added, scored.added_phone
+    wrong, heard, added, added_phone = map(np.copy, fields)
     first = 0
-    for aligned in aligned_words:
+    for aligned in chunk:
         network = error_network([aligned.as_word()], rules)
-        for error in network_errors(
-            network, hmms, emissions[aligned.start * steps : aligned.end * steps]
-        ):
+        frames = emissions[aligned.start * steps : aligned.end * steps]
+        for error in network_errors(network, hmms, frames):
             row = first + sum(map(len, aligned.parts[: error.part])) + error.position
             said = rules.phones.column(error.said) if error.said else NONE
             gap = (row, 0) if row == first else (row - 1, 1)

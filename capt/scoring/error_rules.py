@@ -24,9 +24,7 @@ class Rule:
 
     def fits(self, left: str, expected: str, right: str) -> bool:
         contexts = ((left, self.left), (right, self.right))
-        return expected in self.expected and all(
-            not any_of or phone in any_of for phone, any_of in contexts
-        )
+        return expected in self.expected and all(p in listed for p, listed in contexts if listed)
 
 
 @dataclass(frozen=True)

@@ -39,29 +39,28 @@ class PhoneFeatures(NamedTuple):
 
 
 def collate(batch: Sequence[PhoneFeatures]) -> PhoneFeatures:
-    return PhoneFeatures(
-        *(pad_sequence(list(field), batch_first=True) for field in zip(*batch, strict=True))
-    )
+    fields = zip(*batch, strict=True)
+    return PhoneFeatures(*(pad_sequence(list(field), batch_first=True) for field in fields))
 
 
-def chunks(aligned_words: list[AlignedWord], words: Sequence[Word]) -> list[list[AlignedWord]]:
+def chunks(spoken: list[AlignedWord], words: Sequence[Word]) -> list[list[AlignedWord]]:
     """Cut a passage into pieces of a sentence's size, at punctuation and long pauses."""
-    sizes = np.cumsum([len(aligned.segments) for aligned in aligned_words])
-    if len(aligned_words) < 2 or sizes[-1] <= LONGEST_CHUNK:
-        return [aligned_words] if aligned_words else []
+    sizes = np.cumsum([len(aligned.segments) for aligned in spoken])
+    if len(spoken) < 2 or sizes[-1] <= LONGEST_CHUNK:
+        return [spoken] if spoken else []
 
     def merit(at: int) -> float:
-        word = aligned_words[at - 1].index
-        pause = min(aligned_words[at].start - aligned_words[at - 1].end, 30)
+        word = spoken[at - 1].index
+        pause = min(spoken[at].start - spoken[at - 1].end, 30)
         lopsided = abs(sizes[at - 1] / sizes[-1] - 0.5) * 2
         return pause + 20 * (word is not None and words[word].before_break) - 80 * lopsided**3
 
-    at = max(range(1, len(aligned_words)), key=merit)
-    return chunks(aligned_words[:at], words) + chunks(aligned_words[at:], words)
+    at = max(range(1, len(spoken)), key=merit)
+    return chunks(spoken[:at], words) + chunks(spoken[at:], words)
 
 
 def phone_features(
-    aligned_words: list[AlignedWord],
+    chunk: list[AlignedWord],
     alignment: Alignment,
     words: Sequence[Word],
     acoustics: Acoustics,
@@ -69,32 +68,28 @@ def phone_features(
 ) -> PhoneFeatures:
     """For one stretch of a recording."""
     features, log_probs = acoustics.features, acoustics.log_probs
-    parts = [part for aligned in aligned_words for part in aligned.parts]
+    parts = [part for aligned in chunk for part in aligned.parts]
     segments = [segment for part in parts for segment in part]
     columns = [[phones.column(segment.phone) for segment in part] for part in parts]
-    frames = slice(aligned_words[0].start, aligned_words[-1].end)
+    frames = slice(chunk[0].start, chunk[-1].end)
     sounding = _sounding(segments, log_probs, phones)
-    spans = [slice(*span) for aligned in aligned_words for span in _spans(aligned)]
+    spans = [slice(*span) for aligned in chunk for span in _spans(aligned)]
     slots = slot_posteriors(columns, [log_probs[span][sounding[span]] for span in spans])
-    slot, before, after = (
-        np.concatenate([word_slots[rows] for word_slots in slots])
-        for rows in (slice(1, None, 2), slice(0, -1, 2), slice(2, None, 2))
-    )
+    rows = slice(1, None, 2), slice(0, -1, 2), slice(2, None, 2)
+    slot, before, after = (np.concatenate([word[some] for word in slots]) for some in rows)
     weights = _averaging(segments, frames, sounding)
     expected = np.concatenate(columns)
     scores = log_probs[frames].numpy()
     posterior, native = weights @ scores, weights @ acoustics.gaussian_log_probs[frames].numpy()
-    fit = [
-        _fit(expected, weights, scores, slot, before, after),
-        _second_opinion(expected, posterior, native),
-    ]
+    fit = [_fit(expected, weights, scores, slot, before, after)]
+    fit.append(_gaussian_fit(expected, posterior, native))
     encoded = torch.from_numpy(weights) @ features[frames].flatten(1).float()
     return PhoneFeatures(
         phone=torch.from_numpy(expected),
         stress=torch.tensor([stress for part in parts for stress in _stresses(part, phones)]),
         part=torch.repeat_interleave(torch.tensor([len(part) for part in parts])),
         fit=torch.from_numpy(np.concatenate(fit, axis=1)).float(),
-        timing=torch.tensor(_timing(aligned_words, alignment, words, phones)),
+        timing=torch.tensor(_timing(chunk, alignment, words, phones)),
         posterior=torch.from_numpy(posterior),
         native=torch.from_numpy(native),
         slot=torch.from_numpy(slot).float(),
@@ -159,7 +154,7 @@ def _fit(
     return np.stack(columns, axis=1)
 
 
-def _second_opinion(expected: np.ndarray, posterior: np.ndarray, native: np.ndarray) -> np.ndarray:
+def _gaussian_fit(expected: np.ndarray, posterior: np.ndarray, native: np.ndarray) -> np.ndarray:
     """The Gaussians' columns, and how well the whole stretch fits."""
     rows, others = np.arange(len(expected)), np.arange(native.shape[1]) != expected[:, None]
     fits, rival = native[rows, expected], np.where(others, posterior, -np.inf).argmax(1)
@@ -182,40 +177,28 @@ def _stresses(part: list[Segment], phones: PhoneSet) -> Iterator[int]:
 
 
 def _timing(
-    aligned_words: list[AlignedWord], alignment: Alignment, words: Sequence[Word], phones: PhoneSet
+    chunk: list[AlignedWord], alignment: Alignment, words: Sequence[Word], phones: PhoneSet
 ) -> list[list[float]]:
-    segments = [segment for aligned in aligned_words for segment in aligned.segments]
+    segments = [segment for aligned in chunk for segment in aligned.segments]
     pauses, extras = [0] * (len(segments) + 1), [0] * (len(segments) + 1)
     for i in range(1, len(segments)):
         pauses[i] = segments[i].start - segments[i - 1].end
     at = 0
-    for aligned, following in pairwise(aligned_words):
+    for aligned, following in pairwise(chunk):
         at += len(aligned.segments)
-        extras[at] = sum(
-            e.end - e.start for e in alignment.extra if aligned.end <= e.start < following.start
-        )
+        between = (word for word in alignment.extra if aligned.end <= word.start < following.start)
+        extras[at] = sum(word.end - word.start for word in between)
         pauses[at] = following.start - aligned.end - extras[at]
         if aligned.index is not None and words[aligned.index].before_break:
             pauses[at] = min(pauses[at], NATURAL_PAUSE)
     rows: list[list[float]] = []
-    for part in (part for aligned in aligned_words for part in aligned.parts):
+    for part in (part for aligned in chunk for part in aligned.parts):
         vowels = [False, *(phones.is_vowel(segment.phone) for segment in part), False]
         for k, segment in enumerate(part):
             i, length = len(rows), segment.end - segment.start
-            rows.append(
-                [
-                    math.log1p(length) - 1.7,
-                    length == 0,
-                    k == 0,
-                    k == len(part) - 1,
-                    vowels[k],
-                    vowels[k + 2],
-                    math.log(len(part)) - 1,
-                    math.log1p((part[-1].end - part[0].start) / len(part)) - 1.7,
-                    *(
-                        math.log1p(frames) / 2
-                        for frames in (*pauses[i : i + 2], *extras[i : i + 2])
-                    ),
-                ]
-            )
+            duration = [math.log1p(length) - 1.7, length == 0]
+            place = [k == 0, k == len(part) - 1, vowels[k], vowels[k + 2], math.log(len(part)) - 1]
+            pace = math.log1p((part[-1].end - part[0].start) / len(part)) - 1.7
+            gaps = [math.log1p(frames) / 2 for frames in (*pauses[i : i + 2], *extras[i : i + 2])]
+            rows.append([*duration, *place, pace, *gaps])
     return rows

@@ -40,9 +40,8 @@ class Block(nn.Module):
         self.near = nn.Linear(3 * width, width)
         self.project = nn.Linear(width, 3 * width)
         self.merge = nn.Linear(width, width)
-        self.feed = nn.Sequential(
-            nn.Linear(width, 2 * width), nn.GELU(), nn.Linear(2 * width, width)
-        )
+        inner = 2 * width
+        self.feed = nn.Sequential(nn.Linear(width, inner), nn.GELU(), nn.Linear(inner, width))
         self.dropout = nn.Dropout(dropout)
 
     def forward(self, x: Tensor, real: Tensor) -> Tensor:
@@ -76,13 +75,8 @@ class Member(nn.Module):
     def forward(self, feats: PhoneFeatures, mixed: Tensor, words: int) -> Grades:
         real = feats.phone > 0
         identity, gain = self.phone(feats.phone).chunk(2, dim=2)
-        numbers = [
-            feats.fit,
-            feats.timing,
-            feats.posterior / 8 + 1,
-            feats.native / 8 + 1,
-            feats.slot / 16 + 1,
-        ]
+        log_probs = [feats.posterior / 8 + 1, feats.native / 8 + 1, feats.slot / 16 + 1]
+        numbers = [feats.fit, feats.timing, *log_probs]
         x = self.numbers(torch.cat(numbers, dim=2)) + self.stress(feats.stress)
         sound = self.dropout(self.sound(mixed)) if self.sound else 0.0
         x = x + identity + sound * (1 + gain)
@@ -117,9 +111,8 @@ class Grader(nn.Module):
         super().__init__()
         self.settings = {"width": width, "depth": depth, "members": members, "blind": blind}
         self.mix = LayerMix(layers, inputs)
-        self.members = nn.ModuleList(
-            Member(size, phones, width, depth, dropout) for size in [inputs] * members + [0] * blind
-        )
+        sizes = [inputs] * members + [0] * blind
+        self.members = nn.ModuleList(Member(size, phones, width, depth, dropout) for size in sizes)
 
     def each(self, feats: PhoneFeatures, words: int | None = None) -> list[Grades]:
         """`words` is at least the most that a stretch has."""

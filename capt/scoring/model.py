@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -102,19 +102,14 @@ class Model:
         if not self.head:
             return self.gaussians(frames, means)
         if means is not None:
-            adapted, plain = (
-                self._joint(self.gaussians(frames, choice)) for choice in (means, None)
-            )
+            adapted, plain = (self._joint(self.gaussians(frames, x)) for x in (means, None))
             log_probs = self._adapted(log_probs, adapted - plain)
         return log_probs - self.head_hmms.log_prior.T
 
     def _joint(self, emissions: Tensor) -> Tensor:
         """The Gaussians' emissions -> (T, phones) for each of the encoder's frames."""
-        return (
-            self.gaussians.hmms.joint(emissions)
-            .view(-1, self.gaussians.steps, len(self.phones))
-            .mean(1)
-        )
+        joint = self.gaussians.hmms.joint(emissions)
+        return joint.view(-1, self.gaussians.steps, len(self.phones)).mean(1)
 
     def posteriors(self, emissions: Tensor) -> Tensor:
         """The Gaussians' emissions -> their (T, phones) log posteriors."""
@@ -158,24 +153,15 @@ class Model:
             if config["phones"].split() != list(language.phones):
                 raise InputError(f"{folder} is for a set of phones that this capt does not have")
             spec = EncoderSpec(**config["encoder"])
-            encoder = (
-                OnnxEncoder(spec, Path(folder), **config["onnx"])
-                if config.get("onnx")
-                else load_encoder(spec)
-            )
-            model = cls(
-                encoder,
-                language=language,
-                costs=Costs(**config["costs"]),
-                head_hmms=PhoneModels(language.phones, 1),
-                name=Path(folder).resolve().name,
-                **_new_parts(config, encoder, language),
-            )
+            onnx = config.get("onnx")
+            encoder = OnnxEncoder(spec, Path(folder), **onnx) if onnx else load_encoder(spec)
+            parts, costs = _new_parts(config, encoder, language), Costs(**config["costs"])
+            model = cls.around(encoder, parts["gaussians"], language, costs)
+            model = replace(model, name=Path(folder).resolve().name, **parts)
             # A part that the config no longer names is left out, so that one can be switched off.
             learned = model._learned().eval()
-            learned.load_state_dict(
-                {k: v for k, v in weights.items() if k.split(".")[0] in learned}
-            )
+            wanted = {key: value for key, value in weights.items() if key.split(".")[0] in learned}
+            learned.load_state_dict(wanted)
         return model
 
     def _parts(self) -> dict[str, Any]:

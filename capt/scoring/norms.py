@@ -59,9 +59,8 @@ def word_shares(parts: Parts) -> np.ndarray:
 def word_keys(parts: Parts) -> np.ndarray:
     """(N,) a number for each place in each pronunciation."""
     names = [(" ".join(bare(s.phone) for s in part), len(part)) for part in parts]
-    return np.array(
-        [zlib.crc32(f"{name} {k}".encode()) for name, size in names for k in range(size)]
-    )
+    places = (f"{name} {k}" for name, size in names for k in range(size))
+    return np.array([zlib.crc32(place.encode()) for place in places])
 
 
 def syllable_periods(segments: Sequence[Segment], phones: PhoneSet) -> np.ndarray:
@@ -112,9 +111,8 @@ class Norms(nn.Module):
         keys, shares, known = word_keys(parts), bins(word_shares(parts)), self.word_key.numpy()
         log_probs = self.share.numpy()[columns(flat(parts), self.phones), shares]
         familiar = np.isin(keys, known)
-        log_probs[familiar] = self.word_share.numpy()[
-            known.searchsorted(keys[familiar]), shares[familiar]
-        ]
+        rows = known.searchsorted(keys[familiar])
+        log_probs[familiar] = self.word_share.numpy()[rows, shares[familiar]]
         return log_probs
 
     def fit(
@@ -125,19 +123,11 @@ class Norms(nn.Module):
         phone = np.concatenate([columns(sentence, self.phones) for sentence in sentences])
         inner = np.concatenate([away_from_silence(sentence) for sentence in sentences])
         scaled = np.concatenate(
-            [lengths(sentence) * r for sentence, r in zip(sentences, rates, strict=True)]
+            [lengths(x) * rate for x, rate in zip(sentences, rates, strict=True)]
         )
         shares = bins(np.concatenate([word_shares(parts) for parts in readings]))
-        pairs = np.array(
-            [
-                pair
-                for sentence in sentences
-                for pair in pairwise(_with_silences(sentence, self.phones))
-            ]
-        )
-        periods = bins(
-            np.concatenate([syllable_periods(sentence, self.phones) for sentence in sentences])
-        )
+        pairs = np.array([p for x in sentences for p in pairwise(_with_silences(x, self.phones))])
+        periods = bins(np.concatenate([syllable_periods(x, self.phones) for x in sentences]))
         self.bigram = _distributions(pairs[:, 0], pairs[:, 1], self.bigram.shape)
         self.duration = _distributions(phone[inner], bins(scaled)[inner], self.duration.shape)
         self.share = _distributions(phone[inner], shares[inner], self.share.shape)

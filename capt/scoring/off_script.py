@@ -27,10 +27,8 @@ def cues(
     alignment: Alignment, feats: Sequence[PhoneFeatures], words: int, log_probs: Tensor
 ) -> Tensor:
     """(CUES,) how much of what was heard is the text, and how much of the text was heard."""
-    phone, slot, posterior = (
-        torch.cat([getattr(chunk, name) for chunk in feats])
-        for name in ("phone", "slot", "posterior")
-    )
+    names = "phone", "slot", "posterior"
+    phone, slot, posterior = (torch.cat([getattr(chunk, n) for chunk in feats]) for n in names)
     matches = slot.gather(1, phone[:, None])[:, 0].exp()
     heard, speech = max(len(alignment.recognised), 1), 1 - log_probs[:, SILENCE].exp()
     extra = sum(aligned.end - aligned.start for aligned in alignment.extra if aligned.index is None)

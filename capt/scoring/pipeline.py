@@ -53,25 +53,21 @@ def assess(
     match = None if too_short else match_script(model, script, acoustics, CLOSE_CALL)
     status: Literal["ok", "no_speech", "off_script"] = "ok"
     if match:
-        scores, measured, words = _judge(
-            model, audio, script, acoustics, match, rules, expectations
-        )
+        known = rules, expectations
+        scores, measured, words = _judge(model, audio, script, acoustics, match, *known)
         if match.refused:
             status, scores = "off_script", replace(scores, total=min(scores.total, OFF_SCRIPT))
     else:
         status = "off_script" if speech or (too_short and audio.samples.any()) else "no_speech"
         zero = 0.0 if model.grader or model.calibration else None
         scores, measured = Scores(0.0, 0.0, zero, zero, 0.0), dict.fromkeys(measures.NAMES)
-        words = [
-            verdicts.omitted_word(word, model.language, model.grader is not None)
-            for word in script.words
-        ]
+        graded = model.grader is not None
+        words = [verdicts.omitted_word(word, model.language, graded) for word in script.words]
     measured["snr"] = quality.signal_to_noise(audio, acoustics.log_probs) if speech else None
     warnings = quality.notices(audio, measured["snr"], speech)
     duration = round(audio.duration, 3)
-    return Result(
-        model.language.code, script.text, status, duration, scores, measured, words, warnings
-    )
+    language = model.language.code
+    return Result(language, script.text, status, duration, scores, measured, words, warnings)
 
 
 def match_script(
@@ -84,13 +80,8 @@ def match_script(
     if match is None:
         return None
     cues = match.cues
-    odds = (
-        float(model.off_script(cues))
-        if model.off_script
-        else inf
-        if off_script.hardly_matches(cues)
-        else -inf
-    )
+    by_rule = inf if off_script.hardly_matches(cues) else -inf
+    odds = float(model.off_script(cues)) if model.off_script else by_rule
     return None if odds > leeway else match._replace(refused=odds > 0)
 
 
@@ -127,19 +118,14 @@ def _judge(
 ) -> tuple[Scores, dict[str, float | None], list[result.Word]]:
     spoken: list[result.Word] = []
     sentences, raw, sizes = [], [], [len(feats.phone) for feats in match.feats]
-    for aligned_words, feats in zip(match.chunks, match.feats, strict=True):
-        raw.append(
-            measures.of_chunk(
-                aligned_words, model.hmms, model.norms, acoustics.emissions, model.steps
-            )
-        )
-        favour = expectations(aligned_words) if expectations else None
+    for chunk, feats in zip(match.chunks, match.feats, strict=True):
+        raw.append(measures.of_chunk(chunk, model, acoustics))
+        favour = expectations(chunk) if expectations else None
         scored = score_chunk(feats, model.phones, model.norms, model.grader, model.detector, favour)
         if rules:
-            scored = with_expected_errors(
-                scored, aligned_words, rules, model.hmms, acoustics.emissions, model.steps
-            )
-        spoken += verdicts.spoken_words(aligned_words, script.words, scored, model.language)
+            given = model.hmms, acoustics.emissions, model.steps
+            scored = with_expected_errors(scored, chunk, rules, *given)
+        spoken += verdicts.spoken_words(chunk, script.words, scored, model.language)
         sentences.append(scored.sentence)
     if model.tones:
         tones = model.tones(match.alignment.spoken, script.words, audio.samples, acoustics.features)
@@ -158,9 +144,8 @@ def _judge(
         verdicts.optional(prosody),
         verdicts.points(100 * len(spoken) / sum(not word.foreign for word in script.words)),
     )
-    words = verdicts.in_order(
-        spoken, match.alignment, script.words, model.language, model.grader is not None
-    )
+    graded = model.grader is not None
+    words = verdicts.in_order(spoken, match.alignment, script.words, model.language, graded)
     return scores, measures.of_reading(match.alignment, raw, sizes), words
 
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from capt import result
 from capt.alignment import AlignedWord, Alignment, Segment, phones_between
 from capt.audio import FRAME_RATE
-from capt.languages import Language, Word, bare
+from capt.languages import Language, PhoneSet, Word, bare
 from capt.scoring.alternatives import NONE
 from capt.scoring.chunk_scores import ChunkScores
 
@@ -22,10 +22,10 @@ WORD_FLOOR = 62.0  # what a word can keep when one of its phones scores 0
 
 
 def spoken_words(
-    aligned_words: list[AlignedWord], words: Sequence[Word], scored: ChunkScores, language: Language
+    chunk: list[AlignedWord], words: Sequence[Word], scored: ChunkScores, language: Language
 ) -> Iterator[result.Word]:
     row = part = 0
-    for aligned in aligned_words:
+    for aligned in chunk:
         assert aligned.index is not None
         word, rows = words[aligned.index], range(row, row + len(aligned.segments))
         phones, ceiling = _phones(aligned, rows, scored)
@@ -35,7 +35,7 @@ def spoken_words(
         total, accuracy = points(min(total, most)), points(min(accuracy, most))
         scores = result.WordScores(total, accuracy, optional(stress))
         faulty = accuracy < FAILED or any(phone.status != "ok" for phone in phones)
-        times = seconds(aligned.start), seconds(aligned.end)
+        times = _times(aligned)
         status: Literal["ok", "mispronounced"] = "mispronounced" if faulty else "ok"
         spoken = result.Word(word.text, word.span, status, *times, scores, phones, word.guessed)
         said = word.syllables_said(tuple(segment.phone for segment in aligned.segments))
@@ -55,6 +55,17 @@ def with_tone(word: result.Word, written: Word, tone: result.Tone) -> result.Wor
     return replace(word, status=status, scores=result.WordScores(score, score, None))
 
 
+def _phone(
+    name: str, phones: PhoneSet, status: Any, score: float, at: Segment | None = None
+) -> result.Phone:
+    heard, times = bare(name) if status == "inserted" else None, _times(at) if at else (None, None)
+    return result.Phone(bare(name), phones.ipa(name), status, heard, points(score), *times)
+
+
+def _times(span: Segment | AlignedWord) -> tuple[float, float]:
+    return seconds(span.start), seconds(span.end)
+
+
 def _ceiling(excess: float) -> float:
     """The most that a phone may score, given the detector's log odds past its threshold."""
     return 100.0 if excess <= 0 else FLAGGED - (FLAGGED - CERTAIN) * min(excess / DOUBT, 1)
@@ -71,24 +82,15 @@ def _phones(
 
     def add(row: int, side: int, time: int) -> None:
         if scored.added[row, side] > 0:
-            name, score = (
-                scored.names[scored.added_phone[row, side]],
-                _ceiling(scored.added[row, side]),
-            )
-            phones.append(
-                result.Phone(
-                    name, scored.names.ipa(name), "inserted", name, points(score), None, None
-                )
-            )
+            name = scored.names[scored.added_phone[row, side]]
+            phones.append(_phone(name, scored.names, "inserted", _ceiling(scored.added[row, side])))
             spans.append((time, time))
 
     add(rows[0], 0, aligned.start)
     for row, segment in zip(rows, aligned.segments, strict=True):
         ceiling = _ceiling(scored.wrong[row])
         lowest, score = min(lowest, ceiling), points(min(scored.grade[row], ceiling))
-        phone = result.Phone(
-            bare(segment.phone), scored.names.ipa(segment.phone), "ok", None, score, None, None
-        )
+        phone = _phone(segment.phone, scored.names, "ok", score)
         if scored.wrong[row] > 0 or score < FAILED:
             heard = scored.names[scored.heard[row]] if scored.heard[row] != NONE else None
             phone = replace(phone, status="substituted" if heard else "deleted", heard=heard)
@@ -125,12 +127,9 @@ def _timed(
         edges[k, 1] = min(edges[k, 1], edges[k + 1, 0] if k + 1 < len(said) else aligned.end)
         edges[k, 0] = min(edges[k, 0], edges[k, 1] - shortest[k])
     times = dict(zip(said, edges.tolist(), strict=True))
-    return [
-        replace(phone, start=seconds(times[i][0]), end=seconds(times[i][1]))
-        if i in times
-        else phone
-        for i, phone in enumerate(phones)
-    ]
+    for i, (start, end) in times.items():
+        phones[i] = replace(phones[i], start=seconds(start), end=seconds(end))
+    return phones
 
 
 def in_order(
@@ -141,14 +140,8 @@ def in_order(
     graded: bool,
 ) -> list[result.Word]:
     """Every written word in the text's order, with the extra ones where they were said."""
-    found = {
-        aligned.index: (aligned, word)
-        for aligned, word in zip(alignment.spoken, spoken, strict=True)
-    }
-    found |= {
-        aligned.index: (aligned, _foreign_word(words[aligned.index or 0], aligned))
-        for aligned in alignment.foreign
-    }
+    found = {a.index: (a, word) for a, word in zip(alignment.spoken, spoken, strict=True)}
+    found |= {a.index: (a, _foreign_word(words[a.index or 0], a)) for a in alignment.foreign}
     extra, ordered = alignment.extra[::-1], []
     for index, word in enumerate(words):
         if index not in found:
@@ -157,27 +150,20 @@ def in_order(
         while extra and extra[-1].start < found[index][0].start:
             ordered.append(_inserted_word(extra.pop(), alignment, words, language, graded))
         ordered.append(found[index][1])
-    return ordered + [
-        _inserted_word(aligned, alignment, words, language, graded) for aligned in extra[::-1]
-    ]
+    return ordered + [_inserted_word(a, alignment, words, language, graded) for a in extra[::-1]]
 
 
 def _foreign_word(word: Word, aligned: AlignedWord | None) -> result.Word:
     unscored = result.WordScores(None, None, None)
     if aligned is None:
         return result.Word(word.text, word.span, "omitted", None, None, unscored, [])
-    return result.Word(
-        word.text, word.span, "ok", seconds(aligned.start), seconds(aligned.end), unscored, []
-    )
+    return result.Word(word.text, word.span, "ok", *_times(aligned), unscored, [])
 
 
 def omitted_word(word: Word, language: Language, graded: bool) -> result.Word:
     if word.foreign:
         return _foreign_word(word, None)
-    phones = [
-        result.Phone(bare(p), language.phones.ipa(p), "deleted", None, 0.0, None, None)
-        for p in word.phones
-    ]
+    phones = [_phone(phone, language.phones, "deleted", 0.0) for phone in word.phones]
     phones = _with_letters(phones, word, language)
     scores = result.WordScores(0.0, 0.0, 0.0 if graded else None)
     omitted = result.Word(word.text, word.span, "omitted", None, None, scores, phones, word.guessed)
@@ -196,33 +182,15 @@ def _inserted_word(
     graded: bool,
 ) -> result.Word:
     """A repeat is named by its word, and other speech by its sounds."""
-    sounds = [
-        Segment(s.phone, max(s.start, aligned.start), min(s.end, aligned.end))
-        for s in aligned.segments
-        or phones_between(alignment.recognised, aligned.start, aligned.end)
-    ]
+    heard = aligned.segments or phones_between(alignment.recognised, aligned.start, aligned.end)
+    sounds = [Segment(s.phone, max(s.start, aligned.start), min(s.end, aligned.end)) for s in heard]
     phones = [
-        result.Phone(
-            bare(s.phone),
-            language.phones.ipa(s.phone),
-            "inserted",
-            bare(s.phone),
-            0.0,
-            seconds(s.start),
-            seconds(s.end),
-        )
-        for s in sounds
-        if s.end > s.start
+        _phone(s.phone, language.phones, "inserted", 0.0, s) for s in sounds if s.end > s.start
     ]
-    text = (
-        f"/{''.join(p.ipa for p in phones)}/"
-        if aligned.index is None
-        else words[aligned.index].text
-    )
+    ipa = "".join(phone.ipa for phone in phones)
+    text = f"/{ipa}/" if aligned.index is None else words[aligned.index].text
     scores = result.WordScores(0.0, 0.0, 0.0 if graded else None)
-    return result.Word(
-        text, None, "inserted", seconds(aligned.start), seconds(aligned.end), scores, phones
-    )
+    return result.Word(text, None, "inserted", *_times(aligned), scores, phones)
 
 
 def seconds(frames: float) -> float:

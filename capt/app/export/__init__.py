@@ -71,9 +71,8 @@ def _traced(
         logging.getLogger(name).setLevel(logging.CRITICAL)
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")
-        program = torch.onnx.export(
-            graph.eval(), kwargs=inputs, dynamic_shapes=shapes, output_names=outputs, dynamo=True
-        )
+        names: dict[str, Any] = {"dynamic_shapes": shapes, "output_names": outputs}
+        program = torch.onnx.export(graph.eval(), kwargs=inputs, dynamo=True, **names)
     assert program is not None
     proto = program.model_proto
     _strip(proto.graph)
@@ -93,16 +92,9 @@ def _in_int8(proto: Any) -> bytes:
     from onnxruntime.quantization import matmul_nbits_quantizer as nbits
 
     logging.getLogger(nbits.__name__).setLevel(logging.ERROR)
-    weights = {
-        tensor.name
-        for tensor in proto.graph.initializer
-        if len(tensor.dims) == 2 and min(tensor.dims) >= 256
-    }
-    spared = [
-        node.name
-        for node in proto.graph.node
-        if node.op_type == "MatMul" and node.input[1] not in weights
-    ]
+    weights = {t.name for t in proto.graph.initializer if len(t.dims) == 2 and min(t.dims) >= 256}
+    products = [node for node in proto.graph.node if node.op_type == "MatMul"]
+    spared = [node.name for node in products if node.input[1] not in weights]
     blocks = nbits.DefaultWeightOnlyQuantConfig(64, is_symmetric=True, accuracy_level=4, bits=8)
     quantizer = nbits.MatMulNBitsQuantizer(proto, nodes_to_exclude=spared, algo_config=blocks)
     quantizer.process()

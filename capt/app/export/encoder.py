@@ -18,20 +18,15 @@ class EncoderGraph(nn.Module):
         super().__init__()
         self.encoder, window = encoder, encoder.mel.spectrogram.window
         size = len(window)
-        angles = (
-            torch.outer(torch.arange(size // 2 + 1), torch.arange(size))
-            % size
-            * (2 * math.pi / size)
-        )
+        steps = torch.outer(torch.arange(size // 2 + 1), torch.arange(size)) % size
+        angles = steps * (2 * math.pi / size)
         self.register_buffer("waves", (torch.cat([angles.cos(), angles.sin()]) * window)[:, None])
 
     def forward(self, samples: Tensor, level: Tensor) -> Tensor:
         """(N,) at 16 kHz -> (N // HOP, layers, width). `level` is false if they are levelled."""
         whisper, frames = self.encoder, samples.shape[0] // HOP
         samples = torch.where(level, _levelled(samples, frames), samples)[: frames * HOP]
-        spectrum = F.conv1d(samples[None, None], self.waves, stride=HOP // 2, padding=200)[
-            0, :, :-1
-        ]
+        spectrum = F.conv1d(samples[None, None], self.waves, None, HOP // 2, 200)[0, :, :-1]
         real, imaginary = spectrum.chunk(2)
         mel = (torch.log10(whisper.mel.mel_scale(real**2 + imaginary**2) + MEL_FLOOR) + 4) / 4
         x = F.gelu(whisper.conv2(F.gelu(whisper.conv1(mel[None]))))[0].T
@@ -39,19 +34,14 @@ class EncoderGraph(nn.Module):
         for layer in whisper.layers:
             x = layer(x[None], None)[0]
             hidden.append(x)
-        return F.layer_norm(
-            torch.stack([hidden[n - 1] for n in whisper.spec.layers], 1), (whisper.width,)
-        )
+        kept = torch.stack([hidden[n - 1] for n in whisper.spec.layers], 1)
+        return F.layer_norm(kept, (whisper.width,))
 
 
 def _levelled(samples: Tensor, frames: int) -> Tensor:
     """As `audio.signal.normalise`."""
-    levels = (
-        samples[torch.arange(frames)[:, None] * HOP + torch.arange(HOP)]
-        .std(1)
-        .sort(descending=True)
-        .values
-    )
+    framed = samples[torch.arange(frames)[:, None] * HOP + torch.arange(HOP)]
+    levels = framed.std(1).sort(descending=True).values
     reference = levels.gather(0, torch.full((1,), frames // 4).clamp(max=5))
     level = levels.gather(0, (levels >= 0.1 * reference).sum(0, keepdim=True) // 5)
     return (samples - samples.mean()) * (SPEECH_LEVEL / level.clamp(min=1e-6))

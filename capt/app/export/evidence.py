@@ -52,27 +52,18 @@ def align(log_probs: Tensor, text: Text, costs: Costs) -> tuple[Tensor, Tensor]:
     """
     expected, silence = log_probs[:, text.phones], log_probs[:, SILENCE, None]
     if costs.hold_frame is not None:
-        expected = expected.maximum(
-            torch.where(text.vowel, silence - costs.hold_frame, NEVER) - 0.01
-        )
-    begins, goes_on = (
-        score[:, None].expand_as(expected) for score in _other_speech(log_probs, costs)
-    )
+        held = torch.where(text.vowel, silence - costs.hold_frame, NEVER) - 0.01
+        expected = expected.maximum(held)
+    begins, goes_on = (x[:, None].expand_as(expected) for x in _other_speech(log_probs, costs))
     pauses, zeros = silence - costs.pause_frame * (~text.last).float(), torch.zeros_like(expected)
-    emissions, entering = (
-        torch.cat([first, torch.stack(states, 2).flatten(1)], 1)
-        for first, *states in (
-            (silence, expected, goes_on, pauses),
-            (0 * silence, zeros, begins - goes_on, zeros),
-        )
-    )
+    states = torch.stack([expected, goes_on, pauses], 2).flatten(1)
+    entries = torch.stack([zeros, begins - goes_on, zeros], 2).flatten(1)
+    emissions, entering = torch.cat([silence, states], 1), torch.cat([0 * silence, entries], 1)
     moves = _moves(text, costs.delete)
     back = torch.arange(moves.shape[1]).flip(0)
     ends = torch.where(back < 3, 0.0, torch.where(back == 5, moves[5, -1], NEVER))
-    path, states = (
-        viterbi(moves, emissions, entering, ends),
-        3 * torch.arange(expected.shape[1])[:, None],
-    )
+    path = viterbi(moves, emissions, entering, ends)
+    states = 3 * torch.arange(expected.shape[1])[:, None]
     return (path <= states).sum(1), (path <= states + 2).sum(1)
 
 
@@ -109,36 +100,28 @@ def gather(acoustics: Acoustics, text: Text, start: Tensor, end: Tensor) -> Phon
     inner = text.vowel[:, None] & (times > start[:, None]) & (times < end[:, None] - 1)
     sounding = ~(inner.any(0) & (scores[:, SILENCE] > -0.1))
     empty = (start == end).long()  # a phone that was passed by takes the frames beside it
-    spans = (
-        ((start - empty).maximum(start.min()), (end + empty).minimum(end.max())),
-        (word_start, word_end),
-    )
+    widened = (start - empty).maximum(start.min()), (end + empty).minimum(end.max())
+    spans = widened, (word_start, word_end)
     frames, word_frames = (
-        (times >= a[:, None]) & (times < b[:, None]) & sounding for a, b in spans
+        (a[:, None] <= times) & (times < b[:, None]) & sounding for a, b in spans
     )
     weights = frames / frames.sum(1, keepdim=True)
     slots = slot_posteriors(scores, text.phones, text.words, text.first, text.last, word_frames)
     posterior, native = weights @ scores, weights @ acoustics.gaussian_log_probs
     single = (text.same & text.vowel).sum(1) < 2
+    fit = _fit(text.phones, weights, scores, slots) + _gaussian_fit(text.phones, posterior, native)
+    features = acoustics.features
     return PhoneFeatures(
         phone=text.phones,
         stress=torch.where(single | (text.stresses < 0), 1, 2 + text.stresses) * text.vowel,
         part=text.first.long().cumsum(0) - 1,
-        fit=torch.stack(
-            [
-                *_fit(text.phones, weights, scores, slots),
-                *_second_opinion(text.phones, posterior, native),
-            ],
-            1,
-        ),
+        fit=torch.stack(fit, 1),
         timing=_timing(text, start.float(), end.float(), (word_end - word_start).float()),
         posterior=posterior,
         native=native,
         slot=slots[:, 1],
         added=slots[:, ::2, 1:].argmax(2) + 1,
-        encoded=(weights @ acoustics.features.flatten(1)).unflatten(
-            1, acoustics.features.shape[1:]
-        ),
+        encoded=(weights @ features.flatten(1)).unflatten(1, features.shape[1:]),
     )
 
 
@@ -167,15 +150,11 @@ def _fit(phones: Tensor, weights: Tensor, scores: Tensor, slots: Tensor) -> list
     ]
 
 
-def _second_opinion(phones: Tensor, posterior: Tensor, native: Tensor) -> list[Tensor]:
+def _gaussian_fit(phones: Tensor, posterior: Tensor, native: Tensor) -> list[Tensor]:
     fits, rival = _own(native, phones), _others(posterior, phones).argmax(1)
     overall = [_median(fits) / 2, _median(_own(posterior, phones)), native.amax(1).mean()]
     margins = [fits - _others(native, phones).amax(1), fits - _own(native, rival)]
-    return [
-        fits / 3,
-        *(margin / 4 for margin in margins),
-        *(value.expand_as(fits) for value in overall),
-    ]
+    return [fits / 3, *(x / 4 for x in margins), *(x.expand_as(fits) for x in overall)]
 
 
 def _median(values: Tensor) -> Tensor:

@@ -21,9 +21,8 @@ class ScorerGraph(nn.Module):
     def __init__(self, model: Model) -> None:
         super().__init__()
         self.model = model
-        self.parts = nn.ModuleList(
-            filter(None, (model.head, model.gaussians, model.detector, model.grader))
-        )
+        parts = model.head, model.gaussians, model.detector, model.grader
+        self.parts = nn.ModuleList(filter(None, parts))
         self.register_buffer("vowel", torch.tensor([*map(model.phones.is_vowel, model.phones)]))
 
     def forward(
@@ -40,20 +39,17 @@ class ScorerGraph(nn.Module):
         wrong = wrong - leniency(evidence, self.model.phones)
         grade, word, sentence = self._grades(batch, wrong, text)
         past = (wrong / verdicts.DOUBT).clamp(max=1)
-        ceiling = torch.where(
-            wrong <= 0, 100.0, verdicts.FLAGGED - (verdicts.FLAGGED - verdicts.CERTAIN) * past
-        )
+        capped = verdicts.FLAGGED - (verdicts.FLAGGED - verdicts.CERTAIN) * past
+        ceiling = torch.where(wrong <= 0, 100.0, capped)
         lowest = torch.where(text.same, ceiling, 100.0).amin(1, keepdim=True)
         most = verdicts.WORD_FLOOR + (1 - verdicts.WORD_FLOOR / 100) * lowest
         word = torch.where(torch.tensor([True, False, True]), word.minimum(most), word)
         means = (word[:, [0, 0, 0, 2]] * text.first[:, None]).sum(0) / text.first.sum()
-        sentence = torch.where(
-            torch.tensor([True, False, False, True]), sentence.minimum(means), sentence
-        )
+        is_capped = torch.tensor([True, False, False, True])
+        sentence = torch.where(is_capped, sentence.minimum(means), sentence)
         score, alone = grade.minimum(ceiling), (text.first & text.last)[:, None]
-        named = torch.where(alone & (torch.arange(instead.shape[1]) == NONE), -1e9, instead).argmax(
-            1
-        )
+        is_deletion = torch.arange(instead.shape[1]) == NONE
+        named = torch.where(alone & is_deletion, -1e9, instead).argmax(1)
         said = torch.where((wrong > 0) | (score < verdicts.FAILED), named, phones)
         return torch.stack([start, end], 1) / FRAME_RATE, score, said, word, sentence
 
@@ -61,12 +57,8 @@ class ScorerGraph(nn.Module):
         head, gaussians = self.model.head, self.model.gaussians
         assert head is not None and gaussians.projection is not None
         mixed, owner = head.mix(features), torch.zeros_like(features[:, 0, 0])
-        log_probs = (
-            torch.stack([member(mixed, owner) for member in head.members])
-            .mean(0)
-            .log_softmax(1)
-            .clamp(min=FLOOR)
-        )
+        mean = torch.stack([member(mixed, owner) for member in head.members]).mean(0)
+        log_probs = mean.log_softmax(1).clamp(min=FLOOR)
         native = self.model.posteriors(gaussians.mixtures(gaussians.projection(features)))
         return Acoustics(features, log_probs, log_probs, native)
 
@@ -75,23 +67,15 @@ class ScorerGraph(nn.Module):
     ) -> tuple[Tensor, Tensor, Tensor]:
         """As `scoring.marks`, with each word's scores in the rows of all its phones."""
         if self.model.grader:
-            phone, word, sentence = (
-                grades[0] for grades in self.model.grader(batch, text.phones.shape[0])
-            )
+            phone, word, sentence = (x[0] for x in self.model.grader(batch, text.phones.shape[0]))
             word = word[batch.part[0]]
         else:
-            phone, known = (
-                100 - 20 * (wrong / 2).clamp(max=0).exp(),
-                torch.tensor([1, torch.nan, torch.nan, 1]),
-            )
+            phone = 100 - 20 * (wrong / 2).clamp(max=0).exp()
+            known = torch.tensor([1, torch.nan, torch.nan, 1])
             means = (text.same * phone).sum(1) / text.same.sum(1)
-            word, sentence = (
-                means[:, None] * known[[0, 1, 3]],
-                (means * text.first).sum() / text.first.sum() * known,
-            )
+            word = means[:, None] * known[[0, 1, 3]]
+            sentence = (means * text.first).sum() / text.first.sum() * known
         lone, mark = text.same.all(), (phone.mean() + phone.min()) / 2
-        return (
-            phone,
-            torch.where(lone & torch.tensor([True, False, True]), mark, word),
-            torch.where(lone & torch.tensor([True, False, False, True]), mark, sentence),
-        )
+        word = torch.where(lone & torch.tensor([True, False, True]), mark, word)
+        sentence = torch.where(lone & torch.tensor([True, False, False, True]), mark, sentence)
+        return phone, word, sentence

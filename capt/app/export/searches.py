@@ -64,22 +64,17 @@ def slot_posteriors(
     expected = torch.where(columns == phones[:, None], 0.0, -CHANGE)
     gap = torch.where(columns == NONE, 0.0, -INSERTION).expand_as(expected)
     real = torch.stack([first, yes, yes, ~yes], 1).flatten()
-    weights = torch.where(
-        real[:, None], torch.stack([gap, expected, gap, gap], 1).flatten(0, 1), 0.0
-    ).double()
+    weights = torch.stack([gap, expected, gap, gap], 1).flatten(0, 1)
+    weights = torch.where(real[:, None], weights, 0.0).double()
     choice = weights.exp() * real[:, None] * (columns != NONE)
     word, slots = words[:, None].expand(-1, 4).flatten(), torch.arange(real.shape[0])
     same, empties = word[:, None] == word, weights[:, NONE].cumsum(0) - weights[:, NONE]
     onward = same & (slots[:, None] <= slots)
     closure = torch.where(onward, empties - empties[:, None], 0.0).exp() * onward
-    pauses = (
-        torch.stack([first, yes, yes, last], 1).flatten()
-        * torch.tensor(-PAUSE_FRAME).double().exp()
-    )
-    begins, ends = (
-        torch.stack(flags, 1).flatten().double()
-        for flags in ([first, ~yes, ~yes, ~yes], [~yes, ~yes, ~yes, last])
-    )
+    may_pause = torch.stack([first, yes, yes, last], 1).flatten()
+    pauses = may_pause * torch.tensor(-PAUSE_FRAME).double().exp()
+    begins = torch.stack([first, ~yes, ~yes, ~yes], 1).flatten().double()
+    ends = torch.stack([~yes, ~yes, ~yes, last], 1).flatten().double()
     # Doubles need no scaling within a word, once each frame's best phone has 1.
     probs = (log_probs - log_probs.amax(1, keepdim=True)).double().exp()
     active = frames.T[:, :, None].expand(-1, -1, 4).flatten(1)
@@ -98,18 +93,12 @@ def slot_posteriors(
         counts = counts + (before * on)[:, None] * entering
         return [ahead.where(on, joints), held.where(on[:, None], inside), counts], before.clone()
 
-    _, before = scan(
-        forward, [(begins[None] @ closure)[0], torch.zeros_like(choice)], [probs, active]
-    )
+    initial = [(begins[None] @ closure)[0], torch.zeros_like(choice)]
+    _, before = scan(forward, initial, [probs, active])
     ending = (closure @ ends[:, None])[:, 0]
-    start = [
-        ending,
-        F.pad(ending, (0, 1))[1:, None] + torch.zeros_like(choice),
-        torch.zeros_like(choice),
-    ]
-    (joints, _, counts), _ = scan(
-        back, start, [frames.flip(0) for frames in (probs, active, before)]
-    )
+    leaving = F.pad(ending, (0, 1))[1:, None] + torch.zeros_like(choice)
+    start = [ending, leaving, torch.zeros_like(choice)]
+    (joints, _, counts), _ = scan(back, start, [x.flip(0) for x in (probs, active, before)])
     shares = counts / (same.double() @ (joints * begins)[:, None])
     shares = torch.where(columns == NONE, (1 - shares.sum(1, keepdim=True)).clamp(min=0), shares)
     found = (shares + LEAST).log().float().unflatten(0, (-1, 4))

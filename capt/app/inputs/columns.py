@@ -34,9 +34,8 @@ _MEANINGS = {
 def column_names(header: Sequence[str]) -> list[str]:
     """In lower case, with capt's own name for the column that most surely means it."""
     names = [name.strip().lower() for name in header]
-    meant = [
-        (*_MEANINGS[key], at) for at, n in enumerate(names) if (key := _squeezed(n)) in _MEANINGS
-    ]
+    keys = enumerate(map(_squeezed, names))
+    meant = [(*_MEANINGS[key], at) for at, key in keys if key in _MEANINGS]
     for column, _, at in sorted(meant):
         if column not in names:
             names[at] = column

@@ -21,9 +21,8 @@ def split(text: str, delimiter: str) -> list[list[str]]:
     mark = re.escape(delimiter)
     cell = re.compile(rf'(?: *"((?:[^"]|"")*)" *|([^{mark}\n]*))({mark}|\n|\Z)')
     plain = re.compile(rf"()([^{mark}\n]*)({mark}|\n|\Z)")
-    another_row = re.compile(
-        rf'\n.*\.(?:{"|".join(s[1:] for s in AUDIO_SUFFIXES)})"? *(?:{mark}|$)', re.I | re.M
-    )
+    suffixes = "|".join(map(re.escape, AUDIO_SUFFIXES))
+    another_row = re.compile(rf'\n.*(?:{suffixes})"? *(?:{mark}|$)', re.I | re.M)
     text, at = re.sub(r"\r\n?", "\n", text) + "\n", 0
     rows: list[list[str]] = [[]]
     while at < len(text) and (match := cell.match(text, at)):

@@ -14,12 +14,8 @@ log = logging.getLogger(__name__)
 
 def folder_rows(folder: Path, encoding: str | None) -> list[Row]:
     files = _files_under(folder)
-    texts = {
-        str(path.with_suffix("")): path
-        for suffix in (".lab", ".txt")
-        for path in files
-        if path.suffix.lower() == suffix
-    }
+    listed = (path for end in (".lab", ".txt") for path in files if path.suffix.lower() == end)
+    texts = {str(path.with_suffix("")): path for path in listed}
     texts = {name.lower(): path for name, path in texts.items()} | texts
     recordings = [path for path in files if path.suffix.lower() in AUDIO_SUFFIXES]
     stems = Counter(path.with_suffix("") for path in recordings)
@@ -28,11 +24,8 @@ def folder_rows(folder: Path, encoding: str | None) -> list[Row]:
         stem = path.with_suffix("")
         name = (stem if stems[stem] == 1 else path).relative_to(folder)
         text, error = "", f"{path.name} has no .txt or .lab file beside it"
-        if (
-            transcript := texts.get(str(stem))
-            or texts.get(str(path))
-            or texts.get(str(stem).lower())
-        ):
+        spellings = str(stem), str(path), str(stem).lower()
+        if transcript := next(filter(None, map(texts.get, spellings)), None):
             unused.discard(transcript)
             try:
                 text, error = read_text(transcript, encoding).strip(), ""
@@ -40,9 +33,7 @@ def folder_rows(folder: Path, encoding: str | None) -> list[Row]:
                 error = str(cause)
         rows.append(Row(name.as_posix(), path, text, error=error))
     if unused and rows:
-        log.warning(
-            "%d texts, such as %s, have no recording beside them.", len(unused), min(unused)
-        )
+        log.warning("%d texts, such as %s, have no recording.", len(unused), min(unused))
     return rows
 
 
@@ -51,10 +42,7 @@ def _files_under(folder: Path) -> list[Path]:
     files, seen = [], set()
     for place, folders, names in os.walk(folder, followlinks=True):
         seen.add(Path(place).resolve())
-        folders[:] = [
-            f
-            for f in sorted(folders)
-            if not f.startswith((".", "__MACOSX")) and Path(place, f).resolve() not in seen
-        ]
+        shown = (name for name in sorted(folders) if not name.startswith((".", "__MACOSX")))
+        folders[:] = [name for name in shown if Path(place, name).resolve() not in seen]
         files += [Path(place, name) for name in names if not name.startswith(".")]
     return sorted(files)

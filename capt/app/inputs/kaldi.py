@@ -29,15 +29,10 @@ def read_pairs(path: Path, encoding: str | None = None) -> dict[str, str]:
 
 def kaldi_rows(folder: Path, encoding: str | None, with_texts: bool) -> list[Row]:
     files = read_pairs(folder / "wav.scp", encoding)
-    speakers, segments = (
-        read_pairs(folder / name, encoding) if (folder / name).is_file() else {}
-        for name in ("utt2spk", "segments")
-    )
-    texts = (
-        read_pairs(folder / "text", encoding)
-        if with_texts
-        else dict.fromkeys(segments or files, "")
-    )
+    optional = (folder / name for name in ("utt2spk", "segments"))
+    speakers, segments = (read_pairs(path, encoding) if path.is_file() else {} for path in optional)
+    untold = dict.fromkeys(segments or files, "")
+    texts = read_pairs(folder / "text", encoding) if with_texts else untold
     # Kaldi's paths start from wherever its recipe was run.
     roots = [folder, *folder.resolve().parents[:2], Path()]
     rows = []

@@ -53,9 +53,8 @@ def _in_any_case(path: Path) -> Path | None:
         if path.exists():
             return path
         folder = _in_any_case(path.parent) if path.name else None
-        matches = (
-            [p for p in folder.iterdir() if p.name.lower() == path.name.lower()] if folder else []
-        )
+        listed = folder.iterdir() if folder else ()
+        matches = [file for file in listed if file.name.lower() == path.name.lower()]
     except (OSError, ValueError, RecursionError):
         return None
     return matches[0] if len(matches) == 1 else None

@@ -32,14 +32,11 @@ def table_rows(path: Path, encoding: str | None, with_texts: bool) -> list[Row]:
 
 def _table_row(record: Record, number: int, folder: Path) -> Row:
     audio = record.get("audio", "")
+    file = locate(audio, [folder]) if audio else None
+    text, speaker, lang, hint = (record.get(n, "") for n in ("text", "speaker", "lang", "language"))
+    error = record.get(FAULT) or ("" if audio else "the row names no audio file")
     return Row(
-        record.get("id") or audio or f"row {number}",
-        locate(audio, [folder]) if audio else None,
-        record.get("text", ""),
-        record.get("speaker", ""),
-        record.get("lang", ""),
-        hint=record.get("language", ""),
-        error=record.get(FAULT) or ("" if audio else "the row names no audio file"),
+        record.get("id") or audio or f"row {number}", file, text, speaker, lang, None, error, hint
     )
 
 
@@ -50,9 +47,8 @@ def _without_mix_ups(rows: list[Row], names: list[str]) -> list[Row]:
         if re.match(FOREIGN, forward := name.strip('"').replace("\\", "/").lower()):
             sources[row.audio].add(forward)
     fault = "cannot tell which row's file {} is; give paths from the table's folder"
-    return [
-        replace(r, error=fault.format(r.audio)) if len(sources[r.audio]) > 1 else r for r in rows
-    ]
+    mixed_up = {file for file, names in sources.items() if len(names) > 1}
+    return [replace(r, error=fault.format(r.audio)) if r.audio in mixed_up else r for r in rows]
 
 
 def read_table(path: Path, required: Sequence[str], encoding: str | None = None) -> list[Record]:
@@ -157,10 +153,8 @@ def _workbook_tables(data: bytes, path: Path, required: Sequence[str]) -> list[T
     tables = {title: _table(grid, "", required) for title, grid in sheets.items()}
     for title in tables if any(tables.values()) else ():
         if not tables[title]:
-            log.warning(
-                "The sheet %r of %s is not read: it has no header row with the columns %s.",
-                *(title, path, " and ".join(required)),
-            )
+            names = " and ".join(required)
+            log.warning("The sheet %r of %s is not read: no header names %s.", title, path, names)
     return list(filter(None, tables.values()))
 
 
@@ -172,11 +166,8 @@ def _json_records(text: str, path: Path, required: Sequence[str]) -> list[Record
         if re.match(r"\s*\[\s*\{", text):
             raise InputError(f"{path} is not valid JSON: {error}") from None
         lines = enumerate((line.strip() for line in io.StringIO(text, newline=None)), 1)
-        records = [
-            _json_line(*line)
-            for line in lines
-            if line[1] and not line[1].startswith(("#", "//", "```"))
-        ]
+        listed = ((n, line) for n, line in lines if not line.startswith(("#", "//", "```")))
+        records = [_json_line(number, line) for number, line in listed if line]
     if records and not any(set(required) <= set(record) for record in records):
         raise InputError(f"{path} has no JSON object with the keys {' and '.join(required)}")
     return records

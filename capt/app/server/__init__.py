@@ -27,11 +27,9 @@ class Listener:
     def open(cls, host: str, port: int, guarded: bool) -> "Listener":
         try:
             found = socket.getaddrinfo(
-                host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE
+                host or None, port, 0, socket.SOCK_STREAM, 0, socket.AI_PASSIVE
             )
-            family, _, _, _, address = min(
-                found, key=lambda entry: entry[0]
-            )  # IPv4, if it has both
+            family, *_, address = min(found, key=lambda entry: entry[0])  # IPv4, if it has both
             if not guarded and not ipaddress.ip_address(address[0]).is_loopback:
                 raise InputError(
                     f"other machines can reach {host or 'that address'}, so it needs a key: "
@@ -47,12 +45,9 @@ class Listener:
         for assessor in assessors:  # so that the first request does not wait for the kernels
             assessor.score(SAMPLE, languages.get(assessor.language).examples[0][1])
         host, port = self.socket.getsockname()[:2]
-        config = uvicorn.Config(
-            make_app(assessors, policy), log_level="warning", server_header=False
-        )
+        app = make_app(assessors, policy)
+        config = uvicorn.Config(app, log_level="warning", server_header=False)
         name = f"[{host}]" if ":" in host else host
-        print(
-            f"Practise at http://{name}:{port}/ (the API is at /docs); Ctrl+C stops.",
-            file=sys.stderr,
-        )
+        address = f"http://{name}:{port}/"
+        print(f"Practise at {address} (the API is at /docs); Ctrl+C stops.", file=sys.stderr)
         uvicorn.Server(config).run([self.socket])

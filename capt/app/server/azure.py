@@ -37,18 +37,14 @@ class Settings:
             raise InputError(f"the header {HEADER} is missing")
         try:
             data = base64.b64decode(header + "==", altchars=b"-_")
-            given = {
-                name.lower(): value
-                for name, value in json.loads(charsets.decode(data, HEADER, web=True)).items()
-            }
+            settings = json.loads(charsets.decode(data, HEADER, web=True))
+            given = {name.lower(): value for name, value in settings.items()}
         except (ValueError, AttributeError, RecursionError):
             raise InputError(f"{HEADER} must be base64 of a JSON object") from None
         if not isinstance(given.get("referencetext"), str):
             raise InputError(f"{HEADER} needs a ReferenceText")
-        return cls(
-            given["referencetext"],
-            {name: _choice(name, given.get(name.lower())) for name in CHOICES},
-        )
+        chosen = {name: _choice(name, given.get(name.lower())) for name in CHOICES}
+        return cls(given["referencetext"], chosen)
 
     def has(self, name: str) -> bool:
         """Whether a setting is other than its default."""
@@ -77,11 +73,8 @@ def reply(result: Result, settings: Settings) -> dict[str, Any]:
     lexical, shown = " ".join(once.values()), re.sub(PIN, r"\1", result.text)
     marks: dict[str, float | None] = {"AccuracyScore": scores.accuracy}
     if settings.has("Dimension"):
-        marks |= {
-            "FluencyScore": scores.fluency,
-            "CompletenessScore": scores.completeness,
-            "PronScore": scores.total,
-        }
+        marks |= {"FluencyScore": scores.fluency, "CompletenessScore": scores.completeness}
+        marks["PronScore"] = scores.total
     if settings.has("EnableProsodyAssessment"):
         marks["ProsodyScore"] = scores.prosody
     best: dict[str, Any] = {

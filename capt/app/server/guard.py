@@ -68,17 +68,12 @@ class Guard:
         if self.policy.key is None:
             return
         scheme, _, token = headers.get("authorization", "").partition(" ")
-        given = [
-            headers.get("ocp-apim-subscription-key"),
-            token.strip() * (scheme.lower() == "bearer"),
-        ]
+        bearer = token.strip() if scheme.lower() == "bearer" else ""
+        given = [headers.get("ocp-apim-subscription-key"), bearer]
         if not any(given):
             raise HTTPException(403, "this server needs a key, as `Authorization: Bearer KEY`")
-        if not any(
-            hmac.compare_digest(key.encode("latin-1"), self.policy.key.encode())
-            for key in given
-            if key
-        ):
+        right = self.policy.key.encode()
+        if not any(hmac.compare_digest(key.encode("latin-1"), right) for key in given if key):
             raise HTTPException(401, "the key is wrong", {"WWW-Authenticate": "Bearer"})
 
     def _check_room(self, headers: Headers) -> None:

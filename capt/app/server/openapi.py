@@ -4,6 +4,7 @@ from typing import Any
 
 from capt.app.server import azure
 
+_STRING = {"type": "string"}
 _FILE = {"type": "string", "format": "binary"}
 _REFUSALS = {
     "400": {"description": "The input cannot be used; `error` says why"},
@@ -15,43 +16,23 @@ _REFUSALS = {
 
 
 def _parameter(name: str, place: str, description: str, required: bool = True) -> dict[str, Any]:
-    return {
-        "name": name,
-        "in": place,
-        "required": required,
-        "description": description,
-        "schema": {"type": "string"},
-    }
+    about = {"required": required, "description": description, "schema": _STRING}
+    return {"name": name, "in": place, **about}
 
 
 _KEY = _parameter("Ocp-Apim-Subscription-Key", "header", "The key, if one is set", required=False)
-_FORM = {
-    "type": "object",
-    "required": ["audio", "text"],
-    "properties": {
-        "audio": _FILE,
-        "text": {"type": "string"},
-        "lang": {"type": "string"},
-    },
-}
+_FIELDS = {"audio": _FILE, "text": _STRING, "lang": _STRING}
+_FORM = {"type": "object", "required": ["audio", "text"], "properties": _FIELDS}
 ASSESS = {
     "parameters": [_KEY],
     "requestBody": {"required": True, "content": {"multipart/form-data": {"schema": _FORM}}},
     "responses": _REFUSALS,
 }
+_SETTINGS = f"Base64 of JSON: ReferenceText, and any of {', '.join(azure.CHOICES)}"
+_LANGUAGE = _parameter("language", "query", "en-US or zh-CN")
+_AUDIO = {kind: {"schema": _FILE} for kind in ("audio/wav", "audio/ogg")}
 AZURE = {
-    "parameters": [
-        _parameter("language", "query", "en-US or zh-CN"),
-        _parameter(
-            azure.HEADER,
-            "header",
-            f"Base64 of JSON: ReferenceText, and any of {', '.join(azure.CHOICES)}",
-        ),
-        _KEY,
-    ],
-    "requestBody": {
-        "required": True,
-        "content": {kind: {"schema": _FILE} for kind in ("audio/wav", "audio/ogg")},
-    },
+    "parameters": [_LANGUAGE, _parameter(azure.HEADER, "header", _SETTINGS), _KEY],
+    "requestBody": {"required": True, "content": _AUDIO},
     "responses": _REFUSALS,
 }

@@ -25,12 +25,8 @@ def view(result: Result) -> dict[str, Any]:
 def _word(piece: str, word: Word, language: Language) -> dict[str, Any]:
     tone = word.tone if word.tone and word.tone.pitch else None
     sounds = [
-        {
-            "symbol": language.symbol(p.phone, p.ipa),
-            "score": p.score,
-            "status": p.status,
-            "band": wording.band(p.score),
-        }
+        {"symbol": language.symbol(p.phone, p.ipa), "score": p.score, "status": p.status}
+        | {"band": wording.band(p.score)}
         for p in word.phones
     ]
     return {
@@ -55,11 +51,8 @@ def _word(piece: str, word: Word, language: Language) -> dict[str, Any]:
 
 def _remarks(word: Word, language: Language) -> list[tuple[str, str]]:
     """Each with how to mend it, where there is a way."""
-    ways = {
-        wording.remark(p, language): language.advice(p.phone, p.heard)
-        for p in word.phones
-        if p.status != "inserted"
-    }
+    expected = [phone for phone in word.phones if phone.status != "inserted"]
+    ways = {wording.remark(p, language): language.advice(p.phone, p.heard) for p in expected}
     if word.tone:
         ways[wording.tone_remark(word.tone, language)] = language.advice(str(word.tone.expected))
     return [(remark, ways.get(remark, "")) for remark in wording.remarks(word, language)]

@@ -56,12 +56,8 @@ def make_app(assessors: list[capt.Assessor], policy: Policy) -> FastAPI:
     for kind in (HTTPException, InputError, ClientDisconnect):
         app.add_exception_handler(kind, _refuse)
     app.add_middleware(Guard, policy=policy)
-    app.add_middleware(
-        CORSMiddleware,
-        allow_origins=policy.origins,
-        allow_methods=["GET", "POST"],
-        allow_headers=["*"],
-    )
+    allowed: dict[str, Any] = {"allow_methods": ["GET", "POST"], "allow_headers": ["*"]}
+    app.add_middleware(CORSMiddleware, allow_origins=policy.origins, **allowed)
     return app
 
 
@@ -91,9 +87,8 @@ async def assess_for_page(request: Request) -> Response:
 
 
 async def examples(request: Request) -> Response:
-    return Json(
-        [one for code in request.app.state.assessors for one in languages.get(code).examples]
-    )
+    served = map(languages.get, request.app.state.assessors)
+    return Json([example for language in served for example in language.examples])
 
 
 async def page() -> Response:
@@ -106,9 +101,8 @@ async def _assessed_form(request: Request) -> capt.Result:
         raise InputError("the form needs a file in the field audio")
     words, language = (form[name].text(name) if name in form else "" for name in ("text", "lang"))
     known = list(request.app.state.assessors)
-    assessor = _assessor(
-        request, language or (known[0] if len(known) == 1 else languages.language_of(words))
-    )
+    language = language or (known[0] if len(known) == 1 else languages.language_of(words))
+    assessor = _assessor(request, language)
     return await request.app.state.batcher.score(assessor, bytes(form["audio"].data), words)
 
 

@@ -15,11 +15,8 @@ def associations(
 ) -> Iterator[tuple[str, Pronunciation]]:
     """Each aligned phone, with the recognised ones that lie in it by more than half."""
     for target in aligned:
-        inside = (
-            s
-            for s in recognised
-            if 2 * (min(s.end, target.end) - max(s.start, target.start)) > s.end - s.start
-        )
+        overlaps = ((s, min(s.end, target.end) - max(s.start, target.start)) for s in recognised)
+        inside = (s for s, overlap in overlaps if 2 * overlap > s.end - s.start)
         yield target.phone, tuple(segment.phone for segment in inside)
 
 

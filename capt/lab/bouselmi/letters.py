@@ -29,11 +29,8 @@ def train(run: Run) -> dict[str, Any]:
         if count >= run.cfg.model.gamma * spellings.total()  # equation 4
     )
     letters.save(run.out)
-    return {
-        "log_likelihood": likelihoods,
-        "standard": len(letters.standard),
-        "UW": dict(counts["UW"].most_common(8)),
-    }
+    commonest = dict(counts["UW"].most_common(8))
+    return {"log_likelihood": likelihoods, "standard": len(letters.standard), "UW": commonest}
 
 
 def _batches() -> Iterator[Batch]:
@@ -41,9 +38,7 @@ def _batches() -> Iterator[Batch]:
     for word in sorted(dictionary.entries(), key=len):
         for phones in dictionary.lookup(word) if re.fullmatch(f"[{SYMBOLS}]+", word) else ():
             if len(phones) <= COPIES * len(word):
-                by_size[len(phones)].append(
-                    (word, [dictionary.PHONES.column(phone) for phone in phones])
-                )
+                by_size[len(phones)].append((word, [*map(dictionary.PHONES.column, phones)]))
     for entries in by_size.values():
         for at in range(0, len(entries), 2000):
             words, columns = zip(*entries[at : at + 2000], strict=True)
@@ -53,16 +48,12 @@ def _batches() -> Iterator[Batch]:
 
 def _baum_welch(letters: Letters, batches: list[Batch]) -> float:
     """One round. Returns the log likelihood of an observation before it."""
-    counts, visits, total = (
-        torch.full_like(letters.emission, 1e-2),
-        torch.zeros(len(dictionary.PHONES)),
-        0.0,
-    )
+    counts, visits = torch.full_like(letters.emission, 1e-2), torch.zeros_like(letters.stay)
+    total = 0.0
     for words, symbols, phones in batches:
         lengths = [COPIES * len(word) for word in words]
-        totals, occupancy, _ = hmm.expected_counts(
-            chain(phones.shape[1]), letters(symbols, phones), lengths
-        )
+        emissions = letters(symbols, phones)
+        totals, occupancy, _ = hmm.expected_counts(chain(phones.shape[1]), emissions, lengths)
         cells = phones[:, None] * len(SYMBOLS) + symbols[..., None]
         counts += cells.flatten().bincount(occupancy.flatten().double(), len(counts))
         visits += phones.flatten().bincount(minlength=len(dictionary.PHONES))
@@ -76,12 +67,10 @@ def _baum_welch(letters: Letters, batches: list[Batch]) -> float:
 def _associations(letters: Letters, batches: list[Batch]) -> dict[str, Counter[str]]:
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for words, symbols, phones in batches:
-        paths = hmm.viterbi(
-            chain(phones.shape[1]), letters(symbols, phones), [COPIES * len(w) for w in words]
-        )
+        lengths = [COPIES * len(word) for word in words]
+        paths = hmm.viterbi(chain(phones.shape[1]), letters(symbols, phones), lengths)
         for word, columns, path in zip(words, phones.tolist(), paths, strict=True):
-            for column, (a, b) in zip(
-                columns, spans_of(path.labels.tolist(), len(columns)), strict=True
-            ):
+            spans = spans_of(path.labels.tolist(), len(columns))
+            for column, (a, b) in zip(columns, spans, strict=True):
                 counts[dictionary.PHONES[column]][word[a:b]] += 1
     return counts

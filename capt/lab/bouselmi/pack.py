@@ -13,8 +13,10 @@ from rapidfuzz.distance import Levenshtein
 from torch import Tensor
 from tqdm import tqdm
 
+from capt import hmm
 from capt.acoustic import SHARPNESS, PhoneModels
 from capt.alignment import Segment, decode, free_loop, text_network
+from capt.alignment.networks import Decoded
 from capt.assessor import model_folder
 from capt.errors import InputError
 from capt.io import storage
@@ -23,7 +25,7 @@ from capt.lab.corpora import Recording, fixed_sample
 from capt.lab.run import Run
 from capt.lab.training.acoustic import filled_cache
 from capt.lab.training.data import read_splits, words_of
-from capt.languages import SILENCE, Language, Pronunciation, Word, bare
+from capt.languages import Language, Pronunciation, Word, bare
 from capt.recognition.accent import OWN_MODEL, AccentPack, joined, scaled
 from capt.recognition.grammar import Grammar
 from capt.scoring.model import Model
@@ -60,13 +62,11 @@ class ModelPair:
     @torch.no_grad()
     def acoustics(self, run: Run, recordings: list[Recording]) -> list[ScoredUtterance]:
         def emissions(model: Model, hmms: PhoneModels) -> Iterator[Tensor]:
-            for features in map(
-                filled_cache(run, model.encoder, recordings, views=1).get, recordings
-            ):
+            cached = filled_cache(run, model.encoder, recordings, views=1)
+            for features in map(cached.get, recordings):
                 if self.gaussian or not model.head:
-                    yield scaled(
-                        hmms, SHARPNESS * model.gaussians(model.gaussians.frames(features))
-                    )
+                    frames = model.gaussians.frames(features)
+                    yield scaled(hmms, SHARPNESS * model.gaussians(frames))
                 else:
                     yield scaled(hmms, model.acoustics(features).emissions)
 
@@ -88,15 +88,10 @@ class ConfusionCounts:
         scores = []
         for one in tqdm(speech, "Comparing the languages"):
             aligned = _aligned(one, pair.hmms[0], pair.models[0].language)
-            free = [
-                decode(_loop(len(h.phones)), h, x) for h, x in zip(pair.hmms, one[1:], strict=True)
-            ]
-            seen += associations(
-                aligned, [s for s in free[1].segments if s.phone != pair.hmms[1].phones[SILENCE]]
-            )
-            scores += [
-                np.stack([path.frame_scores[s.start : s.end] for path in free], 1) for s in aligned
-            ]
+            free = list(map(_recognised, pair.hmms, one[1:]))
+            seen += associations(aligned, [s for s in free[1].segments if s.phone != "SIL"])
+            both = np.stack([path.frame_scores for path in free], 1)
+            scores += [both[segment.start : segment.end] for segment in aligned]
         if not scores:
             raise InputError("every recording is too short for its text")
         spoken, other = np.concatenate(scores).mean(0).tolist()
@@ -105,18 +100,18 @@ class ConfusionCounts:
     def accent(self, setting: Setting) -> AccentPack | None:
         if setting.alpha is None:
             return None
-        rules, (spoken_score, other) = (
-            confusions(self.seen, setting.alpha, setting.graphemes),
-            self.frame_scores,
-        )
+        rules = confusions(self.seen, setting.alpha, setting.graphemes)
         spoken, first = (model.language.code for model in self.pair.models)
-        return AccentPack(
-            spoken, first, rules, setting.beta, round(spoken_score - other - setting.handicap, 3)
-        )
+        offset = self.frame_scores[0] - self.frame_scores[1] - setting.handicap
+        return AccentPack(spoken, first, rules, setting.beta, round(offset, 3))
+
+
+def _recognised(hmms: PhoneModels, emissions: Tensor) -> Decoded:
+    return decode(_loop(len(hmms.phones)), hmms, emissions)
 
 
 @cache
-def _loop(phones: int) -> Any:
+def _loop(phones: int) -> hmm.Graph:
     return free_loop(phones).with_weight(torch.full((phones,), -PHONE_COST))
 
 
@@ -124,16 +119,13 @@ def _aligned(one: ScoredUtterance, hmms: PhoneModels, language: Language) -> lis
     """The forced alignment, with each phone named together with its spelling."""
     network = text_network(one.words, hmms.phones)
     path = decode(network.graph, hmms, one.own)
-    owners = list(
-        dict.fromkeys(network.choices[arc][:2] for arc in path.arcs if arc in network.choices)
-    )
+    choices = (network.choices[arc] for arc in path.arcs if arc in network.choices)
+    owners = list(dict.fromkeys(choice[:2] for choice in choices))
     segments = []
     for (index, _), part in zip(owners, path.parts(network), strict=True):
         whole = sum(word == index for word, _ in owners) == 1
         phones = tuple(segment.phone for segment in part)
-        names = (
-            language.spelt_phones(one.words[index].text, phones) if whole else [*map(bare, phones)]
-        )
+        names = language.spelt_phones(one.words[index].text, phones) if whole else map(bare, phones)
         segments += [replace(s, phone=name) for s, name in zip(part, names, strict=True)]
     return segments
 
@@ -164,24 +156,19 @@ class Task:
         """Of words, less insertions, and of sentences."""
         accent, hmms, errors, words = self.counts.accent(setting), self.counts.pair.hmms, [], 0
         for entries, speech in self.groups:
-            grammar = Grammar.of(
-                list(entries.values()),
-                self.loop,
+            language, both = (
                 self.counts.pair.models[0].language,
                 joined(*hmms) if accent else hmms[0],
-                accent,
             )
+            grammar = Grammar.of(list(entries.values()), self.loop, language, both, accent)
             grammar, names = grammar.penalised(setting.penalty), list(entries)
             for one in speech:
                 emissions = (
                     torch.cat([one.own, one.other + accent.offset], 1) if accent else one.own
                 )
-                heard = " ".join(
-                    names[index] for index in grammar.decode(emissions).entries
-                ).split()
-                errors.append(
-                    Levenshtein.distance([word.text.lower() for word in one.words], heard)
-                )
+                found = grammar.decode(emissions).entries
+                heard = " ".join(names[index] for index in found).split()
+                errors.append(Levenshtein.distance([w.text.lower() for w in one.words], heard))
                 words += len(one.words)
         return 1 - sum(errors) / words, float(np.mean(np.equal(errors, 0)))
 
@@ -202,32 +189,23 @@ class Task:
 
 def choose(task: Task, settings: Any) -> dict[str, Setting]:
     """The baseline's best setting, and that of each variant."""
-    baseline = task.tuned(
-        Setting(settings.penalty[len(settings.penalty) // 2]), {"penalty": settings.penalty}
-    )
+    penalties = settings.penalty
+    baseline = task.tuned(Setting(penalties[len(penalties) // 2]), {"penalty": penalties})
     options = {name: list(settings[name]) for name in ("handicap", "beta", "alpha", "penalty")}
     middle = {name: options[name][len(options[name]) // 2] for name in options if name != "penalty"}
     plain = task.tuned(baseline._replace(**middle), options)
-    return {
-        "baseline": baseline,
-        "confusions": plain,
-        "graphemes": task.tuned(plain._replace(graphemes=True), options),
-    }
+    spelt = task.tuned(plain._replace(graphemes=True), options)
+    return {"baseline": baseline, "confusions": plain, "graphemes": spelt}
 
 
 def train(run: Run) -> dict[str, Any]:
     settings, splits = run.cfg.model, read_splits(run.cfg.data)
     folders = [model_folder(name) for name in (settings.spoken, settings.first_language)]
     pair = ModelPair((Model.load(folders[0]), Model.load(folders[1])))
-    counts = ConfusionCounts.of(
-        pair, pair.acoustics(run, fixed_sample(splits.train, settings.recordings))
-    )
-    task = Task(
-        counts,
-        pair.acoustics(run, fixed_sample(splits.dev or splits.train, settings.tuning_recordings)),
-        True,
-        settings.loop_words,
-    )
+    speech = pair.acoustics(run, fixed_sample(splits.train, settings.recordings))
+    counts = ConfusionCounts.of(pair, speech)
+    tuning = fixed_sample(splits.dev or splits.train, settings.tuning_recordings)
+    task = Task(counts, pair.acoustics(run, tuning), True, settings.loop_words)
     chosen = choose(task, settings)
     best = max(("confusions", "graphemes"), key=lambda name: task.accuracy(chosen[name])[0])
     accent = counts.accent(chosen[best])
@@ -235,7 +213,5 @@ def train(run: Run) -> dict[str, Any]:
     accent.save(run.out)
     if folders[1].parent != storage.SHIPPED:
         pair.models[1].save(run.out / OWN_MODEL)
-    return {
-        name: setting._asdict() | {"word_accuracy": task.accuracy(setting)[0]}
-        for name, setting in chosen.items()
-    } | {"chosen": best}
+    found = {n: s._asdict() | {"word_accuracy": task.accuracy(s)[0]} for n, s in chosen.items()}
+    return found | {"chosen": best}

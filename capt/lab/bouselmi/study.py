@@ -1,6 +1,7 @@
 """Bouselmi et al.'s experiments on models of native speech, and the shipped recogniser."""
 
 from collections import Counter
+from itertools import product
 from typing import Any
 
 import torch
@@ -30,66 +31,45 @@ TASKS = {
 def study(run: Run) -> dict[str, Any]:
     settings = run.cfg.study
     both = models.trained(run, "native"), Model.load(model_folder(settings.first_language))
-    found = {
-        kind: _tables(run, ModelPair(both, kind == "gaussian")) for kind in ("gaussian", "neural")
-    }
-    kind, variant = max(
-        ((k, v) for k in found for v in VARIANTS),
-        key=lambda choice: found[choice[0]]["tuning"][choice[1]],
-    )
+    found = {k: _tables(run, ModelPair(both, k == "gaussian")) for k in ("gaussian", "neural")}
+    kind, variant = max(product(found, VARIANTS), key=lambda x: found[x[0]]["tuning"][x[1]])
     errors = [1 - found[kind]["loop"][name]["word_accuracy"] for name in ("baseline", variant)]
     write_file(run.out / "tables.md", _markdown(found))
     shipped = Model.load(model_folder(run.cfg.model_dir))
     packs = {"without": None} | ({"with_pack": settings.pack} if settings.pack else {})
-    return {
-        "word_error_cut": 1 - errors[1] / max(errors[0], 1e-9),
-        "chosen": {"model": kind, "variant": variant},
-        **found,
-        "shipped": {
-            name: _choices(run, shipped, material.learners(run), l1) for name, l1 in packs.items()
-        },
+    choices = {
+        name: _choices(run, shipped, material.learners(run), l1) for name, l1 in packs.items()
     }
+    cut, chosen = 1 - errors[1] / max(errors[0], 1e-9), {"model": kind, "variant": variant}
+    return {"word_error_cut": cut, "chosen": chosen, **found, "shipped": choices}
 
 
 def _tables(run: Run, pair: ModelPair) -> dict[str, Any]:
     settings, dev = run.cfg.study, split_corpus(run.cfg.data.corpora.learners).dev
     counts = ConfusionCounts.of(pair, pair.acoustics(run, material.training_learners(run)))
-    tuning = Task(
-        counts,
-        pair.acoustics(run, fixed_sample(dev, settings.tuning_recordings)),
-        True,
-        settings.loop_words,
-    )
+    speech = pair.acoustics(run, fixed_sample(dev, settings.tuning_recordings))
+    tuning = Task(counts, speech, True, settings.loop_words)
     chosen, learners = choose(tuning, settings), pair.acoustics(run, material.learners(run))
-    natives = pair.acoustics(
-        run, material.sample(material.natives(run), settings.native_recordings)
-    )
+    some = material.sample(material.natives(run), settings.native_recordings)
+    natives = pair.acoustics(run, some)
     tasks = {
         "sentences": Task(counts, learners, False, settings.lines),
         "loop": Task(counts, learners, True, settings.loop_words),
         "native_loop": Task(counts, natives, True, settings.loop_words),
     }
-    keys, pairs = (
-        ("word_accuracy", "sentence_accuracy"),
-        Counter(pair for pair in counts.seen if pair[1]),
-    )
+    keys = "word_accuracy", "sentence_accuracy"
+    pairs = Counter((unit, heard) for unit, heard in counts.seen if heard)
     tables = {
-        name: {
-            variant: dict(zip(keys, task.accuracy(setting), strict=True))
-            for variant, setting in chosen.items()
-        }
+        name: {v: dict(zip(keys, task.accuracy(s), strict=True)) for v, s in chosen.items()}
         for name, task in tqdm(tasks.items(), "Decoding")
     }
     totals = Counter(unit for unit, _ in pairs.elements())
-    return tables | {
-        "settings": {name: setting._asdict() for name, setting in chosen.items()},
-        "tuning": {name: tuning.accuracy(setting)[0] for name, setting in chosen.items()},
-        "frame_scores": counts.frame_scores,
-        "rules": [
-            f"{unit} → {' '.join(heard)} ({n / totals[unit]:.2f})"
-            for (unit, heard), n in pairs.most_common(20)
-        ],
-    }
+    rules = [f"{u} → {' '.join(h)} ({n / totals[u]:.2f})" for (u, h), n in pairs.most_common(20)]
+    settled = {name: setting._asdict() for name, setting in chosen.items()}
+    accuracy = {name: tuning.accuracy(setting)[0] for name, setting in chosen.items()}
+    return dict(
+        tables, settings=settled, tuning=accuracy, frame_scores=counts.frame_scores, rules=rules
+    )
 
 
 @torch.no_grad()
@@ -103,16 +83,12 @@ def _choices(
     right, refused, absent = [], [], []
     for at in tqdm(range(0, len(lines), size), "Choosing lines"):
         ring = lines[at:] + lines[:at]
-        present, others = (
-            Recognizer(model, entries, False, l1)
-            for entries in (ring[:size], ring[size : 2 * size])
-        )
+        present = Recognizer(model, ring[:size], False, l1)
+        others = Recognizer(model, ring[size : 2 * size], False, l1)
         for item in (item for item in recordings if item.text in lines[at : at + size]):
             # The audio is needed only by a pack on another encoder.
-            pair = (
-                Audio(samples_of(item) if l1 else torch.zeros(0)),
-                model.acoustics(cache.get(item)),
-            )
+            audio = Audio(samples_of(item) if l1 else torch.zeros(0))
+            pair = audio, model.acoustics(cache.get(item))
             answer = present(*pair).text
             right.append(answer == item.text)
             refused.append(answer is None)
@@ -123,23 +99,12 @@ def _choices(
 def _markdown(found: dict[str, dict[str, Any]]) -> str:
     lines = []
     for task, title in TASKS.items():
-        lines += [
-            f"| {title}: word / sentence accuracy, % | {' | '.join(found)} |",
-            "| --- " * 3 + "|",
-        ]
+        lines += [f"| {title}: word / sentence accuracy, % | {' | '.join(found)} |"]
+        lines += ["| --- " * 3 + "|"]
         for variant in ("baseline", *VARIANTS):
-            cells = (
-                " / ".join(f"{100 * x:.1f}" for x in table[task][variant].values())
-                for table in found.values()
-            )
+            figures = (table[task][variant].values() for table in found.values())
+            cells = (" / ".join(f"{100 * x:.1f}" for x in pair) for pair in figures)
             lines.append(f"| {variant} | {' | '.join(cells)} |")
         lines.append("")
-    return "\n".join(
-        [
-            *lines,
-            *(
-                f"Commonest rules, {kind}: {', '.join(table['rules'])}\n"
-                for kind, table in found.items()
-            ),
-        ]
-    )
+    lines += [f"Commonest rules, {k}: {', '.join(table['rules'])}\n" for k, table in found.items()]
+    return "\n".join(lines)

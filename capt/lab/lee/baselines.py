@@ -19,9 +19,7 @@ def trigram(texts: Iterable[Sequence[Word]], phones: PhoneSet) -> np.ndarray:
     """(size, size, size) log probabilities, each order backing off to the one below."""
     counts = np.zeros((size := len(phones),) * 3)
     for words in texts:
-        row = np.array(
-            [SILENCE, SILENCE, *(phones.column(p) for word in words for p in word.phones)]
-        )
+        row = np.array([SILENCE] * 2 + [phones.column(p) for word in words for p in word.phones])
         np.add.at(counts, (row[:-2], row[1:-1], row[2:]), 1)
     smoothed = np.full(size, 1 / size)
     for order in (counts.sum((0, 1)), counts.sum(0), counts):
@@ -34,10 +32,8 @@ def trigram_graph(grammar: np.ndarray, weight: float) -> hmm.Graph:
     size = len(grammar)
     a, b, c = np.indices(grammar.shape)[..., 1:].reshape(3, -1)
     states = np.arange(size**2)
-    src, dst = (
-        np.r_[a * size + b, states, states, states],
-        np.r_[b * size + c, states, states, states * 0 + size**2],
-    )
+    src = np.r_[a * size + b, states, states, states]
+    dst = np.r_[b * size + c, states, states, states * 0 + size**2]
     labels = np.r_[c, states % size, states * 0 + SILENCE, states * 0 + hmm.EPSILON]
     return hmm.Graph(src, dst, labels, np.r_[weight * grammar[a, b, c] - 2, np.zeros(3 * size**2)])
 
@@ -46,24 +42,17 @@ def recognition_errors(subjects: Sequence[Subject], graph: hmm.Graph) -> list[fl
     """False acceptance and false rejection, where any phone that is not recognised is rejected."""
     rejected = []
     for subject in subjects:
-        paths = hmm.viterbi(
-            graph, pad_sequence(subject.emissions, True), [*map(len, subject.emissions)], beam=14
-        )
+        lengths = [*map(len, subject.emissions)]
+        paths = hmm.viterbi(graph, pad_sequence(subject.emissions, True), lengths, beam=14)
         for index, path in enumerate(paths):
             expected = subject.sounds.phone[np.equal(subject.sounds.recording, index)].tolist()
-            heard = [
-                label for label in path.labels.unique_consecutive().tolist() if label != SILENCE
-            ]
+            heard = [x for x in path.labels.unique_consecutive().tolist() if x != SILENCE]
             missed = np.ones(len(expected), bool)
-            for start, _, count in SequenceMatcher(
-                None, expected, heard, False
-            ).get_matching_blocks():
+            matcher = SequenceMatcher(None, expected, heard, False)
+            for start, _, count in matcher.get_matching_blocks():
                 missed[start : start + count] = False
             rejected.append(missed)
-    flagged, wrong = (
-        np.concatenate(rejected),
-        np.concatenate([subject.wrong for subject in subjects]),
-    )
+    flagged, wrong = np.concatenate(rejected), np.concatenate([one.wrong for one in subjects])
     return [float(1 - flagged[wrong].mean()), float(flagged[~wrong].mean())]
 
 
@@ -74,23 +63,13 @@ def template_correlation(
     phones = np.concatenate([native.sounds.phone for native in natives])
     pool, rng = [x for native in natives for x in native.features[kind]], np.random.default_rng(0)
     known = np.unique(phones)
-    templates = [
-        pool[i] for phone in known for i in rng.choice(np.flatnonzero(phones == phone), TEMPLATES)
-    ]
+    drawn = (rng.choice(np.flatnonzero(phones == phone), TEMPLATES) for phone in known)
+    templates = [pool[i] for rows in drawn for i in rows]
     scores = []
     for learner in learners:
-        found = distances(learner.features[kind], gamma, templates).reshape(
-            -1, len(known), TEMPLATES
-        )
-        near, is_expected = (
-            np.sort(found)[..., :NEAREST].mean(2),
-            learner.sounds.phone[:, None] == known,
-        )
-        scores.append(
-            np.where(
-                is_expected.any(1),
-                near.min(1, initial=np.inf, where=~is_expected) - (near * is_expected).sum(1),
-                np.nan,
-            )
-        )
+        found = distances(learner.features[kind], gamma, templates)
+        near = np.sort(found.reshape(-1, len(known), TEMPLATES))[..., :NEAREST].mean(2)
+        is_expected = learner.sounds.phone[:, None] == known
+        margin = near.min(1, initial=np.inf, where=~is_expected) - (near * is_expected).sum(1)
+        scores.append(np.where(is_expected.any(1), margin, np.nan))
     return pearson(np.concatenate(scores), np.concatenate([learner.marks for learner in learners]))

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -33,8 +34,7 @@ class Case:
         words = sounds.cut(subject.emissions, model.steps, words=True)
         gains = discovery.decoded_gains(sounds, words, model.hmms, discovery.possible(sounds))
         between = {
-            name: distances(subject.features[kind], gamma)
-            for name, (kind, gamma) in variants.items()
+            name: distances(subject.features[k], gamma) for name, (k, gamma) in variants.items()
         }
         nearest = {name: discovery.nearest(sounds, distance) for name, distance in between.items()}
         limits = {name: discovery.threshold(distance, SHARES) for name, distance in between.items()}
@@ -73,9 +73,7 @@ def curve(
     errors = np.array([truth.sum() for truth in truths])
     for setting in settings:
         each = [sets(case, *setting) for case in cases]
-        held = np.array(
-            [(candidates & truth).sum() for candidates, truth in zip(each, truths, strict=True)]
-        )
+        held = np.array([(one & truth).sum() for one, truth in zip(each, truths, strict=True)])
         worst = (held[errors > 0] / errors[errors > 0]).min(initial=1)
         rows.append([np.concatenate(each).sum(1).mean(), held.sum() / max(errors.sum(), 1), worst])
     return np.array(rows)
@@ -86,9 +84,8 @@ def size_at_target(points: np.ndarray) -> float:
     if points[:, 1].max() < TARGET:
         return np.inf
     at = int((points[:, 1] >= TARGET).argmax())
-    return float(
-        np.interp(TARGET, points[max(at - 1, 0) : at + 1, 1], points[max(at - 1, 0) : at + 1, 0])
-    )
+    around = points[max(at - 1, 0) : at + 1]
+    return float(np.interp(TARGET, around[:, 1], around[:, 0]))
 
 
 def all_curves(
@@ -97,18 +94,14 @@ def all_curves(
     """For each way to get candidates, the curve of each of its variants."""
     steps, variants = range(len(SHARES)), list(cases[0].nearest)
     least = np.geomspace(max(errors.values(), default=1) * 20, 1, 25)
-    return {
-        "first": {v: curve(cases, Case.first, [(v, step) for step in steps]) for v in variants},
-        "second": {
-            f"{v} {n}": curve(cases, Case.second, [(v, step, n) for step in steps])
-            for v in variants
-            for n in lengths
-        },
-        "learned": {
-            name: curve(cases, Case.learned, [(errors, name == "phone", n) for n in least])
-            for name in ("context", "phone")
-        },
+    first = {v: curve(cases, Case.first, product([v], steps)) for v in variants}
+    pairs = product(variants, lengths)
+    second = {f"{v} {n}": curve(cases, Case.second, product([v], steps, [n])) for v, n in pairs}
+    ways = {"context": False, "phone": True}
+    learned = {
+        k: curve(cases, Case.learned, product([errors], [v], least)) for k, v in ways.items()
     }
+    return {"first": first, "second": second, "learned": learned}
 
 
 def smallest(curves: dict[str, np.ndarray]) -> str:

@@ -36,12 +36,8 @@ class System:
         return cls(cases, candidates, scores)
 
     def decision(self, weight: float) -> Decision:
-        each = [
-            templates.rescored(case.subject.sounds, case.gains, candidates, scores, weight)
-            for case, candidates, scores in zip(
-                self.cases, self.candidates, self.scores, strict=True
-            )
-        ]
+        rules = zip(self.cases, self.candidates, self.scores, strict=True)
+        each = [templates.rescored(c.subject.sounds, c.gains, x, y, weight) for c, x, y in rules]
         return Decision(*map(np.concatenate, zip(*each, strict=True)))
 
     def errors(self, weight: float) -> np.ndarray:
@@ -49,9 +45,7 @@ class System:
         score = self.decision(weight).score
         wrong = np.concatenate([case.subject.wrong for case in self.cases])[np.argsort(-score)]
         counts = np.cumsum(np.stack([wrong, ~wrong], 1), 0)
-        ends = np.flatnonzero(
-            np.diff(np.sort(-score).clip(max=1e9), append=1e9)
-        )  # ties go together
+        ends = np.flatnonzero(np.diff(np.sort(-score).clip(max=1e9), append=1e9))  # of each tie
         found, rejected = np.r_[[[0, 0]], counts[ends] / counts[-1].clip(1)].T
         return np.stack([1 - found, rejected], 1)
 
@@ -67,10 +61,8 @@ class System:
         """
         heard, score = self.decision(weight)
         said = np.concatenate([case.subject.said for case in self.cases])
-        held = [
-            chosen[c.subject.sounds.context, c.subject.said]
-            for c, chosen in zip(self.cases, self.candidates, strict=True)
-        ]
+        pairs = zip((case.subject for case in self.cases), self.candidates, strict=True)
+        held = [chosen[subject.sounds.context, subject.said] for subject, chosen in pairs]
         rows = np.flatnonzero(np.concatenate(held) & (said != UNNAMED) & np.isfinite(score))
         rows, counts = rows[np.argsort(-score[rows])], np.arange(1, len(rows) + 1)
         rates = np.stack([counts, np.cumsum(heard[rows] != said[rows]) / counts], 1)

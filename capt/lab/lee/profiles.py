@@ -4,7 +4,6 @@ import random
 from collections import Counter
 from collections.abc import Sequence
 
-import numpy as np
 import torch
 
 from capt.audio import Audio
@@ -12,6 +11,7 @@ from capt.lab.cache import FeatureCache, samples_of
 from capt.lab.corpora import Recording
 from capt.lab.lee import subjects
 from capt.lab.lee.subjects import Habit
+from capt.lab.metrics import share
 from capt.lab.training.data import words_of
 from capt.languages import Script, Word, bare
 from capt.learner.profiling import make_profile
@@ -30,9 +30,7 @@ def measure(
 ) -> dict[str, float]:
     rng, found, unplanted = random.Random(0), [], []
     for items in (recordings[:SENTENCES] for recordings in speakers):
-        acoustics = [
-            model.acoustics(cache.get(item), member=folds.get(item.speaker)) for item in items
-        ]
+        acoustics = [model.acoustics(cache.get(r), member=folds.get(r.speaker)) for r in items]
         audios = [Audio(samples_of(item)) for item in items]
         for draw in range(draws + 1):
             habits = _habits(items, model, rng) if draw else []
@@ -41,12 +39,8 @@ def measure(
             patterns = make_profile(model, zip(audios, scripts, acoustics, strict=True)).patterns
             found += [habit[:2] in [(p.phone, p.heard) for p in patterns[:TOP]] for habit in habits]
             unplanted += [] if draw else [len(patterns)]
-    return {
-        "planted": len(found),
-        "in_top_five": float(np.mean(found)) if found else np.nan,
-        "most_unplanted": max(unplanted),
-        "mean_unplanted": float(np.mean(unplanted)),
-    }
+    quiet = {"most_unplanted": max(unplanted), "mean_unplanted": share(unplanted)}
+    return {"planted": len(found), "in_top_five": share(found), **quiet}
 
 
 def _with_habits(recording: Recording, habits: list[Habit], rng: random.Random) -> tuple[Word, ...]:
@@ -58,6 +52,5 @@ def _with_habits(recording: Recording, habits: list[Habit], rng: random.Random) 
 def _habits(recordings: list[Recording], model: Model, rng: random.Random) -> list[Habit]:
     counts = Counter(bare(p) for item in recordings for word in words_of(item) for p in word.phones)
     drawn = subjects.draw_habits(model.language, 4 * PLANTED, rng)
-    return [
-        habit._replace(at_start=False) for habit in drawn if counts[habit.heard or ""] >= LEAST
-    ][:PLANTED]
+    usable = [habit for habit in drawn if counts[habit.heard or ""] >= LEAST]
+    return [habit._replace(at_start=False) for habit in usable[:PLANTED]]

@@ -7,14 +7,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from capt.assessor import model_folder
 from capt.lab.corpora import Recording, by_speaker
-from capt.lab.lee import baselines, coverage, figures, profiles, subjects
+from capt.lab.lee import baselines, coverage, profiles, subjects
 from capt.lab.lee.coverage import Case, Errors
 from capt.lab.lee.detection import System, rejection_at_half
 from capt.lab.lee.subjects import UNNAMED, LabelledScript
+from capt.lab.metrics import panels
 from capt.lab.run import Run
 from capt.lab.studies import material, models
 from capt.lab.training.data import folds_of, readable, split_corpus, words_of
@@ -23,28 +25,17 @@ from capt.learner.instances import PhoneInstance
 from capt.scoring.model import Model
 
 Sets = Callable[[Case], np.ndarray]
+LEAST_COUNTS = (1, 2, 4, 8)  # of a labelled error, for it to be a candidate
 NAMES = {"first": "first pass", "second": "second pass", "learned": "learned from labels"}
 
 
 def study(run: Run) -> dict[str, Any]:
     english, native = models.trained(run, "native"), split_corpus(run.cfg.data.corpora.native)
-    tuning, learners = (
-        _cases(
-            run,
-            english,
-            [
-                [subjects.rated(r, english.phones) for r in items]
-                for items in by_speaker(part).values()
-            ],
-        )
-        for part in (material.training_learners(run), material.learners(run))
-    )
+    tuning = _rated_cases(run, english, material.training_learners(run))
+    learners = _rated_cases(run, english, material.learners(run))
     labelled = _labelled_errors(tuning)
-    groups = {
-        "English, planted": _planted(
-            run, english, native.train, native.dev, material.natives(run), {}
-        )
-    }
+    planted = _planted(run, english, native.train, native.dev, material.natives(run), {})
+    groups = {"English, planted": planted}
     if any((case.subject.said != UNNAMED).any() for case in learners):
         groups["learners"] = tuning, learners, labelled
     shipped = Model.load(model_folder(run.cfg.model_dir))
@@ -61,25 +52,21 @@ def study(run: Run) -> dict[str, Any]:
     return cuts | {"coverage": covered, "detection": detected, "profiles": reports}
 
 
+def _rated_cases(run: Run, model: Model, recordings: list[Recording]) -> list[Case]:
+    speakers = by_speaker(recordings).values()
+    return _cases(run, model, [[subjects.rated(r, model.phones) for r in x] for x in speakers])
+
+
 def _cases(
     run: Run,
     model: Model,
     speakers: Sequence[list[LabelledScript]],
     folds: dict[str, int] | None = None,
 ) -> list[Case]:
-    cache = models.features(
-        run, model, [script.recording for scripts in speakers for script in scripts]
-    )
-    return [
-        Case.of(
-            subjects.subject(
-                model, cache, scripts, (folds or {}).get(scripts[0].recording.speaker)
-            ),
-            model,
-            run.cfg.study.variants,
-        )
-        for scripts in tqdm(speakers, "Decoding learners")
-    ]
+    cache = models.features(run, model, [s.recording for scripts in speakers for s in scripts])
+    members = [(folds or {}).get(scripts[0].recording.speaker) for scripts in speakers]
+    heard = map(partial(subjects.subject, model, cache), tqdm(speakers, "Decoding"), members)
+    return [Case.of(subject, model, run.cfg.study.variants) for subject in heard]
 
 
 def _simulated(
@@ -89,9 +76,8 @@ def _simulated(
     speakers = list(by_speaker(recordings).values())
     for index in range(count):
         items, drawn = speakers[index % len(speakers)], subjects.draw_habits(language, habits, rng)
-        yield subjects.paper_sized(
-            [subjects.planted(r, drawn, rng) for r in rng.sample(items, min(len(items), 150))]
-        )
+        sample = rng.sample(items, min(len(items), 150))
+        yield subjects.paper_sized([subjects.planted(item, drawn, rng) for item in sample])
 
 
 def _planted(
@@ -110,14 +96,9 @@ def _planted(
     errors: Errors = Counter()
     for script in (script for scripts in labelled for script in scripts):
         words = [tuple(map(bare, word.phones)) for word in script.words]
-        contexts = [
-            PhoneInstance(word, at, slice(0), slice(0)).context
-            for word in words
-            for at in range(len(word))
-        ]
-        errors.update(
-            pair for pair in zip(contexts, script.said, strict=True) if pair[1] != UNNAMED
-        )
+        places = ((word, at) for word in words for at in range(len(word)))
+        contexts = [PhoneInstance(*place, slice(0), slice(0)).context for place in places]
+        errors.update(x for x in zip(contexts, script.said, strict=True) if x[1] != UNNAMED)
     return _cases(run, model, heard[0], folds), _cases(run, model, heard[1], folds), errors
 
 
@@ -125,9 +106,7 @@ def _mandarin_recordings(
     run: Run, model: Model
 ) -> tuple[list[Recording], list[Recording], list[Recording], dict[str, int]]:
     """Each voice is heard by the member of the head that never learned from it."""
-    splits = {
-        name: split_corpus(corpus) for name, corpus in run.cfg.mandarin.corpora.items() if corpus
-    }
+    splits = {name: split_corpus(c) for name, c in run.cfg.mandarin.corpora.items() if c}
     everything = [item for split in splits.values() for item in split.train]
     folds = folds_of(everything, len(model.head.members)) if model.head else {}
     sentences = list(filter(readable, splits["sentences"].train))
@@ -146,62 +125,46 @@ def _labelled_errors(cases: Sequence[Case]) -> Errors:
 
 
 def _coverage(run: Run, groups: dict[str, tuple[list[Case], list[Case], Errors]]) -> dict[str, Any]:
-    metrics, sizes = {}, {}
+    metrics: dict[str, Any] = {}
+    sizes = {}
     diagnoses: dict[str, dict[str, np.ndarray]] = {}
     for group, (dev, test, errors) in groups.items():
         tried, measured = (
-            coverage.all_curves(cases, errors, run.cfg.study.n_best) for cases in (dev, test)
+            coverage.all_curves(x, errors, run.cfg.study.n_best) for x in (dev, test)
         )
         chosen = {way: coverage.smallest(curves) for way, curves in tried.items()}
         sizes[group] = {NAMES[way]: measured[way][name] for way, name in chosen.items()}
         first, second, _ = (coverage.size_at_target(curve) for curve in sizes[group].values())
         variant, n = chosen["second"].split()
-        step = int(
-            min(
-                (tried["second"][chosen["second"]][:, 1] < coverage.TARGET).sum(),
-                len(coverage.SHARES) - 1,
-            )
-        )
+        too_low = tried["second"][chosen["second"]][:, 1] < coverage.TARGET
+        step = min(int(too_low.sum()), len(coverage.SHARES) - 1)
+        by_phone = chosen["learned"] == "phone"
         sets: dict[str, Sets] = {
             "unsupervised": partial(Case.second, variant=variant, step=step, n=int(n)),
-            "supervised": partial(
-                Case.learned, errors=errors, by_phone=chosen["learned"] == "phone", least=1
-            ),
+            "supervised": partial(Case.learned, errors=errors, by_phone=by_phone, least=1),
         }
         diagnoses[group] = {}
         for name, choose in sets.items():
-            weight, system = (
-                System.of(dev, choose, variant).best_weight(),
-                System.of(test, choose, variant),
-            )
-            diagnoses[group] |= {
-                name: system.diagnosis(0),
-                f"{name}, rescored": system.diagnosis(weight),
-            }
-        metrics[group] = {
-            "chosen": chosen | {"share": coverage.SHARES[step]},
-            "size_cut": 1 - second / first,
-            "size": {
-                way: {name: coverage.size_at_target(c) for name, c in curves.items()}
-                for way, curves in measured.items()
-            },
-            "worst_coverage": {
-                name: np.interp(coverage.TARGET, *curve[:, 1:].T)
-                for name, curve in sizes[group].items()
-            },
-            "diagnostic_error": {
-                name: curve[-1, 1] for name, curve in diagnoses[group].items() if len(curve)
-            },
+            weight = System.of(dev, choose, variant).best_weight()
+            system = System.of(test, choose, variant)
+            diagnoses[group][name] = system.diagnosis(0)
+            diagnoses[group][f"{name}, rescored"] = system.diagnosis(weight)
+        size = {
+            w: {n: coverage.size_at_target(c) for n, c in x.items()} for w, x in measured.items()
         }
-    for column, (name, label) in enumerate(
-        {"coverage": "error coverage", "worst": "the worst learner's coverage"}.items(), 1
-    ):
-        panels = {
-            group: {way: curve[:, [0, column]] for way, curve in ways.items()}
-            for group, ways in sizes.items()
+        worst = {name: np.interp(coverage.TARGET, *c[:, 1:].T) for name, c in sizes[group].items()}
+        misnamed = {name: curve[-1, 1] for name, curve in diagnoses[group].items() if len(curve)}
+        metrics[group] = dict(chosen=chosen | {"share": coverage.SHARES[step]}, size=size)
+        metrics[group] |= dict(
+            size_cut=1 - second / first, worst_coverage=worst, diagnostic_error=misnamed
+        )
+    labels = {"coverage": "error coverage", "worst": "the worst learner's coverage"}
+    for column, (name, label) in enumerate(labels.items(), 1):
+        points = {
+            g: {way: c[:, [0, column]] for way, c in ways.items()} for g, ways in sizes.items()
         }
-        run.figure(name, figures.lines(panels, "candidates for a context", label, logarithmic=True))
-    run.figure("diagnosis", figures.lines(diagnoses, "true rejections", "diagnostic error rate"))
+        run.figure(name, _lines(points, "candidates for a context", label, logarithmic=True))
+    run.figure("diagnosis", _lines(diagnoses, "true rejections", "diagnostic error rate"))
     return metrics
 
 
@@ -216,14 +179,11 @@ def _detection(
     """The candidates are chosen for the system without rescoring, and then kept for it."""
     variants, settings = run.cfg.study.variants, run.cfg.study
     usual, steps = next(iter(variants)), range(len(coverage.SHARES) - 1, 10, -4)
+    second, learned = partial(Case.second, variant=usual), partial(Case.learned, errors=errors)
     options: dict[str, list[Any]] = {
-        "unsupervised": [
-            partial(Case.second, variant=usual, step=s, n=n) for s in steps for n in settings.n_best
-        ],
+        "unsupervised": [partial(second, step=s, n=n) for s in steps for n in settings.n_best],
         "supervised": [
-            partial(Case.learned, errors=errors, by_phone=b, least=c)
-            for b in (False, True)
-            for c in (1, 2, 4, 8)
+            partial(learned, by_phone=b, least=c) for b in (False, True) for c in LEAST_COUNTS
         ],
     }
     metrics: dict[str, Any] = {}
@@ -232,58 +192,33 @@ def _detection(
     for name, choices in options.items():
         # Candidates are tuned on speakers whose own labels they do not hold.
         cases, held = (tuning[1::2], unseen) if name == "supervised" else (tuning, {})
-        sets = min(
-            choices, key=lambda choose: System.of(cases, partial(choose, **held), None).rejection(0)
-        )
+        sets = min(choices, key=lambda f: System.of(cases, partial(f, **held), None).rejection(0))
         tuned = {variant: System.of(cases, partial(sets, **held), variant) for variant in variants}
         weights = {variant: system.best_weight() for variant, system in tuned.items()}
         best = min(variants, key=lambda variant: tuned[variant].rejection(weights[variant]))
         systems = {variant: System.of(test, sets, variant) for variant in variants}
-        curves |= {
-            name: systems[best].errors(0),
-            f"{name}, rescored": systems[best].errors(weights[best]),
-        }
+        curves[name] = systems[best].errors(0)
+        curves[f"{name}, rescored"] = systems[best].errors(weights[best])
         metrics[name] = {
             "candidates": {key: value for key, value in sets.keywords.items() if key != "errors"},
             "chosen": best,
             "weights": weights,
             "false_rejection": systems[best].rejection(0),
-            "rescored": {
-                variant: systems[variant].rejection(weights[variant]) for variant in variants
-            },
+            "rescored": {v: systems[v].rejection(weights[v]) for v in variants},
         }
-    plain, rescored = (
-        rejection_at_half(curves[name]) for name in ("unsupervised", "unsupervised, rescored")
-    )
-    grammar, heard = (
-        baselines.trigram(map(words_of, natives), model.phones),
-        [case.subject for case in test],
-    )
-    free = [
-        baselines.recognition_errors(heard, baselines.trigram_graph(grammar, w))
-        for w in settings.grammar_weights
-    ]
+    plain, rescored = (rejection_at_half(curves["unsupervised" + x]) for x in ("", ", rescored"))
+    grammar = baselines.trigram(map(words_of, natives), model.phones)
+    heard = [case.subject for case in test]
+    graphs = (baselines.trigram_graph(grammar, weight) for weight in settings.grammar_weights)
+    free = [baselines.recognition_errors(heard, graph) for graph in graphs]
     curves["phone recognition"] = np.array(free)
-    run.figure(
-        "detection", figures.lines({"learners": curves}, "false acceptance", "false rejection")
-    )
+    run.figure("detection", _lines({"learners": curves}, "false acceptance", "false rejection"))
     some = material.sample(natives, 60)
-    templates = [
-        subjects.subject(
-            model,
-            models.features(run, model, some),
-            [subjects.planted(r, [], random.Random(0)) for r in some],
-        )
-    ]
-    scores = {
-        name: baselines.template_correlation(heard, templates, *variant)
-        for name, variant in variants.items()
-    }
-    return metrics | {
-        "rejection_cut": 1 - rescored / max(plain, 1e-9),
-        "phone_recognition": free,
-        "native_template_r": scores,
-    }
+    unchanged = [subjects.planted(item, [], random.Random(0)) for item in some]
+    templates = [subjects.subject(model, models.features(run, model, some), unchanged)]
+    scores = {n: baselines.template_correlation(heard, templates, *v) for n, v in variants.items()}
+    cut = 1 - rescored / max(plain, 1e-9)
+    return metrics | {"rejection_cut": cut, "phone_recognition": free, "native_template_r": scores}
 
 
 def _profiles(
@@ -292,3 +227,15 @@ def _profiles(
     speakers = [items[: profiles.SENTENCES] for items in by_speaker(recordings).values()]
     cache = models.features(run, model, [item for items in speakers for item in items])
     return profiles.measure(model, cache, speakers, run.cfg.study.profile_draws, folds)
+
+
+def _lines(groups: dict[str, Any], x: str, y: str, logarithmic: bool = False) -> Figure:
+    """A panel for each group of speakers, and a line of (x, y) rows for each system."""
+    figure, each = panels(groups, 4.8)
+    for axes, curves in each:
+        for name, points in curves.items():
+            axes.plot(*points.T, marker="o" if len(points) < 6 else None, label=name)
+        axes.set(xlabel=x, ylabel=y, xscale="log" if logarithmic else "linear")
+        axes.grid(alpha=0.3)
+        axes.legend()
+    return figure

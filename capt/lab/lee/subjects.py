@@ -60,24 +60,10 @@ class Subject:
 
 def rated(recording: Recording, names: PhoneSet) -> LabelledScript:
     marks = [mark for word in recording.words for mark in word.phone_scores]
-    named = [
-        said_phone
-        for word in recording.words
-        for said_phone in word.pronounced or [None] * len(word.phones)
-    ]
+    named = [p for word in recording.words for p in word.pronounced or [None] * len(word.phones)]
     expected = [bare(phone) for word in recording.words for phone in word.phones]
-    named = [
-        None if said_phone == phone else said_phone
-        for said_phone, phone in zip(named, expected, strict=True)
-    ]
-    said = [
-        NONE
-        if said_phone == ""
-        else names.column(said_phone)
-        if said_phone and said_phone in names
-        else UNNAMED
-        for said_phone in named
-    ]
+    named = [None if p == phone else p for p, phone in zip(named, expected, strict=True)]
+    said = [NONE if p == "" else names.column(p) if p and p in names else UNNAMED for p in named]
     return LabelledScript(recording, list(words_of(recording)), marks, said)
 
 
@@ -90,11 +76,8 @@ def draw_habits(language: Language, count: int, rng: random.Random) -> list[Habi
     habits: dict[str | None, Habit] = {}
     while len(habits) < count:
         ((phone, heard),) = rng.choices(pool, [1 / (rank + 3) for rank in range(len(pool))])
-        habits[heard] = Habit(
-            phone,
-            heard,
-            language.unit == "word" and not names.is_vowel(phone) and rng.random() < 0.3,
-        )
+        at_start = language.unit == "word" and not names.is_vowel(phone) and rng.random() < 0.3
+        habits[heard] = Habit(phone, heard, at_start)
     return list(habits.values())
 
 
@@ -111,10 +94,8 @@ def planted(
         if chances and rng.random() < often:
             position, habit = rng.choice(chances)
             changed = slice(position, position + bool(habit.heard))
-            phones[changed], truth[changed] = (
-                [habit.phone],
-                [names.column(habit.heard) if habit.heard else NONE],
-            )
+            phones[changed] = [habit.phone]
+            truth[changed] = [names.column(habit.heard) if habit.heard else NONE]
         words[index], said = with_phones(word, phones), said + truth
     return LabelledScript(recording, words, [100.0 * (phone == UNNAMED) for phone in said], said)
 
@@ -143,39 +124,29 @@ def subject(
     """
     cepstra = FeatureCache(cache.folder.parent, mfcc())
     cepstra.fill([script.recording for script in scripts])
-    kept, aligned_words, frames, acoustics = [], [], [], []
+    kept, sayings, frames, acoustics = [], [], [], []
     for script in scripts:
-        heard, network = (
-            model.acoustics(cache.get(script.recording), member=member),
-            text_network(script.words, model.phones),
-        )
+        heard = model.acoustics(cache.get(script.recording), member=member)
+        network = text_network(script.words, model.phones)
         if parts := decode(network.graph, model.hmms, heard.emissions).parts(network):
             kept.append(script)
-            aligned_words.append(
-                [_take(index, part, model.steps) for index, part in enumerate(parts)]
-            )
+            sayings.append([_aligned_word(i, part, model.steps) for i, part in enumerate(parts)])
             frames.append(model.gaussians.frames(heard.features))
             acoustics.append(heard)
     emissions = [heard.emissions for heard in acoustics]
     if model.teachers and member is None:
-        means = voice.means(
-            model, voice.weights_from(model, zip(aligned_words, frames, strict=True))
-        )
-        emissions = [
-            model.emissions(x, heard.log_probs, means)
-            for x, heard in zip(frames, acoustics, strict=True)
-        ]
-    each = [(i, sound) for i, words in enumerate(aligned_words) for sound in instances_of(words)]
+        weights = voice.weights_from(model, zip(sayings, frames, strict=True))
+        means = voice.means(model, weights)
+        pairs = zip(frames, acoustics, strict=True)
+        emissions = [model.emissions(x, heard.log_probs, means) for x, heard in pairs]
+    each = [(i, sound) for i, words in enumerate(sayings) for sound in instances_of(words)]
     sounds = PhoneInstances([sound for _, sound in each], [i for i, _ in each], model.phones)
     spectra = [cepstra.get(script.recording).flatten(0, 1).float() for script in kept]
-    features = {
-        "encoder": sounds.cut(frames, model.gaussians.steps),
-        "mfcc": sounds.cut(spectra, 2),
-    }
+    features = dict(encoder=sounds.cut(frames, model.gaussians.steps), mfcc=sounds.cut(spectra, 2))
     marks, said = (np.concatenate([getattr(s, name) for s in kept]) for name in ("marks", "said"))
     return Subject(sounds, marks, said, emissions, features)
 
 
-def _take(index: int, part: list[Segment], steps: int) -> AlignedWord:
+def _aligned_word(index: int, part: list[Segment], steps: int) -> AlignedWord:
     segments = [Segment(s.phone, s.start // steps, s.end // steps) for s in part]
     return AlignedWord(index, segments[0].start, segments[-1].end, [segments])

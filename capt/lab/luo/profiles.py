@@ -37,18 +37,13 @@ def measure(run: Run) -> dict[str, Any]:
         plain += scorer.score_many(pairs[1::2])
         adapted += scorer.score_many(pairs[1::2], learner=profile)
         means = voice.means(model, torch.tensor(profile.weights))
-        gains.append(
-            np.nanmean([_gains(model, cache.get(r), r, means) for r in items[1::2]], axis=0)
-        )
-    figures = {
-        name: speechocean.correlations(speechocean.paired(tested, results, phones=True))
-        for name, results in (("without", plain), ("with", adapted))
-    }
+        gains.append(np.nanmean([_gains(model, cache.get(r), r, means) for r in items[1::2]], 0))
+    both = {"without": plain, "with": adapted}
+    figures = {name: speechocean.agreement(tested, results) for name, results in both.items()}
     for kind, own_gains in zip(("emissions", "gaussians"), np.array(gains).T, strict=True):
-        figures[kind] = {
-            "gain_a_frame": own_gains.mean(),
-            "learners_who_gain": (own_gains > 0).mean(),
-        }
+        figures[kind] = dict(
+            gain_a_frame=own_gains.mean(), learners_who_gain=(own_gains > 0).mean()
+        )
     return figures
 
 
@@ -62,7 +57,6 @@ def _gains(
         (model.gaussians.hmms, [model.gaussians(frames, m) for m in (means, None)]),
     ]
     totals = [
-        hmm.log_likelihood(h.graph(expand(network, h.states)), torch.stack(both))
-        for h, both in pairs
+        hmm.log_likelihood(h.graph(expand(network, h.states)), torch.stack(x)) for h, x in pairs
     ]
     return [float(after - before) / len(features) for after, before in totals]

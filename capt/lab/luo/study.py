@@ -54,12 +54,8 @@ def study(run: Run) -> dict[str, Any]:
     for name, figures in found.items():
         run.figure(f"adaptation-{name}", _figure(figures, list(run.cfg.study.classes)))
     first: dict[str, Any] = next(iter(found.values()), {})
-    return {
-        "classes": list(run.cfg.study.classes),
-        **first,
-        "models": found,
-        "profile": profiles.measure(run) if run.cfg.study.profile else None,
-    }
+    profile = profiles.measure(run) if run.cfg.study.profile else None
+    return {"classes": list(run.cfg.study.classes), **first, "models": found, "profile": profile}
 
 
 def _compare(run: Run, name: str) -> dict[str, Any]:
@@ -76,9 +72,8 @@ def _compare(run: Run, name: str) -> dict[str, Any]:
     figures = {condition: _figures(fitted[condition], rows) for condition, rows in measured.items()}
     metrics: dict[str, Any] = {f"unadapted_{n}": value for n, value in figures[UNADAPTED].items()}
     for method in METHODS:
-        metrics |= {
-            f"{method}_{n}": [figures[method, k][n] for k in teachers] for n in figures[UNADAPTED]
-        }
+        for name in figures[UNADAPTED]:
+            metrics[f"{method}_{name}"] = [figures[method, k][name] for k in teachers]
     return metrics
 
 
@@ -89,10 +84,8 @@ def _adapted(
     for classes, fitted in teachers.items():
         tree, mean = tree_of(fitted), observed.mean
         yield ("mllr", classes), mllr.adapted_means(mllr.mllr(observed, tree), tree, mean)
-        yield (
-            ("regularized", classes),
-            learner_means(fitted, learner_weights(fitted, observed), mean[None])[0],
-        )
+        weights = learner_weights(fitted, observed)
+        yield ("regularized", classes), learner_means(fitted, weights, mean[None])[0]
 
 
 def _measure(
@@ -108,17 +101,11 @@ def _measure(
         means = dict(_adapted(gaussian.observed_speaker(model, cache, items[::2]), teachers))
         for item in items[1::2]:
             words, frames = words_of(item), model.frames(cache.get(item))
-            networks = (
-                network_of(item),
-                error_network(words, rules, cost) if rules else None,
-            )
+            networks = network_of(item), error_network(words, rules, cost) if rules else None
             for condition, mean in means.items():
                 emissions = model(frames, mean.reshape(model.mixtures.mean.shape))
                 rows[condition] += _phones(model, emissions, item, *networks)
-    return {
-        condition: PhoneRows(*map(np.array, zip(*values, strict=True)))
-        for condition, values in rows.items()
-    }
+    return {key: PhoneRows(*map(np.array, zip(*x, strict=True))) for key, x in rows.items()}
 
 
 def _phones(
@@ -141,24 +128,18 @@ def _phones(
         for p, mark in enumerate(word.phone_scores)
     ]
     sentence = ((item.scores or {})["total"], 1 / len(segments), item.speaker)
-    return [
-        (c, g, *m, *sentence)
-        for c, g, m in zip(norms.columns(segments, model.hmms.phones), gops, marks, strict=True)
-    ]
+    columns = norms.columns(segments, model.hmms.phones)
+    return [(c, g, *m, *sentence) for c, g, m in zip(columns, gops, marks, strict=True)]
 
 
 def _figures(training: PhoneRows, test: PhoneRows) -> dict[str, float]:
     speakers = test.speaker.tolist()
-    totals = speaker_means(test.total * test.weight, speakers) / speaker_means(
-        test.weight, speakers
-    )
+    weighted = speaker_means(test.total * test.weight, speakers)
+    totals = weighted / speaker_means(test.weight, speakers)
     precision, recall = precision_and_recall(test.by_network, test.wrong)
-    return {
-        "r": pearson(speaker_means(test.gop, speakers), totals),
-        "network_precision": precision,
-        "network_recall": recall,
-        **_recall_by_thresholds(training, test),
-    }
+    r = pearson(speaker_means(test.gop, speakers), totals)
+    networks = {"network_precision": precision, "network_recall": recall}
+    return {"r": r, **networks, **_recall_by_thresholds(training, test)}
 
 
 def _recall_by_thresholds(training: PhoneRows, test: PhoneRows) -> dict[str, float]:
@@ -167,17 +148,12 @@ def _recall_by_thresholds(training: PhoneRows, test: PhoneRows) -> dict[str, flo
     fit, use = (np.isin(rows.column, watched) for rows in (training, test))
     curve = []
     for price in np.geomspace(0.1, 20, 60):
-        thresholds = gop_thresholds(
-            training.column[fit], training.gop[fit], training.wrong[fit], price
-        )
+        known = training.column[fit], training.gop[fit], training.wrong[fit]
+        thresholds = gop_thresholds(*known, price)
         flagged = threshold_errors(test.column[use], test.gop[use], thresholds)
         curve.append(precision_and_recall(flagged, test.wrong[use]))
-    return {
-        f"recall_at_{level:.0%}_precision".replace("%", ""): max(
-            [0.0] + [r for p, r in curve if p >= level]
-        )
-        for level in (PRECISION, 0.5)
-    }
+    best = {x: max([0.0] + [r for p, r in curve if p >= x]) for x in (PRECISION, 0.5)}
+    return {f"recall_at_{100 * level:.0f}_precision": recall for level, recall in best.items()}
 
 
 def _figure(metrics: dict[str, Any], classes: list[int]) -> Figure:

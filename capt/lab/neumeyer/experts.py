@@ -24,20 +24,12 @@ def agreement(recordings: list[Recording], totals: dict[str, list[float]]) -> di
         str(a + 1): at_both_levels(marks[a], np.delete(marks, a, 0).mean(0), speakers)
         for a in range(EXPERTS)
     }
-    spread = {
-        str(a + 1): {"mean": given.mean(), "deviation": given.std()}
-        for a, given in enumerate(marks)
-    }
+    spread = {str(a): {"mean": x.mean(), "deviation": x.std()} for a, x in enumerate(marks, 1)}
     counts = np.bincount(np.floor(marks.ravel() + 0.5).astype(int), minlength=11)
-    return {
-        "sentences": len(rated),
-        "pairs": _with_average(pairs),
-        "against_the_rest": _with_average(against_rest),
-        "spread": _with_average(spread),
-        "percent_of_marks": {
-            str(mark): 100 * n / counts.sum() for mark, n in enumerate(counts.tolist())
-        },
-    }
+    tables = {"pairs": pairs, "against_the_rest": against_rest, "spread": spread}
+    percents = {str(mark): 100 * n / counts.sum() for mark, n in enumerate(counts.tolist())}
+    averaged = {name: _with_average(table) for name, table in tables.items()}
+    return {"sentences": len(rated), **averaged, "percent_of_marks": percents}
 
 
 def _with_average(rows: dict[str, dict[str, float]]) -> dict[str, dict[str, float]]:

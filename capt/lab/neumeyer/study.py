@@ -11,7 +11,7 @@ from capt.audio import FRAME_RATE
 from capt.io.files import write_file
 from capt.lab import corpora
 from capt.lab.corpora import Recording
-from capt.lab.metrics import at_both_levels, pearson, speaker_means
+from capt.lab.metrics import at_both_levels, panels, pearson, speaker_means
 from capt.lab.neumeyer import experts
 from capt.lab.run import Run
 from capt.lab.studies import material, models
@@ -74,10 +74,7 @@ def study(run: Run) -> dict[str, Any]:
 
 def _score(run: Run, model: Model, recordings: list[Recording], both_ways: bool) -> Scored:
     cache = models.features(run, model, recordings)
-    aligned = [
-        (item, parts, acoustics.emissions)
-        for item, parts, acoustics in forced(model, cache, recordings)
-    ]
+    aligned = [(r, parts, heard.emissions) for r, parts, heard in forced(model, cache, recordings)]
     items = [item for item, _, _ in aligned]
     rates = speaker_rates(items, [parts for _, parts, _ in aligned])
     rows: dict[bool, list[dict[str, float]]] = {False: [], True: []}
@@ -102,10 +99,8 @@ def _curve(scored: Scored, score: str) -> list[float]:
         rows = np.concatenate([rng.permutation(sentences)[:count] for sentences in rows_by_speaker])
         return pearson(speaker_means(values[rows], speakers[rows].tolist()), truth)
 
-    return [
-        float(np.mean([draw(n) for _ in range(DRAWS)]))
-        for n in range(1, max(map(len, rows_by_speaker)) + 1)
-    ]
+    most = max(map(len, rows_by_speaker))
+    return [float(np.mean([draw(n) for _ in range(DRAWS)])) for n in range(1, most + 1)]
 
 
 def _tables(metrics: dict[str, Any]) -> str:
@@ -117,10 +112,8 @@ def _tables(metrics: dict[str, Any]) -> str:
         return " / ".join(f"{value:.2f}" for value in figures.values())
 
     def of_experts(title: str, name: str, paper: str) -> str:
-        rows = [
-            [who, both(figures), paper * (who == "average")]
-            for who, figures in metrics["experts"][name].items()
-        ]
+        named = metrics["experts"][name].items()
+        rows = [[who, both(figures), paper * (who == "average")] for who, figures in named]
         return table(title, ["Experts", "Here", "Paper"], rows)
 
     found, percents = metrics["models"], metrics["experts"]["percent_of_marks"]
@@ -128,16 +121,11 @@ def _tables(metrics: dict[str, Any]) -> str:
         [name, PAPER.get(name, ""), *(both(model["scores"][name]) for model in found.values())]
         for name in (*MEASURES, "combined")
     ]
+    title = "Machine scores against the experts, sentence / speaker"
     tables = [
-        table(
-            "Machine scores against the experts, sentence / speaker",
-            ["Score", "Paper", *found],
-            scores,
-        ),
+        table(title, ["Score", "Paper", *found], scores),
         of_experts("Experts in pairs, sentence / speaker", "pairs", "0.65 / 0.80"),
-        of_experts(
-            "Each expert against the rest, sentence / speaker", "against_the_rest", "0.76 / 0.87"
-        ),
+        of_experts("Each against the rest, sentence / speaker", "against_the_rest", "0.76 / 0.87"),
         of_experts("Mean / deviation of marks from 0 to 10", "spread", "2.7 / 0.9, from 1 to 5"),
         table("Percent of all marks", list(percents), [[f"{p:.0f}" for p in percents.values()]]),
         "The paper's marks from 1 to 5 are 9, 31, 42, 15 and 3 percent. No expert here rated a "
@@ -147,13 +135,11 @@ def _tables(metrics: dict[str, Any]) -> str:
 
 
 def _figure(found: dict[str, Any]) -> Figure:
-    figure = Figure((4 * len(found), 3.8), layout="constrained")
-    for axes, name in zip(
-        figure.subplots(1, len(found), sharey=True, squeeze=False)[0], found, strict=True
-    ):
-        for score, curve in found[name]["speaker_r_by_sentences"].items():
+    figure, each = panels(found, 4, sharey=True)
+    for axes, model in each:
+        for score, curve in model["speaker_r_by_sentences"].items():
             axes.plot(range(1, len(curve) + 1), curve, label=score.replace("_", " "))
-        axes.set(title=name, xlabel="sentences from each speaker", xticks=[1, 5, 10, 15, 20])
+        axes.set(xlabel="sentences from each speaker", xticks=[1, 5, 10, 15, 20])
         axes.grid(alpha=0.3)
     figure.axes[0].set(ylabel="speaker-level correlation")
     figure.axes[-1].legend()

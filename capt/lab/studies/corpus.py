@@ -35,9 +35,8 @@ class Scoring(L.LightningModule):
 
     def lines(self) -> Iterator[outputs.Line]:
         with ExitStack() as stack:
-            parts = [
-                stack.enter_context(self.part(r).open()) for r in range(self.trainer.world_size)
-            ]
+            files = map(self.part, range(self.trainer.world_size))
+            parts = [stack.enter_context(file.open()) for file in files]
             for index in range(len(self.rows)):
                 yield json.loads(next(parts[index % len(parts)]))
 

@@ -24,9 +24,8 @@ def assessor(run: Run) -> capt.Assessor:
 def learners(run: Run) -> list[Recording]:
     if split(run) == "dev":
         return _held_out(run, "learners")
-    return limited(
-        run, corpora.speechocean(str(Path(run.cfg.data_root) / "speechocean762"), "test")
-    )
+    root = Path(run.cfg.data_root) / "speechocean762"
+    return limited(run, corpora.speechocean(str(root), "test"))
 
 
 def training_learners(run: Run) -> list[Recording]:
@@ -50,9 +49,8 @@ def split(run: Run) -> str:
 def _held_out(run: Run, name: str) -> list[Recording]:
     corpus = run.cfg.data.corpora[name]
     rest, test = corpora.hold_out(instantiate(corpus.reader), corpus.test_speakers)
-    return limited(
-        run, test if split(run) == "test" else corpora.hold_out(rest, corpus.dev_speakers)[1]
-    )
+    held = test if split(run) == "test" else corpora.hold_out(rest, corpus.dev_speakers)[1]
+    return limited(run, held)
 
 
 def limited(run: Run, recordings: list[Recording]) -> list[Recording]:

@@ -11,7 +11,7 @@ from capt import languages
 from capt.lab import planting
 from capt.lab.corpora import Recording
 from capt.lab.metrics import share
-from capt.lab.planting import Plant
+from capt.lab.planting import Plant, plant_writable
 from capt.lab.studies import material
 from capt.lab.studies.material import expected, written
 from capt.lab.training.data import words_of
@@ -33,15 +33,11 @@ def measure(scorer: capt.Assessor, recordings: list[Recording], title: str) -> d
     """The mean of each observation, and how many substitutions were planted."""
     rng, language = random.Random(0), languages.get(scorer.language)
     texts = [list(words_of(item)) for item in recordings]
-    trials = [
-        list(_trials(item, item_words, texts, rng))
-        for item, item_words in zip(recordings, texts, strict=True)
-    ]
+    trials = [list(_trials(*pair, texts, rng)) for pair in zip(recordings, texts, strict=True)]
     typed = [[planting.as_text(trial.words, language) for trial in group] for group in trials]
     seen = defaultdict(list)
-    for group, results in zip(
-        trials, material.score_texts(scorer, recordings, typed, title), strict=True
-    ):
+    scored = material.score_texts(scorer, recordings, typed, title)
+    for group, results in zip(trials, scored, strict=True):
         for trial, result in zip(group, results, strict=True):
             for name, value in trial.observe(result):
                 seen[name].append(value)
@@ -53,29 +49,21 @@ def _trials(
     item: Recording, words: list[Word], texts: list[list[Word]], rng: random.Random
 ) -> Iterator[Trial]:
     marks = [w.phone_scores for w in item.words] or [(100.0,) * len(w.phones) for w in words]
+    language = languages.get(item.language)
     yield Trial(words, lambda result: _as_read(result, item))
     for kind in ("substituted", rng.choice(["deleted", "inserted"])):
         changed, plants = list(words), []
         # About one in ten words, and never two side by side.
         for first in range(0, len(words), 10):
-            places = [
-                (w, p)
-                for w in range(first, min(first + 9, len(words)))
-                for p, mark in enumerate(marks[w])
-                if mark >= RIGHT
-            ]
-            if places and (
-                plant := planting.plant_writable(
-                    changed, *rng.choice(places), kind, languages.get(item.language), rng
-                )
-            ):
+            nine = range(first, min(first + 9, len(words)))
+            places = [(w, p) for w in nine for p, mark in enumerate(marks[w]) if mark >= RIGHT]
+            word, position = rng.choice(places) if places else (-1, -1)
+            if places and (plant := plant_writable(changed, word, position, kind, language, rng)):
                 plants.append(plant)
         yield Trial(changed, partial(_phones_found, plants=plants, marks=marks))
     at, unread = rng.randrange(len(words) + 1), rng.choice(rng.choice(texts))
     if all(unread.text != word.text for word in words[max(at - 1, 0) : at + 1]):
-        yield Trial(
-            [*words[:at], unread, *words[at:]], lambda result: _skip_found(result, at, unread)
-        )
+        yield Trial([*words[:at], unread, *words[at:]], partial(_skip_found, at=at, unread=unread))
     if len(words) > 2:
         gone = rng.randrange(len(words))
         yield Trial(words[:gone] + words[gone + 1 :], lambda result: _addition_found(result, gone))
@@ -119,9 +107,8 @@ def _phones_found(
         yield f"{plant.kind}_flagged", phone.status != "ok"
         if phone.status != "ok":
             yield f"{plant.kind}_named", phone.heard == plant.said
-        for beside in (
-            (plant.position - 1, plant.position + 1) if plant.kind == "substituted" else ()
-        ):
+        sides = (plant.position - 1, plant.position + 1) if plant.kind == "substituted" else ()
+        for beside in sides:
             if 0 <= beside < len(phones) and marks[plant.word][beside] >= RIGHT:
                 yield "neighbour_flagged", phones[beside].status != "ok"
 

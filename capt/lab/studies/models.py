@@ -18,9 +18,8 @@ from capt.scoring.model import Model
 
 log = logging.getLogger(__name__)
 _PACKAGE = Path(capt.__file__).parent
-CONF = (
-    _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-)  # in a wheel, or a clone
+# In a wheel it is inside the package, and in a clone beside it.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 
 def trained(run: Run, name: str) -> Model:

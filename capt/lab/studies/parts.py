@@ -28,17 +28,11 @@ def study(run: Run) -> dict[str, Any]:
     results: dict[str, list[Any]] = {name: [] for name in variants}
     for item in tqdm(recordings, "Scoring"):
         acoustics = whole.acoustics(cache.get(item))
-        given = (
-            Audio(samples_of(item)),
-            languages.parse(item.pinned_text, whole.language),
-            acoustics,
-        )
+        script = languages.parse(item.pinned_text, whole.language)
+        given = Audio(samples_of(item)), script, acoustics
         for name, model in variants.items():
             results[name].append(pipeline.assess(model, *given))
-    return {
-        name: speechocean.correlations(speechocean.paired(recordings, scored, phones=True))
-        for name, scored in results.items()
-    }
+    return {name: speechocean.agreement(recordings, scored) for name, scored in results.items()}
 
 
 def _variants(whole: Model) -> Iterator[tuple[str, Model]]:

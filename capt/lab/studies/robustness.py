@@ -23,27 +23,15 @@ from capt.lab.studies import material, mistakes
 from capt.result import Result
 
 CONTAINERS = ("flac", "mp3", "ogg", "webm", "m4a")
-FOUND = (
-    "substituted_flagged",
-    "deleted_flagged",
-    "inserted_found",
-    "skipped_word_found",
-    "added_word_found",
-    "early_stop_found",
-    "wrong_sentence_off_script",
-)
+FOUND = ["substituted_flagged", "deleted_flagged", "inserted_found", "skipped_word_found"]
+FOUND += ["added_word_found", "early_stop_found", "wrong_sentence_off_script"]
 
 
 def study(run: Run) -> dict[str, Any]:
     scorer = material.assessor(run)
     groups = {"native": material.natives(run), "learner": material.learners(run)}
-    metrics: dict[str, Any] = {
-        name: mistakes.measure(scorer, items, name) for name, items in groups.items()
-    }
-    few = {
-        name: material.sample(items, run.cfg.study.channel_recordings)
-        for name, items in groups.items()
-    }
+    metrics: dict[str, Any] = {n: mistakes.measure(scorer, x, n) for n, x in groups.items()}
+    few = {name: material.sample(x, run.cfg.study.channel_recordings) for name, x in groups.items()}
     metrics["native"] |= _edited_speech(scorer, few["native"])
     metrics["total_moved_by"] = _channels(scorer, few["native"] + few["learner"])
     metrics |= _not_the_text(scorer, few["learner"], Path(run.cfg.data_root) / "mandarin")
@@ -92,21 +80,14 @@ def _edited_speech(scorer: capt.Assessor, recordings: list[Recording]) -> dict[s
         said, gap = samples[start:end], torch.zeros(RATE // 5)
         extras = [[said, gap], [said[: len(said) // 2], gap], [gap] * 8]
         edited = [torch.cat([samples[:start], *extra, samples[start:]]) for extra in extras]
-        pairs = [((x, RATE), item.text) for x in edited] + [
-            ((torch.cat([gap, said, gap]), RATE), word.text)
-        ]
+        pairs = [((x, RATE), item.text) for x in edited]
+        pairs.append(((torch.cat([gap, said, gap]), RATE), word.text))
         repeat, false_start, pause, alone = scorer.score_many(pairs)
         time = start / RATE
-        seen.append(
-            {
-                "repeat_found": _inserted_near(repeat, time),
-                "false_start_found": _inserted_near(false_start, time),
-                "pause_in_no_word": not any(
-                    (w.start or 0) < time + 0.8 < (w.end or 0) for w in pause.words
-                ),
-                "single_word_total": alone.scores.total,
-            }
-        )
+        in_word = any((w.start or 0) < time + 0.8 < (w.end or 0) for w in pause.words)
+        found = {"repeat_found": repeat, "false_start_found": false_start}
+        seen.append({name: float(_inserted_near(result, time)) for name, result in found.items()})
+        seen[-1] |= {"pause_in_no_word": not in_word, "single_word_total": alone.scores.total}
     return {name: share([edit[name] for edit in seen]) for name in (seen[0] if seen else ())}
 
 
@@ -137,8 +118,6 @@ def _figure(metrics: dict[str, Any]) -> Figure:
     found.set(xlabel="% of planted mistakes", xlim=(0, 100))
     found.legend(loc="lower left")
     changes = metrics["total_moved_by"]
-    moved.barh(
-        [name.replace("_", " ") for name in changes], [move["mean"] for move in changes.values()]
-    )
+    moved.barh([n.replace("_", " ") for n in changes], [move["mean"] for move in changes.values()])
     moved.set(xlabel="mean change in the total, points")
     return figure

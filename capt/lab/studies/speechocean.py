@@ -59,9 +59,8 @@ def paired(recordings: list[Recording], results: list[Result], phones: bool) -> 
     """Every score beside the experts'. Omitted words and refused readings count, as zeros."""
     rows = defaultdict(list)
     for item, result in zip(recordings, results, strict=True):
-        found = [
-            (f"sentence_{a}", getattr(result.scores, a), s) for a, s in (item.scores or {}).items()
-        ]
+        rating = (item.scores or {}).items()
+        found = [(f"sentence_{aspect}", getattr(result.scores, aspect), s) for aspect, s in rating]
         for word, rated in zip(material.written(result), item.words, strict=True):
             found += [(f"word_{a}", getattr(word.scores, a), s) for a, s in rated.scores.items()]
             if phones:
@@ -77,6 +76,10 @@ def correlations(pairs: dict[str, Pairs]) -> dict[str, float]:
     return {f"{name}_r": scored.r() for name, scored in pairs.items()}
 
 
+def agreement(recordings: list[Recording], results: list[Result]) -> dict[str, float]:
+    return correlations(paired(recordings, results, phones=True))
+
+
 def _detection(run: Run, phones: Pairs) -> dict[str, float]:
     """Of the phones that experts scored under 0.5, at the development speakers' best threshold."""
 
@@ -86,9 +89,8 @@ def _detection(run: Run, phones: Pairs) -> dict[str, float]:
         return {"f1": f1, "precision": precision, "recall": recall, "threshold": threshold}
 
     recordings = material.limited(run, split_corpus(run.cfg.data.corpora.learners).dev)
-    results = material.score_texts(
-        material.assessor(run), recordings, [[r.pinned_text] for r in recordings], "Development"
-    )
+    texts = [[item.pinned_text] for item in recordings]
+    results = material.score_texts(material.assessor(run), recordings, texts, "Development")
     dev = paired(recordings, [pair[0] for pair in results], phones=True)["phone"]
     return figures(phones, max(range(5, 80), key=lambda threshold: figures(dev, threshold)["f1"]))
 
@@ -96,14 +98,12 @@ def _detection(run: Run, phones: Pairs) -> dict[str, float]:
 def _calibration(pairs: Pairs) -> dict[str, dict[str, float]]:
     """For each band of ten points, capt's mean and the experts'."""
     bands = np.minimum(pairs.ours // 10, 9)
+    groups = {f"{10 * band:.0f}": np.flatnonzero(bands == band) for band in np.unique(bands)}
     return {
-        f"{10 * band:.0f}": {
-            "capt": pairs.ours[rows].mean(),
-            "experts": pairs.experts[rows].mean(),
-            "count": int(rows.sum()),
-        }
-        for band in np.unique(bands)
-        for rows in [bands == band]
+        name: dict(
+            capt=pairs.ours[rows].mean(), experts=pairs.experts[rows].mean(), count=len(rows)
+        )
+        for name, rows in groups.items()
     }
 
 
@@ -112,24 +112,18 @@ def _errors(pairs: Pairs) -> dict[str, dict[str, float]]:
     groups = {"children": pairs.ages < ADULT, "adults": pairs.ages >= ADULT}
     groups |= {str(sex): pairs.sexes == sex for sex in np.unique(pairs.sexes)}
     found = {name: (pairs.ours - pairs.experts)[rows] for name, rows in groups.items()}
-    return {
-        name: {"bias": share(errors), "mean_error": share(np.abs(errors))}
-        for name, errors in found.items()
-    }
+    return {name: {"bias": share(x), "mean_error": share(np.abs(x))} for name, x in found.items()}
 
 
 def _figure(pairs: dict[str, Pairs]) -> Figure:
     figure = Figure((12, 4), layout="constrained")
     for axes, name in zip(figure.subplots(1, 3), HEADLINES, strict=True):
         pair = pairs[name]
-        axes.hexbin(
-            pair.ours, pair.experts, gridsize=20, bins="log", cmap="Blues", extent=(0, 100, 0, 100)
-        )
+        axes.hexbin(*pair[:2], gridsize=20, bins="log", cmap="Blues", extent=(0, 100, 0, 100))
         means = [(band["capt"], band["experts"]) for band in _calibration(pair).values()]
         axes.plot([0, 100], [0, 100], ":", color="grey")
         axes.plot(*zip(*means, strict=True), "o-", color="darkorange", label="experts' mean")
-        axes.set(
-            title=f"{name.replace('_', ' ')}: r = {pair.r():.3f}", xlabel="capt", ylabel="experts"
-        )
+        title = f"{name.replace('_', ' ')}: r = {pair.r():.3f}"
+        axes.set(title=title, xlabel="capt", ylabel="experts")
     figure.axes[0].legend(loc="lower right")
     return figure

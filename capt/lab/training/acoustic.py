@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 
@@ -53,11 +54,10 @@ def train_acoustic_model(
     speech = splits.train + splits.dev
     cache = filled_cache(run, encoder, speech + noises)
     key = run.key(cfg.data, cfg.encoder, cfg.model.gaussians, cfg.model.bootstrap, digest(speech))
-    aligned = run.remember(
-        "bootstrap",
-        key,
-        lambda: first_alignments(gaussians, cache, splits.train, splits.dev, cfg.model.bootstrap),
+    align = partial(
+        first_alignments, gaussians, cache, splits.train, splits.dev, cfg.model.bootstrap
     )
+    aligned = run.remember("bootstrap", key, align)
     train, dev = ([r for r in part if r.id in aligned] for part in (splits.train, splits.dev))
     if not train:
         raise InputError("every recording is too short for its text")

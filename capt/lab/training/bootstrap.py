@@ -8,13 +8,12 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from capt.acoustic import GaussianModel, expand
-from capt.acoustic.gaussian_model import STATES
+from capt.acoustic import GaussianModel
 from capt.alignment import ANY, decode
 from capt.lab.cache import FeatureCache
 from capt.lab.corpora import Recording, fixed_sample
 from capt.lab.training.data import TRUSTED, network_of
-from capt.lab.training.gaussian import baum_welch
+from capt.lab.training.gaussian import baum_welch, speech_of
 from capt.languages import SILENCE
 
 log = logging.getLogger(__name__)
@@ -30,8 +29,7 @@ def first_alignments(
     """For each recording that fits its text, its frame `labels` (T,) and word `spans` (W, 2)."""
     model = deepcopy(native)
     if any(item.words for item in train):  # learners, and their rooms, are new to the model
-        chosen = fixed_sample(train, settings.recordings)
-        speech = [(expand(network_of(r).graph, STATES), model.frames(cache.get(r))) for r in chosen]
+        speech = speech_of(model, cache, fixed_sample(train, settings.recordings))
         for _ in tqdm(range(settings.rounds), "Adding learners"):
             baum_welch(model, speech, settings.sharpness)
     found = {}
@@ -52,16 +50,12 @@ def _align(
     spans: dict[int, list[int]] = {}
     for arc, segment in zip(path.arcs, path.segments, strict=True):
         if choice := network.choices.get(arc):
-            good = (
-                not item.words or item.words[choice.word].phone_scores[choice.position] >= TRUSTED
-            )
-            labels[segment.start : segment.end] = (
-                model.hmms.phones.column(segment.phone) if good else ANY
-            )
+            marks = item.words[choice.word].phone_scores if item.words else ()
+            good = not marks or marks[choice.position] >= TRUSTED
+            column = model.hmms.phones.column(segment.phone) if good else ANY
+            labels[segment.start : segment.end] = column
             spans.setdefault(choice.word, [segment.start, 0])[1] = segment.end
     if not spans:
         return {}
-    return {
-        "labels": labels[:: model.steps].clone(),
-        "spans": torch.tensor(list(spans.values())) // model.steps,
-    }
+    word_spans = torch.tensor(list(spans.values())) // model.steps
+    return {"labels": labels[:: model.steps].clone(), "spans": word_spans}

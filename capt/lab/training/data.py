@@ -107,16 +107,11 @@ def trusted_words(recording: Recording) -> tuple[Word, ...]:
     words = words_of(recording)
     if not recording.words:
         return words
-    return tuple(
-        with_phones(
-            word,
-            [
-                p if s >= TRUSTED else UNKNOWN
-                for p, s in zip(word.phones, rated.phone_scores, strict=True)
-            ],
-        )
-        for word, rated in zip(words, recording.words, strict=True)
-    )
+    trusted = []
+    for word, rated in zip(words, recording.words, strict=True):
+        marked = zip(word.phones, rated.phone_scores, strict=True)
+        trusted.append(with_phones(word, [p if mark >= TRUSTED else UNKNOWN for p, mark in marked]))
+    return tuple(trusted)
 
 
 def sample_frames(cache: FeatureCache, recordings: list[Recording]) -> Tensor:
@@ -145,11 +140,8 @@ def cut_excerpts(
 def _clips(
     item: Recording, alignment: dict[str, Tensor], rng: random.Random
 ) -> dict[tuple[int, int], str]:
-    words, spans, language = (
-        words_of(item),
-        alignment["spans"].tolist(),
-        languages.get(item.language),
-    )
+    words, spans = words_of(item), alignment["spans"].tolist()
+    language = languages.get(item.language)
     # A word's length stands for how likely it is to be practised alone.
     weights = [min(end - start, 20) ** 2 + 1 for start, end in spans]
     clips = {}
@@ -157,9 +149,8 @@ def _clips(
         last = min(first + rng.choice([0, 0, 0, 0, 1, 2]), len(words) - 1)
         clips[spans[first][0], spans[last][1]] = as_text(words[first : last + 1], language)
     phones, lengths = alignment["labels"].unique_consecutive(return_counts=True)
-    held = (lengths * (phones != SILENCE)).argsort(descending=True)[
-        rng.randrange(min(3, len(phones)))
-    ]
+    longest = (lengths * (phones != SILENCE)).argsort(descending=True)
+    held = longest[rng.randrange(min(3, len(phones)))]
     if phones[held] != SILENCE and not words[0].syllables:
         start = int(lengths[:held].sum())
         clips[start, start + int(lengths[held])] = f"[sound]({language.phones[int(phones[held])]})"

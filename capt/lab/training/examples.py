@@ -24,10 +24,8 @@ from capt.scoring.model import Model
 
 RIGHT, WRONG = 90, 50  # experts' marks from which a phone is surely right, and under which wrong
 NATIVE = 100.0
-PLANTED_PHONE, PLANTED_WORD = (
-    10.0,
-    (40.0, 100.0, 52.0),
-)  # about what experts give for one wrong sound
+# About what experts give a wrong sound, and its word's accuracy, stress and total.
+PLANTED_PHONE, PLANTED_WORD = 10.0, (40.0, 100.0, 52.0)
 KINDS = {"substituted": 0.66, "deleted": 0.17, "inserted": 0.17}
 UNNAMED = -1
 
@@ -72,9 +70,8 @@ class ExampleMaker:
 
     @torch.no_grad()
     def add(self, item: Recording, others: list[Recording], trained_on: bool) -> None:
-        views = (
-            range(self.views) if item.words else [self.rng.randrange(self.views + 1) % self.views]
-        )
+        count = self.views
+        views = range(count) if item.words else [self.rng.randrange(count + 1) % count]
         for view in views if trained_on else [0]:
             self.item, self.view = item, view
             member = self.trained.folds.get(item.speaker)
@@ -101,8 +98,8 @@ class ExampleMaker:
         self, words: list[Word], truths: list[Truth], spoken: list[AlignedWord]
     ) -> tuple[list[Word], list[Truth]]:
         words, truths = list(words), list(truths)
-        aligned_words = self.rng.sample(spoken, -(-len(spoken) // 3))
-        for aligned in aligned_words:
+        chunk = self.rng.sample(spoken, -(-len(spoken) // 3))
+        for aligned in chunk:
             assert aligned.index is not None
             said, truth = [segment.phone for segment in aligned.segments], truths[aligned.index]
             marks = list(truth.marks) if truth.phones else [NATIVE] * len(said)
@@ -119,9 +116,8 @@ class ExampleMaker:
                 truth.added_before = position
             else:
                 marks[plant.position : plant.position + (kind == "substituted")] = [PLANTED_PHONE]
-                truth.heard[plant.position] = (
-                    self.model.phones.column(plant.said) if plant.said else NONE
-                )
+                column = self.model.phones.column(plant.said) if plant.said else NONE
+                truth.heard[plant.position] = column
         return self._slip(words, truths)
 
     def _slip(self, words: list[Word], truths: list[Truth]) -> tuple[list[Word], list[Truth]]:
@@ -141,46 +137,29 @@ class ExampleMaker:
     ) -> list[AlignedWord]:
         """Adds the examples of the recording against these words, and returns those spoken."""
         match, item = pipeline.match_words(self.model, words, self.acoustics), self.item
-        about = {
-            "kind": kind,
-            "rated": bool(item.words),
-            "view": self.view,
-            "speaker": item.speaker,
-        }
+        about = dict(kind=kind, rated=bool(item.words), view=self.view, speaker=item.speaker)
         self.readings.append(about | {"cues": match and match.cues})
         if match and truths:
             for chunk, feats in zip(match.chunks, match.feats, strict=True):
                 if item.words and kind == "planted":  # the grader never sees these
                     feats = feats._replace(encoded=feats.encoded[:, :0].clone())
-                self.chunks.append(
-                    about | {"evidence": tuple(feats)} | self._targets(chunk, truths)
-                )
+                targets = self._targets(chunk, truths)
+                self.chunks.append(about | {"evidence": tuple(feats)} | targets)
         return match.alignment.spoken if match else []
 
-    def _targets(self, aligned_words: list[AlignedWord], truths: list[Truth]) -> dict[str, Tensor]:
-        pairs = [
-            (aligned, truths[aligned.index])
-            for aligned in aligned_words
-            if aligned.index is not None
-        ]
+    def _targets(self, chunk: list[AlignedWord], truths: list[Truth]) -> dict[str, Tensor]:
+        pairs = [(word, truths[word.index]) for word in chunk if word.index is not None]
         rows = [
-            row
-            for aligned, truth in pairs
-            for row in truth.rows([bare(s.phone) for s in aligned.segments])
+            row for w, truth in pairs for row in truth.rows([bare(s.phone) for s in w.segments])
         ]
-        words = torch.tensor(
-            [list(truth.scores) for aligned, truth in pairs for _ in aligned.parts]
-        ).float()
+        words = torch.tensor([list(truth.scores) for w, truth in pairs for _ in w.parts]).float()
         if self.item.scores:
             sentence = [self.item.scores[aspect] for aspect in SENTENCE_ASPECTS]
         else:
             accuracy = float(words[:, 0].nanmean())
             sentence = [accuracy, NATIVE, NATIVE, accuracy]
-        return {
-            "phones": torch.tensor(rows).float(),
-            "words": words,
-            "sentence": torch.tensor(sentence).float(),
-        }
+        phones, overall = torch.tensor(rows).float(), torch.tensor(sentence).float()
+        return {"phones": phones, "words": words, "sentence": overall}
 
 
 def make_examples(
@@ -196,15 +175,11 @@ def make_examples(
     for name, recordings in (("train", trained.train), ("dev", trained.dev)):
         maker = ExampleMaker(model, trained, views, seed, grader_only)
         rated = [item for item in recordings if item.words]
-        for item in tqdm(
-            fixed_sample(recordings, most) if most else recordings, f"Aligning {name}"
-        ):
-            maker.add(
-                item,
-                rated if item.words and maker.rng.random() < 0.8 else recordings,
-                name == "train",
-            )
-        made[name] = {"stretches": maker.chunks, "readings": maker.readings}
+        chosen = fixed_sample(recordings, most) if most else recordings
+        for item in tqdm(chosen, f"Aligning {name}"):
+            others = rated if item.words and maker.rng.random() < 0.8 else recordings
+            maker.add(item, others, name == "train")
+        made[name] = {"chunks": maker.chunks, "readings": maker.readings}
     return made
 
 

@@ -25,6 +25,10 @@ log = logging.getLogger(__name__)
 Speech = Sequence[tuple[Expanded, Tensor]]  # each recording's graph and frames
 
 
+def speech_of(model: GaussianModel, cache: FeatureCache, recordings: list[Recording]) -> Speech:
+    return [(expand(network_of(r).graph, STATES), model.frames(cache.get(r))) for r in recordings]
+
+
 def baum_welch(model: GaussianModel, speech: Speech, sharpness: float = 1.0) -> float:
     """One round of EM. Returns the log likelihood of a frame before it."""
     sums, moves = None, torch.zeros_like(model.hmms.transitions)
@@ -34,10 +38,8 @@ def baum_welch(model: GaussianModel, speech: Speech, sharpness: float = 1.0) -> 
         totals, occupancy, counts = hmm.expected_counts(model.hmms.graph(expanded), emissions[None])
         if totals.isfinite():
             more = model.mixtures.statistics(frames, occupancy[0])
-            sums, moves = (
-                more.plus(sums) if sums else more,
-                moves + model.hmms.count(expanded, counts[0]),
-            )
+            sums = more.plus(sums) if sums else more
+            moves = moves + model.hmms.count(expanded, counts[0])
             likelihood, length = likelihood + float(totals), length + len(frames)
     if sums:
         model.mixtures.update(sums)
@@ -48,12 +50,8 @@ def baum_welch(model: GaussianModel, speech: Speech, sharpness: float = 1.0) -> 
 def train_gaussians(run: Run, cache: FeatureCache, recordings: list[Recording]) -> GaussianModel:
     settings, encoder = run.cfg.model.gaussians, cache.encoder
     dimensions = None if encoder.spec.name == "mfcc" else min(settings.dimensions, encoder.width)
-    shape = (
-        len(encoder.spec.layers),
-        encoder.width,
-        languages.get(run.cfg.data.language).phones,
-        dimensions,
-    )
+    phones = languages.get(run.cfg.data.language).phones
+    shape = len(encoder.spec.layers), encoder.width, phones, dimensions
 
     def train() -> dict[str, Tensor]:
         return _train(GaussianModel(*shape, 1), cache, recordings, settings).state_dict()
@@ -70,13 +68,8 @@ def _train(
 ) -> GaussianModel:
     if model.projection:
         model.projection.measure(sample_frames(cache, recordings))
-    speech = [
-        (expand(network_of(item).graph, STATES), model.frames(cache.get(item)))
-        for item in fixed_sample(recordings, settings.recordings)
-    ]
-    edges = torch.cat(
-        [frames[ends] for _, frames in speech for ends in (slice(2, 10), slice(-10, -2))]
-    )
+    speech = speech_of(model, cache, fixed_sample(recordings, settings.recordings))
+    edges = torch.cat([x[ends] for _, x in speech for ends in (slice(2, 10), slice(-10, -2))])
     model.mixtures.mean[SILENCE * STATES : (SILENCE + 1) * STATES] = edges.mean(0)
     # Soft at first, or EM keeps its first mistakes; and few Gaussians need little speech.
     for done in tqdm(range(settings.flat_rounds), "Flat start"):
@@ -84,9 +77,8 @@ def _train(
     while (mixtures := 2 * model.mixtures.mean.shape[1]) <= settings.mixtures:
         model.mixtures.split()
         for _ in range(settings.rounds):
-            likelihood = baum_welch(
-                model, speech[: max(250, len(speech) * mixtures // settings.mixtures)]
-            )
+            enough = max(250, len(speech) * mixtures // settings.mixtures)
+            likelihood = baum_welch(model, speech[:enough])
             log.info("%d mixtures: log likelihood %.3f a frame", mixtures, likelihood)
     return model
 
@@ -96,10 +88,8 @@ def observed_teachers(
 ) -> list[mllr.SpeakerStats]:
     """The statistics of the native speakers who have the most recordings."""
     chosen = sorted(by_speaker(natives).values(), key=len, reverse=True)[: settings.count]
-    return [
-        observed_speaker(model, cache, items[: settings.recordings])
-        for items in tqdm(chosen, "Teachers")
-    ]
+    speakers = tqdm([items[: settings.recordings] for items in chosen], "Teachers")
+    return [observed_speaker(model, cache, items) for items in speakers]
 
 
 def observed_speaker(

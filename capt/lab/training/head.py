@@ -60,61 +60,48 @@ class HeadStage(Stage):
         return [self.cache.get(*pair).to(self.device) for pair in chosen]
 
     def training_step(self, batch: list[Item]) -> Tensor:
-        chosen = [
-            (i.recording, random.randrange(self.views) if i.recording.audio else 0) for i in batch
-        ]
+        recordings = (item.recording for item in batch)
+        chosen = [(r, random.randrange(self.views) if r.audio else 0) for r in recordings]
         mixed, members = {}, range(len(self.head.members))
-        for at, features in zip(
-            self.shard(range(len(batch))), self.features(self.shard(chosen)), strict=True
-        ):
-            with torch.set_grad_enabled(
-                not at or self.encoder is not None
-            ):  # one is plenty for a few shares
+        places = self.shard(range(len(batch)))
+        for at, features in zip(places, self.features(self.shard(chosen)), strict=True):
+            # With a frozen encoder, one recording's gradient is enough for the few layer weights.
+            with torch.set_grad_enabled(not at or self.encoder is not None):
                 mixed[at] = self.head.mix(features)
         losses = []
         for member in members:
             if heard := [at for at in mixed if batch[at].fold != member]:
                 log_probs = self.head.run(member, [mixed[at] for at in heard])
-                losses.append(
-                    self.loss(
-                        [batch[at] for at in heard],
-                        log_probs.split([len(mixed[at]) for at in heard]),
-                    )
-                )
-        frames = sum(
-            len(item.labels) for item in batch for member in members if item.fold != member
-        )
+                pieces = log_probs.split([len(mixed[at]) for at in heard])
+                losses.append(self.loss([batch[at] for at in heard], pieces))
+        frames = sum(len(item.labels) for item in batch for k in members if item.fold != k)
         return self.whole(sum(losses) / max(frames, 1))
 
     def loss(self, items: list[Item], log_probs: tuple[Tensor, ...]) -> Tensor:
         labels = [item.labels.to(self.device) for item in items]
         if self.current_epoch < self.settings.aligned_epochs:
-            return F.nll_loss(
-                torch.cat(log_probs), torch.cat(labels), ignore_index=ANY, reduction="sum"
-            )
+            frames, targets = torch.cat(log_probs), torch.cat(labels)
+            return F.nll_loss(frames, targets, ignore_index=ANY, reduction="sum")
         # Priors and anchors only weigh the alignments, so the outputs stay true posteriors.
         padded = pad_sequence(list(log_probs), batch_first=True)
         emissions = with_unknown(padded - self.settings.prior_scale * self.log_prior)
-        emissions = emissions - self.settings.anchor * _straying(
-            pad_sequence(labels, True).clamp(max=len(self.phones)), emissions.shape[2]
-        )
+        anchors = pad_sequence(labels, True).clamp(max=len(self.phones))
+        emissions = emissions - self.settings.anchor * _straying(anchors, emissions.shape[2])
         graphs, lengths = [item.graph for item in items], [len(frames) for frames in log_probs]
         totals = hmm.log_likelihood(graphs, emissions, lengths, backend=self.backend)
         return -totals[totals.isfinite()].sum()
 
     def validation_step(self, batch: list[Item]) -> None:
-        for item, features in zip(
-            batch, self.features([(i.recording, 0) for i in batch]), strict=True
-        ):
+        encoded = self.features([(item.recording, 0) for item in batch])
+        for item, features in zip(batch, encoded, strict=True):
             with torch.autocast(self.device.type, enabled=False):  # as in scoring
                 log_probs = self.head(features).cpu()
             (path,) = hmm.viterbi(item.graph, with_unknown(log_probs)[None])
             runs = path.labels.unique_consecutive().tolist()
             if SILENCE < max(runs, default=SILENCE) < len(self.phones):
                 said = [self.phones[label] for label in runs if label != SILENCE]
-                errors = Levenshtein.distance(
-                    said, [s.phone for s in free_phones(log_probs, self.phones)]
-                )
+                heard = [segment.phone for segment in free_phones(log_probs, self.phones)]
+                errors = Levenshtein.distance(said, heard)
                 kind = "rated" if item.recording.words else "unrated"
                 self.report(f"phone_error_{kind}", errors / len(said), len(said))
                 silence = (path.labels == SILENCE).float().mean()
@@ -148,15 +135,8 @@ def train_head(
     labels: dict[str, Tensor],
 ) -> Head:
     def loader(recordings: list[Recording], shuffle: bool) -> DataLoader[Any]:
-        items: Any = [
-            Item(
-                r,
-                reading_graph(trusted_words(r), phones, None).graph,
-                labels[r.id],
-                folds.get(r.speaker),
-            )
-            for r in recordings
-        ]
+        graphs = ((r, reading_graph(trusted_words(r), phones, None).graph) for r in recordings)
+        items: Any = [Item(r, graph, labels[r.id], folds.get(r.speaker)) for r, graph in graphs]
         make: Any = run.shuffled if shuffle else DataLoader
         return make(items, settings.batch_size, collate_fn=list)
 
@@ -170,11 +150,6 @@ def train_head(
     # Dividing by silence's own, large, prior would hand pauses to the phones.
     counts[SILENCE] = counts[SILENCE + 1 :].mean()
     learner.log_prior = (counts / counts[SILENCE]).log()
-    run.fit(
-        "head",
-        key,
-        learner,
-        loader(train, True),
-        loader(dev[:: 1 + len(dev) // 100], False) if dev else None,
-    )
+    validation = loader(dev[:: 1 + len(dev) // 100], False) if dev else None
+    run.fit("head", key, learner, loader(train, True), validation)
     return learner.head

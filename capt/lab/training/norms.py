@@ -52,9 +52,8 @@ def fit_head_hmms(model: Model, cache: FeatureCache, recordings: list[Recording]
     counts = torch.zeros_like(model.head_hmms.transitions)
     for item in fixed_sample(recordings, 150):
         expanded = expand(network_of(item).graph, 1)
-        arcs = hmm.expected_counts(
-            expanded.graph, model.acoustics(cache.get(item)).log_probs[None]
-        )[2]
+        log_probs = model.acoustics(cache.get(item)).log_probs
+        arcs = hmm.expected_counts(expanded.graph, log_probs[None])[2]
         counts += model.head_hmms.count(expanded, arcs[0])
     model.head_hmms.update(counts + 0.5 * model.head_hmms.transitions.isfinite())
 
@@ -64,9 +63,8 @@ def fit_norms(model: Model, cache: FeatureCache, recordings: list[Recording], mo
     for item, parts, acoustics in forced(model, cache, fixed_sample(recordings, most)):
         segments = native.flat(parts)
         frames = acoustics.log_probs.repeat_interleave(model.steps, dim=0)
-        posteriors.append(
-            segment_posteriors(frames, segments, model.phones) / native.lengths(segments)
-        )
+        sums = segment_posteriors(frames, segments, model.phones)
+        posteriors.append(sums / native.lengths(segments))
         aligned.append(item)
         readings.append(parts)
     if not aligned:
@@ -86,11 +84,7 @@ def fit_calibration(
     for item in tqdm(chosen, "Calibrating"):
         acoustics = model.acoustics(cache.get(item))
         reading = pipeline.match_script(model, Script(item.text, words_of(item)), acoustics)
-        for aligned_words in reading.chunks if reading and item.scores else ():
-            rows.append(
-                measures.of_chunk(
-                    aligned_words, model.hmms, model.norms, acoustics.emissions, model.steps
-                )
-            )
+        for chunk in reading.chunks if reading and item.scores else ():
+            rows.append(measures.of_chunk(chunk, model, acoustics))
             targets.append([(item.scores or {})[aspect] for aspect in SENTENCE_ASPECTS])
     return Calibration(len(SENTENCE_ASPECTS)).fit(rows, torch.tensor(targets)) if rows else None

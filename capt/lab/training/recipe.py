@@ -31,16 +31,13 @@ def train(run: Run) -> dict[str, Any]:
         raise InputError("the data needs some native speech: a corpus without ratings")
     spec = EncoderSpec(cfg.encoder.name, tuple(cfg.encoder.layers), cfg.encoder.frozen)
     encoder = load_encoder(spec)
-    cache, key = (
-        filled_cache(run, encoder, natives.train + natives.dev, 1, bool(cfg.model.tones)),
-        "",
-    )
+    speech, key = natives.train + natives.dev, ""
+    cache = filled_cache(run, encoder, speech, views=1, with_pitch=bool(cfg.model.tones))
     gaussians = gaussian.train_gaussians(run, cache, natives.train)
     model = Model.around(encoder, gaussians, language, Costs(**cfg.model.costs))
     if cfg.model.head:
-        trained = train_acoustic_model(
-            run, encoder, gaussians, natives if cfg.model.natives_only else splits
-        )
+        heard = natives if cfg.model.natives_only else splits
+        trained = train_acoustic_model(run, encoder, gaussians, heard)
         model.head, cache, key = trained.head.to(run.device), trained.cache, trained.key
         if not spec.frozen:  # its features have moved
             model.gaussians = gaussian.train_gaussians(run, cache, natives.train)
@@ -59,14 +56,9 @@ def train(run: Run) -> dict[str, Any]:
 
 def _add_scorers(run: Run, model: Model, trained: TrainedHead) -> None:
     cfg, key = run.cfg, run.key(trained.key, model.costs)
-    made = run.remember(
-        "examples",
-        key,
-        lambda: make_examples(
-            model, trained, cfg.data.views, cfg.seed, cfg.model.example_recordings
-        ),
-    )
-    chunks = made["train"]["stretches"], made["dev"]["stretches"]
+    settings = cfg.data.views, cfg.seed, cfg.model.example_recordings
+    made = run.remember("examples", key, lambda: make_examples(model, trained, *settings))
+    chunks = made["train"]["chunks"], made["dev"]["chunks"]
     readings = made["train"]["readings"] + made["dev"]["readings"]
     if not chunks[0]:
         log.warning("The head aligns no recording, so no scorer is trained. It needs more speech.")
@@ -92,9 +84,8 @@ def _add_norms(
     def fit() -> tuple[Any, Any]:
         if model.head:
             norms.fit_head_hmms(model, cache, natives)
-        return model.head_hmms.state_dict(), norms.fit_norms(
-            model, cache, natives, most
-        ).state_dict()
+        fitted = norms.fit_norms(model, cache, natives, most)
+        return model.head_hmms.state_dict(), fitted.state_dict()
 
     key = run.key(key, run.cfg.model.gaussians, most, cache.folder.name, digest(natives))
     hmms, state = run.remember("norms", key, fit)

@@ -1,5 +1,6 @@
 """Train a new grader for a finished model: all that new ratings need, in a fraction of the time."""
 
+from functools import partial
 from typing import Any
 
 from capt.assessor import model_folder
@@ -29,13 +30,8 @@ def train(run: Run) -> dict[str, Any]:
     key = run.key(cfg.base, cfg.data, digest(natives, train))
     folds = folds_of(splits.train, len(model.head.members))
     trained = TrainedHead(key, model.head.to(run.device), cache, natives + train, dev, folds)
-    made = run.remember(
-        "examples",
-        key,
-        lambda: make_examples(model, trained, cfg.data.views, cfg.seed, None, grader_only=True),
-    )
-    model.grader = scorers.train_grader(
-        run, key, made["train"]["stretches"], made["dev"]["stretches"]
-    )
+    make = partial(make_examples, model, trained, cfg.data.views, cfg.seed, None, grader_only=True)
+    made = run.remember("examples", key, make)
+    model.grader = scorers.train_grader(run, key, made["train"]["chunks"], made["dev"]["chunks"])
     run.save(model)
     return run.reported

@@ -39,14 +39,10 @@ def retoned(
     for item, said in spoken:
         contour = cache.contour(item)
         for syllable in said:
-            if (
-                len(syllable.accepted) == 1
-                and syllable.accepted[0] != NEUTRAL
-                and _carries(syllable, contour)
-            ):
-                donors[item.speaker, syllable.after == PAUSE, syllable.accepted[0]].append(
-                    contour.semitones[_final(syllable)]
-                )
+            tone, *others = syllable.accepted
+            if not others and tone != NEUTRAL and _carries(syllable, contour):
+                shape = contour.semitones[_final(syllable)]
+                donors[item.speaker, syllable.after == PAUSE, tone].append(shape)
     for item, said in tqdm(spoken, "Changing tones"):
         contour, made = cache.contour(item), list(said)
         changed = contour.semitones.copy()
@@ -55,23 +51,18 @@ def retoned(
             pool = donors[item.speaker, syllable.after == PAUSE, tone]
             if pool and _carries(syllable, contour) and rng.random() < CHANGED:
                 _transplant(changed, syllable, rng.choice(pool))
-                made[at] = syllable._replace(
-                    readings=(replace(syllable.readings[0], tone=tone, spoken=(tone,)),)
-                )
-        samples = voices.with_pitch(
-            samples_of(item), contour, changed * rng.uniform(0.7, 1.3) + rng.uniform(-3, 3)
-        )
-        yield (
-            (item, made),
-            cues(made, cache.encoder([samples])[0].cpu(), pitch.contour(pitch.track(samples))),
-        )
+                reading = replace(syllable.readings[0], tone=tone, spoken=(tone,))
+                made[at] = syllable._replace(readings=(reading,))
+        changed = changed * rng.uniform(0.7, 1.3) + rng.uniform(-3, 3)
+        samples = voices.with_pitch(samples_of(item), contour, changed)
+        features = cache.encoder([samples])[0].cpu()
+        yield (item, made), cues(made, features, pitch.contour(pitch.track(samples)))
 
 
 def _transplant(semitones: np.ndarray, said: AlignedSyllable, donor: np.ndarray) -> None:
     """A voiced initial glides to the new start."""
     final, first = _final(said), said.start * pitch.STEPS
     places = np.linspace(0, len(donor) - 1, final.stop - final.start)
-    semitones[first : final.start] = np.linspace(
-        semitones[max(first - 1, 0)], donor[0], final.start - first
-    )
+    before = semitones[max(first - 1, 0)]
+    semitones[first : final.start] = np.linspace(before, donor[0], final.start - first)
     semitones[final] = np.interp(places, np.arange(len(donor)), donor)

@@ -19,23 +19,15 @@ from capt.scoring.features import PhoneFeatures, collate
 from capt.scoring.grader import Grader, share
 from capt.scoring.off_script import OffScriptClassifier
 
-Batch = tuple[
-    PhoneFeatures, Tensor, Tensor, Tensor
-]  # and the targets of phones, words and sentences
+# The features, and the targets of phones, words and sentences.
+Batch = tuple[PhoneFeatures, Tensor, Tensor, Tensor]
 MARK, WRONG, HEARD, ADDED = 0, 1, 2, slice(3, 5)  # columns of the phones' targets
 
 
 def make_batch(examples: list[Example]) -> Batch:
-    phones, words, sentences = (
-        pad_sequence([example[name] for example in examples], True, torch.nan)
-        for name in ("phones", "words", "sentence")
-    )
-    return (
-        collate([PhoneFeatures(*example["evidence"]) for example in examples]),
-        phones,
-        words,
-        sentences,
-    )
+    targets = ([e[name] for e in examples] for name in ("phones", "words", "sentence"))
+    phones, words, sentences = (pad_sequence(level, True, torch.nan) for level in targets)
+    return collate([PhoneFeatures(*e["evidence"]) for e in examples]), phones, words, sentences
 
 
 class WeightedBatches:
@@ -74,9 +66,8 @@ class ScorerStage(Stage):
         """This process's part of the mean loss over a whole batch's known targets."""
         shared = self.shard(targets)
         known = ~shared.isnan()
-        return losses(values[known], shared[known], reduction="sum") / (
-            ~targets.isnan()
-        ).sum().clamp(min=1)
+        count = (~targets.isnan()).sum().clamp(min=1)
+        return losses(values[known], shared[known], reduction="sum") / count
 
 
 class GraderStage(ScorerStage):
@@ -104,11 +95,8 @@ class GraderStage(ScorerStage):
         noise, encoded = self.settings.noise, feats.encoded.float()
         encoded = encoded + noise.voice * torch.randn_like(encoded[:, :1])
         hidden = torch.rand_like(encoded[..., :1, :1]) < noise.hidden
-        scores = {
-            name: values + noise.posteriors * torch.randn_like(values)
-            for name, values in feats._asdict().items()
-            if name in ("posterior", "native", "slot")
-        }
+        noisy = {name: getattr(feats, name) for name in ("posterior", "native", "slot")}
+        scores = {name: x + noise.posteriors * torch.randn_like(x) for name, x in noisy.items()}
         encoded = self.grader.mix.mean.view(encoded.shape[2:]).where(hidden, encoded)
         return feats._replace(encoded=encoded, **scores)
 
@@ -139,24 +127,16 @@ def train_grader(run: Run, key: str, train: list[Example], dev: list[Example]) -
     rated = sum(e["rated"] and e["kind"] == "real" and not e["view"] for e in usable)
     if not rated:
         return None
-    groups = [
-        "native" if not e["rated"] else "degraded" if e["view"] else e["kind"] for e in usable
-    ]
+    groups = [("degraded" if e["view"] else e["kind"]) if e["rated"] else "native" for e in usable]
     sizes = {group: groups.count(group) for group in set(groups)}
     weights = [settings.shares[group] * rated / sizes[group] for group in groups]
     sample = fixed_sample(usable, 1000)
-    learner = GraderStage(
-        settings, _phones(run), torch.cat([PhoneFeatures(*e["evidence"]).encoded for e in sample])
-    )
+    encoded = torch.cat([PhoneFeatures(*example["evidence"]).encoded for example in sample])
+    learner = GraderStage(settings, _phones(run), encoded)
     batches: Any = list(in_batches(held))
     loader = WeightedBatches(usable, weights, settings.batch_size, run.cfg.seed)
-    run.fit(
-        "grader",
-        run.key(key, settings),
-        learner,
-        loader,
-        DataLoader(batches, None) if held else None,
-    )
+    validation = DataLoader(batches, None) if held else None
+    run.fit("grader", run.key(key, settings), learner, loader, validation)
     return learner.grader
 
 
@@ -186,9 +166,8 @@ def train_detector(run: Run, key: str, train: list[Example], dev: list[Example])
     weights = [1.0 if example["kind"] == "planted" else 0.4 for example in light]
     loader = WeightedBatches(light, weights, settings.batch_size, run.cfg.seed)
     run.fit("detector", run.key(key, settings), learner, loader, None)
-    _set_thresholds(
-        learner.detector, [_without_features(e) for e in dev or train], run.cfg.model.false_alarms
-    )
+    held = [_without_features(example) for example in dev or train]
+    _set_thresholds(learner.detector, held, run.cfg.model.false_alarms)
     return learner.detector
 
 
@@ -215,10 +194,7 @@ def _set_thresholds(detector: Detector, examples: list[Example], rates: Any) -> 
 def train_off_script(readings: list[Example], false_alarms: float) -> OffScriptClassifier:
     """So small that L-BFGS fits it in a second."""
     torch.manual_seed(0)
-    gate, known = (
-        OffScriptClassifier(),
-        [reading for reading in readings if reading["cues"] is not None],
-    )
+    gate, known = OffScriptClassifier(), [one for one in readings if one["cues"] is not None]
     cues = torch.stack([reading["cues"] for reading in known])
     other = torch.tensor([float(reading["kind"] == "other") for reading in known])
     optimizer = torch.optim.LBFGS(gate.parameters(), max_iter=200, line_search_fn="strong_wolfe")

@@ -38,13 +38,8 @@ def train(run: Run) -> dict[str, Any]:
     words = [word for word in dictionary.entries() if re.fullmatch("[a-z']+", word)]
     # By their first letters, so that a held-out word's plural is not trained on.
     held = {word for word in words if zlib.crc32(word[:5].encode()) % 50 == 0}
-    entries = [
-        (word, phones)
-        for word in words
-        if word not in held
-        for phones in dictionary.lookup(word)
-        if len(phones) <= min(SLOTS * len(word), len(word) + 2)
-    ]
+    pairs = ((word, x) for word in words if word not in held for x in dictionary.lookup(word))
+    entries = [(word, x) for word, x in pairs if len(x) <= min(SLOTS * len(word), len(word) + 2)]
     learner = SpellingStage(settings)
     batches: Any = _same_length_batches(entries, settings.batch_size)
     loader = run.shuffled(batches, None, collate_fn=list)
@@ -65,14 +60,8 @@ def _errors(speller: LetterToSound, words: list[str]) -> dict[str, Any]:
     for word in words:
         truths = [tuple(map(bare, truth)) for truth in dictionary.lookup(word)]
         guesses = [tuple(map(bare, guess)) for guess in speller.guess(word)]
-        distance, nearest = min(
-            (Levenshtein.distance(guesses[0], truth), truth) for truth in truths
-        )
+        distance, nearest = min((Levenshtein.distance(guesses[0], x), x) for x in truths)
         wrong, missed = wrong + (distance > 0), missed + set(guesses).isdisjoint(truths)
         edits, phones = edits + distance, phones + len(nearest)
-    return {
-        "held_out_words": len(words),
-        "phone_error": edits / phones,
-        "word_error": wrong / len(words),
-        "word_error_of_all_guesses": missed / len(words),
-    }
+    rates = {"word_error": wrong / len(words), "word_error_of_all_guesses": missed / len(words)}
+    return {"held_out_words": len(words), "phone_error": edits / phones, **rates}

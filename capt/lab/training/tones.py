@@ -30,9 +30,8 @@ class ToneStage(Stage):
 
     def training_step(self, batch: Tensor) -> Tensor:
         rows, members = self.shard(batch), len(self.network.members)
-        encoded, numbers, truth, fold = (
-            x[rows.cpu()].to(self.device) for x in (*self.cues, self.truth, self.fold)
-        )
+        fields = *self.cues, self.truth, self.fold
+        encoded, numbers, truth, fold = (x[rows.cpu()].to(self.device) for x in fields)
         # The encoder half knows which word, and so which tone, was meant. At times the pitch must
         # do without it, and it without the pitch, which fails in creak and noise.
         dice = torch.rand(len(rows), 1, device=self.device)
@@ -79,9 +78,8 @@ def _prepare(run: Run, material: ToneData, trained: TrainedHead) -> dict[str, An
     plain = [one for one in spoken if not one[0].voice]
     voices = by_speaker([item for item, _ in plain]).values()
     chosen = {item.id for items in voices for item in fixed_sample(items, settings.retoned)}
-    for made, more in retoned(
-        material.cache, [one for one in plain if one[0].id in chosen], run.cfg.seed
-    ):
+    donors = [one for one in plain if one[0].id in chosen]
+    for made, more in retoned(material.cache, donors, run.cfg.seed):
         spoken.append(made)
         cues.append(more)
     return {
@@ -111,7 +109,6 @@ def left_out(network: ToneNetwork, cues: ToneFeatures, fold: Tensor) -> ToneScor
     log_probs = torch.zeros(len(fold), TONES)
     for index in fold.unique().tolist():
         part = ToneFeatures(*(field[fold == index] for field in cues))
-        log_probs[fold == index] = network(
-            part, index if 0 <= index < len(network.members) else None
-        )
+        member = index if 0 <= index < len(network.members) else None
+        log_probs[fold == index] = network(part, member)
     return from_posteriors(log_probs)

@@ -56,10 +56,8 @@ class PhoneFrames:
         aligned: dict[int, Tensor] = {}
         spans = torch.arange(len(self.state)).split(self.lengths.tolist())
         for batch in order.split(300):
-            chains, index = (
-                states[batch, None],
-                pad_sequence([spans[i] for i in batch.tolist()], True),
-            )
+            chains = states[batch, None]
+            index = pad_sequence([spans[i] for i in batch.tolist()], True)
             scores = model(chains, self.frames.at(index[..., None])) + model.stay[chains].log()
             paths = hmm.viterbi(CHAIN, scores, self.lengths[batch])
             aligned |= dict(zip(batch.tolist(), (path.labels for path in paths), strict=True))
@@ -81,14 +79,10 @@ def train_context_models(
         totals = _summed(phones, states, sums) + PRIOR_FRAMES * prior[first].flatten(0, 1)
         phones.realign(_single_gaussians(totals, settings.spectrum_weight), states)
         prior = (totals / totals[:, :1])[states]
-    grower = TreeGrower(
-        known[2:], triphones, settings.spectrum_weight, settings.least_frames, settings.least_gain
-    )
-    trees = grower.grow(
-        contexts[first].repeat_interleave(STATES, 0),
-        roots(contexts[first]).flatten(),
-        _summed(phones, states, sums),
-    )
+    limits = settings.least_frames, settings.least_gain
+    grower = TreeGrower(known[2:], triphones, settings.spectrum_weight, *limits)
+    seen, totals = contexts[first], _summed(phones, states, sums)
+    trees = grower.grow(seen.repeat_interleave(STATES, 0), roots(seen).flatten(), totals)
     model = ContextModels(len(trees.child), settings.mixtures, settings.spectrum_weight)
     model.factor, model.child = torch.tensor(trees.factor), torch.tensor(trees.child)
     model.answer = torch.stack(trees.answer)

@@ -22,34 +22,24 @@ def measure(scorer: capt.Assessor, recordings: list[Recording]) -> dict[str, flo
     rng, seen = random.Random(0), defaultdict(list)
     for item in recordings:
         samples = samples_of(item)
-        words, contour = (
-            written(scorer.score((samples, RATE), item.text)),
-            pitch.contour(pitch.track(samples)),
-        )
+        words = written(scorer.score((samples, RATE), item.text))
+        contour = pitch.contour(pitch.track(samples))
         changed, made = contour.semitones.copy(), {}
         for index in range(rng.randrange(min(3, len(words))), len(words), 3):
             word = words[index]
             start, end = word.phones[-1].start or 0, word.end or 0
-            if (
-                word.status == "ok"
-                and word.tone
-                and word.tone.expected < 5
-                and start + SHORTEST < end < start + 1
-            ):
+            fits = word.status == "ok" and start + SHORTEST < end < start + 1
+            if fits and word.tone and word.tone.expected < 5:
                 first, last = (round(t * FRAME_RATE) * pitch.STEPS for t in (start, end))
                 tone = rng.randint(1, 4)
                 changed[first:last] = target(tone, index + 1 == len(words), last - first)
                 made[index] = tone, word.tone.expected
-        retoned = written(
-            scorer.score((voices.with_pitch(samples, contour, changed), RATE), item.text)
-        )
+        samples = voices.with_pitch(samples, contour, changed)
+        retoned = written(scorer.score((samples, RATE), item.text))
         for index, (tone, expected) in made.items():
             found = retoned[index].tone
             assert found is not None
-            seen["own_passed" if tone == expected else "other_flagged"].append(
-                (found.status == "ok") == (tone == expected)
-            )
+            is_judged_rightly = (found.status == "ok") == (tone == expected)
+            seen["own_passed" if tone == expected else "other_flagged"].append(is_judged_rightly)
             seen["named"].append(found.heard == tone)
-    return {name: share(values) for name, values in seen.items()} | {
-        "syllables": len(seen["named"])
-    }
+    return {name: share(x) for name, x in seen.items()} | {"syllables": len(seen["named"])}

@@ -12,7 +12,7 @@ from capt.assessor import model_folder
 from capt.errors import InputError
 from capt.lab import corpora
 from capt.lab.corpora import Recording
-from capt.lab.metrics import share, speaker_interval
+from capt.lab.metrics import panels, share, speaker_interval
 from capt.lab.run import Run
 from capt.lab.studies import material as sources
 from capt.lab.studies import mistakes, models
@@ -48,29 +48,21 @@ def study(run: Run) -> dict[str, Any]:
             "triphone": from_divergence(*baseline),
         }
         limits = dict(zip(SYSTEMS, model.tones.threshold.tolist(), strict=True))
-        found = {
-            key: _figures(h, measured, limits.get(key), name == "new_speakers")
-            for key, h in hearings.items()
-        }
+        is_new = name == "new_speakers"
+        found = {key: _figures(h, measured, limits.get(key), is_new) for key, h in hearings.items()}
         gain = 1 - found["paper"]["tone_error"] / max(found["triphone"]["tone_error"], 1e-9)
-        metrics[name] = found | {
-            "context_gain": gain,
-            "confusion": _confusion(hearings["neural"], accepted(measured)),
-        }
-        metrics[name] |= {
-            "syllables": len(accepted(measured)),
-            "recordings": len(sets[name]),
-            "aligned": len(measured),
-        }
+        confusion = _confusion(hearings["neural"], accepted(measured))
+        metrics[name] = found | {"context_gain": gain, "confusion": confusion}
+        metrics[name] |= {"syllables": len(accepted(measured)), "recordings": len(sets[name])}
+        metrics[name]["aligned"] = len(measured)
         curves[name] = {key: Trials.of(h, accepted(measured)) for key, h in hearings.items()}
     folds = folds_of(train, len(model.head.members))
     metrics["left_out_voice"] = _left_out(run, material, training, sets, folds)
     scorer = sources.assessor(run)
     for name, recordings in sets.items():
         some = sources.sample(recordings, run.cfg.study.planted_recordings)
-        metrics[name]["sounds"] = mistakes.measure(
-            scorer, some * (run.cfg.study.planted_recordings // len(some)), name
-        )
+        repeated = some * (run.cfg.study.planted_recordings // len(some))
+        metrics[name]["sounds"] = mistakes.measure(scorer, repeated, name)
         metrics[name]["retoned"] = retoning.measure(scorer, some[:: 1 + len(some) // 30])
     run.figure("roc", _roc(curves))
     run.figure("confusion", _confusions({name: metrics[name]["confusion"] for name in sets}))
@@ -84,13 +76,8 @@ def _recordings(run: Run) -> tuple[list[Recording], dict[str, list[Recording]]]:
     if run.cfg.split == "test":
         sets["new_speakers"] = corpora.mandarin(run.cfg.study.new_speakers)
     train = [item for split in splits.values() for item in sources.limited(run, split.train)]
-    sets = {
-        name: sources.limited(run, list(filter(readable, recordings)))
-        for name, recordings in sets.items()
-    }
-    return list(filter(readable, train)), {
-        name: recordings for name, recordings in sets.items() if recordings
-    }
+    sets = {name: sources.limited(run, list(filter(readable, x))) for name, x in sets.items()}
+    return list(filter(readable, train)), {name: items for name, items in sets.items() if items}
 
 
 def _left_out(
@@ -103,12 +90,8 @@ def _left_out(
     """Each voice is aligned and judged by models that never heard it."""
     tones = material.model.tones
     assert tones is not None
-    without = {
-        fold: context_models(
-            material, [s for s in training if folds[s[0].speaker] != fold], run.cfg.study.context
-        )
-        for fold in set(folds.values())
-    }
+    rest = {k: [one for one in training if folds[one[0].speaker] != k] for k in set(folds.values())}
+    without = {k: context_models(material, x, run.cfg.study.context) for k, x in rest.items()}
     metrics = {}
     for name, recordings in sets.items():
         measured = material.aligned([item for item in recordings if item.speaker in folds], folds)
@@ -117,15 +100,12 @@ def _left_out(
         neural = left_out(tones.network, material.cues(measured), fold_of_each(measured, folds))
         each = [material.compare(without[folds[one[0].speaker]], [one]) for one in measured]
         paper = from_divergence(*map(torch.cat, zip(*each, strict=True)))
-        metrics[name] = {
-            "neural": _figures(neural, measured, float(tones.threshold[0])),
-            "paper": _figures(paper, measured),
-        }
+        metrics[name] = {"neural": _figures(neural, measured, float(tones.threshold[0]))}
+        metrics[name]["paper"] = _figures(paper, measured)
         for weight in BLENDS:
             costs = neural.costs + weight * paper.costs
-            metrics[name][f"blend_{weight}"] = _figures(
-                ToneScores(costs.argmin(1) + 1, costs), measured
-            )
+            blend = ToneScores(costs.argmin(1) + 1, costs)
+            metrics[name][f"blend_{weight}"] = _figures(blend, measured)
     return metrics
 
 
@@ -144,15 +124,10 @@ def _figures(
     if threshold is not None:
         statistics["right_rejected"] = lambda rows: float(trials.at(rows).rates(threshold)[0])
         statistics["wrong_passed"] = lambda rows: float(trials.at(rows).rates(threshold)[1])
-    figures: dict[str, Any] = {
-        name: statistic(np.arange(len(truth))) for name, statistic in statistics.items()
-    }
+    figures: dict[str, Any] = {name: f(np.arange(len(truth))) for name, f in statistics.items()}
     if intervals:
         speakers = [item.speaker for item, said in spoken for _ in said]
-        figures |= {
-            f"{name}_interval": speaker_interval(statistic, speakers)
-            for name, statistic in statistics.items()
-        }
+        figures |= {f"{n}_interval": speaker_interval(f, speakers) for n, f in statistics.items()}
     return figures
 
 
@@ -163,30 +138,25 @@ def _confusion(hearing: ToneScores, truth: Tensor) -> list[list[int]]:
 
 
 def _roc(curves: dict[str, dict[str, Trials]]) -> Figure:
-    figure = Figure((3.6 * len(curves), 3.8), layout="constrained")
-    for axes, (name, systems) in zip(
-        figure.subplots(1, len(curves), squeeze=False)[0], curves.items(), strict=True
-    ):
+    figure, each = panels(curves, 3.6)
+    for axes, systems in each:
         for system, trials in systems.items():
-            rejected, passed = trials.rates(
-                np.unique(np.r_[trials.right, np.nan_to_num(trials.wrong).ravel()])
-            )
+            thresholds = np.unique(np.r_[trials.right, np.nan_to_num(trials.wrong).ravel()])
+            rejected, passed = trials.rates(thresholds)
             axes.plot(100 * passed, 100 * rejected, label=system.replace("_", " "))
         axes.plot([0, 30], [0, 30], ":", color="grey")
-        axes.set(title=name.replace("_", " "), xlim=(0, 30), ylim=(0, 30))
+        axes.set(xlim=(0, 30), ylim=(0, 30))
         axes.set(xlabel="wrong tones passed, %", ylabel="right tones rejected, %")
     figure.axes[0].legend()
     return figure
 
 
 def _confusions(tables: dict[str, list[list[int]]]) -> Figure:
-    figure = Figure((3.2 * len(tables), 3.4), layout="constrained")
-    for axes, (name, table) in zip(
-        figure.subplots(1, len(tables), squeeze=False)[0], tables.items(), strict=True
-    ):
+    figure, each = panels(tables, 3.6)
+    for axes, table in each:
         shares = np.array(table) / np.maximum(np.sum(table, 1, keepdims=True), 1)
         axes.imshow(shares, cmap="Blues", vmax=2, extent=(0.5, 5.5, 5.5, 0.5))
         for (said, heard), count in np.ndenumerate(table):
             axes.text(heard + 1, said + 1, str(count), ha="center", va="center")
-        axes.set(title=name.replace("_", " "), xlabel="heard", ylabel="said")
+        axes.set(xlabel="heard", ylabel="said")
     return figure

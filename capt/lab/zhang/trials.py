@@ -36,14 +36,12 @@ class ToneData:
         self.cache.fill(recordings)
         found = []
         for item in tqdm(recordings, "Finding syllables", disable=len(recordings) < 100):
-            acoustics, words = (
-                self.model.acoustics(self.cache.get(item), member=folds.get(item.speaker)),
-                words_of(item),
-            )
-            if off_script.has_speech(acoustics.log_probs) and (
-                aligned_words := pipeline.align_words(self.model, words, acoustics).spoken
+            acoustics = self.model.acoustics(self.cache.get(item), member=folds.get(item.speaker))
+            words, has_speech = words_of(item), off_script.has_speech(acoustics.log_probs)
+            if has_speech and (
+                sayings := pipeline.align_words(self.model, words, acoustics).spoken
             ):
-                found.append((item, syllables(aligned_words, words)))
+                found.append((item, syllables(sayings, words)))
         return found
 
     def cues(self, spoken: Sequence[Spoken]) -> ToneFeatures:

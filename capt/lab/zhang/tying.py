@@ -64,9 +64,8 @@ def _likelihood(sums: Tensor, spectrum_weight: float) -> Tensor:
     (count, _, spectrum), (voiced, _, pitch) = streams(sums)
     share = ((voiced + 0.5) / (count + 1)).clamp(1e-6, 1 - 1e-6)
     spaces = voiced * share.log() + (count - voiced) * (1 - share).log()
-    spread = spectrum_weight * count * spectrum.log().sum(-1) + voiced * (pitch.log() + 2.84).sum(
-        -1
-    )
+    spread = spectrum_weight * count * spectrum.log().sum(-1)
+    spread = spread + voiced * (pitch.log() + 2.84).sum(-1)
     return spaces - spread / 2
 
 
@@ -111,14 +110,12 @@ class TreeGrower:
         best, most = (0, torch.zeros(len(PHONES), dtype=torch.bool)), self.least_gain
         total = sums.sum(0)
         for factor, answers in questions.items():
-            by_value = sums.new_zeros(len(PHONES), len(total)).index_add(
-                0, contexts[:, factor], sums
-            )
+            by_value = sums.new_zeros(len(PHONES), len(total))
+            by_value.index_add_(0, contexts[:, factor], sums)
             yes = answers.float() @ by_value
             sides = torch.stack([yes, total - yes])
-            gain = _likelihood(sides, self.spectrum_weight).sum(0) - _likelihood(
-                total, self.spectrum_weight
-            )
+            gain = _likelihood(sides, self.spectrum_weight).sum(0)
+            gain -= _likelihood(total, self.spectrum_weight)
             gain += 1e6 * (self.by_phone and factor == PHONE)
             gain[sides[..., 0].amin(0) < self.least_frames] = -torch.inf
             if gain.max() > most:

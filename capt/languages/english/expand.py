@@ -85,12 +85,8 @@ def _in_context(word: str, before: str, after: str, dotted: bool) -> list[str]:
     if (days := re.fullmatch(r"(\d\d?)[-–](\d\d?)", word)) and _is_month(before):
         first, last = (numbers.ordinal(int(day)) for day in days.groups())
         return joined(["", "the"], first, ["to", "through"], ["", "the"], last)
-    if (time := re.fullmatch(r"([01]?\d)\.([0-5]\d)", word)) and after in (
-        "am",
-        "pm",
-        "a.m",
-        "p.m",
-    ):
+    time = re.fullmatch(r"([01]?\d)\.([0-5]\d)", word)
+    if time and after in ("am", "pm", "a.m", "p.m"):
         return numbers.clock(int(time[1]), int(time[2]))
     if word == "/" and any(char.isdigit() for char in before):
         return ["per", "a", "an"]
@@ -116,9 +112,7 @@ def _numeral(value: int) -> list[str]:
 
 def _units(unit: str, count: str) -> list[str]:
     endings = [""] if count == "1" else ["s", ""]
-    return [
-        name + ending * (name not in numbers.SCALES) for name in UNITS[unit] for ending in endings
-    ]
+    return [name + end * (name not in numbers.SCALES) for name in UNITS[unit] for end in endings]
 
 
 def _alone(word: str, dotted: bool) -> list[str]:
@@ -131,11 +125,8 @@ def _alone(word: str, dotted: bool) -> list[str]:
         return ABBREVIATIONS[word] + ([letters(word)] if "." in word or word == "mph" else known)
     if re.fullmatch(r"[a-z]+(?:'[a-z]+)*'?|'[a-z]+", word):
         value = numbers.roman(word) if len(word) > 1 else 0
-        return (
-            _numeral(value)
-            + (known if value else [word])
-            + (WITH_A_DOT.get(word, []) if dotted else [])
-        )
+        abbreviations = WITH_A_DOT.get(word, []) if dotted else []
+        return _numeral(value) + (known if value else [word]) + abbreviations
     if re.fullmatch(r"[a-z](?:\.[a-z])+", word):
         return [letters(word)]
     return _numeric(word) or known + _span(word) + _piecewise(word)
@@ -149,9 +140,8 @@ def _numeric(word: str) -> list[str]:
         return joined(["minus", "negative"], _alone(m[1], False))
     if m := re.fullmatch(rf"{MONEY}(k|m|bn?)?", word):
         if m[3]:
-            return joined(
-                numbers.number(m[2]), [SCALES[m[3]], letters(m[3])], [CURRENCIES[m[1]][1], ""]
-            )
+            scale, currency = [SCALES[m[3]], letters(m[3])], [CURRENCIES[m[1]][1], ""]
+            return joined(numbers.number(m[2]), scale, currency)
         return numbers.money(m[1], m[2])
     if m := re.fullmatch(rf"({AMOUNT})([{''.join(CURRENCIES)}])", word):
         return numbers.money(m[2], m[1])
@@ -175,9 +165,8 @@ def _numeric(word: str) -> list[str]:
         return numbers.digits(word.replace("-", ""))
     if m := re.fullmatch(r"(\W?[\d.,:]*\d)[-–](\W?\d[\d.,:]*\D*)", word):
         first_forms = _alone(m[1], False)[:2] + _alone(m[1].lstrip("".join(CURRENCIES)), False)[:1]
-        last = _alone(
-            m[1][0] + m[2] if m[1][0] in CURRENCIES and m[2][0].isdigit() else m[2], False
-        )
+        shares_currency = m[1][0] in CURRENCIES and m[2][0].isdigit()
+        last = _alone(m[1][0] + m[2] if shares_currency else m[2], False)
         return joined(dict.fromkeys(first_forms), ["to", "", "through", "minus"], last[:2])
     if re.fullmatch(r"\d+(?:[.,:/]\d+)+", word):
         groups = [numbers.number(group)[:1] for group in re.findall(r"\d+", word)]
@@ -205,9 +194,8 @@ def _piecewise(word: str) -> list[str]:
         return [word] if pieces else []
     choices = []
     for before, piece, after in zip(["", *pieces], pieces, [*pieces[1:], ""], strict=False):
-        short = piece.isalpha() and (
-            len(piece) == 1 or piece in ("us", "it", "ai", "un", "uk", "eu")
-        )
+        is_initials = piece in ("us", "it", "ai", "un", "uk", "eu")
+        short = piece.isalpha() and (len(piece) == 1 or is_initials)
         ways = phrases(piece, before, after)[: 5 if len(pieces) < 4 else 2]
         choices.append(list(dict.fromkeys(ways + [letters(piece)] * short)))
     return joined(*choices)

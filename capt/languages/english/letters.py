@@ -36,9 +36,8 @@ def observations(word: str) -> list[int]:
 
 def spans_of(path: Sequence[int], phones: int) -> list[Span]:
     """A letter goes to the phone that has most of its copies. A phone left with none shares."""
-    owners = [
-        Counter(path[at : at + COPIES]).most_common(1)[0][0] for at in range(0, len(path), COPIES)
-    ]
+    copies = (path[at : at + COPIES] for at in range(0, len(path), COPIES))
+    owners = [Counter(states).most_common(1)[0][0] for states in copies]
     spans = []
     for phone in range(phones):
         owned = [at for at, owner in enumerate(owners) if owner == phone]
@@ -54,9 +53,8 @@ class Letters(nn.Module):
     def __init__(self, standard: Sequence[str] = ()) -> None:
         super().__init__()
         self.standard = frozenset(standard)  # the phone-letters pairs that pass the filter γ
-        self.register_buffer(
-            "emission", torch.zeros(len(PHONES), len(SYMBOLS)).log_softmax(1).flatten()
-        )
+        uniform = torch.zeros(len(PHONES), len(SYMBOLS)).log_softmax(1)
+        self.register_buffer("emission", uniform.flatten())
         self.register_buffer("stay", torch.full((len(PHONES),), 0.7))
 
     def forward(self, symbols: Tensor, phones: Tensor) -> Tensor:
@@ -68,9 +66,7 @@ class Letters(nn.Module):
 
     def align(self, word: str, phones: Pronunciation) -> list[Span] | None:
         """Each phone's letters, as places in the word; None if they do not spell these sounds."""
-        plain = [
-            unicodedata.normalize("NFKD", char.replace("’", "'"))[0].lower()[0] for char in word
-        ]
+        plain = [unicodedata.normalize("NFKD", c)[0].lower()[0] for c in word.replace("’", "'")]
         places = [at for at, char in enumerate(plain) if char in SYMBOLS]
         if not 0 < len(phones) <= COPIES * len(places) or any(map(str.isdigit, word)):
             return None
@@ -79,14 +75,12 @@ class Letters(nn.Module):
         (path,) = hmm.viterbi(chain(len(phones)), emissions)
         if len(phones) > len(places) and path.score < UNSPELT * symbols.shape[1]:
             return None
-        return [
-            (places[a], places[b - 1] + 1) for a, b in spans_of(path.labels.tolist(), len(phones))
-        ]
+        spans = spans_of(path.labels.tolist(), len(phones))
+        return [(places[a], places[b - 1] + 1) for a, b in spans]
 
     def save(self, folder: Path) -> None:
-        storage.write_folder(
-            folder, KIND, {"standard": " ".join(sorted(self.standard))}, self.state_dict()
-        )
+        config = {"standard": " ".join(sorted(self.standard))}
+        storage.write_folder(folder, KIND, config, self.state_dict())
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Letters":
@@ -113,7 +107,4 @@ def spelt_phones(word: str, phones: Pronunciation) -> list[str]:
     if spans is None:
         return names
     pairs = (f"{name}-{word[a:b].lower()}" for name, (a, b) in zip(names, spans, strict=True))
-    return [
-        pair if pair in _shipped().standard else name
-        for pair, name in zip(pairs, names, strict=True)
-    ]
+    return [pair if pair in _shipped().standard else pair.partition("-")[0] for pair in pairs]

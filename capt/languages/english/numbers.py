@@ -83,9 +83,8 @@ def number(text: str) -> list[str]:
     whole, _, fraction = text.replace(",", "").partition(".")
     if fraction:
         before = ["zero", "", "oh", "nought"] if not whole.strip("0") else _quantity(whole)
-        after = digits(fraction) + (
-            cardinal(int(fraction)) if re.fullmatch(r"[1-9]\d", fraction) else []
-        )
+        as_number = cardinal(int(fraction)) if re.fullmatch(r"[1-9]\d", fraction) else []
+        after = digits(fraction) + as_number
         return joined(before, ["point"], after)
     if "," in text or len(whole) > 15 or (whole[0] == "0" and len(whole) > 1):
         return _quantity(whole) + (cardinal(int(whole)) if len(whole) == 2 else [])

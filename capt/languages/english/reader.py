@@ -134,15 +134,11 @@ def _pronounce(phrases: tuple[str, ...]) -> tuple[tuple[Reading, ...], bool]:
 
 def _spelt_if_needed(phrase: str) -> list[str]:
     """An unknown word with no vowel can only be spelt out."""
-    return [
-        said
-        for word in phrase.split()
-        for said in (
-            [word]
-            if dictionary.lookup(word) or re.search("[aeiouy]", word)
-            else expand.letters(word).split()
-        )
-    ]
+    said = []
+    for word in phrase.split():
+        is_sayable = dictionary.lookup(word) or re.search("[aeiouy]", word)
+        said += [word] if is_sayable else expand.letters(word).split()
+    return said
 
 
 @lru_cache(50_000)

@@ -31,11 +31,8 @@ class Mandarin(Language):
 
     def write(self, word: Word) -> str | None:
         usual = word.syllables[0]
-        base = (
-            usual.base
-            if word.phones in usual.variants
-            else pinyin.real_syllables().get(word.phones)
-        )
+        is_usual = word.phones in usual.variants
+        base = usual.base if is_usual else pinyin.real_syllables().get(word.phones)
         return base and "[{0}]({0})".format(f"{base}{usual.spoken[0]}")
 
     def symbol(self, phone: str, ipa: str | None = None) -> str:

@@ -43,9 +43,8 @@ def words(run: str) -> Iterator[str]:
     run = re.sub("著", lambda at: "著" if _in_a_word(run, at.start()) else "着", run)
     for word in rjieba.cut(run):
         while word:
-            size = next(
-                n for n in range(min(len(word), LONGEST_WORD), 0, -1) if n < 2 or _listed(word[:n])
-            )
+            sizes = range(min(len(word), LONGEST_WORD), 0, -1)
+            size = next(n for n in sizes if n < 2 or _listed(word[:n]))
             yield word[:size]
             word = word[size:]
 

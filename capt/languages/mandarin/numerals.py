@@ -9,9 +9,8 @@ PATTERN = (
 )
 _DIGITS = "零一二三四五六七八九"
 _MONEY = {"¥": "元", "$": "美元", "€": "欧元", "£": "英镑"}
-_MEASURED = set(
-    "个元块万亿人米名位本张件次条只公多岁字斤克分秒天台辆家"
-)  # a long number before one of these is an amount
+# A long number before one of these is an amount.
+_MEASURED = set("个元块万亿人米名位本张件次条只公多岁字斤克分秒天台辆家")
 
 
 def in_characters(number: str, following: str, preceding: str) -> tuple[str, bool]:
@@ -35,9 +34,8 @@ def in_characters(number: str, following: str, preceding: str) -> tuple[str, boo
     sign, money, whole, fraction, unit = match.groups()
     said = _cardinal(whole.replace(",", "")) + ("点" + _one_by_one(fraction) if fraction else "")
     said = "百分之" + said if unit == "%" else said + "度" * bool(unit)
-    return (("零下" if unit not in "%" else "负") if sign else "") + said + _MONEY.get(
-        money, ""
-    ), False
+    minus = "零下" if unit not in "%" else "负"
+    return minus * bool(sign) + said + _MONEY.get(money, ""), False
 
 
 def _in_a_row(digits: str, following: str, preceding: str) -> bool:

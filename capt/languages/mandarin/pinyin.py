@@ -81,11 +81,8 @@ def _cuts(
             continue
         marks += [int(match[2]) or NEUTRAL] if match[2] else []
         syllable = re.sub(r"(?<=[jqxy])v", "u", re.sub(r"(?<=[nl])ue", "ve", match[1])) + match[3]
-        if (
-            len(marks) < 2
-            and phones(syllable)
-            and (rest := _cuts(letters, tones, end, strict)) is not None
-        ):
+        rest = _cuts(letters, tones, end, strict) if len(marks) < 2 and phones(syllable) else None
+        if rest is not None:
             return (((syllable, marks[0] if marks else 0), at, end), *rest)
     return None
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 
 from capt.errors import InputError
@@ -76,16 +77,15 @@ def _plain(text: str) -> str:
     """Full-width and compatibility forms as plain ones, character for character."""
     text = re.sub("(?<=[a-zü])[¹²³⁴⁵]", lambda raised: str(unicodedata.digit(raised[0])), text)
     folded = (unicodedata.normalize("NFKC", char) for char in text)
-    return "".join(
-        str(unicodedata.decimal(old))
-        if old.isdecimal()
-        else " "
-        if unicodedata.category(old) == "No"
-        else new
-        if len(new) == 1 and old != "，"  # which never groups thousands
-        else old.replace("，", "、")
-        for old, new in zip(text, folded, strict=True)
-    )
+    return "".join(map(_plain_character, text, folded))
+
+
+def _plain_character(char: str, folded: str) -> str:
+    if char.isdecimal():
+        return str(unicodedata.decimal(char))
+    if char == "，":  # which never groups thousands
+        return "、"
+    return " " if unicodedata.category(char) == "No" else folded if len(folded) == 1 else char
 
 
 def _slots(text: str) -> list[Slot]:
@@ -122,11 +122,8 @@ def _number(token: re.Match[str], following: str, preceding: str) -> list[Slot]:
             slot.options, slot.pinned = [("yi", 1), ("yao", 1)], True
         elif char == "二" and not (in_a_row or ordinal) and said[at + 1 : at + 2] in _AFTER_TWO:
             both = [("liang", 3), ("er", 4)]
-            slot.options = (
-                []
-                if said[at - 1 : at] == "十"
-                else both[:: 1 if following or said[at + 1 :] else -1]
-            )
+            order = 1 if following or said[at + 1 :] else -1
+            slot.options = [] if said[at - 1 : at] == "十" else both[::order]
         slots.append(slot)
     return slots
 
@@ -156,16 +153,13 @@ def _pinned(token: re.Match[str], simple: str) -> list[Slot]:
     if not said or not all(parts) or not all(tone for _, tone in said) or not token["written"]:
         raise InputError(f"{token[0]} needs pinyin with its tones, as in [行](hang2)")
     one_each = re.fullmatch(f"[{_HAN}]{{{len(said)}}}", token["written"])
-    return [
-        Slot(
-            simple[start + at] if one_each else "",
-            (start + at, start + at + 1) if one_each else (start, end),
-            [syllable],
-            pinned=True,
-            joined=at + 1 < len(said),
+    slots = []
+    for at, syllable in enumerate(said):
+        char, span = (
+            (simple[start + at], (start + at, start + at + 1)) if one_each else ("", (start, end))
         )
-        for at, syllable in enumerate(said)
-    ]
+        slots.append(Slot(char, span, [syllable], pinned=True, joined=at + 1 < len(said)))
+    return slots
 
 
 def _phrases(slots: list[Slot]) -> Iterator[Slot | None]:
@@ -180,10 +174,7 @@ def _look_up(run: list[Slot], text: str) -> None:
         for k, options in enumerate(hanzi.readings(word, at > 0)):
             slot = run[at + k]
             if slot.char in _CITED:
-                options = [
-                    _CITED[slot.char],
-                    *(option for option in options if option[1] == NEUTRAL),
-                ]
+                options = [_CITED[slot.char], *(one for one in options if one[1] == NEUTRAL)]
             elif word == "儿" and at:
                 options = hanzi.er_after(run[at - 1].char)
             elif word == "得" and at and run[at - 1].char not in _MUST:
@@ -213,19 +204,8 @@ def _with_erhua(slots: list[Slot]) -> list[Slot]:
 
 
 def _word(text: str, slot: Slot, spoken: list[tuple[int, ...]]) -> Word:
-    syllables = tuple(
-        Syllable(base, tone, tones, pinyin.phones(base))
-        for (base, tone), tones in zip(slot.options, spoken, strict=True)
-    )
-    variants = tuple(dict.fromkeys(variant for s in syllables for variant in s.variants)) or (
-        (UNKNOWN,),
-    )
-    return Word(
-        text[slice(*slot.span)],
-        slot.span,
-        ((variants,),),
-        before_break=slot.before_break,
-        syllables=syllables,
-        joined=slot.joined,
-        foreign=not syllables,
-    )
+    readings = zip(slot.options, spoken, strict=True)
+    syllables = tuple(Syllable(*one, tones, pinyin.phones(one[0])) for one, tones in readings)
+    variants = tuple(dict.fromkeys(v for s in syllables for v in s.variants)) or ((UNKNOWN,),)
+    word = Word(text[slice(*slot.span)], slot.span, ((variants,),), before_break=slot.before_break)
+    return replace(word, syllables=syllables, joined=slot.joined, foreign=not syllables)

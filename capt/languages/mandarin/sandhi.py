@@ -34,10 +34,7 @@ def spoken_tones(phrase: list[Slot]) -> list[list[tuple[int, ...]]]:
     """For each option of each syllable between two breaks: the tones to accept, the usual first."""
     row = [_EDGE, *phrase, _EDGE, _EDGE]
     return [
-        [
-            (option[1],) if slot.pinned else _spoken(option, *row[at : at + 4])
-            for option in slot.options
-        ]
+        [(one[1],) if slot.pinned else _spoken(one, *row[at : at + 4]) for one in slot.options]
         for at, slot in enumerate(phrase)
     ]
 
@@ -94,9 +91,8 @@ def _underlying(slot: Slot) -> list[int]:
 
 
 def _between_twins(before: Slot, after: Slot) -> bool:
-    return bool(before.options) and (before.char, before.options[0]) == (
-        after.char,
-        after.options[0],
+    return (
+        bool(before.options) and before.char == after.char and before.options[0] == after.options[0]
     )
 
 

@@ -41,20 +41,10 @@ def units(said: Sequence[AlignedSyllable]) -> list[Unit]:
         left = SILENCE if syllable.before == PAUSE else said[i - 1].final
         right = SILENCE if syllable.after == PAUSE else said[i + 1].initial or said[i + 1].final
         if syllable.initial and syllable.middle > syllable.start:
-            found.append(
-                Unit(
-                    i,
-                    (syllable.initial, left, syllable.final, 0),
-                    _frames(syllable.start, syllable.middle),
-                )
-            )
-        found.append(
-            Unit(
-                i,
-                (syllable.final, syllable.initial or left, right, 1),
-                _frames(syllable.middle, syllable.end),
-            )
-        )
+            frames = _frames(syllable.start, syllable.middle)
+            found.append(Unit(i, (syllable.initial, left, syllable.final, 0), frames))
+        frames = _frames(syllable.middle, syllable.end)
+        found.append(Unit(i, (syllable.final, syllable.initial or left, right, 1), frames))
     return found
 
 
@@ -65,16 +55,9 @@ def _frames(start: int, end: int) -> Tensor:
 
 def prosody(said: Sequence[AlignedSyllable], tones: Sequence[int]) -> Tensor:
     """(S, 5) the contexts' first five columns."""
-    rows = [
-        (
-            tones[i],
-            0 if s.before == PAUSE else tones[i - 1],
-            0 if s.after == PAUSE else tones[i + 1],
-            s.before,
-            s.after,
-        )
-        for i, s in enumerate(said)
-    ]
+    left = [0 if syllable.before == PAUSE else tones[i - 1] for i, syllable in enumerate(said)]
+    right = [0 if syllable.after == PAUSE else tones[i + 1] for i, syllable in enumerate(said)]
+    rows = [(tones[i], left[i], right[i], s.before, s.after) for i, s in enumerate(said)]
     return torch.tensor(rows)
 
 
@@ -130,13 +113,11 @@ class ContextModels(nn.Module):
         best = CANDIDATES[representative(likelihoods)]
         heard = best[:, TONE].tolist()
         script = [t if t in s.accepted else s.accepted[0] for s, t in zip(said, heard, strict=True)]
-        expected = torch.cat([prosody(said, script)[syllable], phones], 1)[:, None].repeat(
-            1, TONES, 1
-        )
+        expected = torch.cat([prosody(said, script)[syllable], phones], 1)
+        expected = expected[:, None].repeat(1, TONES, 1)
         expected[..., TONE] = torch.arange(1, TONES + 1)
         found = self.states(torch.cat([best[syllable], phones], 1))[:, None]
         divergence = torch.zeros(len(said), TONES, 2)
-        divergence[syllable, :, phones[:, -1]] = between_hmms(
-            self.emissions, self.states(expected), found
-        )
+        each = between_hmms(self.emissions, self.states(expected), found)
+        divergence[syllable, :, phones[:, -1]] = each
         return Comparison(best[:, TONE], divergence)

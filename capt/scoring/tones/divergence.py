@@ -12,10 +12,8 @@ def between_mixtures(mixtures: Mixtures, first: Tensor, second: Tensor) -> Tenso
     size = mixtures.mean.shape[2]
     axes = torch.cat([torch.eye(size), -torch.eye(size)]) * size**0.5
     points = mixtures.mean[first, :, None] + mixtures.variance[first, :, None].sqrt() * axes
-    under_first, other = (
-        components(mixtures, states[:, None, None], points).logsumexp(-1)
-        for states in (first, second)
-    )
+    densities = (components(mixtures, states[:, None, None], points) for states in (first, second))
+    under_first, other = (density.logsumexp(-1) for density in densities)
     return (mixtures.log_weight[first].exp() * (under_first - other).mean(2)).sum(1).clamp(min=0)
 
 
@@ -26,18 +24,14 @@ def between_states(model: MultiSpace, first: Tensor, second: Tensor) -> Tensor:
     p, q = model.voicing[first], model.voicing[second]
     spaces = p * (p / q).log() + (1 - p) * ((1 - p) / (1 - q)).log()
     spectrum = between_mixtures(model.spectrum, first, second)
-    return (
-        spaces + p * between_mixtures(model.pitch, first, second) + model.spectrum_weight * spectrum
-    )
+    pitch = between_mixtures(model.pitch, first, second)
+    return spaces + p * pitch + model.spectrum_weight * spectrum
 
 
 def between_hmms(model: MultiSpace, first: Tensor, second: Tensor) -> Tensor:
     """(..., J) states of left-to-right HMMs -> (...) the symmetric bound, equations 3 and 4."""
-    pairs, back = (
-        torch.stack(torch.broadcast_tensors(first, second), -1)
-        .flatten(0, -2)
-        .unique(dim=0, return_inverse=True)
-    )
+    every = torch.stack(torch.broadcast_tensors(first, second), -1).flatten(0, -2)
+    pairs, back = every.unique(dim=0, return_inverse=True)
     deltas = []
     for i, j in (some.T for some in pairs.split(32)):
         a, b = model.stay[i], model.stay[j]

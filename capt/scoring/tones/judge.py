@@ -22,13 +22,8 @@ from capt.scoring.tones.syllables import PAUSE, AlignedSyllable, syllables
 SYSTEMS = ("neural", "paper")
 POINTS = 12  # of a contour in a result
 # The textbook shapes, in semitones from a speaker's middle. Only before a pause does a third rise.
-SHAPES = {
-    1: (3.5, 3.5),
-    2: (-1.5, -1.5, 0.5, 3.5),
-    3: (-2, -4.5, -5),
-    4: (5, 3, -1, -4.5),
-    5: (0, -1.5),
-}
+SHAPES: dict[int, tuple[float, ...]] = {1: (3.5, 3.5), 2: (-1.5, -1.5, 0.5, 3.5), 3: (-2, -4.5, -5)}
+SHAPES |= {4: (5, 3, -1, -4.5), 5: (0, -1.5)}
 FULL_THIRD = (-2, -5, -5, 0)
 
 
@@ -56,10 +51,8 @@ class Tones(nn.Module):
         self, layers: int, inputs: int, network: dict[str, Any], context: dict[str, Any]
     ) -> None:
         super().__init__()
-        self.network, self.context = (
-            ToneNetwork(layers, inputs, **network),
-            ContextModels(**context),
-        )
+        self.network = ToneNetwork(layers, inputs, **network)
+        self.context = ContextModels(**context)
         self.settings = {"network": self.network.settings, "context": self.context.settings}
         self.system = SYSTEMS[0]
         self.register_buffer("threshold", torch.zeros(len(SYSTEMS)))
@@ -67,14 +60,14 @@ class Tones(nn.Module):
 
     def forward(
         self,
-        aligned_words: Sequence[AlignedWord],
+        sayings: Sequence[AlignedWord],
         words: Sequence[Word],
         samples: Tensor,
         features: Tensor,
         contour: pitch.Contour | None = None,
     ) -> list[Tone]:
         """The tone of each aligned syllable. Pitch is tracked unless its `contour` is given."""
-        said = syllables(aligned_words, words)
+        said = syllables(sayings, words)
         contour = contour or pitch.contour(pitch.track(samples))
         if self.system == "paper":
             frames = frames_of(mfcc()([samples])[0], contour)
@@ -83,12 +76,8 @@ class Tones(nn.Module):
             hearing = from_posteriors(self.network(cues(said, features, contour)))
         which = SYSTEMS.index(self.system)
         excess = (hearing.costs - self.threshold[which]) / self.spread[which]
-        return [
-            _tone(syllable, heard, row, contour, len(said) > 3)
-            for syllable, heard, row in zip(
-                said, hearing.heard.tolist(), excess.tolist(), strict=True
-            )
-        ]
+        rows = zip(said, hearing.heard.tolist(), excess.tolist(), strict=True)
+        return [_tone(*row, contour, len(said) > 3) for row in rows]
 
 
 @cache

@@ -28,14 +28,11 @@ def cues(said: Sequence[AlignedSyllable], features: Tensor, contour: Contour) ->
     encoded = [_pieces(syllable, features) for syllable in said]
     lengths = [math.log(syllable.end - syllable.start) for syllable in said]
     typical, company = float(np.median(lengths)), min(math.log(len(said)), 2.0)
-    numbers = [
-        [
-            *_pitch(syllable, contour),
-            *(length - 2.5, 2 * (length - typical), math.log(syllable.end - syllable.middle) - 2),
-            *(syllable.before == PAUSE, syllable.after == PAUSE, company - 1),
-        ]
-        for syllable, length in zip(said, lengths, strict=True)
-    ]
+    numbers = []
+    for syllable, length in zip(said, lengths, strict=True):
+        timing = length - 2.5, 2 * (length - typical), math.log(syllable.end - syllable.middle) - 2
+        pauses = syllable.before == PAUSE, syllable.after == PAUSE
+        numbers.append([*_pitch(syllable, contour), *timing, *pauses, company - 1])
     return ToneFeatures(torch.stack(encoded).half(), torch.tensor(numbers, dtype=torch.float32))
 
 
@@ -43,9 +40,8 @@ def _pieces(said: AlignedSyllable, features: Tensor) -> Tensor:
     middle = max(said.middle, said.start + 0.01)  # with no initial, the first frame stands for it
     edges = np.r_[said.start, np.linspace(middle, said.end, PIECES)]
     frames = np.arange(said.start, said.end)
-    overlap = (np.minimum(edges[1:, None], frames + 1) - np.maximum(edges[:-1, None], frames)).clip(
-        0
-    )
+    ends, starts = np.minimum(edges[1:, None], frames + 1), np.maximum(edges[:-1, None], frames)
+    overlap = (ends - starts).clip(0)
     weights = torch.from_numpy(overlap / overlap.sum(1, keepdims=True)).float()
     frames_in = features[said.start : said.end]
     return (weights @ frames_in.flatten(1).float()).view(PIECES, *frames_in.shape[1:])
@@ -76,9 +72,8 @@ class Member(nn.Module):
         self.sound = nn.Sequential(nn.Linear(inputs, width // 3), nn.GELU())
         self.pitch = nn.Sequential(nn.Linear(NUMBERS, width), nn.GELU(), nn.Linear(width, width))
         self.joined = nn.Sequential(nn.Dropout(dropout), nn.Linear(width // 3 * PIECES, width))
-        self.last = nn.Sequential(
-            nn.GELU(), nn.Linear(width, width), nn.GELU(), nn.Linear(width, TONES)
-        )
+        hidden = nn.GELU(), nn.Linear(width, width), nn.GELU()
+        self.last = nn.Sequential(*hidden, nn.Linear(width, TONES))
 
     def forward(self, mixed: Tensor, numbers: Tensor) -> Tensor:
         """(S, PIECES, inputs) and (S, NUMBERS) -> (S, TONES) log posteriors."""
@@ -101,6 +96,5 @@ class ToneNetwork(nn.Module):
         """(S, TONES) log posteriors, of all members unless one is named."""
         chosen = self.members if member is None else [self.members[member]]
         mixed = self.mix(cues.encoded)
-        return (
-            torch.stack([member(mixed, cues.numbers) for member in chosen]).mean(0).log_softmax(1)
-        )
+        log_probs = torch.stack([member(mixed, cues.numbers) for member in chosen])
+        return log_probs.mean(0).log_softmax(1)

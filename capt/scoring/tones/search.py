@@ -17,12 +17,8 @@ from capt.scoring.tones.syllables import IN_WORD, PAUSE, TONES, WORD_EDGE
 _TONES = range(1, TONES + 1)
 _SIDES = [(0, PAUSE), *product(_TONES, (IN_WORD, WORD_EDGE))]
 # (605, 5): the current, left and right tones, and the boundaries before and after.
-CANDIDATES = torch.tensor(
-    [
-        (tone, left, right, before, after)
-        for tone, (left, before), (right, after) in product(_TONES, _SIDES, _SIDES)
-    ]
-)
+_CONTEXTS = product(_TONES, _SIDES, _SIDES)
+CANDIDATES = torch.tensor([(tone, a[0], b[0], a[1], b[1]) for tone, a, b in _CONTEXTS])
 
 
 @cache

@@ -33,12 +33,9 @@ class AlignedSyllable(NamedTuple):
         return tuple(dict.fromkeys(tones))
 
 
-def syllables(aligned_words: Sequence[AlignedWord], words: Sequence[Word]) -> list[AlignedSyllable]:
-    gaps = [PAUSE, *(_between(a, b, words) for a, b in pairwise(aligned_words)), PAUSE]
-    return [
-        _said(aligned, words[aligned.index or 0], *gaps[i : i + 2])
-        for i, aligned in enumerate(aligned_words)
-    ]
+def syllables(sayings: Sequence[AlignedWord], words: Sequence[Word]) -> list[AlignedSyllable]:
+    gaps = [PAUSE, *(_between(a, b, words) for a, b in pairwise(sayings)), PAUSE]
+    return [_said(x, words[x.index or 0], *gaps[i : i + 2]) for i, x in enumerate(sayings)]
 
 
 def _between(first: AlignedWord, second: AlignedWord, words: Sequence[Word]) -> int:
@@ -51,13 +48,9 @@ def _said(aligned: AlignedWord, word: Word, before: int, after: int) -> AlignedS
     phones = tuple(segment.phone for segment in aligned.segments)
     has_initial = phones[0] in INITIALS
     middle = aligned.segments[1].start if has_initial else aligned.start
-    return AlignedSyllable(
+    initial, final = (
         PHONES.column(phones[0]) if has_initial else SILENCE,
         PHONES.column(phones[has_initial]),
-        aligned.start,
-        middle if middle < aligned.end else aligned.start,
-        aligned.end,
-        before,
-        after,
-        word.syllables_said(phones),
     )
+    times = aligned.start, middle if middle < aligned.end else aligned.start, aligned.end
+    return AlignedSyllable(initial, final, *times, before, after, word.syllables_said(phones))
