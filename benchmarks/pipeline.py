@@ -27,7 +27,8 @@ COUNT, FEW = 96, 24  # recordings; the slow peers get fewer
 
 def write_table(folder: Path, data: str | None, count: int = COUNT) -> Path:
     if data:
-        from capt.lab.corpora import fixed_sample, speechocean
+        from capt.lab import fixed_sample
+        from capt.lab.corpora import speechocean
 
         pairs = [
             (r.audio, r.text)

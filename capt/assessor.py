@@ -22,9 +22,7 @@ from capt.learner.profile import Profile
 from capt.learner.profiling import make_profile
 from capt.recognition.recognizer import Recognizer
 from capt.result import Recognition, Result
-from capt.scoring import pipeline
-from capt.scoring.error_rules import Rules
-from capt.scoring.model import Model
+from capt.scoring import Model, Rules, pipeline
 from capt.scoring.tones.judge import SYSTEMS
 
 BATCH_SECONDS = 120  # of audio that is encoded together

@@ -15,9 +15,8 @@ from test_training import config
 from capt import InputError
 from capt.app import batch, extras
 from capt.app.inputs import Row
-from capt.lab.cache import FeatureCache
+from capt.lab import FeatureCache, Run, Stage
 from capt.lab.corpora import noises
-from capt.lab.run import Run, Stage
 from capt.lab.studies.corpus import Scoring
 from capt.lab.training.data import sample_frames
 from capt.scoring.tones.judge import mfcc

@@ -8,11 +8,11 @@ from test_alignment import posteriors
 from capt import InputError, languages
 from capt.acoustic import PhoneModels
 from capt.alignment import Costs, align
+from capt.lab import precision_and_recall
 from capt.lab.luo import gop
-from capt.lab.metrics import precision_and_recall
+from capt.scoring import Rules
 from capt.scoring.chunk_scores import ChunkScores
 from capt.scoring.error_networks import error_network, network_errors, with_expected_errors
-from capt.scoring.error_rules import Rules
 
 HMMS = PhoneModels(ENGLISH, 1)
 

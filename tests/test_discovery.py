@@ -17,7 +17,7 @@ from capt.learner import discovery, templates
 from capt.learner.instances import PhoneInstance, PhoneInstances, distances
 from capt.learner.patterns import expectations, find_patterns
 from capt.learner.profile import Example, Tally
-from capt.scoring.alternatives import NONE
+from capt.scoring import NONE
 
 HMMS = PhoneModels(ENGLISH, 1)
 

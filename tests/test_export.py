@@ -15,7 +15,7 @@ import capt
 from capt import languages
 from capt.app import export
 from capt.app.cli import main
-from capt.app.export import evidence
+from capt.app.export import features as evidence
 from capt.audio import resample
 from capt.scoring import pipeline
 

@@ -20,7 +20,7 @@ from capt import dtw, hmm
 from capt.app import arguments
 from capt.app.cli import main
 from capt.app.server import Policy, make_app
-from capt.scoring.model import Model
+from capt.scoring import Model
 
 STORED = ROOT / "tests" / "released"
 RESULTS = json.loads((STORED / "results.json").read_text())

@@ -12,7 +12,7 @@ from made import MANDARIN
 from capt.audio import RATE, pitch
 from capt.lab.zhang.context import PhoneFrames, train_context_models
 from capt.lab.zhang.trials import Trials
-from capt.languages import Syllable
+from capt.languages.script import Syllable
 from capt.scoring.tones import divergence
 from capt.scoring.tones.context import ROOTS, ContextModels
 from capt.scoring.tones.judge import ToneScores

@@ -21,7 +21,7 @@ from capt.lab import corpora, entry
 from capt.lab.studies import models
 from capt.lab.training.head import HeadStage
 from capt.languages.english.spelling import LetterToSound
-from capt.scoring.model import Model
+from capt.scoring import Model
 
 DATA = [
     *("data.corpora.native.test_speakers=1", "data.corpora.native.dev_speakers=1"),

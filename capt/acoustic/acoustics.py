@@ -1,4 +1,4 @@
-"""A recording as the acoustic models hear it."""
+"""The acoustic models' outputs for one recording."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ from torch import Tensor
 
 
 class Acoustics(NamedTuple):
-    """All on the CPU."""
+    """T frames of 20 ms, all on the CPU."""
 
     features: Tensor  # (T, layers, width)
     log_probs: Tensor  # (T, phones) posteriors

@@ -42,7 +42,7 @@ class Encoder(nn.Module):
         raise NotImplementedError
 
     def to_int8(self) -> None:
-        """For good, and only for scoring. An encoder that cannot stays as it is."""
+        """Quantise in place, for scoring only. An encoder that has no int8 form stays as it is."""
 
     def set_precision(self, precision: str, device: torch.device) -> None:
         """With "auto", the fastest that the hardware has."""

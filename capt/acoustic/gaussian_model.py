@@ -13,7 +13,7 @@ STATES = 3
 
 
 class GaussianModel(nn.Module):
-    """With no `dimensions` to project to, the features' layers are frames in a row: MFCCs."""
+    """`dimensions=None` is for MFCCs, whose "layers" are consecutive 10 ms frames."""
 
     def __init__(
         self, layers: int, width: int, phones: PhoneSet, dimensions: int | None, mixtures: int

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 
 class Teachers(nn.Module):
-    """`reach` is the share of adaptation's effect on the Gaussians that a neural head takes on."""
+    """`reach` is how much of adaptation's effect on the Gaussians is passed on to a neural head."""
 
     transforms: Tensor  # (teachers, classes, D, D + 1)
     parent: Tensor  # (nodes,) of the regression-class tree

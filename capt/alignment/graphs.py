@@ -1,6 +1,5 @@
 """Reading graphs: every way through a text, with the slips that real readers make."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,7 +8,7 @@ import numpy as np
 
 from capt import hmm
 from capt.hmm import EPSILON
-from capt.languages import SILENCE, UNKNOWN, PhoneSet, Pronunciation, Reading, Word
+from capt.languages import SILENCE, UNKNOWN, PhoneSet, Pronunciation, Reading, Words
 
 # Emission columns that follow the phones': any speech at all, and one wrong phone's first frame
 # and later frames. These numbers stand for them until the number of phones is known.
@@ -62,11 +61,7 @@ Arc = tuple[int, int, int, float, int]  # src, dst, label, weight, role
 
 
 def reading_graph(
-    words: Sequence[Word],
-    phones: PhoneSet,
-    costs: Costs | None,
-    open_end: bool = False,
-    start: int = 0,
+    words: Words, phones: PhoneSet, costs: Costs | None, open_end: bool = False, start: int = 0
 ) -> ReadingGraph:
     """The reader begins before word `start`. Without `costs`, only a faultless reading is
     accepted. With `open_end`, stopping is free.
@@ -81,7 +76,7 @@ def reading_graph(
         links += [(gap, gap, SILENCE, 0.0, NOTHING)]
         links += [(gap, onward, EPSILON, 0.0, BEGINS_WORD if i < len(words) else NOTHING)]
         if costs:
-            links += _slips(i, words, gaps, entries, final, costs, open_end)
+            links += _slips(i, gaps, entries, final, costs, open_end)
         if i < len(words):
             blocks.append(templates[i][0] + (onward, onward, 0, 0, 0))
             links += [(onward + 1, gaps[i + 1], EPSILON, 0.0, NOTHING)]
@@ -94,13 +89,7 @@ def reading_graph(
 
 
 def _slips(
-    i: int,
-    words: Sequence[Word],
-    gaps: list[int],
-    entries: list[int],
-    final: int,
-    costs: Costs,
-    open_end: bool,
+    i: int, gaps: list[int], entries: list[int], final: int, costs: Costs, open_end: bool
 ) -> list[Arc]:
     """The arcs before word i. No skip adjoins added speech: that is a word said wrongly."""
     gap, adding, added, skipping, returning = range(gaps[i], gaps[i] + 5)

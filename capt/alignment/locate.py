@@ -1,11 +1,10 @@
 """Find the place in a long text that a reader has jumped to, from the phones that were heard."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from itertools import pairwise
 
 from capt.alignment.segments import Segment
-from capt.languages import Word, bare
+from capt.languages import Words, bare
 
 RUN = 5  # phones that must match in a row
 LEAST_RUNS = 10
@@ -15,7 +14,7 @@ LINE_BREAK = 10  # frames of silence
 
 
 class Locator:
-    def __init__(self, words: Sequence[Word]) -> None:
+    def __init__(self, words: Words) -> None:
         self.word_of = [index for index, word in enumerate(words) for _ in word.phones]
         self.places: dict[tuple[str, ...], list[int]] = defaultdict(list)
         phones = [bare(phone) for word in words for phone in word.phones]

@@ -13,7 +13,7 @@ from capt import hmm
 from capt.acoustic import PhoneModels, expand
 from capt.alignment.segments import Segment
 from capt.hmm import EPSILON
-from capt.languages import SILENCE, PhoneSet, Pronunciation, Word, bare
+from capt.languages import SILENCE, PhoneSet, Pronunciation, Words, bare
 
 # A pronunciation and a place in it -> what else may be said there; None is nothing.
 Alternatives = Callable[[Pronunciation, int], Sequence[str | None]]
@@ -58,7 +58,7 @@ class Decoded:
 
 
 def text_network(
-    words: Sequence[Word],
+    words: Words,
     phone_set: PhoneSet,
     instead: Alternatives | None = None,
     added: Alternatives | None = None,

@@ -1,7 +1,6 @@
 """Align a recording of any length with its script."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,7 +14,7 @@ from capt.alignment import omissions
 from capt.alignment.graphs import Costs, phone_loop, reading_graph
 from capt.alignment.locate import Locator
 from capt.alignment.segments import AlignedWord, Alignment, Segment, words_on_path
-from capt.languages import SILENCE, PhoneSet, Word
+from capt.languages import SILENCE, PhoneSet, Words
 
 WINDOW = 1500  # frames searched at once, so that cost grows with length and not with its square
 UNSETTLED = 250  # frames at a window's end that the next window searches again
@@ -25,40 +24,37 @@ PHONE_COST = 3.0  # nats for each sound that the phone loop hears
 TOUCHING = 2  # frames; a shorter silence is no pause
 
 
-def align(log_probs: Tensor, phones: PhoneSet, words: Sequence[Word], costs: Costs) -> Alignment:
-    """`log_probs` is (T, phones), on the CPU."""
+def align(log_probs: Tensor, phones: PhoneSet, words: Words, costs: Costs) -> Alignment:
+    """Align the words to CPU posteriors (T, phones), allowing skips, repeats and additions."""
     recognised = free_phones(log_probs, phones)
     emissions = torch.cat([log_probs, _other_speech(log_probs, recognised, costs)], dim=1)
-    sayings = _search(emissions, recognised, words, phones, costs)
-    found = _settle(sayings, recognised, words, phones)
-    doubted = list(omissions.gaps(sayings, len(words)))
+    tokens = _search(emissions, recognised, words, phones, costs)
+    found = _settle(tokens, recognised, words, phones)
+    doubted = list(omissions.gaps(tokens, len(words)))
     if len(found.spoken) == len(words):
         return found
-    if sum(saying.index is None for saying in found.extra) >= max(2, len(found.spoken) / 6):
+    if sum(token.index is None for token in found.extra) >= max(2, len(found.spoken) / 6):
         # Words missing here and extra ones there are more likely words said badly.
         wary = replace(costs, skip=3 * costs.skip, stop=3 * costs.stop, add=2 * costs.add)
-        sayings = _search(emissions, recognised, words, phones, wary)
+        tokens = _search(emissions, recognised, words, phones, wary)
     for run in doubted if costs.skip_margins else ():
-        sayings = omissions.reconsidered(sayings, run, emissions, words, phones, costs)
-    return _settle(sayings, recognised, words, phones)
+        tokens = omissions.reconsidered(tokens, run, emissions, words, phones, costs)
+    return _settle(tokens, recognised, words, phones)
 
 
 def _settle(
-    sayings: list[AlignedWord],
-    recognised: list[Segment],
-    words: Sequence[Word],
-    phones: PhoneSet,
+    tokens: list[AlignedWord], recognised: list[Segment], words: Words, phones: PhoneSet
 ) -> Alignment:
-    sayings = _absorb_fragments([replace(saying) for saying in sayings], recognised, phones)
-    sayings = _absorb_foreign(sayings, words)
-    said = _last_sayings(sayings)
-    foreign = [saying for saying in said if words[saying.index or 0].foreign]
-    counted = {id(saying) for saying in said}
-    extra = [saying for saying in sayings if id(saying) not in counted]
+    tokens = _absorb_fragments([replace(token) for token in tokens], recognised, phones)
+    tokens = _absorb_foreign(tokens, words)
+    said = _last_tokens(tokens)
+    foreign = [token for token in said if words[token.index or 0].foreign]
+    counted = {id(token) for token in said}
+    extra = [token for token in tokens if id(token) not in counted]
     if foreign:
         extra = [t for t in extra if t.index is None or not words[t.index].foreign]
         recognised = [s for s in recognised if not any(t.start <= s.start < t.end for t in foreign)]
-    spoken = [saying for saying in said if not words[saying.index or 0].foreign]
+    spoken = [token for token in said if not words[token.index or 0].foreign]
     return Alignment(spoken, extra, recognised, foreign)
 
 
@@ -69,9 +65,7 @@ def free_phones(log_probs: Tensor, phones: PhoneSet, cost: float = PHONE_COST) -
     arcs = arcs[loop.label[arcs] >= 0]
     starts = np.flatnonzero(arcs < len(phones)).tolist()
     runs = zip(starts, [*starts[1:], len(arcs)], strict=False)
-    return [
-        Segment(phones[arcs[start]], start, end) for start, end in runs if arcs[start] != SILENCE
-    ]
+    return [Segment(phones[arcs[a]], a, b) for a, b in runs if arcs[a] != SILENCE]
 
 
 def phones_between(recognised: list[Segment], start: int, end: int) -> list[Segment]:
@@ -99,14 +93,10 @@ def _other_speech(log_probs: Tensor, recognised: list[Segment], costs: Costs) ->
 
 
 def _search(
-    emissions: Tensor,
-    recognised: list[Segment],
-    words: Sequence[Word],
-    phones: PhoneSet,
-    costs: Costs,
+    emissions: Tensor, recognised: list[Segment], words: Words, phones: PhoneSet, costs: Costs
 ) -> list[AlignedWord]:
     locator = Locator(words) if len(words) > BEHIND else None
-    sayings: list[AlignedWord] = []
+    tokens: list[AlignedWord] = []
     frame, word, jumped = 0, 0, False
     while frame < len(emissions):
         end, near = min(frame + WINDOW, len(emissions)), range(max(word - BEHIND, 0), word + AHEAD)
@@ -120,54 +110,54 @@ def _search(
         (path,) = hmm.viterbi(reading.graph, emissions[None, frame:end])
         found = words_on_path(reading, path, frame, near.start)
         if jump or end == len(emissions):
-            sayings, frame, word = sayings + found, end, jump[1] if jump else word
+            tokens, frame, word = tokens + found, end, jump[1] if jump else word
             continue
         settled = _settled(found, end - UNSETTLED, frame + WINDOW // 4)
-        sayings += settled
+        tokens += settled
         word = next((last.index + 1 for last in settled[::-1] if last.index is not None), word)
-        frame = min([end - UNSETTLED] + [saying.start for saying in found[len(settled) :]])
-        frame = max([frame] + [saying.end for saying in settled])
-    return sayings
+        frame = min([end - UNSETTLED] + [token.start for token in found[len(settled) :]])
+        frame = max([frame] + [token.end for token in settled])
+    return tokens
 
 
-def _settled(sayings: list[AlignedWord], limit: int, least: int) -> list[AlignedWord]:
-    """The takes that later audio cannot change; always those that start before `least`."""
-    count = sum(saying.end <= limit or saying.start < least for saying in sayings)
-    return sayings[:count]
+def _settled(tokens: list[AlignedWord], limit: int, least: int) -> list[AlignedWord]:
+    """The words that later audio cannot change: they end by `limit`, or start before `least`."""
+    count = sum(token.end <= limit or token.start < least for token in tokens)
+    return tokens[:count]
 
 
 def _absorb_fragments(
-    sayings: list[AlignedWord], recognised: list[Segment], phones: PhoneSet
+    tokens: list[AlignedWord], recognised: list[Segment], phones: PhoneSet
 ) -> list[AlignedWord]:
     """Other speech that is too little for a word is an added sound of the word it touches."""
     kept: list[AlignedWord] = []
-    for saying, following in zip(sayings, [*sayings[1:], None], strict=False):
-        if saying.index is None:
-            sounds = phones_between(recognised, saying.start, saying.end)
-            long_enough = saying.end - saying.start >= SHORTEST_EXTRA and bool(sounds)
-            if not _is_wordlike(sounds, saying.end - saying.start, phones):
-                if kept and saying.start - kept[-1].end < TOUCHING:
-                    kept[-1].end = saying.end
+    for token, following in zip(tokens, [*tokens[1:], None], strict=False):
+        if token.index is None:
+            sounds = phones_between(recognised, token.start, token.end)
+            long_enough = token.end - token.start >= SHORTEST_EXTRA and bool(sounds)
+            if not _is_wordlike(sounds, token.end - token.start, phones):
+                if kept and token.start - kept[-1].end < TOUCHING:
+                    kept[-1].end = token.end
                     continue
-                if following and following.start - saying.end < TOUCHING:
-                    following.start = saying.start
+                if following and following.start - token.end < TOUCHING:
+                    following.start = token.start
                     continue
                 if not long_enough:
                     continue
-        kept.append(saying)
+        kept.append(token)
     return kept
 
 
-def _absorb_foreign(sayings: list[AlignedWord], words: Sequence[Word]) -> list[AlignedWord]:
+def _absorb_foreign(tokens: list[AlignedWord], words: Words) -> list[AlignedWord]:
     """Other speech next to a word of another language is part of that word."""
     kept: list[AlignedWord] = []
-    for saying in sayings:
-        pair = (kept[-1].index, saying.index) if kept else ()
+    for token in tokens:
+        pair = (kept[-1].index, token.index) if kept else ()
         known = [index for index in pair if index is not None]
         if len(known) == 1 and words[known[0]].foreign:
-            kept[-1] = AlignedWord(known[0], kept[-1].start, saying.end)
+            kept[-1] = AlignedWord(known[0], kept[-1].start, token.end)
         else:
-            kept.append(saying)
+            kept.append(token)
     return kept
 
 
@@ -180,15 +170,15 @@ def _is_wordlike(sounds: list[Segment], frames: int, phones: PhoneSet) -> bool:
     return frames >= SHORTEST_EXTRA - 1 + 2 * brief
 
 
-def _last_sayings(sayings: list[AlignedWord]) -> list[AlignedWord]:
-    """The most words that are in the text's order; of a word said twice, the later take."""
+def _last_tokens(tokens: list[AlignedWord]) -> list[AlignedWord]:
+    """The longest run of words in the text's order. Of a word said twice, the later one counts."""
     ends: list[int] = []  # the lowest word that a run of each length can end on
     runs: list[Any] = [None]  # and that run, as a linked list
-    for saying in sayings:
-        if saying.index is not None:
-            length = bisect_left(ends, saying.index)
-            ends[length : length + 1] = [saying.index]
-            runs[length + 1 : length + 2] = [(saying, runs[length])]
+    for token in tokens:
+        if token.index is not None:
+            length = bisect_left(ends, token.index)
+            ends[length : length + 1] = [token.index]
+            runs[length + 1 : length + 2] = [(token, runs[length])]
     chosen, run = [], runs[-1]
     while run:
         chosen.append(run[0])

@@ -1,6 +1,7 @@
 """What an alignment is, and how a path through a reading graph becomes one. Times are frames."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class Segment:
 
 @dataclass
 class AlignedWord:
-    """One saying of a word of the script or, with no `word`, a stretch of other speech."""
+    """A token of the script's word `index`, which a reader may repeat; with none, other speech."""
 
     index: int | None
     start: int
@@ -31,6 +32,15 @@ class AlignedWord:
     def segments(self) -> list[Segment]:
         return [segment for part in self.parts for segment in part]
 
+    @property
+    def phones(self) -> tuple[str, ...]:
+        return tuple(segment.phone for segment in self.segments)
+
+    @property
+    def part_spans(self) -> list[tuple[int, int]]:
+        """The first frame of each spoken word, and the one after its last."""
+        return [*pairwise([self.start, *(part[0].start for part in self.parts[1:]), self.end])]
+
     def as_word(self) -> Word:
         """A word whose only reading is the one that was aligned."""
         reading = tuple((tuple(segment.phone for segment in part),) for part in self.parts)
@@ -39,7 +49,7 @@ class AlignedWord:
 
 @dataclass(frozen=True)
 class Alignment:
-    spoken: list[AlignedWord]  # the take that counts for each word that was said, in order
+    spoken: list[AlignedWord]  # each word that was said, in order; its last time, if repeated
     extra: list[AlignedWord]  # repeats, false starts and added words
     recognised: list[Segment]  # the phones that are heard with no text to go by
     foreign: list[AlignedWord] = field(default_factory=list)  # words of another language
@@ -48,23 +58,23 @@ class Alignment:
 def words_on_path(
     reading: ReadingGraph, path: hmm.Path, frame: int = 0, word: int = 0
 ) -> list[AlignedWord]:
-    """Every take in time order, for a graph that begins at this frame and word."""
+    """The words on a path in time order, for a graph that begins at this frame and word."""
     arcs = path.arcs.numpy()
     emits = reading.graph.label[arcs] >= 0
     roles, times = reading.role[arcs], frame + np.cumsum(emits) - emits
     changes = np.flatnonzero(np.diff(roles, prepend=NOTHING - 9, append=NOTHING - 9))
     groups: list[tuple[int | None, list[tuple[Unit, int, int]]]] = []
-    sayings = []
+    tokens = []
     for at, following in zip(changes[:-1].tolist(), changes[1:].tolist(), strict=True):
         role, index, start = int(roles[at]), int(reading.word[arcs[at]]), int(times[at])
         if role == BEGINS_WORD:
             groups.append((word + index, []))
         elif role == ADDED:
-            sayings.append(AlignedWord(None, start, start + following - at))
+            tokens.append(AlignedWord(None, start, start + following - at))
         elif role >= 0:
             groups[-1][1].append((reading.units[index][role], start, start + following - at))
-    sayings += [AlignedWord(i, runs[0][1], runs[-1][2], _parts(runs)) for i, runs in groups]
-    return sorted(sayings, key=lambda saying: saying.start)
+    tokens += [AlignedWord(i, runs[0][1], runs[-1][2], _parts(runs)) for i, runs in groups]
+    return sorted(tokens, key=lambda token: token.start)
 
 
 def _parts(runs: list[tuple[Unit, int, int]]) -> list[list[Segment]]:

@@ -71,7 +71,7 @@ class Job:
             self.score(found.most_common()[1][0], [])  # rules or a profile fit one language
 
     def item(self, key: str, row: Row) -> Item:
-        """Raises the row's error, if it has any."""
+        """Load a row's recording and choose its model. Raises the row's error, if it has one."""
         name = self.model or _language(row, self.lang)
         return Item(key, name, _recording(row, self.assessor(name).language), row.text)
 
@@ -79,7 +79,7 @@ class Job:
         return self.assessor(model).score_many(pairs, learner=self.learner, rules=self.rules)
 
     def version(self) -> str:
-        """Changes when a file that decides the results does."""
+        """A hash of the models and settings, so that a resumed run never mixes results."""
         folders = map(model_folder, [self.model] if self.model else languages.SHIPPED)
         files = sorted(f for folder in folders for f in folder.glob("*") if f.suffix in MODEL_FILES)
         settings = [(name, stamp(Path(name))) for name in (self.learner, self.rules) if name]
@@ -119,7 +119,7 @@ def run(rows: list[Row], out: Path, job: Job) -> int:
 
 
 def main_language(rows: list[Row], lang: str | None) -> str:
-    """That of most rows."""
+    """The language of most rows."""
     found = _languages(rows, lang)
     return max(found, key=found.__getitem__, default=lang or "en")
 
@@ -143,7 +143,7 @@ def _language(row: Row, lang: str | None) -> str:
 
 
 def usable_pairs(rows: list[Row], language: str) -> Iterator[tuple[audio.Audio, str]]:
-    """Says which rows cannot be used, and leaves them out."""
+    """Each row's audio and text. A row that cannot be used is reported and left out."""
     for row in tqdm(rows, unit="row"):
         try:
             yield _recording(row, language), row.text

@@ -79,9 +79,7 @@ def _assessor(args: argparse.Namespace, language: str) -> "capt.Assessor":
     model = args.model or language
     assessor = capt.load(model, args.device, tones=args.tones, precision=args.precision)
     if args.lang not in (None, assessor.language):
-        raise InputError(
-            f"--lang is {args.lang}, but {args.model} is a model for {assessor.language}"
-        )
+        raise InputError(f"--lang is {args.lang}, but {model} is a model for {assessor.language}")
     return assessor
 
 

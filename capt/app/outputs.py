@@ -57,9 +57,7 @@ def _summary(line: Line) -> Line:
         for word in words
         if (tone := word.get("tone")) and tone["status"] == "wrong" and tone["heard"]
     ]
-    named = {
-        kind: " ".join(w["text"] for w in words if w["status"] == kind) for kind in WORD_FAULTS
-    }
+    named = {s: " ".join(w["text"] for w in words if w["status"] == s) for s in WORD_FAULTS}
     warnings = " ".join(warning["code"] for warning in line.get("warnings", []))
     return named | {"sounds": " / ".join(sounds + tones), "warnings": warnings}
 

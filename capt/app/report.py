@@ -34,9 +34,7 @@ def render(result: Result, audio: Audio) -> str:
         for name, score in asdict(result.scores).items()
         if score is not None
     )
-    shown = (
-        _button(text, word, numbers[id(word)]) if word else escape(text) for text, word in pieces
-    )
+    shown = (_button(text, w, numbers[id(w)]) if w else escape(text) for text, w in pieces)
     passage = "".join(shown)
     body = [
         f"<dl>{scores}</dl>",

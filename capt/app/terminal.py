@@ -75,10 +75,9 @@ def _colour(score: float) -> str:
 
 def _faults(result: Result) -> Table | Text:
     table = Table(box=None, pad_edge=False, header_style="dim")
-    for heading in ("Word", "Score", "PhoneInstances", "To work on"):
-        table.add_column(
-            heading, justify="right" if heading == "Score" else "left", overflow="fold"
-        )
+    for heading in ("Word", "Score", "Sounds", "To work on"):
+        table.add_column(heading, overflow="fold")
+    table.columns[1].justify = "right"
     for omitted, run in groupby(result.words, lambda word: word.status == "omitted"):
         words = list(run)
         if omitted:

@@ -32,7 +32,7 @@ def points(word: Word) -> str:
 
 
 def pinyin(word: Word) -> str:
-    """With the mark of the tone that is expected."""
+    """A syllable's pinyin, marked with the tone that is expected."""
     if not word.pinyin:
         return ""
     return marked(f"{word.pinyin[:-1]}{word.tone.expected}" if word.tone else word.pinyin)

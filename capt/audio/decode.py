@@ -69,7 +69,7 @@ def load(source: Source) -> Audio:
 
 
 def load_excerpt(path: Path, excerpt: Excerpt) -> Audio:
-    """The limit on length is on the excerpt, and not on its file."""
+    """Read part of a file. The limit on length applies to that part, and not to the file."""
     start, end, channel = excerpt
     if end < math.inf:
         _check_length(end - start, f"the segment of {path}")
@@ -85,7 +85,7 @@ def load_excerpt(path: Path, excerpt: Excerpt) -> Audio:
 
 
 def stamp(path: Path | None) -> tuple[str, int, int] | None:
-    """Changes when the file does."""
+    """A file's path, size and time of change, by which caches notice an edit."""
     try:
         return (str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) if path else None
     except (OSError, ValueError, RuntimeError):

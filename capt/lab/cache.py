@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from lightning.pytorch.utilities import rank_zero_only
 from torch import Tensor
 from tqdm import tqdm
 
@@ -18,9 +19,13 @@ from capt.acoustic import Encoder
 from capt.audio import pitch, stamp
 from capt.lab import augment, voices
 from capt.lab.corpora import Recording
-from capt.lab.processes import rank
 
 VERSION = 1  # raise when levelling, augmentation or the encoders change their output
+
+
+def rank() -> int:
+    """Which process of a distributed run this is, known before any trainer starts."""
+    return getattr(rank_zero_only, "rank", 0)
 
 
 def digest(*parts: object) -> str:
@@ -60,7 +65,7 @@ def _with_contour(path: Path, stamp: object, channel: int | None) -> tuple[Tenso
 
 
 class FeatureCache:
-    """Keyed by the encoder's weights and the audio file, so it never serves stale features."""
+    """Features keyed by the encoder's weights and the audio file, so never stale."""
 
     def __init__(self, root: Path, encoder: Encoder, with_pitch: bool = False) -> None:
         self.encoder, self.with_pitch = encoder, with_pitch

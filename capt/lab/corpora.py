@@ -55,7 +55,11 @@ class Recording:
         return " ".join(pins) or self.text
 
 
-def speechocean(root: str, split: str) -> list[Recording]:
+Recordings = list[Recording]
+Folds = dict[str, int]  # for each speaker, the member of an ensemble that is not trained on them
+
+
+def speechocean(root: str, split: str) -> Recordings:
     """speechocean762's `train` or `test` part."""
     folder = _folder(root, split)
     places = [Path(root) / "resource" / "scores.json", Path(root) / "scores.json"]
@@ -97,7 +101,7 @@ def _rated_word(word: dict[str, Any]) -> RatedWord:
     return RatedWord(word["text"], tuple(phones), marks, scores, pronounced)
 
 
-def librispeech(root: str) -> list[Recording]:
+def librispeech(root: str) -> Recordings:
     """Any part of LibriSpeech, such as `LibriSpeech/train-clean-5`."""
     recordings = []
     for transcript in sorted(_folder(root).rglob("*.trans.txt")):
@@ -111,7 +115,7 @@ def librispeech(root: str) -> list[Recording]:
     return recordings
 
 
-def table(path: str) -> list[Recording]:
+def table(path: str) -> Recordings:
     """Whatever `capt batch` reads: a table, a folder with transcripts or a Kaldi directory."""
     rows = read_rows(Path(path))
     for row in rows:
@@ -120,7 +124,7 @@ def table(path: str) -> list[Recording]:
     return [Recording(r.id, r.audio, r.text, r.speaker or r.id, r.excerpt) for r in rows]
 
 
-def mandarin(path: str) -> list[Recording]:
+def mandarin(path: str) -> Recordings:
     """A table of `audio`, `speaker` and `text`. A row's `pinyin`, if any, is what was said.
 
     Rows that are mostly in another language are left out.
@@ -135,26 +139,24 @@ def mandarin(path: str) -> list[Recording]:
     return [item for item in recordings if language_of(item.text) == "zh"]
 
 
-def other_voices(recordings: Sequence[Recording], count: int) -> list[Recording]:
+def other_voices(recordings: Sequence[Recording], count: int) -> Recordings:
     pairs = product(recordings, range(1, count + 1))
     return [replace(item, id=f"{item.id}~{voice}", voice=voice) for item, voice in pairs]
 
 
-def noises(count: int) -> list[Recording]:
+def noises(count: int) -> Recordings:
     """Made recordings with nobody speaking."""
     return [Recording(f"noise-{i}", None, "", "noise") for i in range(count)]
 
 
-def by_speaker(recordings: list[Recording]) -> dict[str, list[Recording]]:
+def by_speaker(recordings: Recordings) -> dict[str, Recordings]:
     speakers = defaultdict(list)
     for item in recordings:
         speakers[item.speaker].append(item)
     return speakers
 
 
-def hold_out(
-    recordings: Sequence[Recording], count: int
-) -> tuple[list[Recording], list[Recording]]:
+def hold_out(recordings: Sequence[Recording], count: int) -> tuple[Recordings, Recordings]:
     """Split off `count` speakers, always the same ones: (the rest, those speakers)."""
     speakers = sorted({item.speaker for item in recordings}, key=lambda s: zlib.crc32(s.encode()))
     if count and count >= len(speakers):
@@ -166,14 +168,14 @@ def hold_out(
 
 def hold_out_share(
     recordings: Sequence[Recording], share: float, name: str
-) -> tuple[list[Recording], list[Recording]]:
+) -> tuple[Recordings, Recordings]:
     """Where no speaker can be spared: (the rest, about this share of each one's recordings)."""
     held = {r.id for r in recordings if zlib.crc32(f"{r.id} {name}".encode()) % 997 < 997 * share}
     return [r for r in recordings if r.id not in held], [r for r in recordings if r.id in held]
 
 
 def fixed_sample(items: Sequence[T], most: int) -> list[T]:
-    """Always the same ones, in a shuffled order."""
+    """A random sample in a shuffled order, which is the same on every call."""
     return random.Random(0).sample(items, min(len(items), most))
 
 

@@ -11,7 +11,7 @@ from hydra.utils import get_method
 from omegaconf import DictConfig
 
 from capt.errors import InputError
-from capt.lab.processes import rank
+from capt.lab.cache import rank
 from capt.lab.run import Run
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
-from capt.languages import Language, Word, bare
+from capt.languages import Language, Word, Words, bare
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def with_phones(word: Word, phones: Sequence[str]) -> Word:
     return replace(word, readings=(((tuple(phones),),),))
 
 
-def as_text(words: Sequence[Word], language: Language) -> str:
+def as_text(words: Words, language: Language) -> str:
     return " ".join(language.write(word) or word.text for word in words)
 
 

@@ -23,8 +23,7 @@ from torch.utils.data import DataLoader, DistributedSampler
 from capt.acoustic.encoder import has_bfloat16
 from capt.errors import InputError
 from capt.io.files import write_file
-from capt.lab.cache import digest
-from capt.lab.processes import rank
+from capt.lab.cache import digest, rank
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -39,7 +38,7 @@ class Stage(L.LightningModule):
         self.stage, self.seed = "train", 0
 
     def on_train_epoch_start(self) -> None:
-        """So that a resumed run draws what an unbroken one would."""
+        """Seed each epoch, so that a resumed run draws what an unbroken one would."""
         L.seed_everything(1000 * self.seed + self.current_epoch, verbose=False)
 
     def groups(self) -> list[dict[str, Any]]:
@@ -61,7 +60,7 @@ class Stage(L.LightningModule):
         return batch[self.global_rank :: self.trainer.world_size]
 
     def whole(self, loss: Any) -> torch.Tensor:
-        """From this process's part of a batch's loss. DDP averages gradients, and needs all."""
+        """Scale this process's share of a loss for DDP, which averages and needs every gradient."""
         unused = sum(p.flatten()[0] for p in self.parameters() if p.requires_grad)
         self.report("loss", loss := self.trainer.world_size * loss + 0 * unused)
         return loss
@@ -107,7 +106,7 @@ class Run:
         return not rank()
 
     def reseed(self) -> None:
-        """After each stage, so that the next starts the same whether that one ran or was read."""
+        """Called after each stage, so that the next starts the same if that one was cached."""
         L.seed_everything(self.cfg.seed, workers=True, verbose=False)
 
     def save(self, model: Any) -> None:
@@ -115,7 +114,7 @@ class Run:
             model.save(self.out)
 
     def shuffled(self, items: Any, size: int | None, **options: Any) -> DataLoader[Any]:
-        """In an order that only the seed and the epoch decide."""
+        """A loader whose order depends only on the seed and the epoch."""
         order: Any = DistributedSampler(items, 1, 0, seed=self.cfg.seed)
         return DataLoader(items, size, sampler=order, **options)
 
@@ -144,15 +143,10 @@ class Run:
         return digest(self.cfg.seed, self.cfg.trainer.get("max_epochs"), *plain)[:10]
 
     def fit(
-        self,
-        stage: str,
-        key: str,
-        learner: Stage,
-        train: Iterable[Any],
-        dev: DataLoader[Any] | None,
+        self, stage: str, key: str, module: Stage, train: Iterable[Any], dev: DataLoader[Any] | None
     ) -> None:
         """Train, or go on from this stage's last finished epoch."""
-        learner.stage, learner.seed = stage, self.cfg.seed
+        module.stage, module.seed = stage, self.cfg.seed
         folder = self.out / "checkpoints"
         last = folder / f"{stage}-{key}.ckpt"
         options: Any = {"enable_version_counter": False, "save_on_train_epoch_end": True}
@@ -161,10 +155,10 @@ class Run:
         if precision == "auto":
             precision = "bf16-mixed" if has_bfloat16(self.device) else "32-true"
         log.info("%s the %s", "Resuming" if last.exists() else "Training", stage)
-        trainer = self.trainer(learner.settings.epochs, precision, saver)
-        trainer.fit(learner.train(), train, dev, ckpt_path=last if last.exists() else None)
+        trainer = self.trainer(module.settings.epochs, precision, saver)
+        trainer.fit(module.train(), train, dev, ckpt_path=last if last.exists() else None)
         self.reseed()
-        learner.eval().cpu()
+        module.eval().cpu()
         figures = {name: round(float(x), 4) for name, x in trainer.callback_metrics.items()}
         if figures and self.is_first:
             write_file(last.with_suffix(".json"), json.dumps(figures))
@@ -185,7 +179,7 @@ class Run:
         return torch.load(path, weights_only=True, mmap=True)
 
     def metrics(self, metrics: dict[str, Any]) -> None:
-        """To `metrics.json` and the tracker. A figure that is undefined is null."""
+        """Write `metrics.json`, and log it. A figure that is undefined becomes null."""
         plain = json.loads(json.dumps(metrics), parse_constant=lambda _: None)
         write_file(self.out / "metrics.json", json.dumps(plain, indent=2) + "\n")
         if self.logger:

@@ -11,7 +11,7 @@ from capt.languages.language import Language
 from capt.languages.lexicon import Lexicon
 from capt.languages.mandarin import Mandarin
 from capt.languages.phones import SILENCE, UNKNOWN, PhoneSet
-from capt.languages.script import PIN, Part, Pronunciation, Reading, Script, Syllable, Word, bare
+from capt.languages.script import PIN, Part, Pronunciation, Reading, Script, Word, Words, bare
 
 MAX_CHARACTERS = 50_000
 DEFAULT = English()  # of a text that no other language claims
@@ -52,7 +52,7 @@ def language_named(name: str) -> str:
 
 
 def parse(text: str, language: Language | str | None = None) -> Script:
-    """In its own language unless one is named. Raises InputError if it cannot be read aloud."""
+    """Read a text in the named language, or else its own. Raises InputError if that fails."""
     _check(text)
     chosen = language if isinstance(language, Language) else get(language or language_of(text))
     if chosen is DEFAULT and (other := get(language_of(text))) is not DEFAULT:

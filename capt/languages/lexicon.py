@@ -27,7 +27,7 @@ class UnknownWordError(InputError):
 
 
 class Lexicon(Language):
-    """Its texts have spaces between their words, and its phones are named by their IPA."""
+    """A language whose texts have spaces between words, and whose phones are named by their IPA."""
 
     def __init__(self, code: str, dictionary: Path, phones: Path | None = None) -> None:
         """Without a file of `phones`, they are those that the dictionary uses."""
@@ -121,7 +121,7 @@ def _folded(word: str) -> str:
 
 @cache
 def _info(phone: str) -> PhoneInfo:
-    """From the IPA chart. A phone that it lacks has no advice."""
+    """Describe a phone from the IPA chart. One that the chart lacks gets no advice."""
     plain = unicodedata.normalize("NFC", re.sub("[\u035c\u0361ː]", "", phone))
     is_vowel = "\u0329" in phone or any(_chart().get(char, [""])[0] == "vowel" for char in phone)
     kind = "vowel" if is_vowel and not phone[1:].startswith("\u032f") else "consonant"

@@ -1,5 +1,6 @@
 """What a reader is expected to say."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 Pronunciation = tuple[str, ...]  # phones; a vowel may end in its stress digit
@@ -42,6 +43,9 @@ class Word:
     def syllables_said(self, phones: Pronunciation) -> tuple[Syllable, ...]:
         """Its readings as a syllable that have these sounds."""
         return tuple(s for s in self.syllables if phones in s.variants) or self.syllables
+
+
+Words = Sequence[Word]
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from capt import hmm
 from capt.acoustic import PhoneModels, expand
 from capt.languages import SILENCE, Pronunciation
 from capt.learner.instances import PhoneInstances
-from capt.scoring.alternatives import NONE
+from capt.scoring import NONE
 
 
 class Decision(NamedTuple):

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -30,11 +29,10 @@ class PhoneInstance(NamedTuple):
         return left, phone, right
 
 
-def instances_of(sayings: Sequence[AlignedWord]) -> Iterator[PhoneInstance]:
-    """In the order of the takes' segments."""
-    for aligned in sayings:
-        cuts = [aligned.start, *(part[0].start for part in aligned.parts[1:]), aligned.end]
-        for part, (start, end) in zip(aligned.parts, pairwise(cuts), strict=True):
+def instances_of(tokens: Sequence[AlignedWord]) -> Iterator[PhoneInstance]:
+    """Every phone of the aligned words, in order."""
+    for aligned in tokens:
+        for part, (start, end) in zip(aligned.parts, aligned.part_spans, strict=True):
             word = tuple(bare(segment.phone) for segment in part)
             for position, aligned_phone in enumerate(part):
                 first = min(aligned_phone.start, end - 1)
@@ -44,7 +42,7 @@ def instances_of(sayings: Sequence[AlignedWord]) -> Iterator[PhoneInstance]:
 
 @dataclass(frozen=True)
 class PhoneInstances:
-    """N sounds in R contexts."""
+    """N phone instances in R distinct contexts."""
 
     each: list[PhoneInstance]
     recording: list[int]  # (N,) which one each is from
@@ -82,11 +80,9 @@ def distances(
 ) -> np.ndarray:
     """(N, M) for each frame and dimension: hard DTW or, with `gamma`, the soft-DTW divergence."""
     width, sides = segments[0].shape[1], (segments, others or segments)
-    found = dtw.all_pairs(segments, others, gamma=gamma * width)
+    found = dtw.all_pairs(segments, others, gamma=(scaled := gamma * width))
     if gamma:
-        first, second = (
-            _with_itself(x, gamma * width) if others else found.diagonal() for x in sides
-        )
+        first, second = (_with_itself(x, scaled) if others else found.diagonal() for x in sides)
         found = found - (first[:, None] + second) / 2
     rows, columns = (torch.tensor([len(segment) for segment in side]) for side in sides)
     return (found / (rows[:, None] + columns) / width).numpy()

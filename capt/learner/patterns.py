@@ -12,7 +12,7 @@ from capt.alignment import AlignedWord
 from capt.languages import PhoneSet
 from capt.learner.instances import instances_of
 from capt.learner.profile import ANYTHING, Pattern, Tally
-from capt.scoring.alternatives import NONE
+from capt.scoring import NONE
 
 CHANCE = 0.03  # how often a good speaker seems to make the likeliest error in a sound
 LEAST_COUNT, LEAST_SHARE, LEAST_EVIDENCE = 3, 0.2, 5.0  # the last in nats over chance
@@ -22,7 +22,7 @@ MOST_EXPECTED = 3.0  # nats in favour of an error that the learner always makes
 
 
 def find_patterns(tallies: dict[str, Tally]) -> list[Pattern]:
-    """The best supported first."""
+    """The error patterns in the tallies, the best supported first."""
     by_phone: dict[str, dict[tuple[str, str], Tally]] = defaultdict(dict)
     for context, tally in tallies.items():
         left, phone, right = context.split("_")
@@ -31,9 +31,7 @@ def find_patterns(tallies: dict[str, Tally]) -> list[Pattern]:
     for phone, by_context in by_phone.items():
         errors = (h for tally in by_context.values() for h, heard in tally.heard.items() if heard)
         found += [_pattern(phone, heard, by_context) for heard in dict.fromkeys(errors)]
-    common = (
-        pattern for pattern in found if pattern.count >= max(LEAST_COUNT, LEAST_SHARE * pattern.of)
-    )
+    common = (p for p in found if p.count >= max(LEAST_COUNT, LEAST_SHARE * p.of))
     kept = [pattern for pattern in common if _evidence(pattern) >= LEAST_EVIDENCE]
     return sorted(kept, key=_evidence, reverse=True)
 
@@ -43,7 +41,7 @@ def _scopes(left: str, right: str) -> Iterator[tuple[str, str]]:
 
 
 def _pattern(phone: str, heard: str, tallies: dict[tuple[str, str], Tally]) -> Pattern:
-    """In the widest context, unless the errors clearly keep to a narrower one."""
+    """The pattern of one error, in the widest context unless it keeps to a narrower one."""
     counts: Counter[tuple[str, str]] = Counter()
     totals: Counter[tuple[str, str]] = Counter()
     for neighbours, tally in tallies.items():
@@ -80,16 +78,14 @@ def _evidence(pattern: Pattern) -> float:
 
 
 def expectations(
-    patterns: Sequence[Pattern], phones: PhoneSet, sayings: Sequence[AlignedWord]
+    patterns: Sequence[Pattern], phones: PhoneSet, tokens: Sequence[AlignedWord]
 ) -> Tensor:
     """(N, phones) nats in favour of hearing each sound in place of the expected one."""
-    contexts = [instance.context for instance in instances_of(sayings)]
+    contexts = [instance.context for instance in instances_of(tokens)]
     favour = torch.zeros(len(contexts), len(phones))
     for pattern in patterns:
         left, phone, right = pattern.context.split("_")
-        rows = [
-            p == phone and (left, right) in _scopes(before, after) for before, p, after in contexts
-        ]
+        rows = [p == phone and (left, right) in _scopes(a, b) for a, p, b in contexts]
         column = phones.column(pattern.heard) if pattern.heard else NONE
         favour[rows, column] = MOST_EXPECTED * (pattern.count / pattern.of) ** 0.5
     return favour

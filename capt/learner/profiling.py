@@ -15,7 +15,7 @@ from capt.learner.patterns import find_patterns
 from capt.learner.profile import Profile
 from capt.learner.tallies import count_errors
 from capt.learner.utterance import Utterance, analyse
-from capt.scoring.model import Model
+from capt.scoring import Model
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ def make_profile(
     recordings: Iterable[tuple[Audio, Script, Acoustics]],
     earlier: Profile | None = None,
 ) -> Profile:
-    """Only the words that were really said count, so skips and asides do no harm."""
+    """Fit the voice, then count errors. Skipped words and other speech are left out."""
     if not earlier:
         voice.adaptable(model)
     seen = list(earlier.seen) if earlier else []
@@ -43,15 +43,14 @@ def make_profile(
     count = len(utterances) + (earlier.recordings if earlier else 0)
     seconds = round(seconds + (earlier.seconds if earlier else 0), 1)
     phones, tones = ([p for p in patterns if p.phone.isdigit() == tonal] for tonal in (False, True))
-    return Profile(
-        model.language.code, *made_for, count, seconds, phones, tones, weights, tallies, seen
-    )
+    code = model.language.code
+    return Profile(code, *made_for, count, seconds, phones, tones, weights, tallies, seen)
 
 
 def _voice_weights(
     model: Model, utterances: list[Utterance], earlier: Profile | None
 ) -> torch.Tensor:
-    """The earlier speech and the new each count by their length."""
+    """Average the earlier weights with the new recordings', by their seconds of speech."""
     if not earlier:
         return voice.weights(model, utterances)
     weights, seconds = torch.tensor(earlier.weights), sum(one.seconds for one in utterances)
@@ -64,7 +63,7 @@ def _voice_weights(
 def _new_utterances(
     model: Model, recordings: Iterable[tuple[Audio, Script, Acoustics]], seen: list[str]
 ) -> list[Utterance]:
-    """Adds their checksums to `seen`. A recording counts once, however often it is given."""
+    """Analyse the recordings whose checksums are not yet in `seen`, and add those to it."""
     utterances, repeated, unread = [], 0, 0
     for audio, script, acoustics in recordings:
         content = audio.samples.numpy().tobytes() + ascii(script.text).encode()

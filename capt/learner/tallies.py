@@ -9,12 +9,11 @@ from capt.learner import discovery, templates
 from capt.learner.instances import EDGE, PhoneInstances, distances, instances_of
 from capt.learner.profile import Example, Tally
 from capt.learner.utterance import Utterance
-from capt.scoring.alternatives import NONE
-from capt.scoring.model import Model
+from capt.scoring import NONE, Model
 
 BLOCK = 3000  # sounds that are compared with each other; the cost grows with its square
-# The share of pairs within τ is well past `study=discovery`'s 77% coverage; the other two are
-# its choices on training speakers.
+# The share of pairs within τ, set to cover well over the paper's 77% of errors; then the length of
+# the n-best list and the rescoring weight, as `study=discovery` chose them on training speakers.
 NEIGHBOURS, N_BEST, DISTANCE_WEIGHT = 0.05, 2, 60.0
 SUPPORT = 2.0  # nats that the detector's threshold falls by, where a rule says the same
 
@@ -22,12 +21,12 @@ SUPPORT = 2.0  # nats that the detector's threshold falls by, where a rule says 
 def count_errors(
     model: Model, utterances: Sequence[Utterance], means: Tensor | None, tallies: dict[str, Tally]
 ) -> None:
-    """Adds to `tallies`."""
+    """Add each phone and tone of the utterances to `tallies`, with its error if it has one."""
     total = sum(len(utterance.wrong) for utterance in utterances)
     count = -(-total // BLOCK)
-    words = ((i, k, word) for i, u in enumerate(utterances) for k, word in enumerate(u.sayings))
+    words = ((i, k, word) for i, u in enumerate(utterances) for k, word in enumerate(u.tokens))
     places = [(i, k) for i, k, word in words for _ in word.segments]
-    each = [sound for utterance in utterances for sound in instances_of(utterance.sayings)]
+    each = [sound for utterance in utterances for sound in instances_of(utterance.tokens)]
     frames = [utterance.frames for utterance in utterances]
     emissions = [model.emissions(one.frames, one.log_probs, means) for one in utterances]
     for rows in np.array_split(np.arange(total), count) if total else ():

@@ -12,7 +12,7 @@ from capt.learner.tree import Tree
 
 
 def observe(model: GaussianModel, speech: Iterable[tuple[hmm.Graph, Tensor]]) -> mllr.SpeakerStats:
-    """From pairs of a text's network and its frames (T, D), by forward-backward."""
+    """A speaker's statistics, by forward-backward on pairs of a network and frames (T, D)."""
     mixtures = model.mixtures
     frames, first = torch.zeros_like(mixtures.log_weight), torch.zeros_like(mixtures.mean)
     for network, speech_frames in speech:

@@ -4,7 +4,7 @@ import numpy as np
 
 from capt.learner.discovery import Decision, decide, rule_gains
 from capt.learner.instances import EDGE, Context, PhoneInstances
-from capt.scoring.alternatives import NONE
+from capt.scoring import NONE
 
 
 def distance_scores(
@@ -49,6 +49,6 @@ def rescored(
     scores: np.ndarray,
     weight: float,
 ) -> Decision:
-    """With `scores` from `distance_scores`. A weight of 0 decides by likelihood alone."""
+    """Choose rules by likelihood less `weight` times the `scores` of `distance_scores`."""
     likelihood = rule_gains(sounds, gains, candidates)
     return decide(sounds, gains, np.where(likelihood > 0, likelihood - weight * scores, -np.inf))

@@ -18,29 +18,29 @@ from capt.learner.mllr import LEAST_FRAMES_FOR_WEIGHTS
 from capt.learner.profile import Profile
 from capt.learner.teachers import learner_means, learner_weights, observe
 from capt.learner.utterance import Utterance
-from capt.scoring.model import Model
+from capt.scoring import Model
 
 log = logging.getLogger(__name__)
 _warning = threading.Lock()
 
 LEAST = LEAST_FRAMES_FOR_WEIGHTS / FRAME_RATE  # seconds of speech
-ENOUGH = 8.0  # weights from less fit those words alone, so they are drawn to the average
-PLENTY = 60.0
+ENOUGH = 8.0  # seconds; weights from less speech overfit, and are drawn towards the average
+PLENTY = 60.0  # seconds, past which more speech is not used
 LARGEST_WEIGHT = 1e3  # real ones are near 1 / teachers
 
 
 def weights(model: Model, utterances: Sequence[Utterance]) -> Tensor:
-    return weights_from(model, [(one.sayings, one.frames) for one in utterances])
+    return weights_from(model, [(one.tokens, one.frames) for one in utterances])
 
 
 def weights_from(model: Model, speech: Iterable[tuple[list[AlignedWord], Tensor]]) -> Tensor:
-    """From the shortest recordings, in which learners make the fewest mistakes."""
+    """(classes, teachers) from the shortest recordings, where learners make the fewest mistakes."""
     steps = model.gaussians.steps
 
     def words() -> Iterator[tuple[hmm.Graph, Tensor]]:
         taken = 0
-        for sayings, frames in sorted(speech, key=lambda item: len(item[0])):
-            for aligned in sayings if taken < PLENTY * FRAME_RATE else ():
+        for tokens, frames in sorted(speech, key=lambda item: len(item[0])):
+            for aligned in tokens if taken < PLENTY * FRAME_RATE else ():
                 taken += aligned.end - aligned.start
                 graph = text_network([aligned.as_word()], model.phones).graph
                 yield graph, frames[aligned.start * steps : aligned.end * steps]
@@ -60,7 +60,7 @@ def means(model: Model, weights: Tensor) -> Tensor:
 
 
 def opened(model: Model, learner: Profile | str | os.PathLike[str]) -> Profile:
-    """A profile, or the one in a file, that is known to be sound and for the model's language."""
+    """Load a profile if a file is given, and check it against the model."""
     profile = learner if isinstance(learner, Profile) else Profile.load(learner)
     name = "the profile" if isinstance(learner, Profile) else str(learner)
     if profile.language != (code := model.language.code):
@@ -99,13 +99,11 @@ def _warn_once(name: str, made_for: str, fingerprint: str, model: str) -> None:
 
 
 def adapted_means(model: Model, profile: Profile) -> Tensor | None:
-    """None if the profile's weights are another model's."""
+    """The Gaussians' means for this learner; None if the weights are another model's."""
     return means(model, torch.tensor(profile.weights)) if fits(model, profile) else None
 
 
 def adaptable(model: Model) -> Teachers:
     if not model.teachers:
-        raise InputError(
-            f"the model {model.name!r} has no teachers, so it cannot adapt to a learner"
-        )
+        raise InputError(f"the model {model.name!r} has no teachers, so it cannot adapt to anyone")
     return model.teachers

@@ -17,7 +17,9 @@ from capt.languages import PhoneSet, Pronunciation
 from capt.languages.phones import PhoneInfo
 
 KIND = "accent"
-OWN_MODEL = "first-language"  # the subfolder of a pack whose first language's model is not shipped
+FIRST_MODEL = (
+    "first-language"  # the subfolder of a pack whose first language's model is not shipped
+)
 # A phone, or one with its spelling -> the probability of each sequence of first-language phones.
 Confusions = dict[str, dict[Pronunciation, float]]
 
@@ -72,7 +74,7 @@ class AccentPack:
 
 
 def pack_folder(name: str | os.PathLike[str]) -> Path:
-    """Of a first language that has a shipped pack, or as it is given."""
+    """The shipped pack of a first language such as "zh", or else the folder that is named."""
     shipped = {path.name.removeprefix("l1-"): path for path in storage.SHIPPED.glob("l1-*")}
     if isinstance(name, str) and name in shipped:
         return shipped[name]

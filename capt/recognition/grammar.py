@@ -12,7 +12,7 @@ from torch import Tensor
 from capt import hmm
 from capt.acoustic import PhoneModels, expand
 from capt.hmm import EPSILON
-from capt.languages import SILENCE, UNKNOWN, Language, Part, Word, bare
+from capt.languages import SILENCE, UNKNOWN, Language, Part, Word, Words, bare
 from capt.recognition.accent import AccentPack, phone_of
 
 BEAM = 120.0  # nats
@@ -31,13 +31,13 @@ class Grammar:
     @classmethod
     def of(
         cls,
-        entries: Sequence[Sequence[Word]],
+        entries: Sequence[Words],
         loop: bool,
         language: Language,
         hmms: PhoneModels,
         accent: AccentPack | None = None,
     ) -> "Grammar":
-        """`hmms` are both languages' if there is an accent."""
+        """With an `accent`, `hmms` must hold the phones of both languages."""
         builder = _Builder(language, hmms, accent)
         ends = [builder.entry(words) for words in entries]
         final = next(builder.fresh)
@@ -70,7 +70,7 @@ class _Builder:
         self.fresh = count(1)
         self.after: dict[tuple[int, object], int] = {}  # where a word or a unit leads from a state
 
-    def entry(self, words: Sequence[Word]) -> int:
+    def entry(self, words: Words) -> int:
         state = 0
         for word in words:
             key = state, (word.readings, word.text.lower() * self.spelt)
@@ -108,13 +108,11 @@ class _Builder:
         end = next(self.fresh)
         if unit == UNKNOWN:
             speech = range(SILENCE + 1, self.phones)
-            self.arcs += [
-                (s, end, column, -ANY_PHONE, -1) for s in (start, end) for column in speech
-            ]
+            self.arcs += [(s, end, p, -ANY_PHONE, -1) for s in (start, end) for p in speech]
             return end
         paths = self.accent.paths(unit) if self.accent else []
-        own_weight = math.log(self.accent.beta) if self.accent and paths else 0.0
-        native = (self.language.phones.column(phone_of(unit)),), own_weight
+        log_beta = math.log(self.accent.beta) if self.accent and paths else 0.0
+        native = (self.language.phones.column(phone_of(unit)),), log_beta
         for columns, weight in [native, *paths]:
             states = [start, *(next(self.fresh) for _ in columns[1:]), end]
             for at, column in enumerate(columns):

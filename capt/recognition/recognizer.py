@@ -1,4 +1,4 @@
-"""From a recording, as the acoustic model hears it, to the line or words that were said."""
+"""From a recording's acoustics to the listed line or words that were said."""
 
 import re
 from collections import defaultdict
@@ -15,23 +15,21 @@ from capt.alignment import decode, free_loop, text_network
 from capt.audio import Audio, pitch
 from capt.errors import InputError
 from capt.io import storage
-from capt.languages import SILENCE, Language, Pronunciation, Script, Word
-from capt.recognition.accent import OWN_MODEL, AccentPack, joined, pack_folder, scaled
+from capt.languages import SILENCE, Language, Pronunciation, Script
+from capt.recognition.accent import FIRST_MODEL, AccentPack, joined, pack_folder, scaled
 from capt.recognition.grammar import Grammar
 from capt.result import Recognition
-from capt.scoring import off_script, pipeline
-from capt.scoring.model import Model
+from capt.scoring import Model, off_script, pipeline
 
-# Nats for each word of a loop, in unclear speech and in clear: the best on development speakers.
+# The insertion penalty of a word loop in nats, in unclear speech and in clear. Set by hand.
 PENALTIES = (24.0, 8.0)
-# A logistic regression on speechocean762's training speakers, each against 300 lines with and
-# without their own. The first term is set so that 92% of absent answers fall under one half.
+# A logistic regression on `confidence_inputs`; `evaluate.py study=confidence` fits one.
 CONFIDENCE = (-1.7, -2.2, -0.46, 2.63, 3.01)
 _ENTRY = re.compile(r"(?:\[[^\[\]]*\]\([^()]*\)|[^\s,;，、；])+")
 
 
 class Recognizer:
-    """For one list of lines or, with `loop`, of words."""
+    """Recognises one of a list of lines or, with `loop`, any string of a list of words."""
 
     def __init__(
         self, model: Model, entries: Sequence[str], loop: bool, l1: str | None = None
@@ -51,16 +49,20 @@ class Recognizer:
         self.grammars = [grammar.penalised(penalty) if loop else grammar for penalty in PENALTIES]
 
     def __call__(self, audio: Audio, acoustics: Acoustics) -> Recognition:
-        if not off_script.has_speech(acoustics.log_probs):
+        said = self.best_entries(audio, acoustics)
+        if (inputs := confidence_inputs(self.model, said, acoustics)) is None:
             return Recognition(None, 0.0)
+        confidence = float(torch.tensor(np.dot(CONFIDENCE, inputs)).sigmoid())
+        text = " ".join(script.text for script in said)
+        return Recognition(text if confidence >= 0.5 else None, round(confidence, 3))
+
+    def best_entries(self, audio: Audio, acoustics: Acoustics) -> list[Script]:
+        """The entries on the grammar's best path, however badly they fit."""
+        if not off_script.has_speech(acoustics.log_probs):
+            return []
         found = self.grammars[pipeline.is_clear(acoustics)].decode(self.emissions(audio, acoustics))
         said = [self.scripts[index] for index in found.entries]
-        if self.model.tones:
-            said = self.by_tones(said, audio, acoustics)
-        words = tuple(word for script in said for word in script.words)
-        text = " ".join(script.text for script in said)
-        confidence = confidence_in(self.model, words, acoustics) if said else 0.0
-        return Recognition(text if confidence >= 0.5 else None, round(confidence, 3))
+        return self.by_tones(said, audio, acoustics) if self.model.tones else said
 
     def by_tones(self, said: list[Script], audio: Audio, acoustics: Acoustics) -> list[Script]:
         """The grammar knows only sounds. Of entries that sound the same, the tones choose."""
@@ -68,10 +70,10 @@ class Recognizer:
 
         def tone_score(entries: list[Script]) -> float:
             words = [word for script in entries for word in script.words]
-            sayings = pipeline.align_words(self.model, words, acoustics).spoken
-            if not sayings or not self.model.tones:
+            tokens = pipeline.align_words(self.model, words, acoustics).spoken
+            if not tokens or not self.model.tones:
                 return 0.0
-            given = sayings, words, audio.samples, acoustics.features
+            given = tokens, words, audio.samples, acoustics.features
             tones = self.model.tones(*given, contour())
             return sum(tone.score for tone in tones)
 
@@ -99,7 +101,7 @@ def open_pack(model: Model, l1: str) -> tuple[AccentPack, Model]:
     """The pack, and the model of its first language."""
     folder = pack_folder(l1)
     # First, as a model may bring the language whose phones the pack names.
-    first = Model.load(folder / OWN_MODEL) if (folder / OWN_MODEL).is_dir() else None
+    first = Model.load(folder / FIRST_MODEL) if (folder / FIRST_MODEL).is_dir() else None
     accent = AccentPack.load(folder)
     if accent.language != (code := model.language.code):
         raise InputError(f"the pack {l1} is for speaking {accent.language}, not {code}")
@@ -107,7 +109,7 @@ def open_pack(model: Model, l1: str) -> tuple[AccentPack, Model]:
 
 
 def _scripts(entries: Sequence[str], loop: bool, language: Language) -> list[Script]:
-    """Blank lines are passed over. For a loop, a line may hold several words."""
+    """Parse the entries, passing over blank lines. For a loop, a line may hold several words."""
     scripts = {}
     for number, line in enumerate(entries, 1):
         for entry in filter(None, _ENTRY.findall(line) if loop else [line.strip()]):
@@ -116,25 +118,24 @@ def _scripts(entries: Sequence[str], loop: bool, language: Language) -> list[Scr
             except InputError as error:
                 raise InputError(f"line {number}, {entry[:40]!r}: {error}") from None
     if not scripts:
-        raise InputError(
-            "there are no words to choose from" if loop else "there are no lines to choose from"
-        )
+        raise InputError(f"there are no {'words' if loop else 'lines'} to choose from")
     return list(scripts.values())
 
 
-def confidence_in(model: Model, words: Sequence[Word], acoustics: Acoustics) -> float:
-    """From how much worse the words fit than any phones do, and from the gate's view of them."""
-    reading = pipeline.match_words(model, words, acoustics)
-    if reading is None:
-        return 0.0
-    cues = reading.cues
-    by_rule = 10.0 * off_script.hardly_matches(cues) - 7
-    other_text = float(model.off_script(cues)) if model.off_script else by_rule
+def confidence_inputs(model: Model, said: list[Script], acoustics: Acoustics) -> list[float] | None:
+    """A constant, the loss of fit against free phones, the off-script logit, the length of the
+    speech, and the share of the words that were said. None if none was.
+    """
+    words = [word for script in said for word in script.words]
+    if not words or (match := pipeline.match_words(model, words, acoustics)) is None:
+        return None
+    cues = match.cues.tolist()
+    by_rule = 10.0 * off_script.hardly_matches(match.cues) - 7
+    logit = float(model.off_script(match.cues)) if model.off_script else by_rule
     scored = [word for word in words if not word.foreign]
     networks = text_network(scored, model.phones).graph, free_loop(len(model.phones))
     forced, free = (decode(network, model.hmms, acoustics.emissions).score for network in networks)
     speech = float((1 - acoustics.log_probs[:, SILENCE].exp()).sum()) * model.steps
     loss = (free - forced) / speech * (1 if model.head else SHARPNESS)
-    length = max(float(cues[off_script.HEARD]), -0.5)  # no shorter answer was among those fitted
-    odds = np.dot(CONFIDENCE, [1, loss, other_text, length, float(cues[off_script.SPOKEN])])
-    return float(torch.tensor(odds).sigmoid())
+    length = max(cues[off_script.HEARD], -0.5)  # no shorter answer was among those fitted
+    return [1, loss, logit, length, cues[off_script.SPOKEN]]

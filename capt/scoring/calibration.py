@@ -12,7 +12,7 @@ Measures = Mapping[str, float | None]
 
 
 class Calibration(nn.Module):
-    """A measure that is missing counts as its mean."""
+    """A ridge regression on standardised measures. A missing measure counts as its mean."""
 
     mean: Tensor
     scale: Tensor

@@ -1,4 +1,4 @@
-"""Run whichever scorers a model has over a stretch of speech."""
+"""Run whichever scorers a model has over one chunk of speech."""
 
 from dataclasses import dataclass
 
@@ -22,7 +22,7 @@ PLAINLY = 4.0  # nats by which a wrong sound must be likelier than an added one
 
 @dataclass(frozen=True)
 class ChunkScores:
-    """The scorers' view of one stretch of P phones in W spoken words."""
+    """The scorers' outputs for one chunk of P phones in W spoken words."""
 
     names: PhoneSet  # of the columns
     grade: np.ndarray  # (P,)

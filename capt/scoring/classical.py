@@ -1,4 +1,4 @@
-"""The machine scores of Neumeyer et al. (2000), and Luo et al.'s GOP. Equation numbers are theirs.
+"""The machine scores of Neumeyer et al. (2000). Equation numbers are theirs.
 
 They need only native speech. `emissions` is always (T, phones * states), Gaussian or neural.
 """
@@ -52,9 +52,7 @@ def segment_posteriors(
 ) -> np.ndarray:
     """(6): from (T, phones), each segment's sum for its own phone (N,)."""
     frames, phones = log_posteriors.numpy(), native.columns(segments, phone_set)
-    return np.array(
-        [frames[s.start : s.end, p].sum() for s, p in zip(segments, phones, strict=True)]
-    )
+    return np.array([frames[s.start : s.end, phones[i]].sum() for i, s in enumerate(segments)])
 
 
 def recognition_accuracy(expected: Sequence[str], recognised: Sequence[str]) -> float:

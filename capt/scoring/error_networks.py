@@ -1,23 +1,24 @@
-"""Add the errors that a teacher's rules expect, and that the recording bears out, to the marks."""
+"""Decode a network of a teacher's expected errors, and flag those that the recording bears out."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from torch import Tensor
 
 from capt.acoustic import PhoneModels
-from capt.alignment import AlignedWord, Choice, Network, decode, text_network
-from capt.languages import Word, bare
+from capt.alignment import Choice, Network, decode, text_network
+from capt.languages import Words, bare
 from capt.scoring.alternatives import NONE
 from capt.scoring.chunk_scores import ChunkScores
 from capt.scoring.error_rules import Rules
+from capt.scoring.features import Chunk
+from capt.scoring.model import Model
 
 JUST_FLAGGED = 0.5  # log odds past the detector's threshold
 ERROR_COST = 8.0  # nats by which an error must fit better than the right sound
 
 
-def error_network(words: Sequence[Word], rules: Rules, cost: float = ERROR_COST) -> Network:
+def error_network(words: Words, rules: Rules, cost: float = ERROR_COST) -> Network:
     return text_network(words, rules.phones, rules.instead, rules.added, cost)
 
 
@@ -28,21 +29,16 @@ def network_errors(network: Network, hmms: PhoneModels, emissions: Tensor) -> li
 
 
 def with_expected_errors(
-    scored: ChunkScores,
-    chunk: list[AlignedWord],
-    rules: Rules,
-    hmms: PhoneModels,
-    emissions: Tensor,
-    steps: int,
+    scored: ChunkScores, chunk: Chunk, rules: Rules, model: Model, emissions: Tensor
 ) -> ChunkScores:
-    """What is already flagged stays as it is."""
+    """Flag the errors on the best path of each word. Phones that are already flagged stay so."""
     fields = scored.wrong, scored.heard, scored.added, scored.added_phone
     wrong, heard, added, added_phone = map(np.copy, fields)
     first = 0
     for aligned in chunk:
         network = error_network([aligned.as_word()], rules)
-        frames = emissions[aligned.start * steps : aligned.end * steps]
-        for error in network_errors(network, hmms, frames):
+        frames = emissions[aligned.start * model.steps : aligned.end * model.steps]
+        for error in network_errors(network, model.hmms, frames):
             row = first + sum(map(len, aligned.parts[: error.part])) + error.position
             said = rules.phones.column(error.said) if error.said else NONE
             gap = (row, 0) if row == first else (row - 1, 1)

@@ -1,4 +1,4 @@
-"""The errors that a teacher expects, from a file such as rules/zh.txt."""
+"""The errors that a teacher expects, from a file such as languages/english/rules/zh.txt."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""Everything that the learned scorers see of a stretch of speech, one row for each phone."""
+"""The inputs of the detector and the grader: a row of features for each phone of a chunk."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,13 +12,18 @@ from torch.nn.utils.rnn import pad_sequence
 
 from capt.acoustic import Acoustics
 from capt.alignment import AlignedWord, Alignment, Segment
-from capt.languages import SILENCE, PhoneSet, Word
+from capt.languages import SILENCE, PhoneSet, Words
 from capt.scoring.alternatives import NONE, slot_posteriors
 
+Chunk = list[AlignedWord]  # spoken words in a row, about a sentence of them
 LONGEST_CHUNK = 64  # phones; about the longest sentence that experts rated
 NATURAL_PAUSE = 4  # frames; at punctuation, any longer pause counts as this
 FITS = 20  # columns of `PhoneFeatures.fit`
-ODDS, NATIVE_MARGIN, NATIVE_OVERALL = 6, 16, 17  # three of them, in units of 6, 4 and 2 nats
+ODDS, NATIVE_MARGIN, NATIVE_OVERALL = (
+    6,
+    16,
+    17,
+)  # three of those columns, in units of 6, 4 and 2 nats
 TIMINGS = 12  # columns of `PhoneFeatures.timing`
 STRESSES = 5
 
@@ -43,8 +48,8 @@ def collate(batch: Sequence[PhoneFeatures]) -> PhoneFeatures:
     return PhoneFeatures(*(pad_sequence(list(field), batch_first=True) for field in fields))
 
 
-def chunks(spoken: list[AlignedWord], words: Sequence[Word]) -> list[list[AlignedWord]]:
-    """Cut a passage into pieces of a sentence's size, at punctuation and long pauses."""
+def chunks(spoken: list[AlignedWord], words: Words) -> list[Chunk]:
+    """Cut a passage into chunks of a sentence's size, at punctuation and long pauses."""
     sizes = np.cumsum([len(aligned.segments) for aligned in spoken])
     if len(spoken) < 2 or sizes[-1] <= LONGEST_CHUNK:
         return [spoken] if spoken else []
@@ -60,20 +65,16 @@ def chunks(spoken: list[AlignedWord], words: Sequence[Word]) -> list[list[Aligne
 
 
 def phone_features(
-    chunk: list[AlignedWord],
-    alignment: Alignment,
-    words: Sequence[Word],
-    acoustics: Acoustics,
-    phones: PhoneSet,
+    chunk: Chunk, alignment: Alignment, words: Words, acoustics: Acoustics, phones: PhoneSet
 ) -> PhoneFeatures:
-    """For one stretch of a recording."""
+    """The features of one chunk, from the acoustics and alignment of its whole recording."""
     features, log_probs = acoustics.features, acoustics.log_probs
     parts = [part for aligned in chunk for part in aligned.parts]
     segments = [segment for part in parts for segment in part]
     columns = [[phones.column(segment.phone) for segment in part] for part in parts]
     frames = slice(chunk[0].start, chunk[-1].end)
     sounding = _sounding(segments, log_probs, phones)
-    spans = [slice(*span) for aligned in chunk for span in _spans(aligned)]
+    spans = [slice(*span) for aligned in chunk for span in aligned.part_spans]
     slots = slot_posteriors(columns, [log_probs[span][sounding[span]] for span in spans])
     rows = slice(1, None, 2), slice(0, -1, 2), slice(2, None, 2)
     slot, before, after = (np.concatenate([word[some] for word in slots]) for some in rows)
@@ -98,13 +99,8 @@ def phone_features(
     )
 
 
-def _spans(aligned: AlignedWord) -> list[tuple[int, int]]:
-    cuts = [aligned.start, *(part[0].start for part in aligned.parts[1:]), aligned.end]
-    return list(pairwise(cuts))
-
-
 def _sounding(segments: list[Segment], log_probs: Tensor, phones: PhoneSet) -> np.ndarray:
-    """(T,) false in a break inside a vowel, as a deep third tone has."""
+    """(T,) false for silent frames inside a vowel, such as those of a deep third tone."""
     silent, sounding = log_probs.numpy()[:, SILENCE] > -0.1, np.ones(len(log_probs), bool)
     for segment in segments:
         if phones.is_vowel(segment.phone):
@@ -155,7 +151,7 @@ def _fit(
 
 
 def _gaussian_fit(expected: np.ndarray, posterior: np.ndarray, native: np.ndarray) -> np.ndarray:
-    """The Gaussians' columns, and how well the whole stretch fits."""
+    """The Gaussians' columns of `PhoneFeatures.fit`, and three for the fit of the whole chunk."""
     rows, others = np.arange(len(expected)), np.arange(native.shape[1]) != expected[:, None]
     fits, rival = native[rows, expected], np.where(others, posterior, -np.inf).argmax(1)
     overall = [np.median(fits) / 2, np.median(posterior[rows, expected]), native.max(1).mean()]
@@ -177,7 +173,7 @@ def _stresses(part: list[Segment], phones: PhoneSet) -> Iterator[int]:
 
 
 def _timing(
-    chunk: list[AlignedWord], alignment: Alignment, words: Sequence[Word], phones: PhoneSet
+    chunk: Chunk, alignment: Alignment, words: Words, phones: PhoneSet
 ) -> list[list[float]]:
     segments = [segment for aligned in chunk for segment in aligned.segments]
     pauses, extras = [0] * (len(segments) + 1), [0] * (len(segments) + 1)

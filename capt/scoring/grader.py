@@ -16,7 +16,7 @@ MARGIN = 2.0  # points past each end of the scale, so that finite log odds reach
 
 
 class Grades(NamedTuple):
-    """On the scale of 0 to 100 or, from one member, as the log odds of a `share` of it."""
+    """Scores from 0 to 100. A single member gives their logits instead; see `as_marks`."""
 
     phone: Tensor  # (B, P)
     word: Tensor  # (B, W, WORD_ASPECTS)
@@ -32,7 +32,7 @@ def as_marks(odds: Tensor) -> Tensor:
 
 
 class Block(nn.Module):
-    """Neighbours by convolution, which also tells order; then the whole sentence by attention."""
+    """A convolution over each phone's neighbours, then self-attention over the sentence."""
 
     def __init__(self, width: int, dropout: float) -> None:
         super().__init__()
@@ -55,7 +55,7 @@ class Block(nn.Module):
 
 
 class Member(nn.Module):
-    """With no `inputs` it is blind to the encoder's features, and errs in other places."""
+    """One transformer of the ensemble. With `inputs=0` it gets no encoder features."""
 
     def __init__(self, inputs: int, phones: int, width: int, depth: int, dropout: float) -> None:
         super().__init__()
@@ -95,7 +95,7 @@ class Member(nn.Module):
 
 
 class Grader(nn.Module):
-    """Several small transformers over a sentence's phones, averaged."""
+    """An average of transformers: `members` that get encoder features, and `blind` that do not."""
 
     def __init__(
         self,
@@ -115,7 +115,7 @@ class Grader(nn.Module):
         self.members = nn.ModuleList(Member(size, phones, width, depth, dropout) for size in sizes)
 
     def each(self, feats: PhoneFeatures, words: int | None = None) -> list[Grades]:
-        """`words` is at least the most that a stretch has."""
+        """Each member's logits. `words` is the number of word rows; by default, the most needed."""
         words = int(feats.part.max()) + 1 if words is None else words
         mixed = self.mix(feats.encoded)
         return [member(feats, mixed, words) for member in self.members]

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from capt.acoustic import Acoustics
-from capt.alignment import AlignedWord, Alignment, Segment
+from capt.alignment import Alignment, Segment
 from capt.audio import FRAME_RATE
 from capt.scoring.classical import SCORES, machine_scores
+from capt.scoring.features import Chunk
 from capt.scoring.model import Model
 from capt.scoring.norms import rate_of_speech
 
@@ -15,7 +16,7 @@ NAMES = ("speech_rate", "articulation_rate", "pauses", "pause_time", *SCORES)
 PAUSE = 12  # frames: about a quarter of a second
 
 
-def of_chunk(chunk: list[AlignedWord], model: Model, acoustics: Acoustics) -> dict[str, float]:
+def of_chunk(chunk: Chunk, model: Model, acoustics: Acoustics) -> dict[str, float]:
     """The classical scores of one chunk of a recording."""
     steps, emissions = model.steps, acoustics.emissions
     start, end = chunk[0].start, chunk[-1].end
@@ -31,11 +32,11 @@ def of_chunk(chunk: list[AlignedWord], model: Model, acoustics: Acoustics) -> di
 def of_reading(
     alignment: Alignment, chunks: Sequence[dict[str, float]], sizes: Sequence[int]
 ) -> dict[str, float | None]:
-    """The stretches' scores are averaged by their numbers of phones."""
-    sayings = sorted(alignment.spoken + alignment.extra, key=lambda aligned: aligned.start)
-    pauses = [gap for a, b in pairwise(sayings) if (gap := b.start - a.end) >= PAUSE]
+    """A whole recording's measures. Its chunks' scores are weighted by their numbers of phones."""
+    tokens = sorted(alignment.spoken + alignment.extra, key=lambda aligned: aligned.start)
+    pauses = [gap for a, b in pairwise(tokens) if (gap := b.start - a.end) >= PAUSE]
     phones = [segment for aligned in alignment.spoken for segment in aligned.segments]
-    frames = sayings[-1].end - sayings[0].start
+    frames = tokens[-1].end - tokens[0].start
     measures: dict[str, float | None] = {
         "speech_rate": round(len(phones) * FRAME_RATE / frames, 2),
         "articulation_rate": round(float(rate_of_speech(phones)) * FRAME_RATE, 2),

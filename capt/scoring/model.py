@@ -9,19 +9,8 @@ from typing import Any
 
 from torch import Tensor, nn
 
-from capt import languages
-from capt.acoustic import (
-    FLOOR,
-    SHARPNESS,
-    Acoustics,
-    Encoder,
-    EncoderSpec,
-    GaussianModel,
-    Head,
-    PhoneModels,
-    Teachers,
-    load_encoder,
-)
+from capt import acoustic, languages
+from capt.acoustic import Acoustics, Encoder, GaussianModel, Head, PhoneModels, Teachers
 from capt.acoustic.onnx import OnnxEncoder
 from capt.alignment import Costs
 from capt.errors import InputError
@@ -36,14 +25,14 @@ from capt.scoring.off_script import OffScriptClassifier
 from capt.scoring.tones.judge import Tones
 
 KIND = "pronunciation"
-# Each optional part, by the name that it has in a model's folder.
+# The name of each part in a model's folder -> its attribute.
 PARTS = {name: name for name in "head gaussians norms teachers calibration detector".split()}
 PARTS |= {"gate": "off_script", "grader": "grader", "tones": "tones"}
 
 
 @dataclass
 class Model:
-    """It hears with its head or, lacking one, with its Gaussians. The later parts are optional."""
+    """Phone posteriors come from the neural head or, in a model without one, from the Gaussians."""
 
     encoder: Encoder
     gaussians: GaussianModel
@@ -78,13 +67,15 @@ class Model:
 
     @property
     def steps(self) -> int:
-        """Frames of emissions to each of the encoder's."""
+        """How many frames of emissions there are to one frame of the encoder."""
         return 1 if self.head else self.gaussians.steps
 
     def acoustics(
         self, features: Tensor, means: Tensor | None = None, member: int | None = None
     ) -> Acoustics:
-        """`means` are the Gaussians' as adapted to a speaker; `member` is one of the head's."""
+        """From encoder features (T, layers, width), optionally with speaker-adapted Gaussian
+        `means`, or with only one `member` of the head.
+        """
         frames = self.gaussians.frames(features.cpu())
         plain = self.gaussians(frames)
         emissions = plain if means is None else self.gaussians(frames, means)
@@ -98,7 +89,7 @@ class Model:
         return Acoustics(features.cpu(), log_probs, scaled, self.posteriors(plain))
 
     def emissions(self, frames: Tensor, log_probs: Tensor, means: Tensor | None) -> Tensor:
-        """Those of a recording that was heard before, as adapted to its speaker."""
+        """Speaker-adapted emissions, from a recording's stored Gaussian frames and posteriors."""
         if not self.head:
             return self.gaussians(frames, means)
         if means is not None:
@@ -113,23 +104,23 @@ class Model:
 
     def posteriors(self, emissions: Tensor) -> Tensor:
         """The Gaussians' emissions -> their (T, phones) log posteriors."""
-        return self._joint(SHARPNESS * emissions).log_softmax(1).clamp(min=FLOOR)
+        return self._joint(acoustic.SHARPNESS * emissions).log_softmax(1).clamp(min=acoustic.FLOOR)
 
     def _adapted(self, log_probs: Tensor, gains: Tensor) -> Tensor:
-        """Scale each phone by how much likelier adaptation makes it. Silence keeps its share."""
+        """Weigh each phone's posterior by its gain from adaptation. Silence keeps its share."""
         assert self.teachers
         adapted, speech = log_probs.clone(), slice(SILENCE + 1, None)
         shifted = (log_probs + self.teachers.reach * gains)[:, speech].log_softmax(1)
         adapted[:, speech] = shifted + log_probs[:, speech].logsumexp(1, keepdim=True)
-        return adapted.clamp(min=FLOOR)
+        return adapted.clamp(min=acoustic.FLOOR)
 
     def fingerprint(self) -> str:
-        """Of the parts that a learner's profile depends on."""
+        """A hash of the teachers' transforms, to which a profile's voice weights refer."""
         assert self.teachers
         return hashlib.sha256(self.teachers.transforms.half().numpy().tobytes()).hexdigest()[:16]
 
     def save(self, folder: Path, onnx: dict[str, Any] | None = None) -> None:
-        """A frozen encoder is stored by name alone. With `onnx`, its settings, any encoder is."""
+        """A frozen encoder is stored by name. An export gives `onnx`, its encoder's settings."""
         config = {
             "language": self.language.code,
             "phones": " ".join(self.phones),
@@ -152,9 +143,11 @@ class Model:
             language = _language(config["language"], Path(folder))
             if config["phones"].split() != list(language.phones):
                 raise InputError(f"{folder} is for a set of phones that this capt does not have")
-            spec = EncoderSpec(**config["encoder"])
+            spec = acoustic.EncoderSpec(**config["encoder"])
             onnx = config.get("onnx")
-            encoder = OnnxEncoder(spec, Path(folder), **onnx) if onnx else load_encoder(spec)
+            encoder = (
+                OnnxEncoder(spec, Path(folder), **onnx) if onnx else acoustic.load_encoder(spec)
+            )
             parts, costs = _new_parts(config, encoder, language), Costs(**config["costs"])
             model = cls.around(encoder, parts["gaussians"], language, costs)
             model = replace(model, name=Path(folder).resolve().name, **parts)

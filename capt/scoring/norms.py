@@ -19,8 +19,8 @@ Parts = Sequence[Sequence[Segment]]  # the phones of each spoken word
 
 BINS, BINS_AN_OCTAVE = 24, 3  # of a length over its norm, centred on 1
 GRAMMAR_WEIGHT = 2.0  # frames are not independent, so their evidence is overstated
-FAMILIAR = 5  # sayings from which a word has distributions of its own
-BACK_OFF = 5.0  # sayings that the phone's distribution counts for in them
+FAMILIAR = 5  # tokens from which a word has distributions of its own
+BACK_OFF = 5.0  # tokens that the phone's distribution counts for in them
 
 
 def bins(ratios: np.ndarray) -> np.ndarray:
@@ -122,9 +122,7 @@ class Norms(nn.Module):
         sentences = [flat(parts) for parts in readings]
         phone = np.concatenate([columns(sentence, self.phones) for sentence in sentences])
         inner = np.concatenate([away_from_silence(sentence) for sentence in sentences])
-        scaled = np.concatenate(
-            [lengths(x) * rate for x, rate in zip(sentences, rates, strict=True)]
-        )
+        scaled = np.concatenate([lengths(x) * rates[i] for i, x in enumerate(sentences)])
         shares = bins(np.concatenate([word_shares(parts) for parts in readings]))
         pairs = np.array([p for x in sentences for p in pairwise(_with_silences(x, self.phones))])
         periods = bins(np.concatenate([syllable_periods(x, self.phones) for x in sentences]))

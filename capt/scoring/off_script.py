@@ -10,8 +10,8 @@ from capt.alignment import Alignment
 from capt.languages import SILENCE
 from capt.scoring.features import PhoneFeatures
 
-CUES = 11
-HEARD, MATCHED, SPOKEN = 0, 6, 9  # three of them
+CUES = 11  # inputs of the classifier
+HEARD, MATCHED, SPOKEN = 0, 6, 9  # the places of three of them
 LEAST_SPEECH = 3  # frames
 SURE = -1.6  # a log posterior of silence under which a frame is speech
 
@@ -26,7 +26,7 @@ def has_speech(log_probs: Tensor) -> bool:
 def cues(
     alignment: Alignment, feats: Sequence[PhoneFeatures], words: int, log_probs: Tensor
 ) -> Tensor:
-    """(CUES,) how much of what was heard is the text, and how much of the text was heard."""
+    """The classifier's inputs (CUES,): how much of the speech is the text, and the reverse."""
     names = "phone", "slot", "posterior"
     phone, slot, posterior = (torch.cat([getattr(chunk, n) for chunk in feats]) for n in names)
     matches = slot.gather(1, phone[:, None])[:, 0].exp()
@@ -50,12 +50,12 @@ def cues(
 
 
 def hardly_matches(cues: Tensor) -> bool:
-    """For a model without a trained gate: several sounds were heard, and few are the text's."""
+    """The rule of a model with no classifier: many phones were heard, and few are the text's."""
     return bool(cues[HEARD] > math.log(6) - 2.5 and cues[MATCHED] < 2 * 0.25)
 
 
 class OffScriptClassifier(nn.Module):
-    """Positive where the speech is some other text."""
+    """Gives the off-script logit, which is positive where the speech is some other text."""
 
     threshold: Tensor
 

@@ -1,6 +1,6 @@
-"""The way from a recording, as the acoustic model hears it, and its script to a result."""
+"""From a recording's acoustics and its script to a result: align, gather features, score."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import groupby
 from math import inf
@@ -14,19 +14,19 @@ from capt import result
 from capt.acoustic import Acoustics
 from capt.alignment import AlignedWord, Alignment, align
 from capt.audio import Audio
-from capt.languages import SILENCE, Script, Word
+from capt.languages import SILENCE, Script, Words
 from capt.result import Result, Scores
 from capt.scoring import measures, off_script, quality, verdicts
 from capt.scoring.chunk_scores import score_chunk
 from capt.scoring.error_networks import with_expected_errors
 from capt.scoring.error_rules import Rules
-from capt.scoring.features import PhoneFeatures, chunks, phone_features
+from capt.scoring.features import Chunk, PhoneFeatures, chunks, phone_features
 from capt.scoring.model import Model
 
 SHORTEST_WORD = 0.15  # seconds
-CLOSE_CALL = 3.0  # nats past the gate, within which it may still be a very weak reading
-OFF_SCRIPT = 9.0  # the most that its total can then be
-CLEAR = -0.8  # the Gaussians' log posterior of the head's phones: natives -0.55, learners -1.3
+CLOSE_CALL = 3.0  # an off-script logit under this may still be a very weak reading, and is scored
+OFF_SCRIPT = 9.0  # the highest total of such a reading
+CLEAR = -0.8  # for `is_clear`; natives average -0.55, and learners -1.3
 
 
 # A chunk's words -> (P, phones) nats in favour of the errors that this learner is known to make.
@@ -35,10 +35,10 @@ Expectations = Callable[[list[AlignedWord]], Tensor]
 
 class Match(NamedTuple):
     alignment: Alignment
-    chunks: list[list[AlignedWord]]  # the spoken words, in pieces of a sentence's size
-    feats: list[PhoneFeatures]  # on each piece
-    cues: Tensor  # the inputs of the gate
-    refused: bool = False  # as some other text, though only just
+    chunks: list[Chunk]
+    feats: list[PhoneFeatures]  # of each chunk
+    cues: Tensor  # the off-script classifier's inputs
+    refused: bool = False  # judged off-script, but by less than the leeway
 
 
 def assess(
@@ -73,7 +73,7 @@ def assess(
 def match_script(
     model: Model, script: Script, acoustics: Acoustics, leeway: float = 0.0
 ) -> Match | None:
-    """What the reader did; None if there is no speech, or it is another text by over `leeway`."""
+    """Align the script; None if there is no speech, or the off-script logit is over `leeway`."""
     if not off_script.has_speech(acoustics.log_probs):
         return None
     match = match_words(model, script.words, acoustics)
@@ -81,12 +81,12 @@ def match_script(
         return None
     cues = match.cues
     by_rule = inf if off_script.hardly_matches(cues) else -inf
-    odds = float(model.off_script(cues)) if model.off_script else by_rule
-    return None if odds > leeway else match._replace(refused=odds > 0)
+    logit = float(model.off_script(cues)) if model.off_script else by_rule
+    return None if logit > leeway else match._replace(refused=logit > 0)
 
 
-def match_words(model: Model, words: Sequence[Word], acoustics: Acoustics) -> Match | None:
-    """Align the words and phone_features the evidence on them; None if none of them was said."""
+def match_words(model: Model, words: Words, acoustics: Acoustics) -> Match | None:
+    """Align the words and gather each phone's features; None if none of the words was said."""
     alignment = align_words(model, words, acoustics)
     pieces = chunks(alignment.spoken, words)
     if not pieces:
@@ -97,11 +97,12 @@ def match_words(model: Model, words: Sequence[Word], acoustics: Acoustics) -> Ma
 
 
 def is_clear(acoustics: Acoustics) -> bool:
+    """Whether the native Gaussians agree with the head's best phones, as in clear speech."""
     best = acoustics.log_probs.argmax(1, keepdim=True)
     return bool(acoustics.gaussian_log_probs.gather(1, best)[best != SILENCE].mean() > CLEAR)
 
 
-def align_words(model: Model, words: Sequence[Word], acoustics: Acoustics) -> Alignment:
+def align_words(model: Model, words: Words, acoustics: Acoustics) -> Alignment:
     """In clear native-like speech, a short word that cannot be heard was really left out."""
     costs = replace(model.costs, skip_margins=()) if is_clear(acoustics) else model.costs
     return align(acoustics.log_probs, model.phones, words, costs)
@@ -123,8 +124,7 @@ def _judge(
         favour = expectations(chunk) if expectations else None
         scored = score_chunk(feats, model.phones, model.norms, model.grader, model.detector, favour)
         if rules:
-            given = model.hmms, acoustics.emissions, model.steps
-            scored = with_expected_errors(scored, chunk, rules, *given)
+            scored = with_expected_errors(scored, chunk, rules, model, acoustics.emissions)
         spoken += verdicts.spoken_words(chunk, script.words, scored, model.language)
         sentences.append(scored.sentence)
     if model.tones:
@@ -150,8 +150,8 @@ def _judge(
 
 
 def _share_read(script: Script, alignment: Alignment) -> float:
-    """By sounds. A lone short word counts for little: whether it was swallowed or left out is a
-    close call, which must not swing the total.
+    """The share of the text that was read, by phones. One short word counts for little, as it may
+    have been swallowed and not skipped, and that must not swing the total.
     """
     said = {aligned.index for aligned in alignment.spoken}
     sizes = [0 if word.foreign else len(word.phones) for word in script.words]

@@ -1,6 +1,6 @@
-"""Turn grades and findings into the words and phones of a result."""
+"""Turn the scorers' outputs into the words and phones of a result."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -9,9 +9,10 @@ import numpy as np
 from capt import result
 from capt.alignment import AlignedWord, Alignment, Segment, phones_between
 from capt.audio import FRAME_RATE
-from capt.languages import Language, PhoneSet, Word, bare
+from capt.languages import Language, PhoneSet, Word, Words, bare
 from capt.scoring.alternatives import NONE
 from capt.scoring.chunk_scores import ChunkScores
+from capt.scoring.features import Chunk
 
 FLAGGED = 79.0  # the most that a flagged phone scores
 CERTAIN = 30.0  # and what it scores when the detector has no doubt,
@@ -22,7 +23,7 @@ WORD_FLOOR = 62.0  # what a word can keep when one of its phones scores 0
 
 
 def spoken_words(
-    chunk: list[AlignedWord], words: Sequence[Word], scored: ChunkScores, language: Language
+    chunk: Chunk, words: Words, scored: ChunkScores, language: Language
 ) -> Iterator[result.Word]:
     row = part = 0
     for aligned in chunk:
@@ -38,7 +39,7 @@ def spoken_words(
         times = _times(aligned)
         status: Literal["ok", "mispronounced"] = "mispronounced" if faulty else "ok"
         spoken = result.Word(word.text, word.span, status, *times, scores, phones, word.guessed)
-        said = word.syllables_said(tuple(segment.phone for segment in aligned.segments))
+        said = word.syllables_said(aligned.phones)
         yield replace(spoken, pinyin=f"{said[0].base}{said[0].tone}") if said else spoken
         row, part = rows.stop, part + len(aligned.parts)
 
@@ -133,11 +134,7 @@ def _timed(
 
 
 def in_order(
-    spoken: list[result.Word],
-    alignment: Alignment,
-    words: Sequence[Word],
-    language: Language,
-    graded: bool,
+    spoken: list[result.Word], alignment: Alignment, words: Words, language: Language, graded: bool
 ) -> list[result.Word]:
     """Every written word in the text's order, with the extra ones where they were said."""
     found = {a.index: (a, word) for a, word in zip(alignment.spoken, spoken, strict=True)}
@@ -175,18 +172,13 @@ def omitted_word(word: Word, language: Language, graded: bool) -> result.Word:
 
 
 def _inserted_word(
-    aligned: AlignedWord,
-    alignment: Alignment,
-    words: Sequence[Word],
-    language: Language,
-    graded: bool,
+    aligned: AlignedWord, alignment: Alignment, words: Words, language: Language, graded: bool
 ) -> result.Word:
     """A repeat is named by its word, and other speech by its sounds."""
     heard = aligned.segments or phones_between(alignment.recognised, aligned.start, aligned.end)
     sounds = [Segment(s.phone, max(s.start, aligned.start), min(s.end, aligned.end)) for s in heard]
-    phones = [
-        _phone(s.phone, language.phones, "inserted", 0.0, s) for s in sounds if s.end > s.start
-    ]
+    said = (sound for sound in sounds if sound.end > sound.start)
+    phones = [_phone(sound.phone, language.phones, "inserted", 0.0, sound) for sound in said]
     ipa = "".join(phone.ipa for phone in phones)
     text = f"/{ipa}/" if aligned.index is None else words[aligned.index].text
     scores = result.WordScores(0.0, 0.0, 0.0 if graded else None)

@@ -18,7 +18,7 @@ from capt.assessor import model_folder
 from capt.audio import HOP
 from capt.errors import InputError
 from capt.io.files import write_file
-from capt.scoring.model import Model
+from capt.scoring import Model
 
 log = logging.getLogger(__name__)
 SCORER = "scorer.onnx"

@@ -4,13 +4,10 @@ import torch
 from torch import Tensor, nn
 
 from capt.acoustic import FLOOR, Acoustics
-from capt.app.export.evidence import Text, align, gather
+from capt.app.export.features import Text, align, gather
 from capt.audio import FRAME_RATE
-from capt.scoring import verdicts
-from capt.scoring.alternatives import NONE
+from capt.scoring import NONE, Model, PhoneFeatures, verdicts
 from capt.scoring.chunk_scores import leniency, with_plain_hearing
-from capt.scoring.features import PhoneFeatures
-from capt.scoring.model import Model
 
 OUTPUTS = ("times", "phone_scores", "heard", "word_scores", "scores")
 
@@ -29,14 +26,15 @@ class ScorerGraph(nn.Module):
         self, features: Tensor, phones: Tensor, stresses: Tensor, words: Tensor
     ) -> tuple[Tensor, ...]:
         """(T, layers, width), and (P,) each -> `OUTPUTS`, as docs/export.md has them."""
-        text, acoustics = Text(phones, stresses, words, self.vowel[phones]), self._hear(features)
+        text = Text(phones, stresses, words, self.vowel[phones])
+        acoustics = self._acoustics(features)
         start, end = align(acoustics.log_probs, text, self.model.costs)
-        evidence = gather(acoustics, text, start, end)
-        batch, detector = PhoneFeatures(*(field[None] for field in evidence)), self.model.detector
+        feats = gather(acoustics, text, start, end)
+        batch, detector = PhoneFeatures(*(field[None] for field in feats)), self.model.detector
         assert detector is not None
         wrong, instead, _ = (finding[0] for finding in detector(batch))
-        wrong, instead = with_plain_hearing(evidence, wrong - detector.thresholds[0], instead)
-        wrong = wrong - leniency(evidence, self.model.phones)
+        wrong, instead = with_plain_hearing(feats, wrong - detector.thresholds[0], instead)
+        wrong = wrong - leniency(feats, self.model.phones)
         grade, word, sentence = self._grades(batch, wrong, text)
         past = (wrong / verdicts.DOUBT).clamp(max=1)
         capped = verdicts.FLAGGED - (verdicts.FLAGGED - verdicts.CERTAIN) * past
@@ -53,7 +51,7 @@ class ScorerGraph(nn.Module):
         said = torch.where((wrong > 0) | (score < verdicts.FAILED), named, phones)
         return torch.stack([start, end], 1) / FRAME_RATE, score, said, word, sentence
 
-    def _hear(self, features: Tensor) -> Acoustics:
+    def _acoustics(self, features: Tensor) -> Acoustics:
         head, gaussians = self.model.head, self.model.gaussians
         assert head is not None and gaussians.projection is not None
         mixed, owner = head.mix(features), torch.zeros_like(features[:, 0, 0])
@@ -65,7 +63,7 @@ class ScorerGraph(nn.Module):
     def _grades(
         self, batch: PhoneFeatures, wrong: Tensor, text: Text
     ) -> tuple[Tensor, Tensor, Tensor]:
-        """As `scoring.marks`, with each word's scores in the rows of all its phones."""
+        """As `scoring.chunk_scores`, with each word's scores in the rows of all its phones."""
         if self.model.grader:
             phone, word, sentence = (x[0] for x in self.model.grader(batch, text.phones.shape[0]))
             word = word[batch.part[0]]

@@ -6,7 +6,8 @@ from torch._higher_order_ops.scan import scan
 from torch.nn import functional as F
 
 from capt.languages import SILENCE
-from capt.scoring.alternatives import CHANGE, INSERTION, LEAST, NONE, PAUSE_FRAME
+from capt.scoring import NONE
+from capt.scoring.alternatives import CHANGE, INSERTION, LEAST, PAUSE_FRAME
 
 NEVER = -1e9
 

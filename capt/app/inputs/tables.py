@@ -35,9 +35,8 @@ def _table_row(record: Record, number: int, folder: Path) -> Row:
     file = locate(audio, [folder]) if audio else None
     text, speaker, lang, hint = (record.get(n, "") for n in ("text", "speaker", "lang", "language"))
     error = record.get(FAULT) or ("" if audio else "the row names no audio file")
-    return Row(
-        record.get("id") or audio or f"row {number}", file, text, speaker, lang, None, error, hint
-    )
+    name = record.get("id") or audio or f"row {number}"
+    return Row(name, file, text, speaker, lang, None, error, hint)
 
 
 def _without_mix_ups(rows: list[Row], names: list[str]) -> list[Row]:

@@ -4,6 +4,7 @@ import ipaddress
 import socket
 import sys
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import uvicorn
@@ -26,9 +27,8 @@ class Listener:
     @classmethod
     def open(cls, host: str, port: int, guarded: bool) -> "Listener":
         try:
-            found = socket.getaddrinfo(
-                host or None, port, 0, socket.SOCK_STREAM, 0, socket.AI_PASSIVE
-            )
+            options: Any = {"type": socket.SOCK_STREAM, "flags": socket.AI_PASSIVE}
+            found = socket.getaddrinfo(host or None, port, **options)
             family, *_, address = min(found, key=lambda entry: entry[0])  # IPv4, if it has both
             if not guarded and not ipaddress.ip_address(address[0]).is_loopback:
                 raise InputError(

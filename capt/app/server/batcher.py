@@ -22,7 +22,7 @@ class Request(NamedTuple):
 
 
 class Batcher:
-    """Each request queues one turn. A turn takes what has piled up, so later ones may find none."""
+    """Each request submits a job that scores whatever is waiting; later jobs may find nothing."""
 
     def __init__(self, executor: Executor) -> None:
         self.executor = executor

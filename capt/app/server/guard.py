@@ -55,14 +55,10 @@ class Guard:
         host, origin, policy = headers.get("host", ""), headers.get("origin"), self.policy
         # Another site can point its own name at this machine, and would then count as its origin.
         if policy.local and not _is_local(host):
-            raise HTTPException(
-                403, "to be called by that name, the server needs a key or --no-auth"
-            )
+            raise HTTPException(403, "to be called by that name, capt needs a key or --no-auth")
         same_site = origin is None or origin.lower().partition("://")[2] == host.lower()
         if not same_site and not {origin, "*"} & set(policy.origins):
-            raise HTTPException(
-                403, f"pages from {origin} may not call this server; see --allow-origin"
-            )
+            raise HTTPException(403, f"pages from {origin} may not call capt; see --allow-origin")
 
     def _check_key(self, headers: Headers) -> None:
         if self.policy.key is None:

@@ -50,7 +50,7 @@ def _word(piece: str, word: Word, language: Language) -> dict[str, Any]:
 
 
 def _remarks(word: Word, language: Language) -> list[tuple[str, str]]:
-    """Each with how to mend it, where there is a way."""
+    """Each remark on a word, with advice on how to mend it if there is any."""
     expected = [phone for phone in word.phones if phone.status != "inserted"]
     ways = {wording.remark(p, language): language.advice(p.phone, p.heard) for p in expected}
     if word.tone:

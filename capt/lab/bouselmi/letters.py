@@ -11,7 +11,7 @@ from torch.nn.utils.rnn import pad_sequence
 from tqdm import tqdm
 
 from capt import hmm
-from capt.lab.run import Run
+from capt.lab import Run
 from capt.languages.english import dictionary
 from capt.languages.english.letters import COPIES, SYMBOLS, Letters, chain, observations, spans_of
 

@@ -20,15 +20,14 @@ from capt.alignment.networks import Decoded
 from capt.assessor import model_folder
 from capt.errors import InputError
 from capt.io import storage
+from capt.lab import Recordings, Run, fixed_sample
 from capt.lab.bouselmi.confusions import associations, confusions
-from capt.lab.corpora import Recording, fixed_sample
-from capt.lab.run import Run
 from capt.lab.training.acoustic import filled_cache
 from capt.lab.training.data import read_splits, words_of
-from capt.languages import Language, Pronunciation, Word, bare
-from capt.recognition.accent import OWN_MODEL, AccentPack, joined, scaled
+from capt.languages import Language, Pronunciation, Word, Words, bare
+from capt.recognition.accent import FIRST_MODEL, AccentPack, joined, scaled
 from capt.recognition.grammar import Grammar
-from capt.scoring.model import Model
+from capt.scoring import Model
 
 log = logging.getLogger(__name__)
 PHONE_COST = 2.0  # nats for each phone that the first language's recogniser hears
@@ -36,7 +35,7 @@ PHONE_COST = 2.0  # nats for each phone that the first language's recogniser hea
 
 class ScoredUtterance(NamedTuple):
     words: tuple[Word, ...]
-    own: Tensor  # (T, states) scaled likelihoods under the spoken language's model
+    spoken: Tensor  # (T, states) scaled likelihoods under the spoken language's model
     other: Tensor  # and under the first language's
 
 
@@ -60,7 +59,7 @@ class ModelPair:
         return [model.gaussians.hmms if self.gaussian else model.hmms for model in self.models]
 
     @torch.no_grad()
-    def acoustics(self, run: Run, recordings: list[Recording]) -> list[ScoredUtterance]:
+    def acoustics(self, run: Run, recordings: Recordings) -> list[ScoredUtterance]:
         def emissions(model: Model, hmms: PhoneModels) -> Iterator[Tensor]:
             cached = filled_cache(run, model.encoder, recordings, views=1)
             for features in map(cached.get, recordings):
@@ -118,7 +117,7 @@ def _loop(phones: int) -> hmm.Graph:
 def _aligned(one: ScoredUtterance, hmms: PhoneModels, language: Language) -> list[Segment]:
     """The forced alignment, with each phone named together with its spelling."""
     network = text_network(one.words, hmms.phones)
-    path = decode(network.graph, hmms, one.own)
+    path = decode(network.graph, hmms, one.spoken)
     choices = (network.choices[arc] for arc in path.arcs if arc in network.choices)
     owners = list(dict.fromkeys(choice[:2] for choice in choices))
     segments = []
@@ -137,7 +136,7 @@ class Task:
         self, counts: ConfusionCounts, speech: Sequence[ScoredUtterance], loop: bool, size: int
     ) -> None:
         self.counts, self.loop = counts, loop
-        self.groups: list[tuple[dict[str, Sequence[Word]], list[ScoredUtterance]]] = []
+        self.groups: list[tuple[dict[str, Words], list[ScoredUtterance]]] = []
         for one in speech:
             if not self.groups or len(self.groups[-1][0]) >= size:
                 self.groups.append(({}, []))
@@ -148,7 +147,7 @@ class Task:
                 self.groups[-1][0].update(self._entries(one))
         self.accuracy = cache(self._accuracy)
 
-    def _entries(self, one: ScoredUtterance) -> dict[str, Sequence[Word]]:
+    def _entries(self, one: ScoredUtterance) -> dict[str, Words]:
         parts = [[word] for word in one.words] if self.loop else [list(one.words)]
         return {" ".join(word.text.lower() for word in entry): entry for entry in parts}
 
@@ -164,7 +163,7 @@ class Task:
             grammar, names = grammar.penalised(setting.penalty), list(entries)
             for one in speech:
                 emissions = (
-                    torch.cat([one.own, one.other + accent.offset], 1) if accent else one.own
+                    torch.cat([one.spoken, one.other + accent.offset], 1) if accent else one.spoken
                 )
                 found = grammar.decode(emissions).entries
                 heard = " ".join(names[index] for index in found).split()
@@ -212,6 +211,6 @@ def train(run: Run) -> dict[str, Any]:
     assert accent is not None
     accent.save(run.out)
     if folders[1].parent != storage.SHIPPED:
-        pair.models[1].save(run.out / OWN_MODEL)
+        pair.models[1].save(run.out / FIRST_MODEL)
     found = {n: s._asdict() | {"word_accuracy": task.accuracy(s)[0]} for n, s in chosen.items()}
     return found | {"chosen": best}

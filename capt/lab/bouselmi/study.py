@@ -8,17 +8,13 @@ import torch
 from tqdm import tqdm
 
 from capt.assessor import model_folder
-from capt.audio import Audio
 from capt.io.files import write_file
+from capt.lab import Recordings, Run, fixed_sample, share
+from capt.lab.bouselmi.confidence import trials
 from capt.lab.bouselmi.pack import ConfusionCounts, ModelPair, Task, choose
-from capt.lab.cache import samples_of
-from capt.lab.corpora import Recording, fixed_sample
-from capt.lab.metrics import share
-from capt.lab.run import Run
 from capt.lab.studies import material, models
 from capt.lab.training.data import split_corpus
-from capt.recognition.recognizer import Recognizer
-from capt.scoring.model import Model
+from capt.scoring import Model
 
 VARIANTS = ("confusions", "graphemes")
 TASKS = {
@@ -73,26 +69,13 @@ def _tables(run: Run, pair: ModelPair) -> dict[str, Any]:
 
 
 @torch.no_grad()
-def _choices(
-    run: Run, model: Model, recordings: list[Recording], l1: str | None
-) -> dict[str, float]:
-    """Each recording against a list that has its line, and against the next list, without it."""
-    cache, size = models.features(run, model, recordings), run.cfg.study.lines
-    lines = fixed_sample(sorted({item.text for item in recordings}), len(recordings))
-    size = min(size, len(lines) // 2)
+def _choices(run: Run, model: Model, recordings: Recordings, l1: str | None) -> dict[str, float]:
     right, refused, absent = [], [], []
-    for at in tqdm(range(0, len(lines), size), "Choosing lines"):
-        ring = lines[at:] + lines[:at]
-        present = Recognizer(model, ring[:size], False, l1)
-        others = Recognizer(model, ring[size : 2 * size], False, l1)
-        for item in (item for item in recordings if item.text in lines[at : at + size]):
-            # The audio is needed only by a pack on another encoder.
-            audio = Audio(samples_of(item) if l1 else torch.zeros(0))
-            pair = audio, model.acoustics(cache.get(item))
-            answer = present(*pair).text
-            right.append(answer == item.text)
-            refused.append(answer is None)
-            absent.append(others(*pair).text is None)
+    for text, listed, unlisted, heard in trials(run, model, recordings, l1):
+        answer = listed(*heard).text
+        right.append(answer == text)
+        refused.append(answer is None)
+        absent.append(unlisted(*heard).text is None)
     return {"right": share(right), "refused": share(refused), "absent_null": share(absent)}
 
 

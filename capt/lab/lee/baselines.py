@@ -7,15 +7,15 @@ import numpy as np
 from torch.nn.utils.rnn import pad_sequence
 
 from capt import hmm
+from capt.lab import pearson
 from capt.lab.lee.subjects import Subject
-from capt.lab.metrics import pearson
-from capt.languages import SILENCE, PhoneSet, Word
+from capt.languages import SILENCE, PhoneSet, Words
 from capt.learner.instances import distances
 
 TEMPLATES, NEAREST = 15, 3  # of each phone
 
 
-def trigram(texts: Iterable[Sequence[Word]], phones: PhoneSet) -> np.ndarray:
+def trigram(texts: Iterable[Words], phones: PhoneSet) -> np.ndarray:
     """(size, size, size) log probabilities, each order backing off to the one below."""
     counts = np.zeros((size := len(phones),) * 3)
     for words in texts:

@@ -11,7 +11,7 @@ import numpy as np
 from capt.lab.lee.subjects import UNNAMED, Subject
 from capt.learner import discovery
 from capt.learner.instances import Context, distances
-from capt.scoring.model import Model
+from capt.scoring import Model
 
 TARGET = 0.77  # the paper's operating point
 SHARES = np.r_[np.geomspace(1e-4, 0.6, 30), 1.0]  # of all pairs of segments that are within τ

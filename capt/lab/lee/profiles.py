@@ -7,26 +7,20 @@ from collections.abc import Sequence
 import torch
 
 from capt.audio import Audio
-from capt.lab.cache import FeatureCache, samples_of
-from capt.lab.corpora import Recording
+from capt.lab import FeatureCache, Folds, Recording, Recordings, samples_of, share
 from capt.lab.lee import subjects
 from capt.lab.lee.subjects import Habit
-from capt.lab.metrics import share
 from capt.lab.training.data import words_of
 from capt.languages import Script, Word, bare
 from capt.learner.profiling import make_profile
-from capt.scoring.model import Model
+from capt.scoring import Model
 
 SENTENCES, PLANTED, TOP, LEAST = 40, 3, 5, 8  # the last: sounds that a pattern can be planted in
 
 
 @torch.no_grad()
 def measure(
-    model: Model,
-    cache: FeatureCache,
-    speakers: Sequence[list[Recording]],
-    draws: int,
-    folds: dict[str, int],
+    model: Model, cache: FeatureCache, speakers: Sequence[Recordings], draws: int, folds: Folds
 ) -> dict[str, float]:
     rng, found, unplanted = random.Random(0), [], []
     for items in (recordings[:SENTENCES] for recordings in speakers):
@@ -49,7 +43,7 @@ def _with_habits(recording: Recording, habits: list[Habit], rng: random.Random) 
     return tuple(old if tuple(map(bare, old.phones)) == new.phones else new for old, new in pairs)
 
 
-def _habits(recordings: list[Recording], model: Model, rng: random.Random) -> list[Habit]:
+def _habits(recordings: Recordings, model: Model, rng: random.Random) -> list[Habit]:
     counts = Counter(bare(p) for item in recordings for word in words_of(item) for p in word.phones)
     drawn = subjects.draw_habits(model.language, 4 * PLANTED, rng)
     usable = [habit for habit in drawn if counts[habit.heard or ""] >= LEAST]

@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,18 +12,16 @@ from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from capt.assessor import model_folder
-from capt.lab.corpora import Recording, by_speaker
+from capt.lab import Folds, Recordings, Run, by_speaker, panels
 from capt.lab.lee import baselines, coverage, profiles, subjects
 from capt.lab.lee.coverage import Case, Errors
 from capt.lab.lee.detection import System, rejection_at_half
 from capt.lab.lee.subjects import UNNAMED, LabelledScript
-from capt.lab.metrics import panels
-from capt.lab.run import Run
 from capt.lab.studies import material, models
-from capt.lab.training.data import folds_of, readable, split_corpus, words_of
+from capt.lab.training.data import Splits, folds_of, readable, split_corpus, words_of
 from capt.languages import Language, bare
 from capt.learner.instances import PhoneInstance
-from capt.scoring.model import Model
+from capt.scoring import Model
 
 Sets = Callable[[Case], np.ndarray]
 LEAST_COUNTS = (1, 2, 4, 8)  # of a labelled error, for it to be a candidate
@@ -34,7 +33,7 @@ def study(run: Run) -> dict[str, Any]:
     tuning = _rated_cases(run, english, material.training_learners(run))
     learners = _rated_cases(run, english, material.learners(run))
     labelled = _labelled_errors(tuning)
-    planted = _planted(run, english, native.train, native.dev, material.natives(run), {})
+    planted = _planted(run, english, replace(native, test=material.natives(run)), {})
     groups = {"English, planted": planted}
     if any((case.subject.said != UNNAMED).any() for case in learners):
         groups["learners"] = tuning, learners, labelled
@@ -42,9 +41,10 @@ def study(run: Run) -> dict[str, Any]:
     reports = {"en": _profiles(run, shipped, material.natives(run), {})}
     if run.cfg.study.mandarin:
         mandarin = Model.load(model_folder(run.cfg.study.mandarin))
-        train, dev, test, folds = _mandarin_recordings(run, mandarin)
-        groups["Mandarin, planted"] = _planted(run, mandarin, train, dev, test, folds)
-        reports["zh"] = _profiles(run, mandarin, test, folds)
+        train, held_out, folds = _mandarin_recordings(run, mandarin)
+        thirds = Splits(*(train[k::3] for k in range(3)))  # too few are held out to make learners
+        groups["Mandarin, planted"] = _planted(run, mandarin, thirds, folds)
+        reports["zh"] = _profiles(run, mandarin, held_out, folds)
     covered = _coverage(run, groups)
     detected = _detection(run, english, tuning, learners, labelled, native.train)
     headline = covered.get("learners") or covered["English, planted"]
@@ -52,16 +52,13 @@ def study(run: Run) -> dict[str, Any]:
     return cuts | {"coverage": covered, "detection": detected, "profiles": reports}
 
 
-def _rated_cases(run: Run, model: Model, recordings: list[Recording]) -> list[Case]:
+def _rated_cases(run: Run, model: Model, recordings: Recordings) -> list[Case]:
     speakers = by_speaker(recordings).values()
     return _cases(run, model, [[subjects.rated(r, model.phones) for r in x] for x in speakers])
 
 
 def _cases(
-    run: Run,
-    model: Model,
-    speakers: Sequence[list[LabelledScript]],
-    folds: dict[str, int] | None = None,
+    run: Run, model: Model, speakers: Sequence[list[LabelledScript]], folds: Folds | None = None
 ) -> list[Case]:
     cache = models.features(run, model, [s.recording for scripts in speakers for s in scripts])
     members = [(folds or {}).get(scripts[0].recording.speaker) for scripts in speakers]
@@ -70,9 +67,9 @@ def _cases(
 
 
 def _simulated(
-    recordings: list[Recording], language: Language, count: int, habits: int, rng: random.Random
+    recordings: Recordings, language: Language, count: int, habits: int, rng: random.Random
 ) -> Iterator[list[LabelledScript]]:
-    """Learners of the paper's size: a native speaker each, with error patterns of their own."""
+    """Simulate learners of the paper's size: each is a native speaker with planted patterns."""
     speakers = list(by_speaker(recordings).values())
     for index in range(count):
         items, drawn = speakers[index % len(speakers)], subjects.draw_habits(language, habits, rng)
@@ -81,17 +78,12 @@ def _simulated(
 
 
 def _planted(
-    run: Run,
-    model: Model,
-    train: list[Recording],
-    dev: list[Recording],
-    test: list[Recording],
-    folds: dict[str, int],
+    run: Run, model: Model, splits: Splits, folds: Folds
 ) -> tuple[list[Case], list[Case], Errors]:
     rng, settings = random.Random(run.cfg.seed), run.cfg.study
     labelled, *heard = (
         list(_simulated(part, model.language, settings.simulated[name], settings.habits, rng))
-        for name, part in (("train", train), ("dev", dev), ("test", test))
+        for name, part in vars(splits).items()
     )
     errors: Errors = Counter()
     for script in (script for scripts in labelled for script in scripts):
@@ -102,15 +94,13 @@ def _planted(
     return _cases(run, model, heard[0], folds), _cases(run, model, heard[1], folds), errors
 
 
-def _mandarin_recordings(
-    run: Run, model: Model
-) -> tuple[list[Recording], list[Recording], list[Recording], dict[str, int]]:
-    """Each voice is heard by the member of the head that never learned from it."""
+def _mandarin_recordings(run: Run, model: Model) -> tuple[Recordings, Recordings, dict[str, int]]:
+    """Training and held-out sentences, and the member of the head that never heard each voice."""
     splits = {name: split_corpus(c) for name, c in run.cfg.mandarin.corpora.items() if c}
     everything = [item for split in splits.values() for item in split.train]
     folds = folds_of(everything, len(model.head.members)) if model.head else {}
-    sentences = list(filter(readable, splits["sentences"].train))
-    return sentences[0::3], sentences[1::3], sentences[2::3], folds
+    sentences = splits["sentences"]
+    return [*filter(readable, sentences.train)], [*filter(readable, sentences.test)], folds
 
 
 def _labelled_errors(cases: Sequence[Case]) -> Errors:
@@ -174,7 +164,7 @@ def _detection(
     tuning: list[Case],
     test: list[Case],
     errors: Errors,
-    natives: list[Recording],
+    natives: Recordings,
 ) -> dict[str, Any]:
     """The candidates are chosen for the system without rescoring, and then kept for it."""
     variants, settings = run.cfg.study.variants, run.cfg.study
@@ -221,9 +211,7 @@ def _detection(
     return metrics | {"rejection_cut": cut, "phone_recognition": free, "native_template_r": scores}
 
 
-def _profiles(
-    run: Run, model: Model, recordings: list[Recording], folds: dict[str, int]
-) -> dict[str, float]:
+def _profiles(run: Run, model: Model, recordings: Recordings, folds: Folds) -> dict[str, float]:
     speakers = [items[: profiles.SENTENCES] for items in by_speaker(recordings).values()]
     cache = models.features(run, model, [item for items in speakers for item in items])
     return profiles.measure(model, cache, speakers, run.cfg.study.profile_draws, folds)

@@ -11,15 +11,13 @@ from torch import Tensor
 
 from capt import languages
 from capt.alignment import AlignedWord, Segment, decode, text_network
-from capt.lab.cache import FeatureCache
-from capt.lab.corpora import Recording
+from capt.lab import FeatureCache, Recording
 from capt.lab.planting import confusable, with_phones
 from capt.lab.training.data import words_of
 from capt.languages import Language, PhoneSet, Word, bare
 from capt.learner import voice
 from capt.learner.instances import PhoneInstances, instances_of
-from capt.scoring.alternatives import NONE
-from capt.scoring.model import Model
+from capt.scoring import NONE, Model
 from capt.scoring.tones.judge import mfcc
 
 UNNAMED = -1
@@ -28,7 +26,7 @@ OFTEN = 0.7  # how often a planted pattern shows where it can
 
 
 class Habit(NamedTuple):
-    """Saying `heard` for `phone`. With no `heard`, leaving it out at the start of a syllable."""
+    """A planted pattern: `heard` is said for `phone`. With no `heard`, a first phone is dropped."""
 
     phone: str
     heard: str | None
@@ -124,22 +122,22 @@ def subject(
     """
     cepstra = FeatureCache(cache.folder.parent, mfcc())
     cepstra.fill([script.recording for script in scripts])
-    kept, sayings, frames, acoustics = [], [], [], []
+    kept, tokens, frames, acoustics = [], [], [], []
     for script in scripts:
         heard = model.acoustics(cache.get(script.recording), member=member)
         network = text_network(script.words, model.phones)
         if parts := decode(network.graph, model.hmms, heard.emissions).parts(network):
             kept.append(script)
-            sayings.append([_aligned_word(i, part, model.steps) for i, part in enumerate(parts)])
+            tokens.append([_aligned_word(i, part, model.steps) for i, part in enumerate(parts)])
             frames.append(model.gaussians.frames(heard.features))
             acoustics.append(heard)
     emissions = [heard.emissions for heard in acoustics]
     if model.teachers and member is None:
-        weights = voice.weights_from(model, zip(sayings, frames, strict=True))
+        weights = voice.weights_from(model, zip(tokens, frames, strict=True))
         means = voice.means(model, weights)
         pairs = zip(frames, acoustics, strict=True)
         emissions = [model.emissions(x, heard.log_probs, means) for x, heard in pairs]
-    each = [(i, sound) for i, words in enumerate(sayings) for sound in instances_of(words)]
+    each = [(i, sound) for i, words in enumerate(tokens) for sound in instances_of(words)]
     sounds = PhoneInstances([sound for _, sound in each], [i for i, _ in each], model.phones)
     spectra = [cepstra.get(script.recording).flatten(0, 1).float() for script in kept]
     features = dict(encoder=sounds.cut(frames, model.gaussians.steps), mfcc=sounds.cut(spectra, 2))

@@ -1,4 +1,4 @@
-"""Find errors by decoding a network of expected ones, or by a GOP threshold for each phone."""
+"""Goodness of pronunciation (GOP), and Luo et al.'s detector with a threshold for each phone."""
 
 from collections.abc import Sequence
 

@@ -11,13 +11,11 @@ from capt.acoustic import expand
 from capt.assessor import model_folder
 from capt.audio import Audio
 from capt.errors import InputError
-from capt.lab.cache import samples_of
-from capt.lab.corpora import Recording, by_speaker
-from capt.lab.run import Run
+from capt.lab import Recording, Run, by_speaker, samples_of
 from capt.lab.studies import material, models, speechocean
 from capt.lab.training.data import network_of
 from capt.learner import voice
-from capt.scoring.model import Model
+from capt.scoring import Model
 
 
 @torch.no_grad()
@@ -40,10 +38,8 @@ def measure(run: Run) -> dict[str, Any]:
         gains.append(np.nanmean([_gains(model, cache.get(r), r, means) for r in items[1::2]], 0))
     both = {"without": plain, "with": adapted}
     figures = {name: speechocean.agreement(tested, results) for name, results in both.items()}
-    for kind, own_gains in zip(("emissions", "gaussians"), np.array(gains).T, strict=True):
-        figures[kind] = dict(
-            gain_a_frame=own_gains.mean(), learners_who_gain=(own_gains > 0).mean()
-        )
+    for kind, each in zip(("emissions", "gaussians"), np.array(gains).T, strict=True):
+        figures[kind] = dict(gain_a_frame=each.mean(), learners_who_gain=(each > 0).mean())
     return figures
 
 

@@ -14,20 +14,25 @@ from tqdm import tqdm
 
 from capt.acoustic import GaussianModel, Teachers
 from capt.alignment import Network, decode
-from capt.lab.cache import FeatureCache
-from capt.lab.corpora import Recording, by_speaker
+from capt.lab import (
+    FeatureCache,
+    Recording,
+    Recordings,
+    Run,
+    by_speaker,
+    pearson,
+    precision_and_recall,
+    speaker_means,
+)
 from capt.lab.luo import profiles
 from capt.lab.luo.gop import goodness_of_pronunciation, gop_thresholds, threshold_errors
-from capt.lab.metrics import pearson, precision_and_recall, speaker_means
-from capt.lab.run import Run
 from capt.lab.studies import material, models
 from capt.lab.training import gaussian
 from capt.lab.training.data import network_of, read_splits, words_of
 from capt.learner import mllr
 from capt.learner.teachers import learner_means, learner_weights, tree_of
-from capt.scoring import norms
+from capt.scoring import Rules, norms
 from capt.scoring.error_networks import error_network, network_errors
-from capt.scoring.error_rules import Rules
 
 WRONG = 50  # the experts' mean mark is at most "heavily accented"
 WATCHED = 12  # the phones most often wrong
@@ -92,7 +97,7 @@ def _measure(
     model: GaussianModel,
     cache: FeatureCache,
     teachers: dict[int, Teachers],
-    recordings: list[Recording],
+    recordings: Recordings,
     rules: Rules | None,
     cost: float,
 ) -> dict[Condition, PhoneRows]:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from capt.lab.corpora import Recording
+from capt.lab import Recordings
 from capt.lab.metrics import at_both_levels
 
 EXPERTS = 5
 
 
-def agreement(recordings: list[Recording], totals: dict[str, list[float]]) -> dict[str, Any]:
+def agreement(recordings: Recordings, totals: dict[str, list[float]]) -> dict[str, Any]:
     """On the sentences that all five rated; in the others, it is not known who is missing."""
     rated = [item for item in recordings if len(totals.get(item.id, ())) == EXPERTS]
     marks = np.array([totals[item.id] for item in rated], float).reshape(-1, EXPERTS).T

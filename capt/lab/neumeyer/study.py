@@ -9,17 +9,14 @@ from matplotlib.figure import Figure
 
 from capt.audio import FRAME_RATE
 from capt.io.files import write_file
-from capt.lab import corpora
-from capt.lab.corpora import Recording
-from capt.lab.metrics import at_both_levels, panels, pearson, speaker_means
+from capt.lab import Recordings, Run, corpora, panels, pearson, speaker_means
+from capt.lab.metrics import at_both_levels
 from capt.lab.neumeyer import experts
-from capt.lab.run import Run
 from capt.lab.studies import material, models
 from capt.lab.training.norms import forced, speaker_rates
-from capt.scoring import norms
-from capt.scoring.calibration import MEASURES, Calibration
+from capt.scoring import Calibration, Model, norms
+from capt.scoring.calibration import MEASURES
 from capt.scoring.classical import machine_scores
-from capt.scoring.model import Model
 
 PAPER = {  # its table 6: sentence level / speaker level
     "global_likelihood": "0.18 / 0.31",
@@ -72,7 +69,7 @@ def study(run: Run) -> dict[str, Any]:
     return metrics
 
 
-def _score(run: Run, model: Model, recordings: list[Recording], both_ways: bool) -> Scored:
+def _score(run: Run, model: Model, recordings: Recordings, both_ways: bool) -> Scored:
     cache = models.features(run, model, recordings)
     aligned = [(r, parts, heard.emissions) for r, parts, heard in forced(model, cache, recordings)]
     items = [item for item, _, _ in aligned]

@@ -12,7 +12,7 @@ from torch.utils.data import DataLoader
 
 from capt.app import batch, outputs
 from capt.app.inputs import Row, read_rows
-from capt.lab.run import Run
+from capt.lab import Run
 
 
 class Scoring(L.LightningModule):

@@ -10,10 +10,7 @@ from tqdm import tqdm
 import capt
 from capt.audio import Audio
 from capt.errors import InputError
-from capt.lab import corpora
-from capt.lab.cache import samples_of
-from capt.lab.corpora import Recording, by_speaker
-from capt.lab.run import Run
+from capt.lab import Recordings, Run, by_speaker, corpora, samples_of
 from capt.result import Phone, Result, Word
 
 
@@ -21,14 +18,14 @@ def assessor(run: Run) -> capt.Assessor:
     return capt.load(run.cfg.model_dir, str(run.device))
 
 
-def learners(run: Run) -> list[Recording]:
+def learners(run: Run) -> Recordings:
     if split(run) == "dev":
         return _held_out(run, "learners")
     root = Path(run.cfg.data_root) / "speechocean762"
     return limited(run, corpora.speechocean(str(root), "test"))
 
 
-def training_learners(run: Run) -> list[Recording]:
+def training_learners(run: Run) -> Recordings:
     """Some speakers of the training set, and none that `learners` gives."""
     corpus = run.cfg.data.corpora.learners
     rest = corpora.hold_out(instantiate(corpus.reader), corpus.dev_speakers)[0]
@@ -36,7 +33,7 @@ def training_learners(run: Run) -> list[Recording]:
     return corpora.hold_out(rest, count)[1] if count < len(by_speaker(rest)) else rest
 
 
-def natives(run: Run) -> list[Recording]:
+def natives(run: Run) -> Recordings:
     return _held_out(run, "native")
 
 
@@ -46,25 +43,25 @@ def split(run: Run) -> str:
     return run.cfg.split
 
 
-def _held_out(run: Run, name: str) -> list[Recording]:
+def _held_out(run: Run, name: str) -> Recordings:
     corpus = run.cfg.data.corpora[name]
     rest, test = corpora.hold_out(instantiate(corpus.reader), corpus.test_speakers)
     held = test if split(run) == "test" else corpora.hold_out(rest, corpus.dev_speakers)[1]
     return limited(run, held)
 
 
-def limited(run: Run, recordings: list[Recording]) -> list[Recording]:
+def limited(run: Run, recordings: Recordings) -> Recordings:
     return sample(recordings, run.cfg.limit or len(recordings))
 
 
-def sample(recordings: list[Recording], count: int) -> list[Recording]:
-    """Always the same ones, in their order."""
+def sample(recordings: Recordings, count: int) -> Recordings:
+    """A random sample in the original order, which is the same on every call."""
     chosen = random.Random(0).sample(range(len(recordings)), min(count, len(recordings)))
     return [recordings[i] for i in sorted(chosen)]
 
 
 def score_texts(
-    scorer: capt.Assessor, recordings: list[Recording], texts: Sequence[Sequence[str]], title: str
+    scorer: capt.Assessor, recordings: Recordings, texts: Sequence[Sequence[str]], title: str
 ) -> list[list[Result]]:
     """Each recording against each of its texts, through the public interface."""
     audios = (Audio(samples_of(item)) for item in tqdm(recordings, title))

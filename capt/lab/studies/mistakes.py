@@ -8,9 +8,7 @@ from functools import partial
 
 import capt
 from capt import languages
-from capt.lab import planting
-from capt.lab.corpora import Recording
-from capt.lab.metrics import share
+from capt.lab import Recording, Recordings, planting, share
 from capt.lab.planting import Plant, plant_writable
 from capt.lab.studies import material
 from capt.lab.studies.material import expected, written
@@ -29,7 +27,7 @@ class Trial:
     observe: Callable[[Result], Observations]
 
 
-def measure(scorer: capt.Assessor, recordings: list[Recording], title: str) -> dict[str, float]:
+def measure(scorer: capt.Assessor, recordings: Recordings, title: str) -> dict[str, float]:
     """The mean of each observation, and how many substitutions were planted."""
     rng, language = random.Random(0), languages.get(scorer.language)
     texts = [list(words_of(item)) for item in recordings]

@@ -9,12 +9,9 @@ from hydra.core.global_hydra import GlobalHydra
 from omegaconf import OmegaConf
 
 import capt
-from capt.lab import entry
-from capt.lab.cache import FeatureCache
-from capt.lab.corpora import Recording
-from capt.lab.run import Run
+from capt.lab import FeatureCache, Recordings, Run, entry
 from capt.lab.training.acoustic import filled_cache
-from capt.scoring.model import Model
+from capt.scoring import Model
 
 log = logging.getLogger(__name__)
 _PACKAGE = Path(capt.__file__).parent
@@ -39,5 +36,5 @@ def trained(run: Run, name: str) -> Model:
     return Model.load(folder)
 
 
-def features(run: Run, model: Model, recordings: list[Recording]) -> FeatureCache:
+def features(run: Run, model: Model, recordings: Recordings) -> FeatureCache:
     return filled_cache(run, model.encoder, recordings, views=1)

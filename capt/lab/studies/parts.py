@@ -14,11 +14,9 @@ from capt.alignment.omissions import NEVER
 from capt.assessor import model_folder
 from capt.audio import Audio
 from capt.errors import InputError
-from capt.lab.cache import samples_of
-from capt.lab.run import Run
+from capt.lab import Run, samples_of
 from capt.lab.studies import material, models, speechocean
-from capt.scoring import pipeline
-from capt.scoring.model import Model
+from capt.scoring import Model, pipeline
 
 
 @torch.no_grad()
@@ -37,11 +35,11 @@ def study(run: Run) -> dict[str, Any]:
 
 def _variants(whole: Model) -> Iterator[tuple[str, Model]]:
     if not (whole.grader and whole.detector and whole.off_script):
-        raise InputError(f"the model {whole.name} lacks a grader, a detector or a gate")
-    gate = deepcopy(whole.off_script)
-    gate.threshold.fill_(torch.inf)
+        raise InputError(f"the model {whole.name} lacks a grader, a detector or its `gate`")
+    lenient = deepcopy(whole.off_script)
+    lenient.threshold.fill_(torch.inf)
     costs = replace(whole.costs, skip=NEVER, stop=NEVER, abandon=NEVER, skip_margins=())
-    bare = replace(whole, off_script=gate, costs=costs)
+    bare = replace(whole, off_script=lenient, costs=costs)
     yield "posteriors", replace(bare, grader=None, detector=None)
     detector = deepcopy(whole.detector)
     detector.thresholds.fill_(torch.inf)
@@ -51,5 +49,5 @@ def _variants(whole: Model) -> Iterator[tuple[str, Model]]:
         grader.members = nn.ModuleList(list(grader.members)[:members])
         yield name, replace(bare, grader=grader, detector=detector)
     yield "detector", bare
-    yield "skipped_words", replace(whole, off_script=gate)
+    yield "skipped_words", replace(whole, off_script=lenient)
     yield "gate", whole

@@ -14,11 +14,7 @@ from tqdm import tqdm
 import capt
 from capt.audio import RATE, Source, normalise
 from capt.audio.encode import encode
-from capt.lab import augment
-from capt.lab.cache import samples_of
-from capt.lab.corpora import Recording
-from capt.lab.metrics import share
-from capt.lab.run import Run
+from capt.lab import Recordings, Run, augment, samples_of, share
 from capt.lab.studies import material, mistakes
 from capt.result import Result
 
@@ -39,7 +35,7 @@ def study(run: Run) -> dict[str, Any]:
     return metrics
 
 
-def _channels(scorer: capt.Assessor, recordings: list[Recording]) -> dict[str, Any]:
+def _channels(scorer: capt.Assessor, recordings: Recordings) -> dict[str, Any]:
     rng = np.random.default_rng(0)
 
     def codec(name: str) -> Callable[[Tensor], Source]:
@@ -66,7 +62,7 @@ def _channels(scorer: capt.Assessor, recordings: list[Recording]) -> dict[str, A
     }
 
 
-def _edited_speech(scorer: capt.Assessor, recordings: list[Recording]) -> dict[str, float]:
+def _edited_speech(scorer: capt.Assessor, recordings: Recordings) -> dict[str, float]:
     """Repeats, false starts, pauses and single words, made by cutting at capt's own boundaries."""
     rng, seen = random.Random(0), []
     for item in tqdm(recordings, "Edits"):
@@ -96,7 +92,7 @@ def _inserted_near(result: Result, time: float) -> bool:
 
 
 def _not_the_text(
-    scorer: capt.Assessor, recordings: list[Recording], mandarin: Path
+    scorer: capt.Assessor, recordings: Recordings, mandarin: Path
 ) -> dict[str, float]:
     rng, texts = np.random.default_rng(1), [item.text for item in recordings]
     noises = scorer.score_many(((augment.non_speech(rng), RATE), text) for text in texts * 3)

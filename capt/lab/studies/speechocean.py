@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from capt.lab.corpora import Recording
-from capt.lab.metrics import pearson, precision_and_recall, share, speaker_interval
-from capt.lab.run import Run
+from capt.lab import Recordings, Run, pearson, precision_and_recall, share
+from capt.lab.metrics import speaker_interval
 from capt.lab.studies import material
 from capt.lab.training.data import split_corpus
 from capt.result import Result
@@ -55,7 +54,7 @@ def study(run: Run) -> dict[str, Any]:
     }
 
 
-def paired(recordings: list[Recording], results: list[Result], phones: bool) -> dict[str, Pairs]:
+def paired(recordings: Recordings, results: list[Result], phones: bool) -> dict[str, Pairs]:
     """Every score beside the experts'. Omitted words and refused readings count, as zeros."""
     rows = defaultdict(list)
     for item, result in zip(recordings, results, strict=True):
@@ -76,7 +75,7 @@ def correlations(pairs: dict[str, Pairs]) -> dict[str, float]:
     return {f"{name}_r": scored.r() for name, scored in pairs.items()}
 
 
-def agreement(recordings: list[Recording], results: list[Result]) -> dict[str, float]:
+def agreement(recordings: Recordings, results: list[Result]) -> dict[str, float]:
     return correlations(paired(recordings, results, phones=True))
 
 

@@ -1,6 +1,5 @@
 """From recordings and their texts to an encoder and its acoustic head."""
 
-import logging
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,16 +8,11 @@ import torch
 from capt.acoustic import Encoder, GaussianModel, Head
 from capt.acoustic.encoder import has_bfloat16
 from capt.errors import InputError
-from capt.lab import corpora
-from capt.lab.cache import FeatureCache, digest
-from capt.lab.corpora import Recording
-from capt.lab.run import Run
+from capt.lab import FeatureCache, Folds, Recordings, Run, corpora, digest
 from capt.lab.training.bootstrap import first_alignments
 from capt.lab.training.data import Splits, cut_excerpts, first_labels, folds_of
 from capt.lab.training.head import train_head
 from capt.languages import SILENCE
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -28,15 +22,15 @@ class TrainedHead:
     key: str
     head: Head
     cache: FeatureCache
-    train: list[Recording]
-    dev: list[Recording]
-    folds: dict[str, int]  # for each training speaker, the head's member that has not heard them
+    train: Recordings
+    dev: Recordings
+    folds: Folds  # for each training speaker, the head's member that has not heard them
 
 
 def filled_cache(
     run: Run,
     encoder: Encoder,
-    recordings: list[Recording],
+    recordings: Recordings,
     views: int | None = None,
     with_pitch: bool = False,
 ) -> FeatureCache:
@@ -54,9 +48,8 @@ def train_acoustic_model(
     speech = splits.train + splits.dev
     cache = filled_cache(run, encoder, speech + noises)
     key = run.key(cfg.data, cfg.encoder, cfg.model.gaussians, cfg.model.bootstrap, digest(speech))
-    align = partial(
-        first_alignments, gaussians, cache, splits.train, splits.dev, cfg.model.bootstrap
-    )
+    settings = cfg.model.bootstrap
+    align = partial(first_alignments, gaussians, cache, splits.train, splits.dev, settings)
     aligned = run.remember("bootstrap", key, align)
     train, dev = ([r for r in part if r.id in aligned] for part in (splits.train, splits.dev))
     if not train:

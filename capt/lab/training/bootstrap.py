@@ -10,8 +10,7 @@ from tqdm import tqdm
 
 from capt.acoustic import GaussianModel
 from capt.alignment import ANY, decode
-from capt.lab.cache import FeatureCache
-from capt.lab.corpora import Recording, fixed_sample
+from capt.lab import FeatureCache, Recording, Recordings, fixed_sample
 from capt.lab.training.data import TRUSTED, network_of
 from capt.lab.training.gaussian import baum_welch, speech_of
 from capt.languages import SILENCE
@@ -20,11 +19,7 @@ log = logging.getLogger(__name__)
 
 
 def first_alignments(
-    native: GaussianModel,
-    cache: FeatureCache,
-    train: list[Recording],
-    dev: list[Recording],
-    settings: Any,
+    native: GaussianModel, cache: FeatureCache, train: Recordings, dev: Recordings, settings: Any
 ) -> dict[str, dict[str, Tensor]]:
     """For each recording that fits its text, its frame `labels` (T,) and word `spans` (W, 2)."""
     model = deepcopy(native)

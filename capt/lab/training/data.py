@@ -16,8 +16,8 @@ from capt import languages
 from capt.alignment import Network, text_network
 from capt.audio import FRAME_RATE, Excerpt
 from capt.errors import InputError
-from capt.lab.cache import FeatureCache
-from capt.lab.corpora import Recording, fixed_sample, hold_out, hold_out_share, other_voices
+from capt.lab import FeatureCache, Recording, fixed_sample
+from capt.lab.corpora import Folds, Recordings, hold_out, hold_out_share, other_voices
 from capt.lab.planting import as_text, with_phones
 from capt.languages import SILENCE, UNKNOWN, Language, Word
 from capt.languages.lexicon import UnknownWordError
@@ -29,9 +29,9 @@ CLIPS_EACH, SHORTEST_CLIP, PADDINGS = 8, 7, (0, 0.1, 0.2, 0.3, 0.6)  # a recordi
 
 @dataclass(frozen=True)
 class Splits:
-    train: list[Recording]
-    dev: list[Recording]
-    test: list[Recording]
+    train: Recordings
+    dev: Recordings
+    test: Recordings
 
 
 def language_of_data(data: Any) -> Language:
@@ -61,7 +61,7 @@ def read_splits(data: Any) -> Splits:
 
 
 def split_corpus(corpus: Any, language: str = "") -> Splits:
-    """By speakers, and then by a share of the remaining speakers' recordings."""
+    """Hold out whole speakers, and then a share of the remaining speakers' recordings."""
     recordings = [replace(r, language=r.language or language) for r in instantiate(corpus.reader)]
     rest, test = hold_out(recordings, corpus.get("test_speakers", 0))
     rest, dev = hold_out(rest, corpus.get("dev_speakers", 0))
@@ -78,8 +78,7 @@ def readable(recording: Recording) -> bool:
         return False
 
 
-def folds_of(recordings: list[Recording], members: int) -> dict[str, int]:
-    """For each speaker, the member of an ensemble that is not trained on them."""
+def folds_of(recordings: Recordings, members: int) -> Folds:
     names = {item.speaker for item in recordings if item.audio}
     lots = {name: zlib.crc32(f"fold {name}".encode()) for name in names}
     if len(names) < 10 * members:  # too few for chance to fill every fold
@@ -98,7 +97,7 @@ def words_of(recording: Recording, pinned: bool = True) -> tuple[Word, ...]:
 
 
 def network_of(recording: Recording) -> Network:
-    """For its forced alignment."""
+    """The network for a recording's forced alignment."""
     return text_network(words_of(recording), languages.get(recording.language).phones)
 
 
@@ -114,15 +113,15 @@ def trusted_words(recording: Recording) -> tuple[Word, ...]:
     return tuple(trusted)
 
 
-def sample_frames(cache: FeatureCache, recordings: list[Recording]) -> Tensor:
+def sample_frames(cache: FeatureCache, recordings: Recordings) -> Tensor:
     """(N, layers, width), from up to 400 recordings."""
     chosen = fixed_sample(recordings, 400)
     return torch.cat([cache.get(item)[:: 1 + len(chosen) // 100].clone() for item in chosen])
 
 
 def cut_excerpts(
-    recordings: list[Recording], alignments: dict[str, dict[str, Tensor]], count: int
-) -> list[Recording]:
+    recordings: Recordings, alignments: dict[str, dict[str, Tensor]], count: int
+) -> Recordings:
     """Clips of a sound or a few words, in silence: the encoder hears those unlike sentences."""
     rng = random.Random(0)
     sources = [r for r in recordings if not r.words and len(alignments[r.id]["spans"]) > 3]

@@ -12,15 +12,13 @@ from torch import Tensor
 from tqdm import tqdm
 
 from capt.alignment import AlignedWord
-from capt.lab.corpora import Recording, fixed_sample
+from capt.lab import Recording, Recordings, fixed_sample
 from capt.lab.planting import plant_phone, with_phones
 from capt.lab.training.acoustic import TrainedHead
 from capt.lab.training.data import words_of
-from capt.languages import Word, bare
-from capt.scoring import off_script, pipeline
-from capt.scoring.alternatives import NONE
+from capt.languages import Word, Words, bare
+from capt.scoring import NONE, Model, off_script, pipeline
 from capt.scoring.grader import SENTENCE_ASPECTS, WORD_ASPECTS
-from capt.scoring.model import Model
 
 RIGHT, WRONG = 90, 50  # experts' marks from which a phone is surely right, and under which wrong
 NATIVE = 100.0
@@ -42,9 +40,9 @@ class Truth:
     heard: dict[int, int] = field(default_factory=dict)  # planted: position -> column
     added_before: int | None = None  # planted: position
 
-    def rows(self, said: list[str]) -> Iterator[tuple[float, ...]]:
+    def rows(self, aligned: Sequence[str]) -> Iterator[tuple[float, ...]]:
         """For each aligned phone: mark, wrong, heard, added before, added after."""
-        places = dict(enumerate(range(len(said))))
+        said, places = [*map(bare, aligned)], dict(enumerate(range(len(aligned))))
         if self.phones is not None and list(map(bare, self.phones)) != said:
             blocks = SequenceMatcher(None, said, list(map(bare, self.phones))).get_matching_blocks()
             places = {a + k: b + k for a, b, size in blocks for k in range(size)}
@@ -69,7 +67,7 @@ class ExampleMaker:
         self.readings: list[Example] = []
 
     @torch.no_grad()
-    def add(self, item: Recording, others: list[Recording], trained_on: bool) -> None:
+    def add(self, item: Recording, others: Recordings, trained_on: bool) -> None:
         count = self.views
         views = range(count) if item.words else [self.rng.randrange(count + 1) % count]
         for view in views if trained_on else [0]:
@@ -79,7 +77,7 @@ class ExampleMaker:
             if off_script.has_speech(self.acoustics.log_probs):
                 self._add_view(others)
 
-    def _add_view(self, others: list[Recording]) -> None:
+    def _add_view(self, others: Recordings) -> None:
         item, words = self.item, list(words_of(self.item))
         truths = [_truth(item, index) for index in range(len(words))]
         spoken = self._record("real", words, truths)
@@ -101,7 +99,7 @@ class ExampleMaker:
         chunk = self.rng.sample(spoken, -(-len(spoken) // 3))
         for aligned in chunk:
             assert aligned.index is not None
-            said, truth = [segment.phone for segment in aligned.segments], truths[aligned.index]
+            said, truth = list(aligned.phones), truths[aligned.index]
             marks = list(truth.marks) if truth.phones else [NATIVE] * len(said)
             position = self.rng.randrange(len(said))
             changed = [with_phones(words[aligned.index], said)]
@@ -144,14 +142,12 @@ class ExampleMaker:
                 if item.words and kind == "planted":  # the grader never sees these
                     feats = feats._replace(encoded=feats.encoded[:, :0].clone())
                 targets = self._targets(chunk, truths)
-                self.chunks.append(about | {"evidence": tuple(feats)} | targets)
+                self.chunks.append(about | {"features": tuple(feats)} | targets)
         return match.alignment.spoken if match else []
 
     def _targets(self, chunk: list[AlignedWord], truths: list[Truth]) -> dict[str, Tensor]:
         pairs = [(word, truths[word.index]) for word in chunk if word.index is not None]
-        rows = [
-            row for w, truth in pairs for row in truth.rows([bare(s.phone) for s in w.segments])
-        ]
+        rows = [row for word, truth in pairs for row in truth.rows(word.phones)]
         words = torch.tensor([list(truth.scores) for w, truth in pairs for _ in w.parts]).float()
         if self.item.scores:
             sentence = [self.item.scores[aspect] for aspect in SENTENCE_ASPECTS]
@@ -170,7 +166,7 @@ def make_examples(
     most: int | None,
     grader_only: bool = False,
 ) -> dict[str, Any]:
-    """For `train` and `dev`: `stretches` with their targets, and whole `readings` for the gate."""
+    """For `train` and `dev`: `chunks` with their targets, and the cues of whole `readings`."""
     made = {}
     for name, recordings in (("train", trained.train), ("dev", trained.dev)):
         maker = ExampleMaker(model, trained, views, seed, grader_only)
@@ -190,7 +186,7 @@ def _truth(item: Recording, index: int) -> Truth:
     return Truth(word.phones, list(word.phone_scores), [word.scores[a] for a in WORD_ASPECTS])
 
 
-def _overlap(first: Sequence[Word], second: Sequence[Word]) -> bool:
+def _overlap(first: Words, second: Words) -> bool:
     """Whether half of the shorter text is in the other, so that it is not clearly another text."""
     a, b = ({word.text.lower() for word in words} for words in (first, second))
     return 2 * len(a & b) >= min(len(a), len(b))

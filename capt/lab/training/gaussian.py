@@ -11,9 +11,7 @@ from tqdm import tqdm
 from capt import hmm, languages
 from capt.acoustic import SHARPNESS, Expanded, GaussianModel, Teachers, expand
 from capt.acoustic.gaussian_model import STATES
-from capt.lab.cache import FeatureCache, digest
-from capt.lab.corpora import Recording, by_speaker, fixed_sample
-from capt.lab.run import Run
+from capt.lab import FeatureCache, Recordings, Run, by_speaker, digest, fixed_sample
 from capt.lab.training.data import network_of, sample_frames
 from capt.languages import SILENCE
 from capt.learner import mllr
@@ -25,7 +23,7 @@ log = logging.getLogger(__name__)
 Speech = Sequence[tuple[Expanded, Tensor]]  # each recording's graph and frames
 
 
-def speech_of(model: GaussianModel, cache: FeatureCache, recordings: list[Recording]) -> Speech:
+def speech_of(model: GaussianModel, cache: FeatureCache, recordings: Recordings) -> Speech:
     return [(expand(network_of(r).graph, STATES), model.frames(cache.get(r))) for r in recordings]
 
 
@@ -47,7 +45,7 @@ def baum_welch(model: GaussianModel, speech: Speech, sharpness: float = 1.0) -> 
     return likelihood / max(length, 1)
 
 
-def train_gaussians(run: Run, cache: FeatureCache, recordings: list[Recording]) -> GaussianModel:
+def train_gaussians(run: Run, cache: FeatureCache, recordings: Recordings) -> GaussianModel:
     settings, encoder = run.cfg.model.gaussians, cache.encoder
     dimensions = None if encoder.spec.name == "mfcc" else min(settings.dimensions, encoder.width)
     phones = languages.get(run.cfg.data.language).phones
@@ -64,7 +62,7 @@ def train_gaussians(run: Run, cache: FeatureCache, recordings: list[Recording]) 
 
 
 def _train(
-    model: GaussianModel, cache: FeatureCache, recordings: list[Recording], settings: Any
+    model: GaussianModel, cache: FeatureCache, recordings: Recordings, settings: Any
 ) -> GaussianModel:
     if model.projection:
         model.projection.measure(sample_frames(cache, recordings))
@@ -84,7 +82,7 @@ def _train(
 
 
 def observed_teachers(
-    model: GaussianModel, cache: FeatureCache, natives: list[Recording], settings: Any
+    model: GaussianModel, cache: FeatureCache, natives: Recordings, settings: Any
 ) -> list[mllr.SpeakerStats]:
     """The statistics of the native speakers who have the most recordings."""
     chosen = sorted(by_speaker(natives).values(), key=len, reverse=True)[: settings.count]
@@ -93,7 +91,7 @@ def observed_teachers(
 
 
 def observed_speaker(
-    model: GaussianModel, cache: FeatureCache, recordings: list[Recording]
+    model: GaussianModel, cache: FeatureCache, recordings: Recordings
 ) -> mllr.SpeakerStats:
     return observe(model, ((network_of(r).graph, model.frames(cache.get(r))) for r in recordings))
 

@@ -14,9 +14,7 @@ from torch.utils.data import DataLoader
 from capt import hmm, languages
 from capt.acoustic import Encoder, Head
 from capt.alignment import ANY, free_phones, reading_graph
-from capt.lab.cache import FeatureCache, samples_of
-from capt.lab.corpora import Recording
-from capt.lab.run import Run, Stage
+from capt.lab import FeatureCache, Recording, Recordings, Run, Stage, samples_of
 from capt.lab.training.data import folds_of, sample_frames, trusted_words
 from capt.languages import SILENCE, PhoneSet
 
@@ -52,7 +50,7 @@ class HeadStage(Stage):
         return groups
 
     def features(self, chosen: list[tuple[Recording, int]]) -> list[Tensor]:
-        """Of recordings, each in one view."""
+        """The encoder features of each (recording, view)."""
         if self.encoder:
             with torch.autocast("cpu", enabled=False):
                 sounds = [samples_of(*pair) for pair in chosen]
@@ -130,11 +128,11 @@ def train_head(
     run: Run,
     key: str,
     cache: FeatureCache,
-    train: list[Recording],
-    dev: list[Recording],
+    train: Recordings,
+    dev: Recordings,
     labels: dict[str, Tensor],
 ) -> Head:
-    def loader(recordings: list[Recording], shuffle: bool) -> DataLoader[Any]:
+    def loader(recordings: Recordings, shuffle: bool) -> DataLoader[Any]:
         graphs = ((r, reading_graph(trusted_words(r), phones, None).graph) for r in recordings)
         items: Any = [Item(r, graph, labels[r.id], folds.get(r.speaker)) for r, graph in graphs]
         make: Any = run.shuffled if shuffle else DataLoader
@@ -144,12 +142,12 @@ def train_head(
     if len({item.speaker for item in train if item.audio}) < max(settings.network.members, 3):
         settings.network.members = 1  # too few speakers to hold a fold out
     folds = folds_of(train, settings.network.members)
-    learner = HeadStage(settings, cache, phones, run.cfg.data.views, run.cfg.model.backend)
-    learner.head.mix.measure(sample_frames(cache, train))
+    stage = HeadStage(settings, cache, phones, run.cfg.data.views, run.cfg.model.backend)
+    stage.head.mix.measure(sample_frames(cache, train))
     counts = torch.cat(list(labels.values())).bincount(minlength=ANY + 1)[: len(phones)] + 1.0
     # Dividing by silence's own, large, prior would hand pauses to the phones.
     counts[SILENCE] = counts[SILENCE + 1 :].mean()
-    learner.log_prior = (counts / counts[SILENCE]).log()
+    stage.log_prior = (counts / counts[SILENCE]).log()
     validation = loader(dev[:: 1 + len(dev) // 100], False) if dev else None
-    run.fit("head", key, learner, loader(train, True), validation)
-    return learner.head
+    run.fit("head", key, stage, loader(train, True), validation)
+    return stage.head

@@ -11,24 +11,19 @@ from capt import hmm
 from capt.acoustic import Acoustics, expand
 from capt.alignment import Segment, decode
 from capt.errors import InputError
-from capt.lab.cache import FeatureCache
-from capt.lab.corpora import Recording, fixed_sample
+from capt.lab import FeatureCache, Recording, Recordings, fixed_sample
 from capt.lab.training.data import network_of, words_of
 from capt.languages import Script
-from capt.scoring import measures, pipeline
+from capt.scoring import Calibration, Model, Norms, measures, pipeline
 from capt.scoring import norms as native
-from capt.scoring.calibration import Calibration
 from capt.scoring.classical import segment_posteriors
 from capt.scoring.grader import SENTENCE_ASPECTS
-from capt.scoring.model import Model
-from capt.scoring.norms import Norms
-
-Parts = list[list[Segment]]
+from capt.scoring.norms import Parts
 
 
 @torch.no_grad()
 def forced(
-    model: Model, cache: FeatureCache, recordings: list[Recording]
+    model: Model, cache: FeatureCache, recordings: Recordings
 ) -> Iterator[tuple[Recording, Parts, Acoustics]]:
     """The forced alignment of each recording that is long enough for its text."""
     for item in tqdm(recordings, "Aligning", disable=len(recordings) < 100):
@@ -37,7 +32,7 @@ def forced(
             yield item, parts, acoustics
 
 
-def speaker_rates(recordings: list[Recording], readings: list[Parts]) -> list[float]:
+def speaker_rates(recordings: Recordings, readings: list[Parts]) -> list[float]:
     """For each reading, its speaker's rate of speech over all of theirs."""
     segments: dict[str, list[Segment]] = defaultdict(list)
     for item, parts in zip(recordings, readings, strict=True):
@@ -47,7 +42,7 @@ def speaker_rates(recordings: list[Recording], readings: list[Parts]) -> list[fl
 
 
 @torch.no_grad()
-def fit_head_hmms(model: Model, cache: FeatureCache, recordings: list[Recording]) -> None:
+def fit_head_hmms(model: Model, cache: FeatureCache, recordings: Recordings) -> None:
     """The head's priors and transitions, from one pass of forward-backward."""
     counts = torch.zeros_like(model.head_hmms.transitions)
     for item in fixed_sample(recordings, 150):
@@ -58,7 +53,7 @@ def fit_head_hmms(model: Model, cache: FeatureCache, recordings: list[Recording]
     model.head_hmms.update(counts + 0.5 * model.head_hmms.transitions.isfinite())
 
 
-def fit_norms(model: Model, cache: FeatureCache, recordings: list[Recording], most: int) -> Norms:
+def fit_norms(model: Model, cache: FeatureCache, recordings: Recordings, most: int) -> Norms:
     aligned, readings, posteriors = [], [], []
     for item, parts, acoustics in forced(model, cache, fixed_sample(recordings, most)):
         segments = native.flat(parts)
@@ -76,9 +71,9 @@ def fit_norms(model: Model, cache: FeatureCache, recordings: list[Recording], mo
 
 @torch.no_grad()
 def fit_calibration(
-    model: Model, cache: FeatureCache, rated: list[Recording], most: int
+    model: Model, cache: FeatureCache, rated: Recordings, most: int
 ) -> Calibration | None:
-    """From the measures that scoring itself gives."""
+    """Fit the experts' sentence marks on the classical measures, as scoring computes them."""
     rows, targets, chosen = [], [], fixed_sample(rated, most)
     cache.fill(chosen)
     for item in tqdm(chosen, "Calibrating"):

@@ -7,16 +7,13 @@ from capt import languages
 from capt.acoustic import EncoderSpec, load_encoder
 from capt.alignment import Costs
 from capt.errors import InputError
-from capt.lab.cache import FeatureCache, digest
-from capt.lab.corpora import Recording
-from capt.lab.run import Run
+from capt.lab import FeatureCache, Recordings, Run, digest
 from capt.lab.training import gaussian, norms, scorers
 from capt.lab.training.acoustic import TrainedHead, filled_cache, train_acoustic_model
 from capt.lab.training.data import Splits, read_splits
 from capt.lab.training.examples import make_examples
 from capt.lab.training.tones import train_tones
-from capt.scoring.model import Model
-from capt.scoring.norms import Norms
+from capt.scoring import Model, Norms
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +54,7 @@ def train(run: Run) -> dict[str, Any]:
 def _add_scorers(run: Run, model: Model, trained: TrainedHead) -> None:
     cfg, key = run.cfg, run.key(trained.key, model.costs)
     settings = cfg.data.views, cfg.seed, cfg.model.example_recordings
-    made = run.remember("examples", key, lambda: make_examples(model, trained, *settings))
+    made = run.remember("chunks", key, lambda: make_examples(model, trained, *settings))
     chunks = made["train"]["chunks"], made["dev"]["chunks"]
     readings = made["train"]["readings"] + made["dev"]["readings"]
     if not chunks[0]:
@@ -68,7 +65,7 @@ def _add_scorers(run: Run, model: Model, trained: TrainedHead) -> None:
     model.grader = scorers.train_grader(run, key, *chunks) if cfg.model.grader else None
 
 
-def _add_teachers(run: Run, model: Model, cache: FeatureCache, natives: list[Recording]) -> None:
+def _add_teachers(run: Run, model: Model, cache: FeatureCache, natives: Recordings) -> None:
     settings = run.cfg.model.teachers
     observed = gaussian.observed_teachers(model.gaussians, cache, natives, settings)
     if len(observed) > 1:
@@ -76,9 +73,7 @@ def _add_teachers(run: Run, model: Model, cache: FeatureCache, natives: list[Rec
         model.teachers = gaussian.fit_teachers(observed, tree, settings.reach)
 
 
-def _add_norms(
-    run: Run, model: Model, cache: FeatureCache, natives: list[Recording], key: str
-) -> None:
+def _add_norms(run: Run, model: Model, cache: FeatureCache, natives: Recordings, key: str) -> None:
     most = run.cfg.model.norm_recordings
 
     def fit() -> tuple[Any, Any]:

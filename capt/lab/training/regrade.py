@@ -5,15 +5,13 @@ from typing import Any
 
 from capt.assessor import model_folder
 from capt.errors import InputError
-from capt.lab.cache import digest
-from capt.lab.corpora import fixed_sample
-from capt.lab.run import Run
+from capt.lab import Run, digest, fixed_sample
 from capt.lab.training import scorers
 from capt.lab.training.acoustic import TrainedHead, filled_cache
 from capt.lab.training.bootstrap import first_alignments
 from capt.lab.training.data import cut_excerpts, folds_of, read_splits
 from capt.lab.training.examples import make_examples
-from capt.scoring.model import Model
+from capt.scoring import Model
 
 
 def train(run: Run) -> dict[str, Any]:
@@ -31,7 +29,7 @@ def train(run: Run) -> dict[str, Any]:
     folds = folds_of(splits.train, len(model.head.members))
     trained = TrainedHead(key, model.head.to(run.device), cache, natives + train, dev, folds)
     make = partial(make_examples, model, trained, cfg.data.views, cfg.seed, None, grader_only=True)
-    made = run.remember("examples", key, make)
+    made = run.remember("chunks", key, make)
     model.grader = scorers.train_grader(run, key, made["train"]["chunks"], made["dev"]["chunks"])
     run.save(model)
     return run.reported

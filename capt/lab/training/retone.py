@@ -12,8 +12,7 @@ import torch
 from tqdm import tqdm
 
 from capt.audio import pitch
-from capt.lab import voices
-from capt.lab.cache import FeatureCache, samples_of
+from capt.lab import FeatureCache, samples_of, voices
 from capt.lab.zhang.trials import Spoken
 from capt.languages.mandarin.pinyin import NEUTRAL
 from capt.scoring.tones.network import ToneFeatures, cues

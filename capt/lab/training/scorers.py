@@ -1,4 +1,4 @@
-"""Train the grader, the detector and the gate on aligned examples."""
+"""Train the grader, the detector and the off-script classifier on aligned examples."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,12 +10,10 @@ from torch.nn.utils.rnn import pad_sequence
 from torch.utils.data import DataLoader, DistributedSampler
 
 from capt import languages
-from capt.lab.corpora import fixed_sample
-from capt.lab.metrics import pearson
-from capt.lab.run import Run, Stage
+from capt.lab import Run, Stage, fixed_sample, pearson
 from capt.lab.training.examples import UNNAMED, Example
-from capt.scoring.detector import Detector
-from capt.scoring.features import PhoneFeatures, collate
+from capt.scoring import Detector, PhoneFeatures
+from capt.scoring.features import collate
 from capt.scoring.grader import Grader, share
 from capt.scoring.off_script import OffScriptClassifier
 
@@ -27,7 +25,7 @@ MARK, WRONG, HEARD, ADDED = 0, 1, 2, slice(3, 5)  # columns of the phones' targe
 def make_batch(examples: list[Example]) -> Batch:
     targets = ([e[name] for e in examples] for name in ("phones", "words", "sentence"))
     phones, words, sentences = (pad_sequence(level, True, torch.nan) for level in targets)
-    return collate([PhoneFeatures(*e["evidence"]) for e in examples]), phones, words, sentences
+    return collate([PhoneFeatures(*e["features"]) for e in examples]), phones, words, sentences
 
 
 class WeightedBatches:
@@ -81,12 +79,11 @@ class GraderStage(ScorerStage):
         feats, phones, words, sentences = batch
         targets = (phones[..., MARK], words, sentences)
         part = PhoneFeatures(*map(self.shard, self.disturbed(feats)))
+        loss, weights = F.binary_cross_entropy_with_logits, self.settings.level_weights
         errors = [
-            weight * self.known_mean(F.binary_cross_entropy_with_logits, odds, share(target))
+            weight * self.known_mean(loss, odds, share(target))
             for grades in self.grader.each(part, words.shape[1])
-            for weight, odds, target in zip(
-                self.settings.level_weights, grades, targets, strict=True
-            )
+            for weight, odds, target in zip(weights, grades, targets, strict=True)
         ]
         return self.whole(torch.stack(errors).sum() / len(self.grader.members))
 
@@ -131,13 +128,13 @@ def train_grader(run: Run, key: str, train: list[Example], dev: list[Example]) -
     sizes = {group: groups.count(group) for group in set(groups)}
     weights = [settings.shares[group] * rated / sizes[group] for group in groups]
     sample = fixed_sample(usable, 1000)
-    encoded = torch.cat([PhoneFeatures(*example["evidence"]).encoded for example in sample])
-    learner = GraderStage(settings, _phones(run), encoded)
+    encoded = torch.cat([PhoneFeatures(*example["features"]).encoded for example in sample])
+    stage = GraderStage(settings, _phones(run), encoded)
     batches: Any = list(in_batches(held))
     loader = WeightedBatches(usable, weights, settings.batch_size, run.cfg.seed)
     validation = DataLoader(batches, None) if held else None
-    run.fit("grader", run.key(key, settings), learner, loader, validation)
-    return learner.grader
+    run.fit("grader", run.key(key, settings), stage, loader, validation)
+    return stage.grader
 
 
 class DetectorStage(ScorerStage):
@@ -161,24 +158,26 @@ def _naming_loss(logits: Tensor, columns: Tensor, reduction: str) -> Tensor:
 
 def train_detector(run: Run, key: str, train: list[Example], dev: list[Example]) -> Detector:
     settings = run.cfg.model.detector
-    learner = DetectorStage(settings, _phones(run))
+    stage = DetectorStage(settings, _phones(run))
     light = [_without_features(example) for example in train]
     weights = [1.0 if example["kind"] == "planted" else 0.4 for example in light]
     loader = WeightedBatches(light, weights, settings.batch_size, run.cfg.seed)
-    run.fit("detector", run.key(key, settings), learner, loader, None)
+    run.fit("detector", run.key(key, settings), stage, loader, None)
     held = [_without_features(example) for example in dev or train]
-    _set_thresholds(learner.detector, held, run.cfg.model.false_alarms)
-    return learner.detector
+    _set_thresholds(stage.detector, held, run.cfg.model.false_alarms)
+    return stage.detector
 
 
 def _without_features(example: Example) -> Example:
-    feats = PhoneFeatures(*example["evidence"])
-    return example | {"evidence": feats._replace(encoded=feats.encoded[:, :0])}
+    feats = PhoneFeatures(*example["features"])
+    return example | {"features": feats._replace(encoded=feats.encoded[:, :0])}
 
 
 @torch.no_grad()
 def _set_thresholds(detector: Detector, examples: list[Example], rates: Any) -> None:
-    """The lowest at which neither natives nor learners get too many false alarms."""
+    """Choose the lowest thresholds that keep to the rates of false alarms, for natives and
+    learners.
+    """
     limits = []
     for rated in {example["rated"] for example in examples}:
         real = [e for e in examples if e["rated"] == rated and e["kind"] == "real"]
@@ -192,17 +191,18 @@ def _set_thresholds(detector: Detector, examples: list[Example], rates: Any) -> 
 
 
 def train_off_script(readings: list[Example], false_alarms: float) -> OffScriptClassifier:
-    """So small that L-BFGS fits it in a second."""
+    """Fit the classifier by L-BFGS, and set its threshold for this rate of false alarms."""
     torch.manual_seed(0)
-    gate, known = OffScriptClassifier(), [one for one in readings if one["cues"] is not None]
+    classifier, known = OffScriptClassifier(), [one for one in readings if one["cues"] is not None]
     cues = torch.stack([reading["cues"] for reading in known])
     other = torch.tensor([float(reading["kind"] == "other") for reading in known])
-    optimizer = torch.optim.LBFGS(gate.parameters(), max_iter=200, line_search_fn="strong_wolfe")
+    parameters = list(classifier.parameters())
+    optimizer = torch.optim.LBFGS(parameters, max_iter=200, line_search_fn="strong_wolfe")
 
     def loss() -> Tensor:
         optimizer.zero_grad()
-        decay = sum(weight.square().sum() for weight in gate.parameters())
-        value = F.binary_cross_entropy_with_logits(gate(cues), other) + 1e-4 * decay
+        decay = sum(weight.square().sum() for weight in classifier.parameters())
+        value = F.binary_cross_entropy_with_logits(classifier(cues), other) + 1e-4 * decay
         value.backward()
         return value
 
@@ -210,5 +210,5 @@ def train_off_script(readings: list[Example], false_alarms: float) -> OffScriptC
     real = [r["kind"] == "real" and r["rated"] and not r["view"] for r in known]
     if any(real):  # natives alone would set it far too strictly for learners
         with torch.no_grad():
-            gate.threshold.fill_(gate(cues[torch.tensor(real)]).quantile(1 - false_alarms))
-    return gate.eval()
+            classifier.threshold.fill_(classifier(cues[real]).quantile(1 - false_alarms))
+    return classifier.eval()

@@ -11,7 +11,7 @@ from rapidfuzz.distance import Levenshtein
 from torch import Tensor
 
 from capt import hmm
-from capt.lab.run import Run, Stage
+from capt.lab import Run, Stage
 from capt.languages import Pronunciation, bare
 from capt.languages.english import dictionary
 from capt.languages.english.spelling import SLOTS, LetterToSound, sounds_graph

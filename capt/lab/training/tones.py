@@ -6,13 +6,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from capt.lab.corpora import by_speaker, fixed_sample
-from capt.lab.run import Run, Stage
+from capt.lab import Folds, Run, Stage, by_speaker, fixed_sample
 from capt.lab.training.acoustic import TrainedHead
 from capt.lab.training.retone import retoned
 from capt.lab.zhang.context import PhoneFrames, train_context_models
 from capt.lab.zhang.trials import Spoken, ToneData, Trials, accepted
-from capt.scoring.model import Model
+from capt.scoring import Model
 from capt.scoring.tones.context import ContextModels
 from capt.scoring.tones.judge import SYSTEMS, Tones, ToneScores, from_divergence, from_posteriors
 from capt.scoring.tones.network import ToneFeatures, ToneNetwork
@@ -54,17 +53,17 @@ def train_tones(run: Run, model: Model, trained: TrainedHead) -> Tones:
     key = run.key(trained.key, model.costs, settings.retoned, settings.context)
     made = run.remember("syllables", key, lambda: _prepare(run, material, trained))
     cues, rows = ToneFeatures(*made["cues"]), range(len(made["fold"]))
-    learner = ToneStage(settings, cues, made["truth"], made["fold"])
-    run.fit("tones", run.key(key, settings), learner, run.shuffled(rows, settings.batch_size), None)
+    stage = ToneStage(settings, cues, made["truth"], made["fold"])
+    run.fit("tones", run.key(key, settings), stage, run.shuffled(rows, settings.batch_size), None)
     context = ContextModels(**made["context"])
     context.load_state_dict(made["context_weights"])
     layers, width = cues.encoded.shape[2:]
-    tones = Tones(layers, width, learner.network.settings, context.settings)
-    tones.network, tones.context = learner.network, context
+    tones = Tones(layers, width, stage.network.settings, context.settings)
+    tones.network, tones.context = stage.network, context
     dev = material.aligned(trained.dev or fixed_sample(trained.train, 500), trained.folds)
     unheard = left_out(tones.network, material.cues(dev), fold_of_each(dev, trained.folds))
-    for which, hearing in enumerate((unheard, from_divergence(*material.compare(context, dev)))):
-        trials = Trials.of(hearing, accepted(dev))
+    for which, scores in enumerate((unheard, from_divergence(*material.compare(context, dev)))):
+        trials = Trials.of(scores, accepted(dev))
         rate, tones.threshold[which] = trials.equal_error()
         tones.spread[which] = max(float(np.nanmedian(trials.wrong) - tones.threshold[which]), 0.1)
         run.reported[f"tones/{SYSTEMS[which]}_equal_error"] = round(rate, 4)
@@ -94,18 +93,18 @@ def _prepare(run: Run, material: ToneData, trained: TrainedHead) -> dict[str, An
 def context_models(
     material: ToneData, train: list[Spoken], settings: Any, triphones: bool = False
 ) -> ContextModels:
-    """From the voices as they are."""
+    """Train the paper's tone models, on the recordings whose voice was not changed."""
     plain = [one for one in train if not one[0].voice]
     return train_context_models(PhoneFrames.of(material.frames(plain)), settings, triphones)
 
 
-def fold_of_each(spoken: list[Spoken], folds: dict[str, int]) -> Tensor:
+def fold_of_each(spoken: list[Spoken], folds: Folds) -> Tensor:
     return torch.tensor([folds.get(item.speaker, NO_FOLD) for item, said in spoken for _ in said])
 
 
 @torch.no_grad()
 def left_out(network: ToneNetwork, cues: ToneFeatures, fold: Tensor) -> ToneScores:
-    """Each syllable as the member hears it that has not heard its speaker."""
+    """Score each syllable with the network's member that was not trained on its speaker."""
     log_probs = torch.zeros(len(fold), TONES)
     for index in fold.unique().tolist():
         part = ToneFeatures(*(field[fold == index] for field in cues))

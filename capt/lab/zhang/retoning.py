@@ -7,17 +7,14 @@ from collections import defaultdict
 
 import capt
 from capt.audio import FRAME_RATE, RATE, pitch
-from capt.lab import voices
-from capt.lab.cache import samples_of
-from capt.lab.corpora import Recording
-from capt.lab.metrics import share
+from capt.lab import Recordings, samples_of, share, voices
 from capt.lab.studies.material import written
 from capt.scoring.tones.judge import target
 
 SHORTEST = 0.12  # seconds of a final that can carry a made tone
 
 
-def measure(scorer: capt.Assessor, recordings: list[Recording]) -> dict[str, float]:
+def measure(scorer: capt.Assessor, recordings: Recordings) -> dict[str, float]:
     """Every third syllable is given a textbook contour: its own tone's, or another's."""
     rng, seen = random.Random(0), defaultdict(list)
     for item in recordings:

@@ -10,17 +10,15 @@ from torch import Tensor
 
 from capt.assessor import model_folder
 from capt.errors import InputError
-from capt.lab import corpora
-from capt.lab.corpora import Recording
-from capt.lab.metrics import panels, share, speaker_interval
-from capt.lab.run import Run
+from capt.lab import Folds, Recordings, Run, corpora, panels, share
+from capt.lab.metrics import speaker_interval
 from capt.lab.studies import material as sources
 from capt.lab.studies import mistakes, models
 from capt.lab.training.data import folds_of, readable, split_corpus
 from capt.lab.training.tones import context_models, fold_of_each, left_out
 from capt.lab.zhang import retoning
 from capt.lab.zhang.trials import Spoken, ToneData, Trials, accepted
-from capt.scoring.model import Model
+from capt.scoring import Model
 from capt.scoring.tones.judge import SYSTEMS, ToneScores, from_divergence, from_posteriors
 from capt.scoring.tones.syllables import TONES
 
@@ -41,7 +39,7 @@ def study(run: Run) -> dict[str, Any]:
     curves = {}
     for name, measured in spoken.items():
         paper, baseline = (material.compare(m, measured) for m in (model.tones.context, triphones))
-        hearings = {
+        systems = {
             "neural": from_posteriors(model.tones.network(material.cues(measured))),
             "paper": from_divergence(*paper),
             "paper_final_only": from_divergence(paper.heard, paper.divergence[..., 1:]),
@@ -49,13 +47,13 @@ def study(run: Run) -> dict[str, Any]:
         }
         limits = dict(zip(SYSTEMS, model.tones.threshold.tolist(), strict=True))
         is_new = name == "new_speakers"
-        found = {key: _figures(h, measured, limits.get(key), is_new) for key, h in hearings.items()}
+        found = {key: _figures(h, measured, limits.get(key), is_new) for key, h in systems.items()}
         gain = 1 - found["paper"]["tone_error"] / max(found["triphone"]["tone_error"], 1e-9)
-        confusion = _confusion(hearings["neural"], accepted(measured))
+        confusion = _confusion(systems["neural"], accepted(measured))
         metrics[name] = found | {"context_gain": gain, "confusion": confusion}
         metrics[name] |= {"syllables": len(accepted(measured)), "recordings": len(sets[name])}
         metrics[name]["aligned"] = len(measured)
-        curves[name] = {key: Trials.of(h, accepted(measured)) for key, h in hearings.items()}
+        curves[name] = {key: Trials.of(h, accepted(measured)) for key, h in systems.items()}
     folds = folds_of(train, len(model.head.members))
     metrics["left_out_voice"] = _left_out(run, material, training, sets, folds)
     scorer = sources.assessor(run)
@@ -69,7 +67,7 @@ def study(run: Run) -> dict[str, Any]:
     return metrics
 
 
-def _recordings(run: Run) -> tuple[list[Recording], dict[str, list[Recording]]]:
+def _recordings(run: Run) -> tuple[Recordings, dict[str, Recordings]]:
     """What the model was trained on, and each set to measure."""
     splits = {name: split_corpus(corpus) for name, corpus in run.cfg.data.corpora.items() if corpus}
     sets = {name: getattr(split, sources.split(run)) for name, split in splits.items()}
@@ -81,11 +79,7 @@ def _recordings(run: Run) -> tuple[list[Recording], dict[str, list[Recording]]]:
 
 
 def _left_out(
-    run: Run,
-    material: ToneData,
-    training: list[Spoken],
-    sets: dict[str, list[Recording]],
-    folds: dict[str, int],
+    run: Run, material: ToneData, training: list[Spoken], sets: dict[str, Recordings], folds: Folds
 ) -> dict[str, Any]:
     """Each voice is aligned and judged by models that never heard it."""
     tones = material.model.tones
@@ -110,13 +104,13 @@ def _left_out(
 
 
 def _figures(
-    hearing: ToneScores,
+    scores: ToneScores,
     spoken: list[Spoken],
     threshold: float | None = None,
     intervals: bool = False,
 ) -> dict[str, Any]:
     truth = accepted(spoken)
-    trials, missed = Trials.of(hearing, truth), ~truth.gather(1, hearing.heard[:, None] - 1).numpy()
+    trials, missed = Trials.of(scores, truth), ~truth.gather(1, scores.heard[:, None] - 1).numpy()
     statistics: dict[str, Callable[[np.ndarray], float]] = {
         "tone_error": lambda rows: share(missed[rows]),
         "equal_error": lambda rows: trials.at(rows).equal_error()[0],
@@ -131,9 +125,9 @@ def _figures(
     return figures
 
 
-def _confusion(hearing: ToneScores, truth: Tensor) -> list[list[int]]:
+def _confusion(scores: ToneScores, truth: Tensor) -> list[list[int]]:
     """Rows are the tones said and columns those heard, for syllables with one right tone."""
-    cells = (truth.int().argmax(1) * TONES + hearing.heard - 1)[truth.sum(1) == 1]
+    cells = (truth.int().argmax(1) * TONES + scores.heard - 1)[truth.sum(1) == 1]
     return cells.bincount(minlength=TONES**2).view(TONES, TONES).tolist()
 
 

@@ -8,12 +8,10 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from capt.lab.cache import FeatureCache
-from capt.lab.corpora import Recording
+from capt.lab import FeatureCache, Folds, Recording
 from capt.lab.training.data import words_of
 from capt.languages.mandarin.pinyin import NEUTRAL
-from capt.scoring import off_script, pipeline
-from capt.scoring.model import Model
+from capt.scoring import Model, off_script, pipeline
 from capt.scoring.tones.context import Comparison, ContextModels
 from capt.scoring.tones.judge import ToneScores, mfcc
 from capt.scoring.tones.multispace import Frames, frames_of
@@ -31,17 +29,15 @@ class ToneData:
         self.cepstra = FeatureCache(cache.folder.parent, mfcc())
 
     @torch.no_grad()
-    def aligned(self, recordings: Sequence[Recording], folds: dict[str, int]) -> list[Spoken]:
+    def aligned(self, recordings: Sequence[Recording], folds: Folds) -> list[Spoken]:
         """By the member of the head that `folds` names for each speaker, or else by all."""
         self.cache.fill(recordings)
         found = []
         for item in tqdm(recordings, "Finding syllables", disable=len(recordings) < 100):
             acoustics = self.model.acoustics(self.cache.get(item), member=folds.get(item.speaker))
             words, has_speech = words_of(item), off_script.has_speech(acoustics.log_probs)
-            if has_speech and (
-                sayings := pipeline.align_words(self.model, words, acoustics).spoken
-            ):
-                found.append((item, syllables(sayings, words)))
+            if has_speech and (said := pipeline.align_words(self.model, words, acoustics).spoken):
+                found.append((item, syllables(said, words)))
         return found
 
     def cues(self, spoken: Sequence[Spoken]) -> ToneFeatures:
@@ -72,9 +68,9 @@ class Trials:
     wrong: np.ndarray  # (S, 4) and under each full tone; NaN where that is no error
 
     @classmethod
-    def of(cls, hearing: ToneScores, truth: Tensor) -> "Trials":
-        right = hearing.costs.masked_fill(~truth, torch.inf).amin(1)
-        wrong = hearing.costs.masked_fill(truth | truth[:, [NEUTRAL - 1]], torch.nan)
+    def of(cls, scores: ToneScores, truth: Tensor) -> "Trials":
+        right = scores.costs.masked_fill(~truth, torch.inf).amin(1)
+        wrong = scores.costs.masked_fill(truth | truth[:, [NEUTRAL - 1]], torch.nan)
         return cls(right.numpy(), wrong[:, : NEUTRAL - 1].numpy())
 
     def at(self, rows: np.ndarray) -> "Trials":

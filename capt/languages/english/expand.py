@@ -4,44 +4,18 @@ import re
 
 from capt.languages.english import dictionary, numbers
 from capt.languages.english.numbers import AMOUNT, CURRENCIES, MONTHS, joined
+from capt.languages.phones import read_tsv
 
 
-def _table(entries: str) -> dict[str, list[str]]:
-    pairs = (entry.strip().split(": ") for entry in entries.split(";"))
-    return {short: long.split(", ") for short, long in pairs}
+def _short_forms(kind: str) -> dict[str, list[str]]:
+    rows = read_tsv(dictionary.FOLDER / "data" / "short-forms.tsv")
+    return {written: said.split(", ") for written, its_kind, said in rows if its_kind == kind}
 
 
-SYMBOLS = _table(
-    "&: and; @: at; +: plus; =: equals, is, is equal to; %: percent; #: number, hash, sharp;"
-    "°: degrees, degree; ¢: cents, cent; ×: times, by; ÷: divided by; ±: plus or minus;"
-    "§: section; .: dot; /: slash; $: dollars, dollar; £: pounds, pound; €: euros, euro;"
-    "¥: yen, yuan; ₹: rupees, rupee"
-)
-ABBREVIATIONS = _table(
-    "dr: doctor, drive; st: saint, street; mt: mount; ft: feet, foot, fort; prof: professor;"
-    "jr: junior; sr: senior; vs: versus; ave: avenue; rd: road; blvd: boulevard; dept: department;"
-    "govt: government; approx: approximately; ltd: limited; lt: lieutenant; sgt: sergeant;"
-    "e.g: for example; i.e: that is; etc: et cetera; w/o: without; pp: pages; hwy: highway;"
-    "jan: january; feb: february; apr: april; jun: june; jul: july; aug: august; sep: september;"
-    "sept: september; oct: october; nov: november; dec: december; mon: monday; tue: tuesday;"
-    "tues: tuesday; thu: thursday; thurs: thursday; fri: friday;"
-    "mph: miles per hour, miles an hour;"
-    "km/h: kilometers per hour, kilometers an hour; ph.d: p. h. d.; phd: p. h. d."
-)
-WITH_A_DOT = _table(  # ordinary words without it
-    "mar: march; wed: wednesday; sat: saturday; sun: sunday; gen: general; col: colonel;"
-    "capt: captain; rev: reverend; gov: governor; sen: senator; rep: representative; co: company;"
-    "inc: incorporated; corp: corporation; fig: figure; vol: volume; apt: apartment; v: versus;"
-    "tel: telephone; ch: chapter; est: established; p: page"
-)
-UNITS = _table(  # after a number
-    "kg: kilogram, kilo; g: gram; mg: milligram; km: kilometer; m: meter, million, minute;"
-    "cm: centimeter; mm: millimeter; l: liter; ml: milliliter; lb: pound; lbs: pound; oz: ounce;"
-    "mi: mile; yd: yard; h: hour; hr: hour; hrs: hour; min: minute; mins: minute; sec: second;"
-    "s: second; ms: millisecond; kb: kilobyte; mb: megabyte; gb: gigabyte; tb: terabyte;"
-    "kw: kilowatt; w: watt; v: volt; tsp: teaspoon; tbsp: tablespoon; k: thousand; bn: billion;"
-    "usd: dollar; eur: euro; gbp: pound"
-)
+SYMBOLS, ABBREVIATIONS = _short_forms("symbol"), _short_forms("abbreviation")
+WITH_A_DOT = _short_forms("with a dot")  # ordinary words without it
+UNITS = _short_forms("unit")  # after a number
+
 SCALES = {"k": "thousand", "m": "million", "b": "billion", "bn": "billion"}
 MONEY = rf"([{''.join(CURRENCIES)}])({AMOUNT})"
 _PIECE = "|".join(

@@ -97,7 +97,7 @@ def _shipped() -> Letters:
 
 @lru_cache(50_000)
 def align(word: str, phones: Pronunciation) -> list[Span] | None:
-    """By the shipped model."""
+    """Each phone's letters, by the shipped model."""
     return _shipped().align(word, phones)
 
 

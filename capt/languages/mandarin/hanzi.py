@@ -3,27 +3,17 @@
 import re
 from collections.abc import Iterator
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from capt.languages.mandarin.pinyin import NEUTRAL, Spelling, spelling
-from capt.languages.script import table
+from capt.languages.phones import read_tsv
 
 Readings = list[Spelling]  # of one character, the usual one first
 LONGEST_WORD = 8
-# Standing alone, these are read in several ways that only the meaning tells apart.
-_ALONE = table(
-    "地=de,dì 得=de,dé,děi 长=cháng,zhǎng 还=hái,huán 行=xíng,háng 着=zhe,zháo 著=zhe,zháo,zhù "
-    "为=wèi,wéi 只=zhǐ,zhī 种=zhǒng,zhòng 教=jiāo,jiào 重=zhòng,chóng 觉=jiào,jué 干=gàn,gān "
-    "数=shù,shǔ 空=kōng,kòng 倒=dào,dǎo 调=diào,tiáo 背=bèi,bēi 转=zhuǎn,zhuàn 处=chù,chǔ "
-    "假=jiǎ,jià 弹=tán,dàn 差=chà,chā 藏=cáng,zàng 传=chuán,zhuàn 朝=cháo,zhāo 系=xì,jì "
-    "量=liàng,liáng 应=yīng,yìng 场=chǎng 曲=qǔ,qū 乐=lè,yuè 将=jiāng 曾=céng,zēng 卷=juǎn,juàn "
-    "散=sàn,sǎn 盛=shèng,chéng 缝=fèng,féng 磨=mó,mò 担=dān,dàn 闷=mēn,mèn 扇=shàn,shān "
-    "钉=dīng,dìng 铺=pū,pù 圈=quān,juàn 涨=zhǎng,zhàng 挑=tiāo,tiǎo 称=chēng 划=huá,huà "
-    "吐=tǔ,tù 晕=yūn,yùn 饮=yǐn 兴=xīng,xìng 降=jiàng,xiáng 都=dōu 啊=a,ā,á,ǎ,à 呀=ya,yā "
-    "中=zhōng,zhòng 哦=ó,ò,o "
-    "喂=wèi,wéi 切=qiē,qiè 冲=chōng,chòng 率=lǜ,shuài 片=piàn,piān 分=fēn 相=xiāng,xiàng"
-)
-_ALSO = table("谁=shéi,shuí 这=zhè,zhèi 那=nà,nèi 哪=nǎ,něi 血=xuè,xiě,xuě 熟=shú,shóu 嗯=èn,én,ēn")
+# Characters with several readings that only the meaning tells apart, alone or in any word.
+_ROWS = read_tsv(Path(__file__).parent / "readings.tsv")
+_ALONE, _ALSO = ({row[0]: row[2] for row in _ROWS if row[1] == x} for x in ("alone", "anywhere"))
 _OFTEN_LIGHT = "上下里来去过个边面头"  # after another syllable, these may lose their tone
 _ALWAYS_LIGHT = "的了吗呢吧子们着么得地"
 _RARELY_MEANT = {"都会": "dōu huì", "得了": "dé le", "多重": "duō zhòng", "中了": "zhòng le"}

@@ -155,9 +155,8 @@ def _pinned(token: re.Match[str], simple: str) -> list[Slot]:
     one_each = re.fullmatch(f"[{_HAN}]{{{len(said)}}}", token["written"])
     slots = []
     for at, syllable in enumerate(said):
-        char, span = (
-            (simple[start + at], (start + at, start + at + 1)) if one_each else ("", (start, end))
-        )
+        span = (start + at, start + at + 1) if one_each else (start, end)
+        char = simple[start + at] if one_each else ""
         slots.append(Slot(char, span, [syllable], pinned=True, joined=at + 1 < len(said)))
     return slots
 

@@ -91,9 +91,8 @@ def _underlying(slot: Slot) -> list[int]:
 
 
 def _between_twins(before: Slot, after: Slot) -> bool:
-    return (
-        bool(before.options) and before.char == after.char and before.options[0] == after.options[0]
-    )
+    is_same = before.char == after.char and before.options[:1] == after.options[:1]
+    return bool(before.options) and is_same
 
 
 def _unique(tones: list[int]) -> tuple[int, ...]:

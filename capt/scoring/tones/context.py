@@ -23,7 +23,7 @@ CHAIN = hmm.Graph([0, 1, 1, 2, 2, 3], [1, 1, 2, 2, 3, 3], [0, 0, 1, 1, 2, 2])
 
 
 class Unit(NamedTuple):
-    """An initial or a final."""
+    """An initial or a final of one syllable."""
 
     syllable: int
     phones: tuple[int, int, int, int]  # the context's last four columns

@@ -1,4 +1,4 @@
-"""From either system's view of each syllable to its tone in a result."""
+"""Turn either tone system's scores for each syllable into its tone in a result."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -12,7 +12,7 @@ from capt.acoustic import EncoderSpec
 from capt.acoustic.mfcc import MfccEncoder
 from capt.alignment import AlignedWord
 from capt.audio import pitch
-from capt.languages import Word
+from capt.languages import Words
 from capt.result import Tone
 from capt.scoring.tones.context import ContextModels
 from capt.scoring.tones.multispace import frames_of
@@ -60,23 +60,23 @@ class Tones(nn.Module):
 
     def forward(
         self,
-        sayings: Sequence[AlignedWord],
-        words: Sequence[Word],
+        tokens: Sequence[AlignedWord],
+        words: Words,
         samples: Tensor,
         features: Tensor,
         contour: pitch.Contour | None = None,
     ) -> list[Tone]:
         """The tone of each aligned syllable. Pitch is tracked unless its `contour` is given."""
-        said = syllables(sayings, words)
+        said = syllables(tokens, words)
         contour = contour or pitch.contour(pitch.track(samples))
         if self.system == "paper":
             frames = frames_of(mfcc()([samples])[0], contour)
-            hearing = from_divergence(*self.context.compare(said, frames))
+            scores = from_divergence(*self.context.compare(said, frames))
         else:
-            hearing = from_posteriors(self.network(cues(said, features, contour)))
+            scores = from_posteriors(self.network(cues(said, features, contour)))
         which = SYSTEMS.index(self.system)
-        excess = (hearing.costs - self.threshold[which]) / self.spread[which]
-        rows = zip(said, hearing.heard.tolist(), excess.tolist(), strict=True)
+        excess = (scores.costs - self.threshold[which]) / self.spread[which]
+        rows = zip(said, scores.heard.tolist(), excess.tolist(), strict=True)
         return [_tone(*row, contour, len(said) > 3) for row in rows]
 
 

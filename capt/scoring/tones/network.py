@@ -18,7 +18,7 @@ NUMBERS = 4 * POINTS + 4 * AROUND + 6
 
 
 class ToneFeatures(NamedTuple):
-    """Nothing here says which tone is expected."""
+    """The network's inputs for S syllables. They do not include the expected tone."""
 
     encoded: Tensor  # (S, PIECES, layers, width): the initial, and each quarter of the final
     numbers: Tensor  # (S, NUMBERS)

@@ -5,8 +5,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from capt.alignment import AlignedWord
-from capt.languages import SILENCE, Syllable, Word
+from capt.languages import SILENCE, Word, Words
 from capt.languages.mandarin.pinyin import INITIALS, PHONES
+from capt.languages.script import Syllable
 
 TONES = 5
 IN_WORD, WORD_EDGE, PAUSE = range(3)  # what lies between two syllables
@@ -33,24 +34,22 @@ class AlignedSyllable(NamedTuple):
         return tuple(dict.fromkeys(tones))
 
 
-def syllables(sayings: Sequence[AlignedWord], words: Sequence[Word]) -> list[AlignedSyllable]:
-    gaps = [PAUSE, *(_between(a, b, words) for a, b in pairwise(sayings)), PAUSE]
-    return [_said(x, words[x.index or 0], *gaps[i : i + 2]) for i, x in enumerate(sayings)]
+def syllables(tokens: Sequence[AlignedWord], words: Words) -> list[AlignedSyllable]:
+    gaps = [PAUSE, *(_between(a, b, words) for a, b in pairwise(tokens)), PAUSE]
+    return [_said(x, words[x.index or 0], *gaps[i : i + 2]) for i, x in enumerate(tokens)]
 
 
-def _between(first: AlignedWord, second: AlignedWord, words: Sequence[Word]) -> int:
+def _between(first: AlignedWord, second: AlignedWord, words: Words) -> int:
     if second.start - first.end >= SHORTEST_PAUSE:
         return PAUSE
     return IN_WORD if words[first.index or 0].joined else WORD_EDGE
 
 
 def _said(aligned: AlignedWord, word: Word, before: int, after: int) -> AlignedSyllable:
-    phones = tuple(segment.phone for segment in aligned.segments)
+    phones = aligned.phones
     has_initial = phones[0] in INITIALS
     middle = aligned.segments[1].start if has_initial else aligned.start
-    initial, final = (
-        PHONES.column(phones[0]) if has_initial else SILENCE,
-        PHONES.column(phones[has_initial]),
-    )
+    initial = PHONES.column(phones[0]) if has_initial else SILENCE
+    final = PHONES.column(phones[has_initial])
     times = aligned.start, middle if middle < aligned.end else aligned.start, aligned.end
     return AlignedSyllable(initial, final, *times, before, after, word.syllables_said(phones))

@@ -1,4 +1,4 @@
-"""`scoring.evidence` for a reading in which every word was said, in operators that ONNX has.
+"""`scoring.features` for a reading in which every word was said, in operators that ONNX has.
 
 A test holds the two to the same numbers.
 """
@@ -14,12 +14,11 @@ from capt.alignment import Costs
 from capt.alignment.search import PHONE_COST
 from capt.app.export.searches import NEVER, free_phones, slot_posteriors, viterbi
 from capt.languages import SILENCE
-from capt.scoring.alternatives import NONE
-from capt.scoring.features import PhoneFeatures
+from capt.scoring import NONE, PhoneFeatures
 
 
 class Text(NamedTuple):
-    """Each is (P,)."""
+    """The expected phones of a sentence, as four tensors (P,)."""
 
     phones: Tensor
     stresses: Tensor  # the digit, or -1
@@ -83,7 +82,7 @@ def _moves(text: Text, delete: float) -> Tensor:
 
 
 def _other_speech(log_probs: Tensor, costs: Costs) -> tuple[Tensor, Tensor]:
-    """As in `alignment.align`: (T,) the scores of a wrong phone's first frame and later ones."""
+    """As in `alignment.search`: (T,) the scores of a wrong phone's first frame and later ones."""
     heard = free_phones(log_probs, PHONE_COST)
     onset, speech = heard != _beside(heard, -1)[0], heard != SILENCE
     runs = onset.long().cumsum(0) - 1
@@ -125,7 +124,7 @@ def gather(acoustics: Acoustics, text: Text, start: Tensor, end: Tensor) -> Phon
     )
 
 
-def _own(values: Tensor, phones: Tensor) -> Tensor:
+def _expected(values: Tensor, phones: Tensor) -> Tensor:
     return values.gather(1, phones[:, None])[:, 0]
 
 
@@ -135,13 +134,13 @@ def _others(values: Tensor, phones: Tensor) -> Tensor:
 
 def _fit(phones: Tensor, weights: Tensor, scores: Tensor, slots: Tensor) -> list[Tensor]:
     posterior, shares, slot = weights @ scores, weights @ scores.exp(), slots[:, 1]
-    odds = _own(slot, phones) - _others(slot, phones).logsumexp(1)
+    odds = _expected(slot, phones) - _others(slot, phones).logsumexp(1)
     added = [slots[:, side, 1:].logsumexp(1) - slots[:, side, NONE] for side in (0, 2)]
     return [
-        _own(posterior, phones) / 3,
-        (_own(posterior, phones) - _others(posterior, phones).amax(1)) / 4,
+        _expected(posterior, phones) / 3,
+        (_expected(posterior, phones) - _others(posterior, phones).amax(1)) / 4,
         torch.where(weights > 0, scores[:, phones].T, NEVER).amax(1) / 3,
-        _own(shares, phones) * 2 - 1,
+        _expected(shares, phones) * 2 - 1,
         -(weights * (scores.exp() * scores).sum(1)).sum(1),
         shares[:, SILENCE] * 3,
         *(odds / 6, (odds / 3).tanh(), slot[:, NONE] / 8 + 1, slot[:, NONE].exp() * 2),
@@ -151,9 +150,9 @@ def _fit(phones: Tensor, weights: Tensor, scores: Tensor, slots: Tensor) -> list
 
 
 def _gaussian_fit(phones: Tensor, posterior: Tensor, native: Tensor) -> list[Tensor]:
-    fits, rival = _own(native, phones), _others(posterior, phones).argmax(1)
-    overall = [_median(fits) / 2, _median(_own(posterior, phones)), native.amax(1).mean()]
-    margins = [fits - _others(native, phones).amax(1), fits - _own(native, rival)]
+    fits, rival = _expected(native, phones), _others(posterior, phones).argmax(1)
+    overall = [_median(fits) / 2, _median(_expected(posterior, phones)), native.amax(1).mean()]
+    margins = [fits - _others(native, phones).amax(1), fits - _expected(native, rival)]
     return [fits / 3, *(x / 4 for x in margins), *(x.expand_as(fits) for x in overall)]
 
 
