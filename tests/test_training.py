@@ -277,7 +277,7 @@ def test_the_discovery_study_finds_planted_patterns(root, monkeypatch):
     """With the shipped model, as an untrained encoder hears none of them."""
     monkeypatch.setattr(models, "trained", lambda *_: Model.load(model_folder("en")))
     few = ["simulated={train:3,dev:1,test:2}", "n_best=[2]", "profile_draws=1", "mandarin=null"]
-    few = [f"study.{own}" for own in (*few, "grammar_weights=[1]")]
+    few = [f"study.{setting}" for setting in (*few, "grammar_weights=[1]")]
     overrides = [*places(root, "discovery"), "study=discovery", *DATA, *few]
     found = entry.evaluate(config("evaluate", overrides))
     planted, detection = found["coverage"]["English, planted"], found["detection"]["unsupervised"]
@@ -313,6 +313,14 @@ def test_the_accent_study_and_a_pack(root, mandarin):
     )
     entry.train(config("train", [*places(root, "pack"), *options]))
     assert capt.load("en").recognize(CLEAR, ["No.", WEATHER], l1=root / "pack").text == WEATHER
+
+
+def test_the_confidence_study_fits_coefficients_that_tell_listed_from_absent(root):
+    options = ["study=confidence", "study.lines=2", "study.absent_refused=1"]
+    found = entry.evaluate(config("evaluate", [*places(root, "confidence"), *DATA, *options]))
+    assert found["shipped"]["right_refused"] == 0 and found["shipped"]["absent_refused"] > 0.8
+    assert found["fitted"]["right_refused"] < 0.2 and found["fitted"]["absent_refused"] > 0.8
+    assert found["fitted"]["coefficients"][2] < 0  # the more off-script, the less sure
 
 
 TWO = ["trainer=ddp", "trainer.accelerator=cpu", "trainer.devices=2", "logger=none"]

@@ -17,9 +17,7 @@ from capt.languages import PhoneSet, Pronunciation
 from capt.languages.phones import PhoneInfo
 
 KIND = "accent"
-FIRST_MODEL = (
-    "first-language"  # the subfolder of a pack whose first language's model is not shipped
-)
+FIRST_MODEL = "first-language"  # a subfolder, for a first language that capt does not ship
 # A phone, or one with its spelling -> the probability of each sequence of first-language phones.
 Confusions = dict[str, dict[Pronunciation, float]]
 

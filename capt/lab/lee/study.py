@@ -44,7 +44,7 @@ def study(run: Run) -> dict[str, Any]:
         train, held_out, folds = _mandarin_recordings(run, mandarin)
         thirds = Splits(*(train[k::3] for k in range(3)))  # too few are held out to make learners
         groups["Mandarin, planted"] = _planted(run, mandarin, thirds, folds)
-        reports["zh"] = _profiles(run, mandarin, held_out, folds)
+        reports["zh"] = _profiles(run, mandarin, held_out, folds) if held_out else {}
     covered = _coverage(run, groups)
     detected = _detection(run, english, tuning, learners, labelled, native.train)
     headline = covered.get("learners") or covered["English, planted"]
