@@ -1,4 +1,4 @@
-"""Measure a model: `python evaluate.py study=NAME`. See docs/results.md."""
+"""Measure a model: `python evaluate.py study=NAME`. See docs/training.md."""
 
 import sys
 
