@@ -10,7 +10,8 @@ import torch
 from graphs import chain, check_best_paths, check_sums, random_batch
 from warps import check_soft_dtw
 
-from capt import dtw, gpu, hmm
+from capt import dtw, hmm
+from capt.backend import triton_check
 
 pytest.importorskip("triton")
 pytestmark = pytest.mark.filterwarnings("error:capt.*failed its check")
@@ -64,7 +65,7 @@ def test_kernels_that_fail_their_check_are_replaced_with_one_warning(monkeypatch
         summing, "forward_backward", lambda *a: right(*a)._replace(totals=torch.zeros(2).double())
     )
     monkeypatch.setattr(warping, "soft", lambda *_: 1 / 0)
-    gpu._checked.cache_clear()
+    triton_check._checked.cache_clear()
     x = torch.randn(1, 4, 3)
     try:
         for call in (
@@ -77,7 +78,7 @@ def test_kernels_that_fail_their_check_are_replaced_with_one_warning(monkeypatch
                 warnings.simplefilter("error")
                 call(backend="triton")
     finally:
-        gpu._checked.cache_clear()
+        triton_check._checked.cache_clear()
 
 
 COMPILE = """

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from capt import compiled
+from capt.backend import jit as compiled
 
 LANES = 8  # the rotation mixes channels that lie whole vector registers apart
 ZERO = 128

@@ -15,10 +15,10 @@ import torch
 from torch import Tensor, nn
 from torch.autograd.function import once_differentiable
 
-from capt import gpu
+from capt.backend import triton_check
+from capt.backend.padding import Lengths, check_lengths, check_values, working_precision
 from capt.dtw import cpu_backend, torch_backend
 from capt.dtw.costs import check_settings, cost_matrix
-from capt.ragged import Lengths, check_lengths, check_values, working_precision
 
 BACKENDS = ("auto", "cpu", "torch", "triton")
 
@@ -194,4 +194,6 @@ def _backend(name: str, costs: Tensor) -> Any:
         return cpu_backend
     if name == "torch":
         return torch_backend
-    return gpu.choose("capt.dtw.triton_backend", torch_backend, costs.device, name == "triton")
+    return triton_check.choose(
+        "capt.dtw.triton_backend", torch_backend, costs.device, name == "triton"
+    )

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from capt.compiled import inline, kernel
-from capt.wide import LOG_2, LOWEST, halved, normalised, split
+from capt.backend.extended_range import LOG_2, LOWEST, halved, normalised, split
+from capt.backend.jit import inline, kernel
 
 LANES = 32  # pairs that `pairs` warps at once, one in each lane of the processor's vectors
 NEGLIGIBLE = 1e-30  # smaller posteriors become 0, before they become slow denormals

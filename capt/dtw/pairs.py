@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from capt import compiled
+from capt.backend import jit
 from capt.dtw import kernels
 from capt.dtw.costs import COSTS, check_settings, unit
 
@@ -41,7 +41,7 @@ def all_pairs(
     longest = np.diff(columns[1])[columns[2][ends - 1]]
     against = np.diff(rows[1])[rows[2]].cumsum()[ends - 1 if others is None else -1]
     settings = (COSTS.index(cost), float(gamma), width, others is None)
-    compiled.run(kernels.pairs, longest * against * rows[0].shape[1], rows, columns, settings, out)
+    jit.run(kernels.pairs, longest * against * rows[0].shape[1], rows, columns, settings, out)
     return torch.from_numpy(out).to(segments[0].device)
 
 

@@ -13,11 +13,11 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from capt import gpu
+from capt.backend import triton_check
+from capt.backend.padding import Lengths
 from capt.hmm import cpu_backend, torch_backend
 from capt.hmm.batch import Batch, Graphs, make_batch
 from capt.hmm.graph import EPSILON, Graph, Path
-from capt.ragged import Lengths
 
 BACKENDS = ("auto", "cpu", "torch", "triton", "k2")
 
@@ -155,4 +155,6 @@ def _backend(name: str, batch: Batch) -> Any:
         return k2_backend
     if name == "torch":
         return torch_backend
-    return gpu.choose("capt.hmm.triton_backend", torch_backend, device, required=name == "triton")
+    return triton_check.choose(
+        "capt.hmm.triton_backend", torch_backend, device, required=name == "triton"
+    )

@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from capt.backend.padding import Lengths, check_lengths, check_values, working_precision
 from capt.hmm.graph import Graph
-from capt.ragged import Lengths, check_lengths, check_values, working_precision
 
 Graphs = Graph | Sequence[Graph]
 

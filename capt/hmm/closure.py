@@ -1,14 +1,25 @@
-"""Remove a graph's non-emitting arcs, keeping its weights differentiable."""
+"""Remove a graph's non-emitting arcs, as k2 needs, keeping its weights differentiable."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from capt.hmm.graph import EPSILON, Graph
+from capt.hmm.layout import EPSILON, Layout
 
 IMPOSSIBLE = -1e30  # -inf would turn the gradient of a sum into NaN
+
+
+def import_k2() -> Any:
+    try:
+        import k2
+    except ImportError as error:
+        raise ImportError(
+            "this needs k2, in a build for your version of torch; see docs/engines.md"
+        ) from error
+    return k2
 
 
 class Closure:
@@ -18,8 +29,9 @@ class Closure:
     Parallel runs are summed or, with `best_only`, the best is kept.
     """
 
-    def __init__(self, graph: Graph, weight: Tensor, best_only: bool = False) -> None:
-        runs, steps = _runs(graph)
+    def __init__(self, layout: Layout, weight: Tensor, best_only: bool = False) -> None:
+        (src, dst, label), self.final = layout.arcs, len(layout.rank)
+        runs, steps = _runs(layout)
         weight = weight.clamp(min=IMPOSSIBLE)
         scores = weight.new_zeros(sum(map(len, runs)))
         self._last_step: dict[int, tuple[int, int]] = {}
@@ -37,20 +49,29 @@ class Closure:
                 0, ends, best[ends] if best_only else best[ends] + sums[ends].log()
             )
         rows = [
-            (origin, graph.dst[arc], graph.label[arc], run, arc)
-            for arc in np.flatnonzero(graph.label >= 0).tolist()
-            for origin, run in runs[graph.src[arc]].items()
+            (origin, dst[arc], label[arc], run, arc)
+            for arc in np.flatnonzero(label >= 0).tolist()
+            for origin, run in runs[src[arc]].items()
         ]
         rows += [
-            (origin, graph.num_states, EPSILON, run, -1)
-            for origin, run in runs[graph.final].items()
+            (origin, self.final, EPSILON, run, -1) for origin, run in runs[layout.final].items()
         ]
         table = np.array(sorted(rows), np.int64).reshape(-1, 5)
         run, arc = torch.from_numpy(table[:, 3:]).to(weight.device).T
         joined = scores[run] + torch.cat([weight, weight.new_zeros(1)])[arc]
         possible = joined > IMPOSSIBLE / 2
         self._table, self.weight = table[possible.cpu().numpy()], joined[possible]
-        self.arcs, self.final = self._table[:, :3], graph.num_states
+        self.arcs = self._table[:, :3]
+
+    def to_k2(self) -> Any:
+        """This graph as a `k2.Fsa`."""
+        # k2 takes the last state from the arcs into it, so there must be one; none can reach this.
+        spare = [self.final, self.final + 1, EPSILON]
+        arcs = np.where(self.arcs[:, 2:] < 0, self.arcs + np.array([0, 1, 0]), self.arcs)
+        table = np.pad(np.vstack([arcs, spare]), ((0, 0), (0, 1)))
+        fsa = import_k2().Fsa(torch.from_numpy(table).int()).to(self.weight.device)
+        fsa.scores = torch.cat([self.weight, self.weight.new_zeros(1)]).float()
+        return fsa
 
     def original_arcs(self, path: list[int]) -> np.ndarray:
         """A path through this graph, as arcs of the original one."""
@@ -63,19 +84,20 @@ class Closure:
         return np.array(arcs[::-1], np.int64)
 
 
-def _runs(graph: Graph) -> tuple[list[dict[int, int]], dict[int, list[tuple[int, int, int]]]]:
+def _runs(layout: Layout) -> tuple[list[dict[int, int]], dict[int, list[tuple[int, int, int]]]]:
     """For each state, the number of the run into it from each origin, where a frame can end; and
     for each depth, the steps (run, the shorter run that it extends, arc).
     """
-    runs: list[dict[int, int]] = [{} for _ in range(graph.num_states)]
-    origins = sorted({0, *graph.dst[graph.label >= 0].tolist()})
+    src, dst, label = layout.arcs
+    runs: list[dict[int, int]] = [{} for _ in layout.rank]
+    origins = sorted({0, *dst[label >= 0].tolist()})
     for count, origin in enumerate(origins):
         runs[origin][origin] = count
-    count, steps, depth = len(origins), defaultdict(list), graph._layout.depth
-    for arc in sorted(np.flatnonzero(graph.label < 0).tolist(), key=lambda a: depth[graph.dst[a]]):
-        into = runs[graph.dst[arc]]
-        for origin, shorter in runs[graph.src[arc]].items():
+    count, steps, depth = len(origins), defaultdict(list), layout.depth
+    for arc in sorted(np.flatnonzero(label < 0).tolist(), key=lambda a: depth[dst[a]]):
+        into = runs[dst[arc]]
+        for origin, shorter in runs[src[arc]].items():
             if origin not in into:
                 into[origin], count = count, count + 1
-            steps[int(depth[graph.dst[arc]])].append((into[origin], shorter, arc))
+            steps[int(depth[dst[arc]])].append((into[origin], shorter, arc))
     return runs, steps

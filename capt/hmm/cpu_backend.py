@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from capt import compiled
+from capt.backend import jit
 from capt.hmm import kernels
 from capt.hmm.batch import Batch, Sums
 from capt.hmm.graph import Graph, Path
@@ -18,7 +18,7 @@ def forward_backward(batch: Batch, gradients: bool) -> Sums:
     occupancy = np.empty(emissions.shape if gradients else (0, 0, 0), emissions.dtype)
     counts = np.zeros(batch.arcs.sum() if gradients else 0)
     costs = (8 if gradients else 3) * batch.lengths * batch.arcs
-    compiled.run(kernels.forward_backward, costs, *arguments, totals, occupancy, counts)
+    jit.run(kernels.forward_backward, costs, *arguments, totals, occupancy, counts)
     device = batch.emissions.device
     return Sums(*(torch.from_numpy(array).to(device) for array in (totals, occupancy, counts)))
 
@@ -29,7 +29,7 @@ def viterbi(batch: Batch) -> list[Path]:
     scores, begins = np.empty(count), np.empty(count, np.int64)
     labels, arcs = np.empty((count, frames), np.int64), np.empty((count, room), np.int64)
     costs = batch.lengths * batch.arcs // 2
-    compiled.run(kernels.viterbi, costs, *_arguments(batch), scores, labels, arcs, begins)
+    jit.run(kernels.viterbi, costs, *_arguments(batch), scores, labels, arcs, begins)
     ends = np.where(scores > -np.inf, batch.lengths, 0)
     return [
         Path(score, torch.from_numpy(labels[b, :end]), torch.from_numpy(arcs[b, begin:].copy()))
@@ -69,7 +69,7 @@ def nbest(batch: Batch, n: int, keys: list[np.ndarray]) -> list[list[Path]]:
                 begin = kernels.trace_rank(packed, pointers, rank, arcs)
                 lists[b].append(path_of(graph, score, arcs[begin:]))
 
-    compiled.run(search, n * batch.lengths * batch.arcs)
+    jit.run(search, n * batch.lengths * batch.arcs)
     return lists
 
 

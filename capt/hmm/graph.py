@@ -9,9 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from capt.hmm.layout import lay_out
-
-EPSILON = -1  # the label of an arc that consumes no frame
+from capt.hmm.closure import Closure
+from capt.hmm.layout import EPSILON, lay_out
 
 
 class Graph:
@@ -86,15 +85,14 @@ class Graph:
     @classmethod
     def from_k2(cls, fsa: Any) -> "Graph":
         """From one `k2.Fsa`; gradients reach its scores."""
-        from capt.hmm import k2_backend
-
-        return k2_backend.from_k2(fsa)
+        if len(fsa.shape) != 2:
+            raise ValueError("from_k2 takes one Fsa; index an FsaVec first")
+        src, dst, label = fsa.arcs.values()[:, :3].T
+        return cls(src, dst, label, fsa.scores, final=max(fsa.shape[0] - 1, 1))
 
     def to_k2(self) -> Any:
         """An equivalent `k2.Fsa` without non-emitting arcs; gradients reach `weight`."""
-        from capt.hmm import k2_backend
-
-        return k2_backend.to_k2(self)
+        return Closure(self._layout, self.weight).to_k2()
 
     def with_weight(self, weight: Any) -> "Graph":
         """The same arcs, not copied, with other log weights."""

@@ -1,4 +1,4 @@
-"""Run a batch through k2, and convert graphs to and from its `Fsa`."""
+"""Run a batch through k2."""
 
 import math
 from typing import Any
@@ -9,38 +9,11 @@ from torch import Tensor
 
 from capt.hmm import cpu_backend
 from capt.hmm.batch import Batch, Sums, make_batch
-from capt.hmm.closure import Closure
-from capt.hmm.graph import Graph, Path
+from capt.hmm.closure import Closure, import_k2
+from capt.hmm.graph import Path
 
-try:
-    import k2
-except ImportError as error:
-    raise ImportError(
-        "this needs k2, in a build for your version of torch; see docs/engines.md"
-    ) from error
-
+k2 = import_k2()
 EXACT = 1e10  # k2 always prunes; with this beam it drops nothing that is possible
-
-
-def from_k2(fsa: Any) -> Graph:
-    if len(fsa.shape) != 2:
-        raise ValueError("from_k2 takes one Fsa; index an FsaVec first")
-    src, dst, label = fsa.arcs.values()[:, :3].T
-    return Graph(src, dst, label, fsa.scores, final=max(fsa.shape[0] - 1, 1))
-
-
-def to_k2(graph: Graph) -> Any:
-    return _fsa(Closure(graph, graph.weight))
-
-
-def _fsa(closure: Closure) -> Any:
-    # k2 takes the last state from the arcs into it, so there must be one; none can reach this.
-    spare = closure.final
-    arcs = np.where(closure.arcs[:, 2:] < 0, closure.arcs + np.array([0, 1, 0]), closure.arcs)
-    table = np.pad(np.vstack([arcs, [spare, spare + 1, -1]]), ((0, 0), (0, 1)))
-    fsa = k2.Fsa(torch.from_numpy(table).int()).to(closure.weight.device)
-    fsa.scores = torch.cat([closure.weight, closure.weight.new_zeros(1)]).float()
-    return fsa
 
 
 def _lattices(batch: Batch, items: list[int], fsas: list[Any], emissions: Tensor) -> Any:
@@ -59,13 +32,14 @@ def forward_backward(batch: Batch, gradients: bool) -> Sums:
     with torch.inference_mode(False), torch.set_grad_enabled(gradients):
         emissions = batch.emissions.detach().clone().requires_grad_(gradients)
         weights = batch.weights.detach()[batch.weight_index()].requires_grad_(gradients)
-        closures = list(map(Closure, batch.graphs, weights.split(batch.arcs.tolist())))
+        layouts = [graph._layout for graph in batch.graphs]
+        closures = list(map(Closure, layouts, weights.split(batch.arcs.tolist())))
         empty = [torch.from_numpy(c.arcs[:, [0, 2]] == (0, -1)).all(1) for c in closures]
         totals = torch.stack(
             [c.weight[own].logsumexp(0) for c, own in zip(closures, empty, strict=True)]
         )
         if items := _longest_first(batch):
-            lattices = _lattices(batch, items, [_fsa(closures[b]) for b in items], emissions)
+            lattices = _lattices(batch, items, [closures[b].to_k2() for b in items], emissions)
             scores = lattices.get_tot_scores(log_semiring=True, use_double_scores=True)
             totals = totals.index_copy(0, torch.tensor(items, device=totals.device), scores)
         if not gradients:
@@ -85,8 +59,8 @@ def viterbi(batch: Batch) -> list[Path]:
     paths = cpu_backend.viterbi(make_batch(batch.graphs, batch.emissions[:, :0], None, None))
     if not (items := _longest_first(batch)):
         return paths
-    closures = [Closure(batch.graphs[b], weights[b], best_only=True) for b in items]
-    fsas = [_fsa(closure) for closure in closures]
+    closures = [Closure(batch.graphs[b]._layout, weights[b], best_only=True) for b in items]
+    fsas = [closure.to_k2() for closure in closures]
     for fsa in fsas:
         fsa.number = torch.arange(fsa.num_arcs, dtype=torch.int32, device=fsa.device)
     best = k2.shortest_path(_lattices(batch, items, fsas, batch.emissions), use_double_scores=True)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy import ndarray as Array
 
-from capt.compiled import inline, kernel
-from capt.wide import LOG_2, LOWEST, halved, normalised, split
+from capt.backend.extended_range import LOG_2, LOWEST, halved, normalised, split
+from capt.backend.jit import inline, kernel
 
 NEGLIGIBLE = 1e-24  # a posterior below this is not passed further back
 

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from capt.compiled import kernel
+from capt.backend.jit import kernel
+
+EPSILON = -1  # the label of an arc that consumes no frame
 
 
 class Layout(NamedTuple):
@@ -22,10 +24,12 @@ class Layout(NamedTuple):
     rank: np.ndarray  # (S,) each state's new number
     depth: np.ndarray  # (S,) the longest run of non-emitting arcs into each state
     deepest: int
+    arcs: tuple[np.ndarray, np.ndarray, np.ndarray]  # src, dst and label (A,), as they were given
+    final: int  # as it was given
 
 
 def lay_out(src: np.ndarray, dst: np.ndarray, label: np.ndarray, states: int, final: int) -> Layout:
-    silent = label < 0
+    given, silent = (src, dst, label), label < 0
     by_source = np.argsort(src[silent], kind="stable")
     rank, depth = _sort_states(src[silent][by_source], dst[silent][by_source], states)
     if (rank < 0).any():
@@ -45,7 +49,8 @@ def lay_out(src: np.ndarray, dst: np.ndarray, label: np.ndarray, states: int, fi
         columns,
         *_reach(src, dst, silent, states),
     ]
-    return Layout(np.concatenate(parts).astype(np.uint32), rank, depth, int(depth.max()))
+    packed = np.concatenate(parts).astype(np.uint32)
+    return Layout(packed, rank, depth, int(depth.max()), given, final)
 
 
 @kernel

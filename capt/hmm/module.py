@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor, nn
 
+from capt.backend.padding import Lengths
 from capt.hmm import algorithms
 from capt.hmm.graph import Graph, Path
-from capt.ragged import Lengths
 
 
 class HMM(nn.Module):

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from capt.compiled import inline
+from capt.backend.jit import inline
 
 LOG_2 = math.log(2)
 LOWEST = -1.7e308  # stands in for -inf where that would give inf - inf
