@@ -70,6 +70,18 @@ def test_float32_keeps_small_distances_far_from_the_origin_under_autocast():
     torch.testing.assert_close(x.grad, wide.grad.float())
 
 
+@pytest.mark.parametrize("band", [None, 0, 5])
+@pytest.mark.parametrize("gamma", [1.0, 1e-4])
+def test_long_ragged_pairs_match_the_torch_path(band, gamma):
+    torch.manual_seed(0)
+    x, y = torch.randn(2, 5, 45, 3, dtype=torch.float64)
+    arguments = (x, y, [45, 45, 1, 17, 40], [45, 1, 45, 38, 23], gamma)
+    for function in (dtw.soft_dtw, dtw.expected_alignment):
+        torch.testing.assert_close(
+            *(function(*arguments, band=band, backend=name) for name in ("cpu", "torch"))
+        )
+
+
 def test_a_planted_warp_is_found():
     torch.manual_seed(0)
     x, planted = (

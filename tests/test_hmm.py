@@ -102,6 +102,56 @@ def test_a_path_far_under_the_others_survives_when_they_die(low):
     assert emissions.grad.tolist() == [[[0, 1], [1, 0]]]
 
 
+def dense_loop(states, rng, scale):
+    """Every state leads to every state but the start, and each state emits its own label."""
+    src, dst = np.repeat(range(states + 1), states), np.tile(range(1, states + 1), states + 1)
+    weight = rng.normal(size=len(src)) * scale
+    weight[rng.random(len(src)) < 0.1] = -math.inf
+    return hmm.Graph(src, dst, dst - 1, weight)
+
+
+# Scores that differ by more than some 280 nats take dense states off their dot product.
+@pytest.mark.parametrize("weights", [1, 300])
+@pytest.mark.parametrize("scale", [1, 200, 5000])
+def test_dense_states_match_enumeration(weights, scale):
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        graph, emissions = dense_loop(9, rng, weights), torch.tensor(rng.normal(size=(1, 4, 9)))
+        emissions = emissions.mul(scale).masked_fill(emissions < -1.5, -math.inf)
+        total, labels, _, counts = enumerated_sums(graph, emissions[0])
+        found = hmm.expected_counts(graph, emissions)
+        for ours, truth in zip(found, (total, labels, counts), strict=True):
+            np.testing.assert_allclose(ours[0], truth, atol=1e-9)
+        best = all_paths(graph, emissions[0]) or [(-math.inf, [], [])]
+        assert hmm.viterbi(graph, emissions)[0].arcs.tolist() == best[0][2]
+
+
+@pytest.mark.parametrize("low", [-270.0, -280.0, -345.0, -350.0, -1e4, -1e30])
+def test_a_dense_state_keeps_a_path_far_under_the_others(low):
+    graph = dense_loop(9, np.random.default_rng(0), 0)
+    into_final = torch.from_numpy((graph.dst == 9) & (graph.src != 1))
+    graph = graph.with_weight(torch.zeros(graph.num_arcs).masked_fill(into_final, -math.inf))
+    emissions = torch.zeros(1, 2, 9, dtype=torch.float64)
+    emissions[0, 0, 0] = low
+    total, occupancy, _ = hmm.expected_counts(graph, emissions)
+    assert total.item() == pytest.approx(low, rel=1e-12)
+    torch.testing.assert_close(occupancy[0], torch.eye(9).double()[[0, 8]])
+
+
+@pytest.mark.parametrize("beam", [None, 25.0])
+def test_a_long_dense_loop_matches_the_torch_path(beam):
+    rng = np.random.default_rng(0)
+    graph = dense_loop(40, rng, 1)
+    emissions = torch.tensor(rng.normal(size=(2, 60, 40)) * 3, requires_grad=True)
+    inputs, found = (emissions, graph.weight.requires_grad_()), []
+    for backend in BACKENDS:
+        total = hmm.log_likelihood(graph, emissions, [60, 31], beam=beam, backend=backend)
+        paths = hmm.viterbi(graph, emissions, [60, 31], beam=beam, backend=backend)
+        found.append([total, torch.autograd.grad(total.sum(), inputs), [p.arcs for p in paths]])
+    assert found[0][0].isfinite().all()
+    torch.testing.assert_close(*found)
+
+
 def test_a_shared_graph_sums_its_gradient_over_the_batch():
     torch.manual_seed(0)
     graph, emissions = chain([0, 1, 2]), torch.randn(3, 6, 3, dtype=torch.float64)

@@ -95,7 +95,7 @@ def test_kernels_are_cached_where_the_package_cannot_be_written(tmp_path):
     (package / "hmm" / "__pycache__").touch()  # a file in its way stops even root
     code = (
         "from capt import hmm; hmm.Graph([0], [1], [0]);"
-        "print(sum(hmm.layout._reach.stats.cache_hits.values()), hmm.__file__)"
+        "print(sum(hmm.layout._pack.stats.cache_hits.values()), hmm.__file__)"
     )
     env = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     env |= {"XDG_CACHE_HOME": str(tmp_path / "cache"), "HOME": str(tmp_path)}

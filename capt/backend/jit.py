@@ -11,7 +11,8 @@ import numpy as np
 import torch
 
 WORTH_A_THREAD = 40_000  # inner-loop steps; below this, waking a thread costs more than it saves
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+ONE = np.uint64(1)  # numba checks signed indices for being negative; this keeps them unsigned
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -25,6 +26,15 @@ def kernel(function: Callable[..., Any]) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """A part of a kernel, compiled into it."""
     return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
+def inner(*fastmath: str) -> Any:
+    """Like `inline`, without the reference counting that can cost more than an inner loop's work.
+
+    The function must not make or return arrays. `fastmath` names LLVM flags that let it vectorise.
+    """
+    options = _OPTIONS | {"fastmath": {"contract", *fastmath}}
+    return numba.njit(forceinline=True, _nrt=False, **options)
 
 
 def run(function: Callable[..., None], costs: np.ndarray, *arguments: Any) -> None:

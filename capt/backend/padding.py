@@ -1,7 +1,8 @@
-"""Argument checks that both engines make on a padded batch."""
+"""How both engines check a padded batch and hand it to their kernels."""
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -16,14 +17,20 @@ def working_precision(batch: Tensor, name: str, shape: str) -> Tensor:
         raise TypeError(f"{name} must be a floating-point tensor of shape {shape}")
     if batch.ndim != 3:
         raise ValueError(f"{name} must have shape {shape}, got {tuple(batch.shape)}")
-    batch = batch.cpu() if batch.device.type == "mps" else batch
-    return batch if batch.dtype == torch.float64 else batch.float()
+    batch = batch.cpu() if batch.is_mps else batch
+    return batch if batch.dtype in (torch.float32, torch.float64) else batch.float()
+
+
+def on_host(tensor: Tensor) -> np.ndarray:
+    """A contiguous array, which shares the tensor's memory if it can."""
+    return np.ascontiguousarray(tensor.numpy(force=True))
 
 
 def check_lengths(lengths: Lengths, count: int, most: int, name: str, least: int = 0) -> np.ndarray:
     """(count,) int64 on the host; None means that nothing is padded."""
-    if lengths is None:
-        lengths = np.full(count, most)
+    if lengths is None and most >= least:
+        return np.full(count, most, np.int64)
+    lengths = [most] * count if lengths is None else lengths
     array = np.asarray(lengths.cpu() if isinstance(lengths, Tensor) else lengths)
     if array.shape != (count,) or (count and array.dtype.kind not in "iu"):
         raise ValueError(f"{name} must be {count} integers, got {array.dtype} {array.shape}")
@@ -33,16 +40,20 @@ def check_lengths(lengths: Lengths, count: int, most: int, name: str, least: int
     return array.astype(np.int64)
 
 
+def in_range(tensor: Tensor, allow_minus_infinity: bool) -> bool:
+    """Whether every value is finite or, if that is allowed, -inf."""
+    # On the CPU, numpy: after a torch reduction, its idle threads spin against the kernels'.
+    values: Any = tensor.numpy(force=True) if tensor.is_cpu else tensor.detach()
+    return not tensor.numel() or bool(
+        values.max() < math.inf and (allow_minus_infinity or values.min() > -math.inf)
+    )
+
+
 def check_values(
     batch: Tensor, lengths: np.ndarray, name: str, allow_minus_infinity: bool = False
 ) -> None:
     """Refuse NaN and infinity, except in the padding, which may hold anything."""
-    batch = batch.detach()
-    # On the CPU, numpy: after a torch reduction, its idle threads spin against the kernels'.
-    values = batch.numpy() if batch.device.type == "cpu" else batch
-    if not batch.numel() or (
-        values.max() < math.inf and (allow_minus_infinity or values.min() > -math.inf)
-    ):
+    if in_range(batch, allow_minus_infinity):
         return
     wrong = ~(batch < math.inf if allow_minus_infinity else batch.isfinite()).all(2).cpu().numpy()
     wrong &= np.arange(batch.shape[1]) < lengths[:, None]

@@ -15,8 +15,8 @@ import torch
 from torch import Tensor, nn
 from torch.autograd.function import once_differentiable
 
-from capt.backend import triton_check
 from capt.backend.padding import Lengths, check_lengths, check_values, working_precision
+from capt.backend.triton_check import choose
 from capt.dtw import cpu_backend, torch_backend
 from capt.dtw.costs import check_settings, cost_matrix
 
@@ -128,16 +128,8 @@ class SoftDTW(nn.Module):
         self, x: Tensor, y: Tensor, x_lengths: Lengths = None, y_lengths: Lengths = None
     ) -> Tensor:
         function = soft_dtw_divergence if self.divergence else soft_dtw
-        return function(
-            x,
-            y,
-            x_lengths,
-            y_lengths,
-            self.gamma,
-            cost=self.cost,
-            band=self.band,
-            backend=self.backend,
-        )
+        settings: dict[str, Any] = {"cost": self.cost, "band": self.band, "backend": self.backend}
+        return function(x, y, x_lengths, y_lengths, self.gamma, **settings)
 
 
 class _Soft(torch.autograd.Function):
@@ -171,10 +163,10 @@ def _unpadded(batch: Tensor, lengths: Lengths, name: str) -> tuple[Tensor, np.nd
     batch = working_precision(batch, name, "(B, T, D)")
     frames = check_lengths(lengths, len(batch), batch.shape[1], f"{name}_lengths", least=1)
     check_values(batch, frames, name)
-    padding = torch.from_numpy(np.arange(batch.shape[1]) >= frames[:, None])
-    return batch.masked_fill(
-        padding[..., None].to(batch.device), 0
-    ) if padding.any() else batch, frames
+    if lengths is not None:
+        padding = torch.from_numpy(np.arange(batch.shape[1]) >= frames[:, None])
+        batch = batch.masked_fill(padding[..., None].to(batch.device), 0)
+    return batch, frames
 
 
 def _checked(gamma: float) -> float:
@@ -194,6 +186,4 @@ def _backend(name: str, costs: Tensor) -> Any:
         return cpu_backend
     if name == "torch":
         return torch_backend
-    return triton_check.choose(
-        "capt.dtw.triton_backend", torch_backend, costs.device, name == "triton"
-    )
+    return choose("capt.dtw.triton_backend", torch_backend, costs.device, name == "triton")

@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 
 from capt.backend import jit
+from capt.backend.padding import on_host
 from capt.dtw import kernels
 
 
@@ -13,14 +14,15 @@ def soft(
 ) -> tuple[Tensor, Tensor]:
     """Costs (B, N, M) and true sizes (B, 2) -> values (B,) and, if asked, alignments (B, N, M)."""
     values, alignment = np.empty(len(costs)), np.empty(costs.shape if aligned else (0, 0, 0))
-    matrix = costs.detach().cpu().contiguous().numpy()
-    jit.run(kernels.soft, 8 * sizes.prod(1), matrix, sizes, gamma, band, values, alignment)
+    jit.run(
+        kernels.soft, 4 * sizes.prod(1), on_host(costs), sizes, gamma, band, (values, alignment)
+    )
     return torch.from_numpy(values).to(costs.device), torch.from_numpy(alignment).to(costs.device)
 
 
 def cheapest_paths(costs: Tensor, sizes: np.ndarray, band: int) -> list[Tensor]:
     """(L, 2) each."""
     paths = np.empty((len(costs), sum(costs.shape[1:]), 2), np.int64)
-    begins, matrix = np.empty(len(costs), np.int64), costs.detach().cpu().contiguous().numpy()
+    begins, matrix = np.empty(len(costs), np.int64), on_host(costs)
     jit.run(kernels.hard, 2 * sizes.prod(1), matrix, sizes, band, paths, begins)
     return [torch.from_numpy(path[begin:]) for path, begin in zip(paths, begins, strict=True)]

@@ -1,12 +1,13 @@
 """The CPU kernels. Each takes a share of the items and writes their results in place."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy import ndarray as Array
 
-from capt.backend.extended_range import LOG_2, LOWEST, halved, normalised, split
-from capt.backend.jit import inline, kernel
+from capt.backend.extended_range import LOG_2, LOWEST, from_log, halved, normalised
+from capt.backend.jit import ONE, inline, kernel
 
 LANES = 32  # pairs that `pairs` warps at once, one in each lane of the processor's vectors
 NEGLIGIBLE = 1e-30  # smaller posteriors become 0, before they become slow denormals
@@ -18,73 +19,77 @@ def _window(i: int, n: int, m: int, band: int) -> tuple[int, int]:
     return max(0, i - band - max(n - m, 0)), min(m, i + band + max(m - n, 0) + 1)
 
 
-@kernel
-def _soft_forward(costs: Array, n: int, m: int, gamma: float, band: int, shares: Array) -> float:
-    """Unless `shares` (n, m, 3) is empty, it gets each cell's parts from diagonal, up and left."""
-    mantissa, exponent = np.ones(m + 1), np.full(m + 1, -np.inf)  # a row; cell j is at j + 1
-    scale, power = np.empty(m), np.empty(m)
-    exponent[0] = 0.0
-    for i in range(n):
-        low, high = _window(i, n, m, band)
-        row = costs[i, low:high]
-        for k in range(len(row)):
-            power[k] = row[k] * (-1 / gamma)
-        split(scale, power[: len(row)])
-        corner, left = (mantissa[low], exponent[low]), (1.0, -np.inf)
-        exponent[low] = -np.inf
-        mantissas, exponents = mantissa[low + 1 :], exponent[low + 1 :]
-        own = shares[i, low:] if len(shares) else shares[:0].reshape((0, 3))
-        for k in range(len(row)):
-            up = (mantissas[k], exponents[k])
-            top = max(max(corner[1], up[1], LOWEST), left[1])
-            a, b = corner[0] * halved(top - corner[1]), up[0] * halved(top - up[1])
-            c = left[0] * halved(top - left[1])
-            total = a + b + c
-            if len(own):
-                share = 1 / total if total else 0.0
-                own[k, 0], own[k, 1], own[k, 2] = a * share, b * share, c * share
-            corner, left = up, normalised(total * scale[k], top + power[k])
-            mantissas[k], exponents[k] = left
-    return -gamma * (math.log(mantissa[m]) + exponent[m] * LOG_2)
+@inline
+def _diagonal(d: int, n: int, m: int, band: int) -> tuple[int, int]:
+    """The rows i whose cell (i, d - i) is in the window: the first, and how many."""
+    low = max(0, d - m + 1, (d - band - max(m - n, 0) + 1) // 2)
+    return low, min(n - 1, d, (d + band + max(n - m, 0)) // 2) + 1 - low
 
 
 @kernel
-def _soft_backward(shares: Array, band: int, alignment: Array) -> None:
-    n, m = shares.shape[:2]
-    owed = np.zeros(m + 1)  # from the row below; cell j is at j + 1
-    owed[m] = 1.0
-    for i in range(n - 1, -1, -1):
-        low, high = _window(i, n, m, band)
-        own, row, leftward, diagonal = shares[i], alignment[i], 0.0, 0.0
-        for back in range(high - low):
-            j = np.uint32(high - 1 - back)
-            posterior = owed[j + 1] + leftward
-            row[j] = posterior = posterior if posterior > NEGLIGIBLE else 0.0
-            owed[j + 1] = posterior * own[j, 1] + diagonal
-            diagonal, leftward = posterior * own[j, 0], posterior * own[j, 2]
-        owed[low] = diagonal
+def _soft_forward(
+    costs: Array, n: int, m: int, gamma: float, band: int, shares: Array, keep: bool
+) -> float:
+    """Goes by anti-diagonals, whose cells do not depend on each other and so vectorise.
+
+    `shares` (3, n * m) gets each cell's parts from corner, up and left, in the order of the visit.
+    Without `keep`, each anti-diagonal overwrites the last, and (3, n) is enough.
+    """
+    # Three anti-diagonals take turns. Row i is at i + 1, with a probability of 0 on either side.
+    mantissa, exponent, logs = np.ones((3, n + 2)), np.full((3, n + 2), -np.inf), np.empty(n)
+    older, old, new, done = 0, 1, 2, 0
+    exponent[older, 0] = 0.0
+    for d in range(n + m - 1):
+        low, count = _diagonal(d, n, m, band)
+        for k in range(count):
+            logs[k] = costs[np.uint64(low + k), np.uint64(d - low - k)] * (-1 / gamma)
+        for k in range(np.uint64(count)):
+            i, cell = np.uint64(low) + k, np.uint64(done) + k
+            corner, up, left = exponent[older, i], exponent[old, i], exponent[old, i + ONE]
+            top = max(corner, up, left, LOWEST)
+            a, b = mantissa[older, i] * halved(top - corner), mantissa[old, i] * halved(top - up)
+            c = mantissa[old, i + ONE] * halved(top - left)
+            total, (scale, power) = a + b + c, from_log(logs[k])
+            share = 1 / total if total else 0.0
+            shares[0, cell], shares[1, cell], shares[2, cell] = a * share, b * share, c * share
+            mantissa[new, i + ONE], exponent[new, i + ONE] = normalised(total * scale, top + power)
+        exponent[new, low] = exponent[new, low + count + 1] = -np.inf
+        older, old, new, done = old, new, older, done + count if keep else 0
+    return -gamma * (math.log(mantissa[old, n]) + exponent[old, n] * LOG_2)
 
 
 @kernel
-def soft(
-    items: Array,
-    costs: Array,
-    sizes: Array,
-    gamma: float,
-    band: int,
-    values: Array,
-    alignment: Array,
-) -> None:
-    """Fills values (B,) and, unless it is empty, alignment (B, N, M), from costs (B, N, M)."""
-    memory = np.empty(costs.shape[1] * costs.shape[2] * 3 if len(alignment) else 0)
+def _soft_backward(shares: Array, n: int, m: int, band: int, alignment: Array) -> None:
+    """Pass each cell's posterior back to the three before it, by their shares."""
+    owed = np.zeros((3, n + 1))  # laid out as in the forward pass
+    older, old, new = 0, 1, 2
+    owed[new, n] = 1.0
+    done = sum([_diagonal(d, n, m, band)[1] for d in range(n + m - 1)])
+    for d in range(n + m - 2, -1, -1):
+        low, count = _diagonal(d, n, m, band)
+        done -= count
+        for k in range(np.uint64(count)):
+            i, cell = np.uint64(low) + k, np.uint64(done) + k
+            flow, owed[new, i + ONE] = owed[new, i + ONE], 0.0
+            if flow > NEGLIGIBLE:
+                alignment[i, np.uint64(d) - i] = flow
+                owed[older, i] += flow * shares[0, cell]
+                owed[old, i] += flow * shares[1, cell]
+                owed[old, i + ONE] += flow * shares[2, cell]
+        older, old, new = new, older, old
+
+
+@kernel
+def soft(items: Array, costs: Array, sizes: Array, gamma: float, band: int, out: Any) -> None:
+    """From costs (B, N, M), fills `out`: values (B,) and, unless empty, alignment (B, N, M)."""
+    values, alignment = out
+    shares = np.empty((3, costs.shape[1] * (costs.shape[2] if len(alignment) else 1)))
     for b in items:
         n, m = sizes[b, 0], sizes[b, 1]
-        rows = n if len(alignment) else 0
-        shares = memory[: rows * m * 3].reshape((rows, m, 3))
-        values[b] = _soft_forward(costs[b], n, m, gamma, band, shares)
-        if rows:
+        values[b] = _soft_forward(costs[b], n, m, gamma, band, shares, len(alignment) > 0)
+        if len(alignment):
             alignment[b] = 0.0
-            _soft_backward(shares, band, alignment[b])
+            _soft_backward(shares, n, m, band, alignment[b])
 
 
 @kernel
@@ -149,20 +154,13 @@ def _lane_row(costs: Array, above: Array, row: Array, gamma: float) -> None:
             for k in range(len(cell)):
                 least = min(corner[k], up[k], left[k])
                 if cell[k] < np.inf:
-                    total = math.exp((least - corner[k]) / gamma) + math.exp(
-                        (least - up[k]) / gamma
-                    )
+                    total = math.exp((least - corner[k]) / gamma)
+                    total += math.exp((least - up[k]) / gamma)
                     cell[k] -= gamma * math.log(total + math.exp((least - left[k]) / gamma))
 
 
 @kernel
-def pairs(
-    groups: Array,
-    first: tuple[Array, Array, Array],
-    second: tuple[Array, Array, Array],
-    settings: tuple[int, float, int, bool],
-    out: Array,
-) -> None:
+def pairs(groups: Array, first: Any, second: Any, settings: Any, out: Array) -> None:
     """Every segment of `first` against these groups of `LANES` segments of `second`.
 
     Each set is (frames end to end, where each segment starts, the segments by length). If the sets
@@ -177,14 +175,10 @@ def pairs(
         group = np.zeros((frames.shape[1], longest, lanes), frames.dtype)
         for k, member in enumerate(members):
             group[:, : lengths[k], k] = others[other_starts[member] : other_starts[member + 1]].T
-        flat, costs = (
-            group.reshape((len(group), longest * lanes)),
-            np.empty((longest, lanes), frames.dtype),
-        )
-        above, row = (
-            np.empty((longest + 1, lanes), frames.dtype),
-            np.empty((longest + 1, lanes), frames.dtype),
-        )
+        flat = group.reshape((len(group), longest * lanes))
+        costs = np.empty((longest, lanes), frames.dtype)
+        above = np.empty((longest + 1, lanes), frames.dtype)
+        row = np.empty_like(above)
         for segment in order[: (g + 1) * LANES] if same else order:
             n = starts[segment + 1] - starts[segment]
             above[:], above[0] = np.inf, 0.0

@@ -35,9 +35,7 @@ def all_pairs(
     rows = _joined(segments, "segments", segments[0].shape[-1], dtype, cost)
     columns = rows if others is None else _joined(others, "others", rows[0].shape[1], dtype, cost)
     out = np.empty((len(segments), len(second)), rows[0].dtype)
-    ends = np.arange(kernels.LANES, len(second) + kernels.LANES, kernels.LANES).clip(
-        max=len(second)
-    )
+    ends = np.append(np.arange(kernels.LANES, len(second), kernels.LANES), len(second))
     longest = np.diff(columns[1])[columns[2][ends - 1]]
     against = np.diff(rows[1])[rows[2]].cumsum()[ends - 1 if others is None else -1]
     settings = (COSTS.index(cost), float(gamma), width, others is None)

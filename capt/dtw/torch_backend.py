@@ -34,9 +34,8 @@ def soft(
     flows = torch.zeros_like(table)
     flows[last] = 1.0
     for i, j, before_i, before_j in reversed(diagonals if aligned else []):
-        shares = (
-            table[:, before_i, before_j].softmax(1).nan_to_num(0.0) * flows[:, None, i + 1, j + 1]
-        )
+        shares = table[:, before_i, before_j].softmax(1).nan_to_num(0.0)
+        shares *= flows[:, None, i + 1, j + 1]
         for way in range(3):
             flows[:, before_i[way], before_j[way]] += shares[:, way]
     return -gamma * table[last], flows[:, 1:, 1:]

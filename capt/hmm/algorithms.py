@@ -13,8 +13,8 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from capt.backend import triton_check
 from capt.backend.padding import Lengths
+from capt.backend.triton_check import choose
 from capt.hmm import cpu_backend, torch_backend
 from capt.hmm.batch import Batch, Graphs, make_batch
 from capt.hmm.graph import EPSILON, Graph, Path
@@ -97,7 +97,7 @@ def expected_counts(
     if not batch.graphs:
         return batch.emissions.sum((1, 2)), batch.emissions, []
     totals, occupancy, counts = _backend(backend, batch).forward_backward(batch, True)
-    return totals, occupancy, list(counts.split(batch.arcs.tolist()))
+    return totals, occupancy, list(counts.split_with_sizes(batch.arcs.tolist()))
 
 
 def posteriors(
@@ -155,6 +155,4 @@ def _backend(name: str, batch: Batch) -> Any:
         return k2_backend
     if name == "torch":
         return torch_backend
-    return triton_check.choose(
-        "capt.hmm.triton_backend", torch_backend, device, required=name == "triton"
-    )
+    return choose("capt.hmm.triton_backend", torch_backend, device, required=name == "triton")

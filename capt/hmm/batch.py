@@ -2,21 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from capt.backend.padding import Lengths, check_lengths, check_values, working_precision
+from capt.backend.padding import Lengths, check_lengths, check_values, in_range, working_precision
 from capt.hmm.graph import Graph
 
 Graphs = Graph | Sequence[Graph]
 
 
-@dataclass(frozen=True)
-class Batch:
+class Batch(NamedTuple):
     graphs: list[Graph]  # one for each item
     distinct: list[Graph]  # each graph once, however many items share it
     emissions: Tensor  # (B, T, C) float32 or float64
@@ -25,10 +23,6 @@ class Batch:
     offsets: np.ndarray  # (B, 3) where each item's layout, weights and arc counts begin
     arcs: np.ndarray  # (B,) each item's number of arcs
     beam: float
-
-    def packed(self) -> np.ndarray:
-        layouts = [graph._layout.packed for graph in self.distinct]
-        return layouts[0] if len(layouts) == 1 else np.concatenate(layouts)
 
     def weight_index(self) -> Tensor:
         """For every item's arcs, end to end, their places in `weights`."""
@@ -51,26 +45,35 @@ def make_batch(graphs: Graphs, emissions: Tensor, lengths: Lengths, beam: float 
     if beam is not None and not beam > 0:
         raise ValueError(f"beam must be positive, got {beam}")
     each = _one_each(graphs, len(emissions))
-    distinct = list({id(graph): graph for graph in each}.values())
-    starts, layout, weight = {}, 0, 0
+    distinct, columns = list(dict.fromkeys(each)), emissions.shape[2]
     for graph in distinct:
-        if graph.num_columns > emissions.shape[2]:
+        if graph.num_columns > columns:
             raise ValueError(
                 f"label {graph.num_columns - 1} of graph {each.index(graph)} is out of range: "
-                f"the emissions have {emissions.shape[2]} columns"
+                f"the emissions have {columns} columns"
             )
-        starts[id(graph)] = (layout, weight, graph.num_arcs)
-        layout, weight = layout + len(graph._layout.packed), weight + graph.num_arcs
-    offsets = np.array([starts[id(graph)] for graph in each], np.int64).reshape(-1, 3)
-    arcs = offsets[:, 2].copy()
-    offsets[:, 2] = arcs.cumsum() - arcs
+    offsets, arcs = _offsets(each)
     weights = _joined_weights(distinct, emissions.device)
     return Batch(each, distinct, emissions, weights, frames, offsets, arcs, float(beam or math.inf))
 
 
+def _offsets(graphs: list[Graph]) -> tuple[np.ndarray, np.ndarray]:
+    """A batch's `offsets` and `arcs`."""
+    rows: list[int] = []
+    starts, layout, weight, count = {}, 0, 0, 0
+    for graph in graphs:
+        if graph not in starts:
+            starts[graph] = layout, weight
+            layout, weight = layout + len(graph._layout.packed), weight + graph.num_arcs
+        rows += (*starts[graph], count, graph.num_arcs)
+        count += graph.num_arcs
+    table = np.array(rows, np.int64).reshape(-1, 4)
+    return table[:, :3].copy(), table[:, 3].copy()
+
+
 def _one_each(graphs: Graphs, count: int) -> list[Graph]:
     each = [graphs] if isinstance(graphs, Graph) else list(graphs)
-    if not all(isinstance(graph, Graph) for graph in each):
+    if not all(issubclass(kind, Graph) for kind in set(map(type, each))):
         raise TypeError("graphs must be a Graph or a sequence of them")
     if len(each) not in (1, count):
         raise ValueError(f"got {len(each)} graphs for a batch of {count}")
@@ -79,9 +82,10 @@ def _one_each(graphs: Graphs, count: int) -> list[Graph]:
 
 def _joined_weights(graphs: list[Graph], device: torch.device) -> Tensor:
     parts = [graph.weight for graph in graphs] or [torch.zeros(0)]
-    if len({(part.device, part.dtype) for part in parts}) > 1:
-        parts = [part.to(device).double() for part in parts]
-    weights = (parts[0] if len(parts) == 1 else torch.cat(parts)).to(device).double()
-    if len(weights) and not weights.detach().max() < math.inf:
+    try:
+        weights = torch.cat(parts).to(device, torch.float64)
+    except RuntimeError:  # they lie on several devices
+        weights = torch.cat([part.to(device).double() for part in parts])
+    if not in_range(weights, allow_minus_infinity=True):
         raise ValueError("arc weights hold NaN or +inf")
     return weights

@@ -39,20 +39,20 @@ class Graph:
         self.label = _integers(label, "label", EPSILON, len(self.src))
         self.tag = None if tag is None else _integers(tag, "tag", -(2**31), len(self.src))
         self.weight = _weights(weight, len(self.src))
-        highest = int(max(self.src.max(initial=0), self.dst.max(initial=0)))
+        highest = max(_highest(self.src), _highest(self.dst), 0)
         self.final = highest if final is None else int(final)
         if self.final < 0:
             raise ValueError(f"the final state must not be negative, got {final}")
         self.num_states = max(highest, self.final) + 1
         self.num_arcs = len(self.src)
-        self.num_columns = int(self.label.max(initial=EPSILON)) + 1
+        self.num_columns = _highest(self.label) + 1
         self._layout = lay_out(self.src, self.dst, self.label, self.num_states, self.final)
 
     @classmethod
     def from_arcs(cls, arcs: Iterable[Sequence[float]], final: int | None = None) -> "Graph":
         """From (src, dst, label, weight) tuples."""
         rows = list(arcs)
-        if any(len(row) != 4 for row in rows):
+        if set(map(len, rows)) - {4}:
             raise ValueError("each arc must be (src, dst, label, weight)")
         src, dst, label, weight = zip(*rows, strict=True) if rows else ((), (), (), ())
         return cls(src, dst, label, weight, final=final)
@@ -113,13 +113,18 @@ class Path:
     arcs: Tensor  # the index of every arc taken, non-emitting ones too, on the CPU
 
 
+def _highest(array: np.ndarray) -> int:
+    """The maximum, or -1 if empty. On a short array `argmax` takes a fifth of the time of `max`."""
+    return array.item(array.argmax()) if len(array) else -1
+
+
 def _integers(values: Any, name: str, least: int, count: int | None = None) -> np.ndarray:
     array = np.asarray(values.cpu() if isinstance(values, Tensor) else values)
     if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
         raise ValueError(f"{name} must be a sequence of integers")
     if count is not None and len(array) != count:
         raise ValueError(f"{name} has {len(array)} entries for {count} arcs")
-    if array.size and not least <= array.min() <= array.max() < 2**30:
+    if array.size and not least <= array.item(array.argmin()) <= _highest(array) < 2**30:
         wrong = array.min() if array.min() < least else array.max()
         raise ValueError(f"{name} {wrong} is out of range: it must be from {least} to 2**30")
     array = array.astype(np.int64)

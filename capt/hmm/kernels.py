@@ -10,56 +10,30 @@ import numpy as np
 from numpy import ndarray as Array
 
 from capt.backend.extended_range import LOG_2, LOWEST, halved, normalised, split
-from capt.backend.jit import inline, kernel
+from capt.backend.jit import ONE, inline, inner, kernel
+from capt.hmm.layout import copy, unpack
 
 NEGLIGIBLE = 1e-24  # a posterior below this is not passed further back
 
 
-@inline
-def _unpack(packed: Array) -> tuple[Any, ...]:
-    """The arcs (first, source, slot), then arc, columns, low, high: see `Layout`."""
-    states, arcs, used = np.int64(packed[0]), np.int64(packed[1]), np.int64(packed[2])
-    a = 6 + states
-    c = a + 3 * arcs
-    r = c + used
-    graph = (packed[5:a], packed[a : a + arcs], packed[a + arcs : a + 2 * arcs])
-    reach = (packed[r : r + states], packed[r + states : r + 2 * states])
-    return graph, packed[a + 2 * arcs : c], packed[c:r], reach[0], reach[1]
-
-
-@inline
-def _gather(values: Array, indices: Array, out: Array) -> Array:
-    for i in range(len(indices)):
-        out[i] = values[indices[i]]
-    return out
-
-
-@inline
-def _copy(source: Array, target: Array) -> None:
-    for i in range(len(source)):  # slice assignment is several times slower
-        target[i] = source[i]
-
-
-@inline
-def _floor(scores: Array, beam: float) -> float:
-    """The score under which a state is not taken on to the next frame."""
-    if beam == np.inf:
-        return -np.inf
+@inner("nnan", "nsz")
+def _largest(scores: Array) -> float:
     best = LOWEST
-    for score in scores:
-        best = score if score > best else best
-    return best - beam
+    for s in range(len(scores)):
+        best = scores[s] if scores[s] > best else best
+    return best
 
 
-@inline
-def _prune(scores: Array, beam: float) -> None:
+@inner()
+def _prune(scores: Array, begin: int, end: int, beam: float) -> None:
+    """Drop the states in this range that are more than `beam` under its best."""
     if beam < np.inf:
-        floor = _floor(scores, beam)
-        for s in range(len(scores)):
+        floor = _largest(scores[begin:end]) - beam
+        for s in range(begin, end):
             scores[s] = scores[s] if scores[s] >= floor else -np.inf
 
 
-@inline
+@inner()
 def _next_range(
     scores: Array, low: int, high: int, lowest: Array, highest: Array
 ) -> tuple[int, int]:
@@ -71,194 +45,234 @@ def _next_range(
     return np.int64(lowest[low]), np.int64(highest[high])
 
 
-@inline
-def _term(a: int, graph: Any, alpha: Any, weight: Any, frame: Any) -> tuple[float, float]:
+@inner()
+def _term(a: int, graph: Any, alpha: Array, weight: Array, frame: Any) -> tuple[float, float]:
     """The probability of all paths so far that end with arc `a`."""
     i, j = graph[1][a], graph[2][a]
-    return alpha[0][i] * (weight[0][a] * frame[0][j]), alpha[1][i] + (weight[1][a] + frame[1][j])
+    return alpha[0, i] * (weight[0, a] * frame[0][j]), alpha[1, i] + (weight[1, a] + frame[1][j])
 
 
-@inline
-def _incoming(s: int, graph: Any, alpha: Any, weight: Any, frame: Any) -> tuple[float, float]:
+@inner()
+def _incoming(s: int, graph: Any, alpha: Array, weight: Array, frame: Any) -> tuple[float, float]:
     """The sum of the terms of the arcs into state `s`."""
-    begin, end = graph[0][s], graph[0][s + np.uint32(1)]
+    begin, end = graph[0][s], graph[0][s + ONE]
     if end - begin == 2:  # a loop and a way in: most states of most graphs
         one, first = _term(begin, graph, alpha, weight, frame)
-        other, second = _term(begin + np.uint32(1), graph, alpha, weight, frame)
-        power = first if first > second else second
-        power = power if power > LOWEST else LOWEST
+        other, second = _term(begin + ONE, graph, alpha, weight, frame)
+        power = max(first, second, LOWEST)
         return one * halved(power - first) + other * halved(power - second), power
-    power = LOWEST
+    power, total = LOWEST, 0.0
     for a in range(begin, end):
-        exponent = _term(a, graph, alpha, weight, frame)[1]
-        power = exponent if exponent > power else power
-    total = 0.0
+        power = max(power, _term(a, graph, alpha, weight, frame)[1])
     for a in range(begin, end):
         mantissa, exponent = _term(a, graph, alpha, weight, frame)
         total += mantissa * halved(power - exponent)
     return total, power
 
 
-@kernel
-def _forward(packed: Array, weight: Any, emissions: Array, beam: float, table: Array) -> float:
-    """The total log probability. Fills table (T + 1, 2, S) unless it is empty."""
-    graph, _, columns, lowest, highest = _unpack(packed)
-    states, start, final = len(lowest), np.int64(packed[3]), np.int64(packed[4])
-    alpha = np.ones(2 * states), np.full(2 * states, -np.inf)
-    frame = np.ones(len(columns) + 1), np.zeros(len(columns) + 1)
-    mantissas, exponents = alpha[0][states:], alpha[1][states:]
-    exponents[start] = 0.0
-    low, high = start + 1, states - 1
-    for t in range(len(emissions) + 1):
+@inner()
+def _rescale(numbers: Array, count: int) -> float:
+    """Put `count` of `numbers` (3, n) in row 2 as plain floats, divided by 2**top. Returns top."""
+    top = _largest(numbers[1, :count])
+    for i in range(count):
+        numbers[2, i] = numbers[0, i] * halved(top - numbers[1, i], 500.0)
+    return top
+
+
+@inner("reassoc")
+def _dense_sum(s: int, graph: Any, alpha: Array, weight: Array) -> float:
+    """The sum into a dense state as a dot product of rescaled numbers, before its emission.
+
+    Terms under 2**-500 are lost. Where they could matter it gives 0, and `_incoming` must be used.
+    """
+    a, total = graph[0][s], 0.0
+    for k in range(graph[0][s + ONE] - a):
+        total += alpha[2, graph[1][a] + k] * weight[2, a + k]
+    return total if total > 2.0**-400 else 0.0
+
+
+@inner()
+def _forward(layout: Any, weight: Array, frames: Array, beam: float, memory: Any) -> float:
+    """The total log probability. `memory` is (table, alpha).
+
+    Fills table (T + 1, 2, S) unless it is empty. alpha (3, 2 * S) is [previous frame | this one].
+    """
+    (graph, arc, _, lowest, highest, start, final), (table, alpha) = layout, memory
+    (first, _, slot, dense), states = graph, np.uint64(len(lowest))
+    alpha[0], alpha[1], alpha[1, len(lowest) + start] = 1.0, -np.inf, 0.0
+    low, high = start + 1, len(lowest) - 1
+    any_dense, weight_top = dense.any(), _rescale(weight, len(arc))
+    for t in range(frames.shape[1]):
+        frame = frames[0, t], frames[1, t]
         if t:
-            split(frame[0], _gather(emissions[t - 1], columns, frame[1]))
             low = low if t > 1 else start
-            _prune(alpha[1][low : high + 1], beam / LOG_2)
+            _prune(alpha[1], low, high + 1, beam / LOG_2)
             low, high = _next_range(alpha[1], low, high, lowest, highest)
+        top = weight_top + _rescale(alpha, states) if any_dense else 0.0
         for s in range(np.uint32(low), np.uint32(high + 1)):
-            total, power = _incoming(s, graph, alpha, weight, frame)
-            mantissas[s], exponents[s] = normalised(total, power)
-        if len(table):
-            _copy(mantissas, table[t, 0])
-            _copy(exponents, table[t, 1])
-        _copy(mantissas, alpha[0])
-        _copy(exponents, alpha[1])
-        exponents[:] = -np.inf
-    return math.log(alpha[0][final]) + alpha[1][final] * LOG_2
+            total = _dense_sum(s, graph, alpha, weight) if dense[s] else 0.0
+            if total:
+                total, power = total * frame[0][slot[first[s]]], top + frame[1][slot[first[s]]]
+            else:
+                total, power = _incoming(s, graph, alpha, weight, frame)
+            alpha[0, states + s], alpha[1, states + s] = normalised(total, power)
+        for row in range(2):
+            copy(alpha[row, states:], alpha[row])
+            if len(table):
+                copy(alpha[row, states:], table[t, row])
+        alpha[1, states:] = -np.inf
+    return math.log(alpha[0, final]) + alpha[1, final] * LOG_2
 
 
-@kernel
+@inner()
 def _backward(
-    packed: Array,
-    weight: Any,
-    emissions: Array,
-    beam: float,
-    table: Array,
-    occupancy: Array,
-    counts: Array,
+    layout: Any, weight: Array, frames: Array, beam: float, memory: Any, out: Any
 ) -> None:
-    """Pass each state's posterior back to its incoming arcs, in proportion to their terms."""
-    graph, arc, columns, lowest, _ = _unpack(packed)
-    first, source, slot = graph
-    states = len(lowest)
-    alpha = np.ones(2 * states), np.full(2 * states, -np.inf)
-    frame = np.ones(len(columns) + 1), np.zeros(len(columns) + 1)
-    posterior, used = np.zeros(2 * states), np.zeros(len(columns) + 1)
-    now = posterior[states:]
-    now[packed[4]] = 1.0
-    for t in range(len(emissions), -1, -1):
-        _copy(table[t, 0], alpha[0][states:])
-        _copy(table[t, 1], alpha[1][states:])
-        if t:
-            _copy(table[t - 1, 0], alpha[0])
-            _copy(table[t - 1, 1], alpha[1])
-            _prune(alpha[1][:states], beam / LOG_2)
-            split(frame[0], _gather(emissions[t - 1], columns, frame[1]))
-        else:
-            alpha[1][:states] = -np.inf
+    """Pass each state's posterior back to its incoming arcs, in proportion to their terms.
+
+    `out`, all zero, is occupancy (T, C), counts (A,), and room for 2 * S states and K + 1 slots.
+    """
+    (graph, _, columns, lowest, _, _, final), (table, alpha) = layout, memory
+    (first, source, slot, dense), states = graph, np.uint64(len(lowest))
+    (occupancy, counts, posterior, used), any_dense = out, dense.any()
+    posterior[len(lowest) + final] = 1.0
+    for t in range(len(table) - 1, -1, -1):
+        frame = frames[0, t], frames[1, t]
+        for row in range(2):
+            copy(table[t, row], alpha[row, states:])
+            copy(table[t - 1, row], alpha[row])
+        if not t:  # there is no frame before the first
+            alpha[1, :states] = -np.inf
+        _prune(alpha[1], 0, len(lowest), beam / LOG_2)
+        if any_dense:
+            _rescale(alpha, states)
         for back in range(states):
-            s = np.uint32(states - 1 - back)
-            if now[s] < NEGLIGIBLE:
+            s = states - ONE - back
+            share, begin, end = posterior[states + s], first[s], first[s + ONE]
+            if share < NEGLIGIBLE:
+                continue
+            total = _dense_sum(s, graph, alpha, weight) if dense[s] else 0.0
+            if total:
+                used[slot[begin]] += share
+                i, scale = source[begin], share / total
+                for k in range(end - begin):
+                    flow = scale * alpha[2, i + k] * weight[2, begin + k]
+                    posterior[i + k] += flow
+                    counts[begin + k] += flow
                 continue
             total, power = _incoming(s, graph, alpha, weight, frame)
-            scale = now[s] / total if total else 0.0  # nothing leads to the start
-            for a in range(first[s], first[s + np.uint32(1)]):
+            scale = share / total if total else 0.0  # nothing leads to the start
+            for a in range(begin, end):
                 mantissa, exponent = _term(a, graph, alpha, weight, frame)
                 flow = scale * mantissa * halved(power - exponent)
                 posterior[source[a]] += flow
                 used[slot[a]] += flow
-                counts[arc[a]] += flow
-        if t:
-            row = occupancy[t - 1]
-            for k in range(len(columns)):
-                row[columns[k]] = used[k]
-        used[:] = 0.0
-        _copy(posterior[:states], now)
-        posterior[:states] = 0.0
+                counts[a] += flow
+        for k in range(len(columns) if t else 0):
+            occupancy[t - 1, columns[k]], used[k] = used[k], 0.0
+        for s in range(states):
+            posterior[states + s], posterior[s] = posterior[s], 0.0
+
+
+@inline
+def _probabilities(weights: Array, emissions: Array, columns: Array) -> tuple[Array, Array]:
+    """Weights (3, A) and frames (2, T + 1, K + 1): mantissas, exponents, and room for `_rescale`.
+
+    Frame 0 comes before the first emission. Slot K, which non-emitting arcs read, holds 1.
+    """
+    weight = np.empty((3, len(weights)))
+    frames = np.zeros((2, len(emissions) + 1, len(columns) + 1))
+    copy(weights, weight[1])
+    for t in range(len(emissions)):
+        for k in range(len(columns)):
+            frames[1, t + 1, k] = emissions[t, columns[k]]
+    split(frames.reshape((2, -1)))
+    return split(weight), frames
+
+
+@kernel
+def item(batch: Any, b: int) -> tuple[Array, Array, Array]:
+    """One item's packed layout, weights (A,) and emissions (T, C): see `cpu_backend._arrays`."""
+    packed, offsets, weights, emissions, lengths = batch
+    return packed[offsets[b, 0] :], weights[offsets[b, 1] :], emissions[b, : lengths[b]]
 
 
 @kernel
 def forward_backward(
-    items: Array,
-    packed: Array,
-    offsets: Array,
-    weights: Array,
-    emissions: Array,
-    lengths: Array,
-    beam: float,
-    totals: Array,
-    occupancy: Array,
-    counts: Array,
+    items: Array, batch: Any, beam: float, totals: Array, occupancy: Array, counts: Array
 ) -> None:
-    """Fills totals (B,) and, unless they are empty, occupancy (B, T, C) and counts.
-
-    `offsets` (B, 3) says where each item's layout, weights and counts begin.
-    """
-    cells = 0
+    """Fills totals (B,) and, unless they are empty, occupancy (B, T, C) and counts."""
     for b in items:
-        cells = max(cells, (lengths[b] + 1) * 2 * np.int64(packed[offsets[b, 0]]))
-    memory = np.empty(cells if len(occupancy) else 0)
-    for b in items:
-        own, frames = packed[offsets[b, 0] :], emissions[b, : lengths[b]]
-        arc, states = _unpack(own)[1], np.int64(own[0])
-        weight = np.empty(len(arc)), _gather(weights[offsets[b, 1] :], arc, np.empty(len(arc)))
-        split(weight[0], weight[1])
-        rows = lengths[b] + 1 if len(occupancy) else 0
-        table = memory[: rows * 2 * states].reshape((rows, 2, states))
-        totals[b] = _forward(own, weight, frames, beam, table)
+        packed, weights, emissions = item(batch, b)
+        layout, states = unpack(packed), np.int64(packed[0])
+        arc, columns, rows = layout[1], layout[2], len(emissions) + 1 if len(occupancy) else 0
+        weight, frames = _probabilities(weights[arc], emissions, columns)
+        memory = np.empty((rows, 2, states)), np.empty((3, 2 * states))
+        totals[b] = _forward(layout, weight, frames, beam, memory)
         if rows:
             occupancy[b] = 0.0
-            if totals[b] > -np.inf:
-                _backward(own, weight, frames, beam, table, occupancy[b], counts[offsets[b, 2] :])
+        if rows and totals[b] > -np.inf:
+            out = occupancy[b], np.zeros(len(arc)), np.zeros(2 * states), np.zeros(len(columns) + 1)
+            _backward(layout, weight, frames, beam, memory, out)
+            for a in range(len(arc)):
+                counts[batch[1][b, 2] + arc[a]] = out[1][a]
+
+
+@inner("nnan", "nsz")
+def _best_incoming(s: int, graph: Any, scores: Array, weight: Array, frame: Array) -> float:
+    """The score of the best path so far that ends in state `s`."""
+    first, source, slot, dense = graph
+    a, end, best = first[s], first[s + ONE], -np.inf
+    if end - a == 2:
+        best = scores[source[a]] + (weight[a] + frame[slot[a]])
+        return max(best, scores[source[a + ONE]] + (weight[a + ONE] + frame[slot[a + ONE]]))
+    if dense[s]:
+        for k in range(end - a):
+            score = scores[source[a] + k] + (weight[a + k] + frame[slot[a]])
+            best = score if score > best else best
+        return best
+    while a < end:
+        best, a = max(scores[source[a]] + (weight[a] + frame[slot[a]]), best), a + ONE
+    return best
 
 
 @kernel
 def _best_scores(packed: Array, weight: Array, emissions: Array, beam: float, table: Array) -> None:
     """Fills table (T + 2, S); row t + 1 is the best score of each state after t frames."""
-    (first, source, slot), _, columns, lowest, highest = _unpack(packed)
-    states, start = len(lowest), np.int64(packed[3])
+    graph, _, columns, lowest, highest, start, _ = unpack(packed)
+    states = len(lowest)
     frame, scores = np.zeros(len(columns) + 1), np.full(2 * states, -np.inf)
-    now = scores[states:]
-    table[0], now[start] = -np.inf, 0.0
+    table[0], scores[states + start] = -np.inf, 0.0
     low, high = start + 1, states - 1
     for t in range(len(emissions) + 1):
         if t:
-            _gather(emissions[t - 1], columns, frame)
+            for k in range(len(columns)):
+                frame[k] = emissions[t - 1, columns[k]]
             low = low if t > 1 else start
-            _prune(scores[low : high + 1], beam)
+            _prune(scores, low, high + 1, beam)
             low, high = _next_range(scores, low, high, lowest, highest)
         for s in range(np.uint32(low), np.uint32(high + 1)):
-            best = -np.inf
-            for a in range(first[s], first[s + np.uint32(1)]):
-                score = scores[source[a]] + (weight[a] + frame[slot[a]])
-                best = score if score > best else best
-            now[s] = best
-        _copy(now, table[t + 1])
-        _copy(table[t + 1], scores)
-        now[:] = -np.inf
+            scores[np.uint64(states) + s] = _best_incoming(s, graph, scores, weight, frame)
+        for s in range(np.uint64(states)):
+            table[t + 1, s] = scores[s] = scores[np.uint64(states) + s]
+            scores[np.uint64(states) + s] = -np.inf
 
 
 @kernel
 def trace_back(
-    packed: Array,
-    weights: Array,
-    emissions: Array,
-    beam: float,
-    table: Array,
-    labels: Array,
-    path: Array,
+    packed: Array, weights: Array, emissions: Array, beam: float, table: Array, out: Any
 ) -> int:
-    """Write the best path's arcs at the end of `path`, and return where they begin.
+    """Fill `out`, labels (T,) and arcs (L,), with the best path, and return where its arcs begin.
 
-    Finding each winner again here is cheaper than storing one for every state and frame.
+    They end with the array. Finding each winner again is cheaper than storing one for every state.
     """
-    (first, source, slot), arc, columns, lowest, _ = _unpack(packed)
-    states, cells = len(lowest), table.reshape(-1)
-    t, state, begin = len(emissions), np.int64(packed[4]), len(path)
+    (first, source, slot, _), arc, columns, lowest, _, start, final = unpack(packed)
+    states, cells, (labels, path) = len(lowest), table.reshape(-1), out
+    t, state, begin = len(emissions), final, len(path)
     if table[t + 1, state] == -np.inf:
         return begin
-    while t or state != packed[3]:
-        best, winner, floor = -np.inf, 0, _floor(table[t], beam)
+    while t or state != start:
+        best, winner, floor = -np.inf, 0, _largest(table[t]) - beam if beam < np.inf else -np.inf
         for a in range(first[state], first[state + 1]):
             if source[a] < states and table[t, source[a]] < floor:
                 continue
@@ -278,30 +292,15 @@ def trace_back(
 
 @kernel
 def viterbi(
-    items: Array,
-    packed: Array,
-    offsets: Array,
-    weights: Array,
-    emissions: Array,
-    lengths: Array,
-    beam: float,
-    scores: Array,
-    labels: Array,
-    paths: Array,
-    begins: Array,
+    items: Array, batch: Any, beam: float, scores: Array, labels: Array, paths: Array, begins: Array
 ) -> None:
     """Fills scores (B,), labels (B, T), the end of each row of paths (B, L), and begins (B,)."""
-    cells = 0
     for b in items:
-        cells = max(cells, (lengths[b] + 2) * np.int64(packed[offsets[b, 0]]))
-    memory = np.empty(cells)
-    for b in items:
-        own, frames = packed[offsets[b, 0] :], emissions[b, : lengths[b]]
-        arc, states, given = _unpack(own)[1], np.int64(own[0]), weights[offsets[b, 1] :]
-        table = memory[: (len(frames) + 2) * states].reshape((len(frames) + 2, states))
-        _best_scores(own, _gather(given, arc, np.empty(len(arc))), frames, beam, table)
-        scores[b] = table[-1, own[4]]
-        begins[b] = trace_back(own, given, frames, beam, table, labels[b], paths[b])
+        packed, weights, frames = item(batch, b)
+        table = np.empty((len(frames) + 2, np.int64(packed[0])))
+        _best_scores(packed, weights[unpack(packed)[1]], frames, beam, table)
+        scores[b] = table[-1, packed[4]]
+        begins[b] = trace_back(packed, weights, frames, beam, table, (labels[b], paths[b]))
 
 
 @inline
@@ -323,18 +322,18 @@ def best_lists(
     Each state keeps its n best histories that differ in their keys. That is exact: a history
     that is dropped is beaten, whatever follows it, by n others that stay distinct.
     """
-    (first, source, slot), arc, columns, lowest, _ = _unpack(packed)
+    (first, source, slot, _), arc, columns, lowest, _, start, final = unpack(packed)
     states, frame = len(lowest), np.zeros(len(columns) + 1)
     scores = np.full((2 * states, n + 1), -np.inf)
     histories = np.ones((2 * states, n), np.uint64)
     pointers = np.empty((len(emissions) + 1, states, n, 2), np.uint32)
     cursor = np.zeros(len(arc), np.int64)
     for t in range(len(emissions) + 1):
-        if t:
-            _gather(emissions[t - 1], columns, frame)
+        for k in range(len(columns) if t else 0):
+            frame[k] = emissions[t - 1, columns[k]]
         scores[states:], cursor[:] = -np.inf, 0
         for s in range(states):
-            if t == 0 and s == packed[3]:
+            if t == 0 and s == start:
                 scores[states + s, 0] = 0.0
             kept = 0
             while kept < n:
@@ -354,17 +353,17 @@ def best_lists(
                     pointers[t, s, kept, 0], pointers[t, s, kept, 1] = winner, cursor[winner]
                     kept += 1
                 cursor[winner] += 1
-        _copy(scores[states:].reshape(-1), scores.reshape(-1))
-        _copy(histories[states:].reshape(-1), histories.reshape(-1))
-    return scores[packed[4], :n].copy(), pointers
+        copy(scores[states:].reshape(-1), scores.reshape(-1))
+        copy(histories[states:].reshape(-1), histories.reshape(-1))
+    return scores[final, :n].copy(), pointers
 
 
 @kernel
 def trace_rank(packed: Array, pointers: Array, rank: int, path: Array) -> int:
     """Like `trace_back`, for the path of one rank in `best_lists`."""
-    (_, source, _), arc, _, lowest, _ = _unpack(packed)
-    t, state, begin = len(pointers) - 1, np.int64(packed[4]), len(path)
-    while t or state != packed[3]:
+    (_, source, _, _), arc, _, lowest, _, start, final = unpack(packed)
+    t, state, begin = len(pointers) - 1, final, len(path)
+    while t or state != start:
         a, rank = pointers[t, state, rank, 0], np.int64(pointers[t, state, rank, 1])
         begin -= 1
         path[begin], state = arc[a], np.int64(source[a]) % len(lowest)

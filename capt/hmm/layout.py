@@ -4,10 +4,12 @@ import heapq
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import ndarray as Array
 
-from capt.backend.jit import kernel
+from capt.backend.jit import inline, inner, kernel
 
 EPSILON = -1  # the label of an arc that consumes no frame
+DENSE = 8  # from this many arcs into a state, vector instructions pay
 
 
 class Layout(NamedTuple):
@@ -17,78 +19,120 @@ class Layout(NamedTuple):
     first incoming arc; `source` (A), a position in [previous frame's states | this frame's];
     `slot` (A), an index into `columns`, K if non-emitting; `arc` (A), the arc's index in the
     graph; `columns` (K), the labels in use; `low` and `high` (S), the range of states that one
-    frame can reach from this state or a later one, and from this state or an earlier one.
+    frame can reach from this state or a later one, and from this state or an earlier one; and
+    `dense` (S), whether its arcs are many, emit one label, and come from consecutive states.
     """
 
-    packed: np.ndarray
-    rank: np.ndarray  # (S,) each state's new number
-    depth: np.ndarray  # (S,) the longest run of non-emitting arcs into each state
+    packed: Array
+    rank: Array  # (S,) each state's new number
+    depth: Array  # (S,) the longest run of non-emitting arcs into each state
     deepest: int
-    arcs: tuple[np.ndarray, np.ndarray, np.ndarray]  # src, dst and label (A,), as they were given
+    arcs: tuple[Array, Array, Array]  # src, dst and label (A,), as they were given
     final: int  # as it was given
 
 
-def lay_out(src: np.ndarray, dst: np.ndarray, label: np.ndarray, states: int, final: int) -> Layout:
-    given, silent = (src, dst, label), label < 0
-    by_source = np.argsort(src[silent], kind="stable")
-    rank, depth = _sort_states(src[silent][by_source], dst[silent][by_source], states)
-    if (rank < 0).any():
+def lay_out(src: Array, dst: Array, label: Array, states: int, final: int) -> Layout:
+    columns = np.unique(label[label >= 0])
+    slots = columns.searchsorted(label)
+    packed, rank, depth = _pack(src, dst, label, columns, slots, states, final)
+    if not len(packed):
         raise ValueError(
             f"a cycle of non-emitting arcs leads to state {int(np.argmax(rank < 0))}, "
             "so the graph has endless paths"
         )
-    arc = np.argsort(rank[dst], kind="stable")
-    src, dst, label, silent = rank[src[arc]], rank[dst[arc]], label[arc], silent[arc]
-    columns = np.unique(label[~silent])
-    parts: list[Any] = [
-        [states, len(arc), len(columns), rank[0], rank[final]],
-        np.searchsorted(dst, np.arange(states + 1)),
-        src + states * silent,
-        np.where(silent, len(columns), np.searchsorted(columns, label)),
-        arc,
-        columns,
-        *_reach(src, dst, silent, states),
-    ]
-    packed = np.concatenate(parts).astype(np.uint32)
-    return Layout(packed, rank, depth, int(depth.max()), given, final)
+    return Layout(packed, rank, depth, int(depth[depth.argmax()]), (src, dst, label), final)
+
+
+@inner()
+def copy(source: Any, target: Array) -> None:
+    for i in range(len(source)):  # slice assignment is several times slower, also to compile
+        target[i] = source[i]
+
+
+@inline
+def unpack(packed: Array) -> tuple[Any, ...]:
+    """The arcs (first, source, slot, dense), then arc, columns, low, high, start and final."""
+    states, arcs, used = np.int64(packed[0]), np.int64(packed[1]), np.int64(packed[2])
+    start, final, a = np.int64(packed[3]), np.int64(packed[4]), 6 + states
+    c = a + 3 * arcs
+    r = c + used
+    dense = packed[r + 2 * states : r + 3 * states]
+    graph = (packed[5:a], packed[a : a + arcs], packed[a + arcs : a + 2 * arcs], dense)
+    reach = (packed[r : r + states], packed[r + states : r + 2 * states])
+    return graph, packed[a + 2 * arcs : c], packed[c:r], reach[0], reach[1], start, final
 
 
 @kernel
-def _sort_states(src: np.ndarray, dst: np.ndarray, states: int) -> tuple[np.ndarray, np.ndarray]:
+def _pack(
+    src: Array, dst: Array, label: Array, used: Array, slots: Array, states: int, final: int
+) -> tuple[Array, Array, Array]:
+    """A layout's `packed`, `rank` and `depth`. The first is empty if there is a cycle."""
+    rank, depth = _sort_states(src, dst, label, states)
+    packed = np.zeros(6 + 4 * states + 3 * len(src) + len(used), np.uint32)
+    if -1 in rank:
+        return packed[:0], rank, depth
+    copy((states, len(src), len(used), rank[0], rank[final]), packed)
+    (first, source, slot, dense), arc, columns, low, high, _, _ = unpack(packed)
+    _group(rank, dst, first, arc)
+    copy(used, columns)
+    for i, a in enumerate(arc):
+        source[i] = rank[src[a]] + (states if label[a] < 0 else 0)
+        slot[i] = len(used) if label[a] < 0 else slots[a]
+    for s in range(states):
+        dense[s] = first[s + 1] - first[s] >= DENSE and source[first[s]] < states
+        for a in range(first[s] + 1, first[s + 1]):
+            dense[s] &= slot[a] == slot[a - 1] and source[a] == source[a - 1] + 1
+    _reach(first, source, low, high)
+    return packed, rank, depth
+
+
+@inner()
+def _group(rank: Array, ends: Array, first: Array, order: Array) -> None:
+    """Sort arcs stably by `rank[ends]` into `order`. `first`, all zero, gets each group's start."""
+    for state in ends:
+        first[rank[state]] += 1
+    for group in range(1, len(first)):
+        first[group] += first[group - 1]
+    for a in range(len(ends) - 1, -1, -1):
+        first[rank[ends[a]]] -= 1
+        order[first[rank[ends[a]]]] = a
+
+
+@inline
+def _sort_states(src: Array, dst: Array, label: Array, states: int) -> tuple[Array, Array]:
     """Topological order, as near as can be to the given one. States behind a cycle get -1."""
-    rank, depth = np.full(states, -1), np.zeros(states, np.int64)
-    waiting, first = np.zeros(states, np.int64), np.zeros(states + 1, np.int64)
+    rank, depth, waiting = np.full(states, -1), np.full(states, 0), np.full(states, 0)
+    first, leaving = np.zeros(states + 1, np.uint32), np.zeros(len(src), np.uint32)
+    _group(np.arange(states), src, first, leaving)
     for a in range(len(src)):
-        waiting[dst[a]] += 1
-        first[src[a] + 1] += 1
-    for state in range(states):
-        first[state + 1] += first[state]
+        waiting[dst[a]] += label[a] < 0
     ready = [state for state in range(states) if waiting[state] == 0]
     placed = 0
     while ready:
         state = heapq.heappop(ready)
         rank[state], placed = placed, placed + 1
-        for a in range(first[state], first[state + 1]):
-            depth[dst[a]] = max(depth[dst[a]], depth[state] + 1)
-            waiting[dst[a]] -= 1
-            if waiting[dst[a]] == 0:
-                heapq.heappush(ready, dst[a])
+        for a in leaving[first[state] : first[state + 1]]:
+            if label[a] < 0:
+                depth[dst[a]] = max(depth[dst[a]], depth[state] + 1)
+                waiting[dst[a]] -= 1
+                if waiting[dst[a]] == 0:
+                    heapq.heappush(ready, dst[a])
     return rank, depth
 
 
-@kernel
-def _reach(
-    src: np.ndarray, dst: np.ndarray, silent: np.ndarray, states: int
-) -> tuple[np.ndarray, np.ndarray]:
-    furthest, low, high = np.arange(states), np.arange(states), np.arange(states)
-    for a in range(len(src) - 1, -1, -1):
-        if silent[a]:
-            furthest[src[a]] = max(furthest[src[a]], furthest[dst[a]])
-    for a in range(len(src)):
-        if not silent[a]:
-            low[src[a]] = min(low[src[a]], dst[a])
-            high[src[a]] = max(high[src[a]], furthest[dst[a]])
+@inline
+def _reach(first: Array, source: Array, low: Array, high: Array) -> None:
+    """Fills a layout's `low` and `high`."""
+    states = len(low)
+    furthest = np.arange(states)  # by non-emitting arcs alone
+    copy(furthest, low)
+    copy(furthest, high)
+    for state in range(states - 1, -1, -1):
+        for i in source[first[state] : first[state + 1]]:
+            if i >= states:
+                furthest[i - states] = max(furthest[i - states], furthest[state])
+            else:
+                low[i], high[i] = min(low[i], state), max(high[i], furthest[state])
     for state in range(1, states):
         high[state] = max(high[state], high[state - 1])
         low[states - 1 - state] = min(low[states - 1 - state], low[states - state])
-    return low, high

@@ -84,10 +84,8 @@ def forward_backward(batch: Batch, gradients: bool) -> Sums:
         return Sums(totals, totals[:0], totals[:0])
     flows = torch.zeros_like(plan.table)
     flows[plan.finals] = (totals > -math.inf).double()
-    occupancy, counts = (
-        flows.new_zeros(batch.emissions.shape),
-        flows.new_zeros(int(batch.arcs.sum())),
-    )
+    occupancy = flows.new_zeros(batch.emissions.shape)
+    counts = flows.new_zeros(int(batch.arcs.sum()))
     plan.launch(triton_kernels.backward, flows, occupancy, counts)
     places = plan.order[batch.weight_index()] + plan.tensor(np.repeat(plan.shifts, batch.arcs))
     counts = torch.empty_like(counts).index_copy_(0, places, counts)
