@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from capt import compiled
+from capt.backend import jit
 
 LANES = 8  # the rotation mixes channels that lie whole vector registers apart
 ZERO = 128
@@ -23,7 +23,7 @@ def available() -> bool:
     return on_x86 and torch.backends.mkldnn.is_available() and has_operator
 
 
-@compiled.kernel
+@jit.kernel
 def _quantise(
     items: np.ndarray, rows: np.ndarray, levels: float, out: np.ndarray, scales: np.ndarray
 ) -> None:
@@ -55,7 +55,7 @@ def _quantised(rows: Tensor, levels: int) -> tuple[Tensor, Tensor]:
     """(N, D) -> bytes (N, D), and each row's scale (N,)."""
     out, scales = torch.empty(rows.shape, dtype=torch.uint8), torch.empty(len(rows))
     arrays = rows.detach().contiguous().numpy(), float(levels), out.numpy(), scales.numpy()
-    compiled.run(_quantise, np.full(len(rows), rows.shape[1] // 16), *arrays)
+    jit.run(_quantise, np.full(len(rows), rows.shape[1] // 16), *arrays)
     return out, scales
 
 
