@@ -43,7 +43,7 @@ def test_em_never_lowers_the_likelihood_and_finds_planted_models():
             for p in phones
             for k in range(3)
         ]
-        network = text_network(languages.parse(f"[x]({' '.join(phones)})").words)
+        network = text_network(languages.parse(f"[x]({' '.join(phones)})").words, ENGLISH)
         speech.append(
             (expand(network.graph, 3), torch.cat(runs) + torch.randn(sum(map(len, runs)), 6) / 2)
         )

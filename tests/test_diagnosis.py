@@ -1,4 +1,5 @@
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -70,9 +71,9 @@ def test_expected_errors_reach_the_right_rows_of_the_marks():
         None,
         None,
     )
-    marks = with_expected_errors(
-        clean, aligned_words, Rules.load("zh", languages.get("en")), HMMS, scores, 1
-    )
+    rules = Rules.load("zh", languages.get("en"))
+    model = SimpleNamespace(hmms=HMMS, steps=1, phones=ENGLISH)
+    marks = with_expected_errors(clean, aligned_words, rules, model, scores)
     assert (np.flatnonzero(marks.wrong > 0).tolist(), marks.heard[7]) == ([7], ENGLISH.column("S"))
     assert (np.argwhere(marks.added > 0).tolist(), marks.added_phone[17, 1]) == (
         [[17, 1]],

@@ -152,6 +152,76 @@ def test_a_long_dense_loop_matches_the_torch_path(beam):
     torch.testing.assert_close(*found)
 
 
+def long_chain(rng):
+    """Twelve states in a row, with jumps and non-emitting arcs that enter and leave it anywhere."""
+    labels = rng.integers(3, size=12)
+    arcs = [(a, s + 1, labels[s]) for s in range(12) for a in (s, s + 1)]
+    arcs += [(0, rng.integers(1, 3), 0), (rng.integers(13), 14, -1), (14, 13, 1), (13, 0, 2)]
+    arcs += [(state, 15, -1) for state in (rng.integers(13), 12, 13)]
+    weight = np.where(rng.random(len(arcs)) < 0.03, -math.inf, rng.normal(size=len(arcs)))
+    return hmm.Graph(*zip(*arcs, strict=True), weight, final=15)
+
+
+@pytest.mark.parametrize("scale", [1, 500])
+def test_long_chains_match_enumeration(scale):
+    possible = 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        graph, emissions = long_chain(rng), torch.tensor(rng.normal(size=(1, 12, 3)))
+        emissions = emissions.mul(scale).masked_fill(emissions < -2, -math.inf)
+        total, labels, _, counts = enumerated_sums(graph, emissions[0])
+        found = hmm.expected_counts(graph, emissions)
+        for ours, truth in zip(found, (total, labels, counts), strict=True):
+            np.testing.assert_allclose(ours[0], truth, atol=1e-9)
+        best = all_paths(graph, emissions[0]) or [(-math.inf, [], [])]
+        assert hmm.viterbi(graph, emissions)[0].score == pytest.approx(best[0][0])
+        possible += total > -math.inf
+    assert possible > 15
+
+
+@pytest.mark.parametrize("beam", [None, 30.0])
+def test_long_chains_match_the_torch_path(beam):
+    rng = np.random.default_rng(0)
+    graphs = [long_chain(rng) for _ in range(20)]
+    emissions = torch.tensor(rng.normal(size=(20, 40, 3)), requires_grad=True)
+    inputs, found = [emissions, *(graph.weight.requires_grad_() for graph in graphs)], []
+    for backend in BACKENDS:
+        total = hmm.log_likelihood(graphs, emissions, beam=beam, backend=backend)
+        paths = hmm.viterbi(graphs, emissions, beam=beam, backend=backend)
+        found.append([total, torch.autograd.grad(total.sum(), inputs), [p.score for p in paths]])
+    assert found[0][0].isfinite().sum() > 5
+    torch.testing.assert_close(*found)
+
+
+def pruned_total(graph, emissions, beam):
+    """In plain probabilities, whose powers of two are what the CPU's beam compares."""
+    silent, weight = graph.label < 0, graph.weight.exp().numpy()
+    jumps = np.zeros((graph.num_states,) * 2)
+    np.add.at(jumps, (graph.src[silent], graph.dst[silent]), weight[silent])
+    closure = sum(np.linalg.matrix_power(jumps, n) for n in range(graph.num_states))
+    alpha = closure[0]
+    for frame in emissions.exp().numpy():
+        power = np.where(alpha > 0, np.frexp(alpha)[1], -np.inf)
+        alpha = alpha * (power >= power.max() - beam / math.log(2))
+        terms = alpha[graph.src] * weight * frame[graph.label] * ~silent
+        alpha = np.bincount(graph.dst, terms, graph.num_states) @ closure
+    return alpha[graph.final]
+
+
+def test_a_narrow_beam_prunes_long_chains():
+    rng = np.random.default_rng(0)
+    graphs = [long_chain(rng) for _ in range(20)]
+    emissions = torch.tensor(rng.normal(size=(20, 40, 3)), requires_grad=True)
+    total = hmm.log_likelihood(graphs, emissions, beam=4)
+    expected = [pruned_total(*item, 4) for item in zip(graphs, emissions.detach(), strict=True)]
+    np.testing.assert_allclose(total.detach().exp(), expected)
+    assert total.isfinite().sum() > 5
+    total.backward(torch.ones_like(total))
+    torch.testing.assert_close(emissions.grad.sum((1, 2)), 40 * total.isfinite().double())
+    paths = (hmm.viterbi(graphs, emissions, beam=4, backend=backend) for backend in BACKENDS)
+    torch.testing.assert_close(*([path.score for path in found] for found in paths))
+
+
 def test_a_shared_graph_sums_its_gradient_over_the_batch():
     torch.manual_seed(0)
     graph, emissions = chain([0, 1, 2]), torch.randn(3, 6, 3, dtype=torch.float64)

@@ -1,7 +1,6 @@
 import random
 
 import pytest
-from made import ENGLISH
 
 from capt import InputError, languages
 from capt.languages import bare
@@ -163,9 +162,10 @@ def test_any_text_gives_words_with_sounds_or_a_clear_error():
             words = languages.parse(sentence).words
         except InputError:
             continue
+        known = languages.get(languages.language_of(sentence)).phones
         for word in words:
             parts = [part for reading in word.readings for part in reading]
             assert word.text and all(word.readings) and parts and all(parts), sentence
-            assert all(
-                phones and all(phone in ENGLISH for phone in phones) for p in parts for phones in p
-            ), sentence
+            variants = [phones for part in parts for phones in part]
+            assert all(variants), sentence
+            assert word.foreign or all(p in known for phones in variants for p in phones), sentence

@@ -31,10 +31,8 @@ class Attention(nn.Module):
 
     def forward(self, x: Tensor, lengths: list[int] | None) -> Tensor:
         """(sum of lengths, width) -> the same. With no lengths it is (B, T, width), for export."""
-        names = ("q_proj", "k_proj", "v_proj")
-        projected = (
-            self.fused(x).chunk(3, 1) if self.fused else [getattr(self, n)(x) for n in names]
-        )
+        apart = (getattr(self, name)(x) for name in ("q_proj", "k_proj", "v_proj"))
+        projected = self.fused(x).chunk(3, 1) if self.fused else tuple(apart)
         if lengths is None:
             heads = (x.unflatten(2, (self.heads, -1)).transpose(1, 2) for x in projected)
             return self.out_proj(F.scaled_dot_product_attention(*heads).transpose(1, 2).flatten(2))

@@ -62,9 +62,8 @@ def load(source: Source) -> Audio:
     if isinstance(source, bytes | bytearray | memoryview):
         return _decode(io.BytesIO(source), "the recording", WHOLE)[0]
     if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"audio must be a path, bytes or (samples, rate), not {type(source).__name__}"
-        )
+        kind = type(source).__name__
+        raise InputError(f"audio must be a path, bytes or (samples, rate), not {kind}")
     return _from_file(source, WHOLE)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 
 WORTH_A_THREAD = 40_000  # inner-loop steps; below this, waking a thread costs more than it saves
-ONE = np.uint64(1)  # numba checks signed indices for being negative; this keeps them unsigned
+ONE, TWO = np.uint64(1), np.uint64(2)  # keep indices unsigned, which numba does not check
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 

@@ -49,6 +49,13 @@ def in_range(tensor: Tensor, allow_minus_infinity: bool) -> bool:
     )
 
 
+def scaled_items(batch: Tensor, scales: Tensor) -> Tensor:
+    """(B, T, C) times (B,). On the CPU by numpy, for the same reason as `in_range`."""
+    if batch.is_cpu:
+        return torch.from_numpy(on_host(batch) * on_host(scales)[:, None, None])
+    return batch * scales[:, None, None]
+
+
 def check_values(
     batch: Tensor, lengths: np.ndarray, name: str, allow_minus_infinity: bool = False
 ) -> None:

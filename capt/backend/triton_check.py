@@ -28,11 +28,7 @@ def _checked(module: str, device: torch.device) -> ModuleType | None:
         torch.testing.assert_close(ours, reference, rtol=1e-5, atol=1e-5)
     except Exception as error:  # a compiler, a driver or a result can be at fault
         cause = " ".join(str(error).split())[:200]
-        warnings.warn(
-            f"{module} failed its check on {device}, so the slower torch path is used "
-            f"({type(error).__name__}: {cause})",
-            RuntimeWarning,
-            stacklevel=5,
-        )
+        message = f"{module} failed its check on {device}, so the slower torch path is used"
+        warnings.warn(f"{message} ({type(error).__name__}: {cause})", RuntimeWarning, stacklevel=5)
         return None
     return kernels

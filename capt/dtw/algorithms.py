@@ -15,7 +15,8 @@ import torch
 from torch import Tensor, nn
 from torch.autograd.function import once_differentiable
 
-from capt.backend.padding import Lengths, check_lengths, check_values, working_precision
+from capt.backend import padding
+from capt.backend.padding import Lengths, working_precision
 from capt.backend.triton_check import choose
 from capt.dtw import cpu_backend, torch_backend
 from capt.dtw.costs import check_settings, cost_matrix
@@ -102,9 +103,8 @@ def hard_dtw(
         costs, sizes, width = _prepare(x, y, x_lengths, y_lengths, cost, band)
     costs = costs.cpu().clamp_(min=0)
     paths = cpu_backend.cheapest_paths(costs, sizes, width)
-    return [
-        Warp(float(own[tuple(path.T)].sum()), path) for own, path in zip(costs, paths, strict=True)
-    ]
+    pairs = zip(costs, paths, strict=True)
+    return [Warp(float(matrix[tuple(path.T)].sum()), path) for matrix, path in pairs]
 
 
 class SoftDTW(nn.Module):
@@ -144,7 +144,7 @@ class _Soft(torch.autograd.Function):
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
-        return ctx.saved_tensors[0] * grad[:, None, None], None, None, None, None
+        return padding.scaled_items(ctx.saved_tensors[0], grad), None, None, None, None
 
 
 def _prepare(
@@ -161,11 +161,11 @@ def _prepare(
 def _unpadded(batch: Tensor, lengths: Lengths, name: str) -> tuple[Tensor, np.ndarray]:
     """With zeros for padding, as NaN there would reach every gradient."""
     batch = working_precision(batch, name, "(B, T, D)")
-    frames = check_lengths(lengths, len(batch), batch.shape[1], f"{name}_lengths", least=1)
-    check_values(batch, frames, name)
+    frames = padding.check_lengths(lengths, len(batch), batch.shape[1], f"{name}_lengths", least=1)
+    padding.check_values(batch, frames, name)
     if lengths is not None:
-        padding = torch.from_numpy(np.arange(batch.shape[1]) >= frames[:, None])
-        batch = batch.masked_fill(padding[..., None].to(batch.device), 0)
+        unused = torch.from_numpy(np.arange(batch.shape[1]) >= frames[:, None])
+        batch = batch.masked_fill(unused[..., None].to(batch.device), 0)
     return batch, frames
 
 

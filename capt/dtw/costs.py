@@ -49,13 +49,12 @@ class _SquaredDistances(torch.autograd.Function):
     @once_differentiable
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
         x, y = ctx.saved_tensors
-        sides = zip(ctx.needs_input_grad, ((x, y, grad), (y, x, grad.mT)), strict=True)
-        return tuple(
-            (own * weights.sum(2, keepdim=True)).baddbmm_(weights, other, beta=2, alpha=-2)
-            if needed
-            else None
-            for needed, (own, other, weights) in sides
-        )
+        gradients: list[Tensor | None] = [None, None]
+        for side, (own, other, weights) in enumerate(((x, y, grad), (y, x, grad.mT))):
+            if ctx.needs_input_grad[side]:
+                scaled = own * weights.sum(2, keepdim=True)
+                gradients[side] = scaled.baddbmm_(weights, other, beta=2, alpha=-2)
+        return tuple(gradients)
 
 
 def unit(frames: Tensor) -> Tensor:

@@ -14,9 +14,8 @@ def soft(
 ) -> tuple[Tensor, Tensor]:
     """Costs (B, N, M) and true sizes (B, 2) -> values (B,) and, if asked, alignments (B, N, M)."""
     values, alignment = np.empty(len(costs)), np.empty(costs.shape if aligned else (0, 0, 0))
-    jit.run(
-        kernels.soft, 4 * sizes.prod(1), on_host(costs), sizes, gamma, band, (values, alignment)
-    )
+    out = values, alignment
+    jit.run(kernels.soft, 4 * sizes.prod(1), on_host(costs), sizes, gamma, band, out)
     return torch.from_numpy(values).to(costs.device), torch.from_numpy(alignment).to(costs.device)
 
 

@@ -48,10 +48,8 @@ def _joined(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     for index, segment in enumerate(segments):
         if segment.ndim != 2 or segment.shape[1] != width or not len(segment):
-            raise ValueError(
-                f"{name}[{index}] must have shape (N, {width}) with N > 0, "
-                f"got {tuple(segment.shape)}"
-            )
+            rule = f"{name}[{index}] must have shape (N, {width}) with N > 0"
+            raise ValueError(f"{rule}, got {tuple(segment.shape)}")
     frames = torch.cat(list(segments)).detach().to("cpu", dtype)
     lengths = np.array([len(segment) for segment in segments])
     starts = np.concatenate([[0], lengths.cumsum()])

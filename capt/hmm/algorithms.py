@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from capt.backend.padding import Lengths
+from capt.backend.padding import Lengths, scaled_items
 from capt.backend.triton_check import choose
 from capt.hmm import cpu_backend, torch_backend
 from capt.hmm.batch import Batch, Graphs, make_batch
@@ -111,9 +111,8 @@ def posteriors(
         own = np.where(graph.label < 0, EPSILON, np.arange(graph.num_arcs))
         spread = Graph(graph.src, graph.dst, own, graph.weight, final=graph.final)
         padded = torch.nn.functional.pad(frames[None, :length].detach(), (0, 1))
-        total, arcs, counts = expected_counts(
-            spread, padded[..., graph.label.tolist()], backend=backend
-        )
+        by_arc = padded[..., graph.label.tolist()]
+        total, arcs, counts = expected_counts(spread, by_arc, backend=backend)
         states = frames.new_zeros(length, graph.num_states)
         states.index_add_(1, torch.tensor(graph.dst, device=frames.device), arcs[0])
         found.append(Posteriors(float(total), states, arcs[0], counts[0].to(frames.dtype)))
@@ -136,7 +135,7 @@ class _LogLikelihood(torch.autograd.Function):
     @once_differentiable
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
         occupancy, counts = ctx.saved_tensors
-        emissions = occupancy * grad[:, None, None] if ctx.needs_input_grad[0] else None
+        emissions = scaled_items(occupancy, grad) if ctx.needs_input_grad[0] else None
         if not ctx.needs_input_grad[1]:
             return emissions, None, None, None
         scaled = counts * grad.repeat_interleave(ctx.arcs, output_size=len(counts))

@@ -48,10 +48,8 @@ def make_batch(graphs: Graphs, emissions: Tensor, lengths: Lengths, beam: float 
     distinct, columns = list(dict.fromkeys(each)), emissions.shape[2]
     for graph in distinct:
         if graph.num_columns > columns:
-            raise ValueError(
-                f"label {graph.num_columns - 1} of graph {each.index(graph)} is out of range: "
-                f"the emissions have {columns} columns"
-            )
+            label = f"label {graph.num_columns - 1} of graph {each.index(graph)}"
+            raise ValueError(f"{label} is out of range: the emissions have {columns} columns")
     offsets, arcs = _offsets(each)
     weights = _joined_weights(distinct, emissions.device)
     return Batch(each, distinct, emissions, weights, frames, offsets, arcs, float(beam or math.inf))

@@ -16,9 +16,8 @@ def import_k2() -> Any:
     try:
         import k2
     except ImportError as error:
-        raise ImportError(
-            "this needs k2, in a build for your version of torch; see docs/engines.md"
-        ) from error
+        message = "this needs k2, in a build for your version of torch; see docs/engines.md"
+        raise ImportError(message) from error
     return k2
 
 
@@ -38,24 +37,21 @@ class Closure:
         for depth in sorted(steps):
             run, shorter, arc = torch.tensor(steps[depth], device=weight.device).T
             terms = scores[shorter] + weight[arc]
-            best = scores.detach().scatter_reduce(
-                0, run, terms.detach(), "amax", include_self=False
-            )
+            known = terms.detach()
+            best = scores.detach().scatter_reduce(0, run, known, "amax", include_self=False)
             for row in torch.stack([run, shorter, arc], 1)[terms == best[run]].tolist():
                 self._last_step[row[0]] = (row[1], row[2])
             sums = torch.zeros_like(scores).index_add(0, run, (terms - best[run]).exp())
             ends = run.unique()
-            scores = scores.index_copy(
-                0, ends, best[ends] if best_only else best[ends] + sums[ends].log()
-            )
+            merged = best[ends] if best_only else best[ends] + sums[ends].log()
+            scores = scores.index_copy(0, ends, merged)
         rows = [
             (origin, dst[arc], label[arc], run, arc)
             for arc in np.flatnonzero(label >= 0).tolist()
             for origin, run in runs[src[arc]].items()
         ]
-        rows += [
-            (origin, self.final, EPSILON, run, -1) for origin, run in runs[layout.final].items()
-        ]
+        exits = runs[layout.final].items()
+        rows += [(origin, self.final, EPSILON, run, -1) for origin, run in exits]
         table = np.array(sorted(rows), np.int64).reshape(-1, 5)
         run, arc = torch.from_numpy(table[:, 3:]).to(weight.device).T
         joined = scores[run] + torch.cat([weight, weight.new_zeros(1)])[arc]

@@ -35,9 +35,8 @@ def forward_backward(batch: Batch, gradients: bool) -> Sums:
         layouts = [graph._layout for graph in batch.graphs]
         closures = list(map(Closure, layouts, weights.split(batch.arcs.tolist())))
         empty = [torch.from_numpy(c.arcs[:, [0, 2]] == (0, -1)).all(1) for c in closures]
-        totals = torch.stack(
-            [c.weight[own].logsumexp(0) for c, own in zip(closures, empty, strict=True)]
-        )
+        pairs = zip(closures, empty, strict=True)
+        totals = torch.stack([closure.weight[arcs].logsumexp(0) for closure, arcs in pairs])
         if items := _longest_first(batch):
             lattices = _lattices(batch, items, [closures[b].to_k2() for b in items], emissions)
             scores = lattices.get_tot_scores(log_semiring=True, use_double_scores=True)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from capt.backend.extended_range import LOG_2, LOWEST, halved, normalised, split
-from capt.backend.jit import ONE, inline, inner, kernel
+from capt.backend.jit import ONE, TWO, inline, inner, kernel
 from capt.hmm.layout import copy, unpack
 
 NEGLIGIBLE = 1e-24  # a posterior below this is not passed further back
@@ -43,6 +43,14 @@ def _next_range(
     while high > low and scores[high] <= LOWEST:
         high -= 1
     return np.int64(lowest[low]), np.int64(highest[high])
+
+
+@inner()
+def _chained(chain: Array, low: int, high: int) -> tuple[int, int]:
+    """The part of the graph's chain that lies among the states from `low` to `high`."""
+    begin: int = max(min(np.int64(chain[0]), high + 1), low)
+    end: int = max(min(np.int64(chain[1]), high + 1), begin)
+    return np.uint64(begin), np.uint64(end)
 
 
 @inner()
@@ -91,6 +99,51 @@ def _dense_sum(s: int, graph: Any, alpha: Array, weight: Array) -> float:
     return total if total > 2.0**-400 else 0.0
 
 
+@inner("nnan", "nsz")
+def _link(s: int, a: int, alpha: Array, weight: Array) -> tuple[float, float, float]:
+    """The paths that enter a chain's state `s` by arc `a`, those that stay, and their exponent."""
+    first, second = alpha[1, s - ONE] + weight[1, a], alpha[1, s] + weight[1, a + ONE]
+    power = max(first, second, LOWEST)
+    entering = alpha[0, s - ONE] * weight[0, a] * halved(power - first)
+    return entering, alpha[0, s] * weight[0, a + ONE] * halved(power - second), power
+
+
+@inner("nnan", "nsz")
+def _chain_sums(s: int, count: int, graph: Any, alpha: Array, weight: Array, frame: Any) -> None:
+    """`_incoming` for `count` states of a left-to-right chain from `s` on, as vectors."""
+    a, now = graph[0][s], np.uint64(len(graph[3])) + s
+    for k in range(count):
+        slot = graph[2][a + TWO * k]
+        alpha[0, now + k], alpha[1, now + k] = frame[0][slot], frame[1][slot]
+    mantissa, exponent = alpha[0, now:], alpha[1, now:]
+    for k in range(count):
+        entering, staying, power = _link(s + k, a + TWO * k, alpha, weight)
+        total = (entering + staying) * mantissa[k]
+        mantissa[k], exponent[k] = normalised(total, power + exponent[k])
+
+
+@inner("nnan", "nsz")
+def _chain_flows(s: int, count: int, graph: Any, alpha: Array, weight: Array, out: Any) -> None:
+    """The step of `_backward` for the same states."""
+    (_, counts, posterior, used), a, now = out, graph[0][s], np.uint64(len(graph[3])) + s
+    while count and posterior[now + count - ONE] < NEGLIGIBLE:
+        count -= ONE
+    while count and posterior[now] < NEGLIGIBLE:
+        s, a, now, count = s + ONE, a + TWO, now + ONE, count - ONE
+    for k in range(count):
+        used[graph[2][a + TWO * k]] += posterior[now + k]
+    for k in range(count):
+        i, j = s + k, a + TWO * k
+        entering, staying, _ = _link(i, j, alpha, weight)
+        scale = posterior[now + k] / (entering + staying + 1e-300)
+        counts[j] += scale * entering
+        counts[j + ONE] += scale * staying
+        posterior[i] += scale * staying
+        posterior[now + k] = scale * entering
+    for k in range(count):
+        posterior[s + k - ONE] += posterior[now + k]
+
+
 @inner()
 def _forward(layout: Any, weight: Array, frames: Array, beam: float, memory: Any) -> float:
     """The total log probability. `memory` is (table, alpha).
@@ -98,7 +151,7 @@ def _forward(layout: Any, weight: Array, frames: Array, beam: float, memory: Any
     Fills table (T + 1, 2, S) unless it is empty. alpha (3, 2 * S) is [previous frame | this one].
     """
     (graph, arc, _, lowest, highest, start, final), (table, alpha) = layout, memory
-    (first, _, slot, dense), states = graph, np.uint64(len(lowest))
+    (first, _, slot, dense, chain), states = graph, np.uint64(len(lowest))
     alpha[0], alpha[1], alpha[1, len(lowest) + start] = 1.0, -np.inf, 0.0
     low, high = start + 1, len(lowest) - 1
     any_dense, weight_top = dense.any(), _rescale(weight, len(arc))
@@ -109,7 +162,10 @@ def _forward(layout: Any, weight: Array, frames: Array, beam: float, memory: Any
             _prune(alpha[1], low, high + 1, beam / LOG_2)
             low, high = _next_range(alpha[1], low, high, lowest, highest)
         top = weight_top + _rescale(alpha, states) if any_dense else 0.0
-        for s in range(np.uint32(low), np.uint32(high + 1)):
+        begin, end = _chained(chain, low, high)
+        _chain_sums(begin, end - begin, graph, alpha, weight, frame)
+        for s in range(np.uint64(low), np.uint64(high + 1) - (end - begin)):
+            s += (end - begin) * (s >= begin)
             total = _dense_sum(s, graph, alpha, weight) if dense[s] else 0.0
             if total:
                 total, power = total * frame[0][slot[first[s]]], top + frame[1][slot[first[s]]]
@@ -133,7 +189,7 @@ def _backward(
     `out`, all zero, is occupancy (T, C), counts (A,), and room for 2 * S states and K + 1 slots.
     """
     (graph, _, columns, lowest, _, _, final), (table, alpha) = layout, memory
-    (first, source, slot, dense), states = graph, np.uint64(len(lowest))
+    (first, source, slot, dense, chain), states = graph, np.uint64(len(lowest))
     (occupancy, counts, posterior, used), any_dense = out, dense.any()
     posterior[len(lowest) + final] = 1.0
     for t in range(len(table) - 1, -1, -1):
@@ -146,8 +202,10 @@ def _backward(
         _prune(alpha[1], 0, len(lowest), beam / LOG_2)
         if any_dense:
             _rescale(alpha, states)
-        for back in range(states):
+        linked = np.uint64(chain[1] - chain[0])
+        for back in range(states - linked):
             s = states - ONE - back
+            s -= linked * (s < chain[1])
             share, begin, end = posterior[states + s], first[s], first[s + ONE]
             if share < NEGLIGIBLE:
                 continue
@@ -160,14 +218,14 @@ def _backward(
                     posterior[i + k] += flow
                     counts[begin + k] += flow
                 continue
-            total, power = _incoming(s, graph, alpha, weight, frame)
-            scale = share / total if total else 0.0  # nothing leads to the start
+            scale, power = share / alpha[0, states + s], alpha[1, states + s]
             for a in range(begin, end):
                 mantissa, exponent = _term(a, graph, alpha, weight, frame)
                 flow = scale * mantissa * halved(power - exponent)
                 posterior[source[a]] += flow
                 used[slot[a]] += flow
                 counts[a] += flow
+        _chain_flows(np.uint64(chain[0]), linked, graph, alpha, weight, out)
         for k in range(len(columns) if t else 0):
             occupancy[t - 1, columns[k]], used[k] = used[k], 0.0
         for s in range(states):
@@ -221,7 +279,7 @@ def forward_backward(
 @inner("nnan", "nsz")
 def _best_incoming(s: int, graph: Any, scores: Array, weight: Array, frame: Array) -> float:
     """The score of the best path so far that ends in state `s`."""
-    first, source, slot, dense = graph
+    first, source, slot, dense, _ = graph
     a, end, best = first[s], first[s + ONE], -np.inf
     if end - a == 2:
         best = scores[source[a]] + (weight[a] + frame[slot[a]])
@@ -234,6 +292,17 @@ def _best_incoming(s: int, graph: Any, scores: Array, weight: Array, frame: Arra
     while a < end:
         best, a = max(scores[source[a]] + (weight[a] + frame[slot[a]]), best), a + ONE
     return best
+
+
+@inner("nnan", "nsz")
+def _chain_best(s: int, count: int, graph: Any, scores: Array, weight: Array, frame: Array) -> None:
+    """`_best_incoming` for `count` states of a left-to-right chain from `s` on, as vectors."""
+    a, now = graph[0][s], scores[np.uint64(len(graph[3])) + s :]
+    for k in range(count):
+        now[k] = frame[graph[2][a + TWO * k]]
+    for k in range(count):
+        entering = scores[s + k - ONE] + (weight[a + TWO * k] + now[k])
+        now[k] = max(entering, scores[s + k] + (weight[a + TWO * k + ONE] + now[k]))
 
 
 @kernel
@@ -251,7 +320,10 @@ def _best_scores(packed: Array, weight: Array, emissions: Array, beam: float, ta
             low = low if t > 1 else start
             _prune(scores, low, high + 1, beam)
             low, high = _next_range(scores, low, high, lowest, highest)
-        for s in range(np.uint32(low), np.uint32(high + 1)):
+        begin, end = _chained(graph[4], low, high)
+        _chain_best(begin, end - begin, graph, scores, weight, frame)
+        for s in range(np.uint64(low), np.uint64(high + 1) - (end - begin)):
+            s += (end - begin) * (s >= begin)
             scores[np.uint64(states) + s] = _best_incoming(s, graph, scores, weight, frame)
         for s in range(np.uint64(states)):
             table[t + 1, s] = scores[s] = scores[np.uint64(states) + s]
@@ -266,7 +338,7 @@ def trace_back(
 
     They end with the array. Finding each winner again is cheaper than storing one for every state.
     """
-    (first, source, slot, _), arc, columns, lowest, _, start, final = unpack(packed)
+    (first, source, slot, _, _), arc, columns, lowest, _, start, final = unpack(packed)
     states, cells, (labels, path) = len(lowest), table.reshape(-1), out
     t, state, begin = len(emissions), final, len(path)
     if table[t + 1, state] == -np.inf:
@@ -322,7 +394,7 @@ def best_lists(
     Each state keeps its n best histories that differ in their keys. That is exact: a history
     that is dropped is beaten, whatever follows it, by n others that stay distinct.
     """
-    (first, source, slot, _), arc, columns, lowest, _, start, final = unpack(packed)
+    (first, source, slot, _, _), arc, columns, lowest, _, start, final = unpack(packed)
     states, frame = len(lowest), np.zeros(len(columns) + 1)
     scores = np.full((2 * states, n + 1), -np.inf)
     histories = np.ones((2 * states, n), np.uint64)
@@ -361,7 +433,7 @@ def best_lists(
 @kernel
 def trace_rank(packed: Array, pointers: Array, rank: int, path: Array) -> int:
     """Like `trace_back`, for the path of one rank in `best_lists`."""
-    (_, source, _, _), arc, _, lowest, _, start, final = unpack(packed)
+    (_, source, _, _, _), arc, _, lowest, _, start, final = unpack(packed)
     t, state, begin = len(pointers) - 1, final, len(path)
     while t or state != start:
         a, rank = pointers[t, state, rank, 0], np.int64(pointers[t, state, rank, 1])

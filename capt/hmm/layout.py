@@ -9,7 +9,7 @@ from numpy import ndarray as Array
 from capt.backend.jit import inline, inner, kernel
 
 EPSILON = -1  # the label of an arc that consumes no frame
-DENSE = 8  # from this many arcs into a state, vector instructions pay
+DENSE = 8  # from this many arcs into a state, or states in a chain, vector instructions pay
 
 
 class Layout(NamedTuple):
@@ -19,8 +19,9 @@ class Layout(NamedTuple):
     first incoming arc; `source` (A), a position in [previous frame's states | this frame's];
     `slot` (A), an index into `columns`, K if non-emitting; `arc` (A), the arc's index in the
     graph; `columns` (K), the labels in use; `low` and `high` (S), the range of states that one
-    frame can reach from this state or a later one, and from this state or an earlier one; and
-    `dense` (S), whether its arcs are many, emit one label, and come from consecutive states.
+    frame can reach from this state or a later one, and from this state or an earlier one; `dense`
+    (S), whether its arcs are many, emit one label, and come from consecutive states; and `chain`
+    (2), the longest range of states that are each entered only from itself and the one before.
     """
 
     packed: Array
@@ -36,10 +37,8 @@ def lay_out(src: Array, dst: Array, label: Array, states: int, final: int) -> La
     slots = columns.searchsorted(label)
     packed, rank, depth = _pack(src, dst, label, columns, slots, states, final)
     if not len(packed):
-        raise ValueError(
-            f"a cycle of non-emitting arcs leads to state {int(np.argmax(rank < 0))}, "
-            "so the graph has endless paths"
-        )
+        cycle = f"a cycle of non-emitting arcs leads to state {int(np.argmax(rank < 0))}"
+        raise ValueError(f"{cycle}, so the graph has endless paths")
     return Layout(packed, rank, depth, int(depth[depth.argmax()]), (src, dst, label), final)
 
 
@@ -51,13 +50,13 @@ def copy(source: Any, target: Array) -> None:
 
 @inline
 def unpack(packed: Array) -> tuple[Any, ...]:
-    """The arcs (first, source, slot, dense), then arc, columns, low, high, start and final."""
+    """The arcs (first, source, slot, dense, chain); arc, columns, low, high, start and final."""
     states, arcs, used = np.int64(packed[0]), np.int64(packed[1]), np.int64(packed[2])
     start, final, a = np.int64(packed[3]), np.int64(packed[4]), 6 + states
     c = a + 3 * arcs
     r = c + used
-    dense = packed[r + 2 * states : r + 3 * states]
-    graph = (packed[5:a], packed[a : a + arcs], packed[a + arcs : a + 2 * arcs], dense)
+    dense, chain = packed[r + 2 * states : r + 3 * states], packed[r + 3 * states :]
+    graph = (packed[5:a], packed[a : a + arcs], packed[a + arcs : a + 2 * arcs], dense, chain)
     reach = (packed[r : r + states], packed[r + states : r + 2 * states])
     return graph, packed[a + 2 * arcs : c], packed[c:r], reach[0], reach[1], start, final
 
@@ -68,17 +67,23 @@ def _pack(
 ) -> tuple[Array, Array, Array]:
     """A layout's `packed`, `rank` and `depth`. The first is empty if there is a cycle."""
     rank, depth = _sort_states(src, dst, label, states)
-    packed = np.zeros(6 + 4 * states + 3 * len(src) + len(used), np.uint32)
+    packed = np.zeros(8 + 4 * states + 3 * len(src) + len(used), np.uint32)
     if -1 in rank:
         return packed[:0], rank, depth
     copy((states, len(src), len(used), rank[0], rank[final]), packed)
-    (first, source, slot, dense), arc, columns, low, high, _, _ = unpack(packed)
+    (first, source, slot, dense, chain), arc, columns, low, high, _, _ = unpack(packed)
     _group(rank, dst, first, arc)
     copy(used, columns)
     for i, a in enumerate(arc):
         source[i] = rank[src[a]] + (states if label[a] < 0 else 0)
         slot[i] = len(used) if label[a] < 0 else slots[a]
+    begin = 0
     for s in range(states):
+        a = first[s]
+        is_link = first[s + 1] == a + 2 and source[a] + 1 == source[a + 1] == s
+        begin = begin if is_link and slot[a] == slot[a + 1] else s + 1
+        if s + 1 - begin > max(chain[1] - chain[0], DENSE):
+            chain[0], chain[1] = begin, s + 1
         dense[s] = first[s + 1] - first[s] >= DENSE and source[first[s]] < states
         for a in range(first[s] + 1, first[s + 1]):
             dense[s] &= slot[a] == slot[a - 1] and source[a] == source[a - 1] + 1

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from capt.backend.padding import Lengths
-from capt.hmm import algorithms
+from capt.hmm.algorithms import log_likelihood, viterbi
 from capt.hmm.graph import Graph, Path
 
 
@@ -23,11 +23,7 @@ class HMM(nn.Module):
 
     def forward(self, emissions: Tensor, lengths: Lengths = None) -> Tensor:
         """(B, T, C), (B,) -> (B,) log likelihoods."""
-        return algorithms.log_likelihood(
-            self.graph, emissions, lengths, beam=self.beam, backend=self.backend
-        )
+        return log_likelihood(self.graph, emissions, lengths, beam=self.beam, backend=self.backend)
 
     def viterbi(self, emissions: Tensor, lengths: Lengths = None) -> list[Path]:
-        return algorithms.viterbi(
-            self.graph, emissions, lengths, beam=self.beam, backend=self.backend
-        )
+        return viterbi(self.graph, emissions, lengths, beam=self.beam, backend=self.backend)

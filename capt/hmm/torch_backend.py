@@ -76,9 +76,8 @@ def forward_backward(batch: Batch, gradients: bool) -> Sums:
 def viterbi(batch: Batch) -> list[Path]:
     union = Union(batch)
     tables = _forward(union, best_only=True).cpu().split(union.sizes, dim=1)
-    return trace_tables(
-        batch, [table[: n + 2].numpy() for table, n in zip(tables, batch.lengths, strict=True)]
-    )
+    used = [table[: n + 2].numpy() for table, n in zip(tables, batch.lengths, strict=True)]
+    return trace_tables(batch, used)
 
 
 def _add(row: Tensor, dst: Tensor, terms: Tensor, best_only: bool) -> Tensor:

@@ -53,9 +53,8 @@ class Plan:
 
     def launch(self, kernel: Any, *arguments: Any, **constants: Any) -> None:
         with torch.cuda.device(self.device if self.device.type == "cuda" else -1):
-            kernel[(len(self.states),)](
-                *self.arguments, *arguments, self.columns, **constants, **TILE
-            )
+            grid = (len(self.states),)
+            kernel[grid](*self.arguments, *arguments, self.columns, **constants, **TILE)
 
 
 def _in_blocks(graph: Graph, members: int, arcs: int) -> tuple[np.ndarray, ...]:

@@ -42,17 +42,13 @@ def open_folder(
     try:
         config = json.loads(read_text(folder / "config.json"))
         if config["format"] > FORMAT:
-            raise InputError(
-                f"{folder} has model format {config['format']}, and this capt reads up to "
-                f"{FORMAT}; upgrade capt"
-            )
+            found = f"{folder} has model format {config['format']}"
+            raise InputError(f"{found}, and this capt reads up to {FORMAT}; upgrade capt")
         if config["kind"] != kind:
             raise InputError(f"{folder} holds a {config['kind']} model, not a {kind} model")
         yield config, load((folder / "weights.safetensors").read_bytes())
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError, SafetensorError) as error:
-        cause = " ".join(str(error).split())[:160]
-        raise InputError(
-            f"the model folder {folder} is damaged ({type(error).__name__}: {cause})"
-        ) from error
+        cause = f"{type(error).__name__}: {' '.join(str(error).split())[:160]}"
+        raise InputError(f"the model folder {folder} is damaged ({cause})") from error

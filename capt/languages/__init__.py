@@ -56,10 +56,8 @@ def parse(text: str, language: Language | str | None = None) -> Script:
     _check(text)
     chosen = language if isinstance(language, Language) else get(language or language_of(text))
     if chosen is DEFAULT and (other := get(language_of(text))) is not DEFAULT:
-        raise InputError(
-            f"the text is {other.name}, but the model is for {chosen.name}; "
-            f"choose the language {other.code}"
-        )
+        mismatch = f"the text is {other.name}, but the model is for {chosen.name}"
+        raise InputError(f"{mismatch}; choose the language {other.code}")
     if not (words := _words(text, chosen)):
         raise InputError("the text has no words to read")
     return Script(text, words)

@@ -71,9 +71,8 @@ class Profile:
                 return cls._from(fields)
         except _DAMAGE as error:
             cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)[:80]
-            raise InputError(
-                f"{path} is not a profile that `capt profile` wrote: {cause}"
-            ) from error
+            message = f"{path} is not a profile that `capt profile` wrote: {cause}"
+            raise InputError(message) from error
         raise InputError(f"{path} has profile format {version}; upgrade capt to read it")
 
     @classmethod

@@ -64,9 +64,8 @@ def opened(model: Model, learner: Profile | str | os.PathLike[str]) -> Profile:
     profile = learner if isinstance(learner, Profile) else Profile.load(learner)
     name = "the profile" if isinstance(learner, Profile) else str(learner)
     if profile.language != (code := model.language.code):
-        raise InputError(
-            f"{name} is for the language {profile.language}, but the model is for {code}"
-        )
+        theirs = profile.language
+        raise InputError(f"{name} is for the language {theirs}, but the model is for {code}")
     sound = all(abs(weight) < LARGEST_WEIGHT for row in profile.weights for weight in row)
     if fits(model, profile):
         count, classes = adaptable(model).transforms.shape[:2]

@@ -77,9 +77,8 @@ def pack_folder(name: str | os.PathLike[str]) -> Path:
     if isinstance(name, str) and name in shipped:
         return shipped[name]
     if not Path(name).is_dir():
-        raise InputError(
-            f"there is no first-language pack {str(name)!r}; capt ships {', '.join(shipped)}"
-        )
+        packs = ", ".join(shipped)
+        raise InputError(f"there is no first-language pack {str(name)!r}; capt ships {packs}")
     return Path(name)
 
 

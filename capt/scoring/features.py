@@ -19,11 +19,7 @@ Chunk = list[AlignedWord]  # spoken words in a row, about a sentence of them
 LONGEST_CHUNK = 64  # phones; about the longest sentence that experts rated
 NATURAL_PAUSE = 4  # frames; at punctuation, any longer pause counts as this
 FITS = 20  # columns of `PhoneFeatures.fit`
-ODDS, NATIVE_MARGIN, NATIVE_OVERALL = (
-    6,
-    16,
-    17,
-)  # three of those columns, in units of 6, 4 and 2 nats
+ODDS, NATIVE_MARGIN, NATIVE_OVERALL = 6, 16, 17  # three of them, in units of 6, 4 and 2 nats
 TIMINGS = 12  # columns of `PhoneFeatures.timing`
 STRESSES = 5
 

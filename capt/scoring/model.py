@@ -138,19 +138,17 @@ class Model:
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str], without: Sequence[str] = ()) -> "Model":
-        with storage.open_folder(folder, KIND) as (config, weights):
+        with storage.open_folder(path := Path(folder), KIND) as (config, weights):
             config |= dict.fromkeys(without)
-            language = _language(config["language"], Path(folder))
+            language = _language(config["language"], path)
             if config["phones"].split() != list(language.phones):
                 raise InputError(f"{folder} is for a set of phones that this capt does not have")
             spec = acoustic.EncoderSpec(**config["encoder"])
             onnx = config.get("onnx")
-            encoder = (
-                OnnxEncoder(spec, Path(folder), **onnx) if onnx else acoustic.load_encoder(spec)
-            )
+            encoder = OnnxEncoder(spec, path, **onnx) if onnx else acoustic.load_encoder(spec)
             parts, costs = _new_parts(config, encoder, language), Costs(**config["costs"])
             model = cls.around(encoder, parts["gaussians"], language, costs)
-            model = replace(model, name=Path(folder).resolve().name, **parts)
+            model = replace(model, name=path.resolve().name, **parts)
             # A part that the config no longer names is left out, so that one can be switched off.
             learned = model._learned().eval()
             wanted = {key: value for key, value in weights.items() if key.split(".")[0] in learned}

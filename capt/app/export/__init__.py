@@ -30,9 +30,8 @@ def write(name: str, language: str | None, out: Path, int8: bool) -> None:
     if language not in (None, model.language.code):
         raise InputError(f"--lang is {language}, but {name} is a model for {model.language.code}")
     if not isinstance(model.encoder, WhisperEncoder):
-        raise InputError(
-            f"only a model with a Whisper encoder on torch can be exported, and {name} has none"
-        )
+        needed = "only a model with a Whisper encoder on torch can be exported"
+        raise InputError(f"{needed}, and {name} has none")
     if out.is_file() or ((out / "config.json").exists() and not (out / FILE).exists()):
         raise InputError(f"{out} holds something other than an export; choose another folder")
     encoder = _encoder(model.encoder)

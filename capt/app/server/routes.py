@@ -109,10 +109,8 @@ async def _assessed_form(request: Request) -> capt.Result:
 def _assessor(request: Request, language: str) -> capt.Assessor:
     assessors, code = request.app.state.assessors, languages.language_named(language)
     if code not in assessors:
-        raise InputError(
-            f"this server has no model for the language {language[:20]!r}; "
-            f"it has {' and '.join(assessors)}"
-        )
+        asked, served = language[:20], " and ".join(assessors)
+        raise InputError(f"this server has no model for the language {asked!r}; it has {served}")
     return assessors[code]
 
 

@@ -154,18 +154,13 @@ class Task:
     def _accuracy(self, setting: Setting) -> tuple[float, float]:
         """Of words, less insertions, and of sentences."""
         accent, hmms, errors, words = self.counts.accent(setting), self.counts.pair.hmms, [], 0
+        language, both = self.counts.pair.models[0].language, joined(*hmms) if accent else hmms[0]
         for entries, speech in self.groups:
-            language, both = (
-                self.counts.pair.models[0].language,
-                joined(*hmms) if accent else hmms[0],
-            )
             grammar = Grammar.of(list(entries.values()), self.loop, language, both, accent)
             grammar, names = grammar.penalised(setting.penalty), list(entries)
             for one in speech:
-                emissions = (
-                    torch.cat([one.spoken, one.other + accent.offset], 1) if accent else one.spoken
-                )
-                found = grammar.decode(emissions).entries
+                others = [one.other + accent.offset] if accent else []
+                found = grammar.decode(torch.cat([one.spoken, *others], 1)).entries
                 heard = " ".join(names[index] for index in found).split()
                 errors.append(Levenshtein.distance([w.text.lower() for w in one.words], heard))
                 words += len(one.words)

@@ -33,9 +33,8 @@ def study(run: Run) -> dict[str, Any]:
     write_file(run.out / "tables.md", _markdown(found))
     shipped = Model.load(model_folder(run.cfg.model_dir))
     packs = {"without": None} | ({"with_pack": settings.pack} if settings.pack else {})
-    choices = {
-        name: _choices(run, shipped, material.learners(run), l1) for name, l1 in packs.items()
-    }
+    learners = material.learners(run)
+    choices = {name: _choices(run, shipped, learners, l1) for name, l1 in packs.items()}
     cut, chosen = 1 - errors[1] / max(errors[0], 1e-9), {"model": kind, "variant": variant}
     return {"word_error_cut": cut, "chosen": chosen, **found, "shipped": choices}
 
@@ -55,7 +54,7 @@ def _tables(run: Run, pair: ModelPair) -> dict[str, Any]:
     }
     keys = "word_accuracy", "sentence_accuracy"
     pairs = Counter((unit, heard) for unit, heard in counts.seen if heard)
-    tables = {
+    tables: dict[str, Any] = {
         name: {v: dict(zip(keys, task.accuracy(s), strict=True)) for v, s in chosen.items()}
         for name, task in tqdm(tasks.items(), "Decoding")
     }
@@ -63,9 +62,8 @@ def _tables(run: Run, pair: ModelPair) -> dict[str, Any]:
     rules = [f"{u} → {' '.join(h)} ({n / totals[u]:.2f})" for (u, h), n in pairs.most_common(20)]
     settled = {name: setting._asdict() for name, setting in chosen.items()}
     accuracy = {name: tuning.accuracy(setting)[0] for name, setting in chosen.items()}
-    return dict(
-        tables, settings=settled, tuning=accuracy, frame_scores=counts.frame_scores, rules=rules
-    )
+    tables |= dict(settings=settled, tuning=accuracy)
+    return dict(tables, frame_scores=counts.frame_scores, rules=rules)
 
 
 @torch.no_grad()

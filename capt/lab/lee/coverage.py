@@ -33,9 +33,8 @@ class Case:
         sounds = subject.sounds
         words = sounds.cut(subject.emissions, model.steps, words=True)
         gains = discovery.decoded_gains(sounds, words, model.hmms, discovery.possible(sounds))
-        between = {
-            name: distances(subject.features[k], gamma) for name, (k, gamma) in variants.items()
-        }
+        features = subject.features
+        between = {name: distances(features[k], gamma) for name, (k, gamma) in variants.items()}
         nearest = {name: discovery.nearest(sounds, distance) for name, distance in between.items()}
         limits = {name: discovery.threshold(distance, SHARES) for name, distance in between.items()}
         return cls(subject, gains, between, nearest, limits)

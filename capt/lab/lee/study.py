@@ -119,9 +119,8 @@ def _coverage(run: Run, groups: dict[str, tuple[list[Case], list[Case], Errors]]
     sizes = {}
     diagnoses: dict[str, dict[str, np.ndarray]] = {}
     for group, (dev, test, errors) in groups.items():
-        tried, measured = (
-            coverage.all_curves(x, errors, run.cfg.study.n_best) for x in (dev, test)
-        )
+        n_best = run.cfg.study.n_best
+        tried, measured = (coverage.all_curves(x, errors, n_best) for x in (dev, test))
         chosen = {way: coverage.smallest(curves) for way, curves in tried.items()}
         sizes[group] = {NAMES[way]: measured[way][name] for way, name in chosen.items()}
         first, second, _ = (coverage.size_at_target(curve) for curve in sizes[group].values())
@@ -145,9 +144,8 @@ def _coverage(run: Run, groups: dict[str, tuple[list[Case], list[Case], Errors]]
         worst = {name: np.interp(coverage.TARGET, *c[:, 1:].T) for name, c in sizes[group].items()}
         misnamed = {name: curve[-1, 1] for name, curve in diagnoses[group].items() if len(curve)}
         metrics[group] = dict(chosen=chosen | {"share": coverage.SHARES[step]}, size=size)
-        metrics[group] |= dict(
-            size_cut=1 - second / first, worst_coverage=worst, diagnostic_error=misnamed
-        )
+        metrics[group] |= dict(size_cut=1 - second / first, worst_coverage=worst)
+        metrics[group]["diagnostic_error"] = misnamed
     labels = {"coverage": "error coverage", "worst": "the worst learner's coverage"}
     for column, (name, label) in enumerate(labels.items(), 1):
         points = {

@@ -14,18 +14,10 @@ from tqdm import tqdm
 
 from capt.acoustic import GaussianModel, Teachers
 from capt.alignment import Network, decode
-from capt.lab import (
-    FeatureCache,
-    Recording,
-    Recordings,
-    Run,
-    by_speaker,
-    pearson,
-    precision_and_recall,
-    speaker_means,
-)
+from capt.lab import FeatureCache, Recording, Recordings, Run, by_speaker
 from capt.lab.luo import profiles
 from capt.lab.luo.gop import goodness_of_pronunciation, gop_thresholds, threshold_errors
+from capt.lab.metrics import pearson, precision_and_recall, speaker_means
 from capt.lab.studies import material, models
 from capt.lab.training import gaussian
 from capt.lab.training.data import network_of, read_splits, words_of

@@ -1,6 +1,5 @@
 """The recordings and the model that a study measures."""
 
-import random
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from tqdm import tqdm
 import capt
 from capt.audio import Audio
 from capt.errors import InputError
-from capt.lab import Recordings, Run, by_speaker, corpora, samples_of
+from capt.lab import Recordings, Run, by_speaker, corpora, fixed_sample, samples_of
 from capt.result import Phone, Result, Word
 
 
@@ -56,8 +55,7 @@ def limited(run: Run, recordings: Recordings) -> Recordings:
 
 def sample(recordings: Recordings, count: int) -> Recordings:
     """A random sample in the original order, which is the same on every call."""
-    chosen = random.Random(0).sample(range(len(recordings)), min(count, len(recordings)))
-    return [recordings[i] for i in sorted(chosen)]
+    return [recordings[i] for i in sorted(fixed_sample(range(len(recordings)), count))]
 
 
 def score_texts(

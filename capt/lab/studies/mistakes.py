@@ -67,9 +67,8 @@ def _trials(
         yield Trial(words[:gone] + words[gone + 1 :], lambda result: _addition_found(result, gone))
     other = rng.choice(texts)
     if [word.text for word in other] != [word.text for word in words]:
-        yield Trial(
-            other, lambda r: iter([("wrong_sentence_off_script", r.status == "off_script")])
-        )
+        name = "wrong_sentence_off_script"
+        yield Trial(other, lambda result: iter([(name, result.status == "off_script")]))
         yield Trial(words + other, lambda result: _early_stop_found(result, len(words)))
 
 

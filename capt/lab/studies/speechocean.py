@@ -98,10 +98,9 @@ def _calibration(pairs: Pairs) -> dict[str, dict[str, float]]:
     """For each band of ten points, capt's mean and the experts'."""
     bands = np.minimum(pairs.ours // 10, 9)
     groups = {f"{10 * band:.0f}": np.flatnonzero(bands == band) for band in np.unique(bands)}
+    ours, experts = pairs.ours, pairs.experts
     return {
-        name: dict(
-            capt=pairs.ours[rows].mean(), experts=pairs.experts[rows].mean(), count=len(rows)
-        )
+        name: dict(capt=ours[rows].mean(), experts=experts[rows].mean(), count=len(rows))
         for name, rows in groups.items()
     }
 

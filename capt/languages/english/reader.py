@@ -39,9 +39,8 @@ def words(text: str) -> tuple[Word, ...]:
     """Punctuation and emoji are not read, and make no word."""
     plain = _UNREAD.sub(lambda match: " " * len(match[0]), "".join(map(_one_for_one, text)))
     if near := _NEARLY_PINNED.search(plain):
-        raise InputError(
-            f"{text[near.start() : near.end()]!r} is not a whole pin; write [read](R EH1 D)"
-        )
+        broken = text[near.start() : near.end()]
+        raise InputError(f"{broken!r} is not a whole pin; write [read](R EH1 D)")
     tokens = list(_TOKEN.finditer(plain))
     folded = ["", *(_fold(token["written"] or token[0]) for token in tokens), ""]
     shouting = not any(char.islower() for char in text)
@@ -99,17 +98,15 @@ def _check(written: str, folded: str) -> None:
     if len(written) > LONGEST_WORD:
         raise InputError(f"the word {written[:20]!r}… is longer than {LONGEST_WORD} characters")
     if any(char.isalnum() and not char.isascii() for char in folded):
-        raise InputError(
-            f"cannot read {written!r} as English; remove it, or pin its sounds as in [ni](N IY1)"
-        )
+        advice = "remove it, or pin its sounds as in [ni](N IY1)"
+        raise InputError(f"cannot read {written!r} as English; {advice}")
 
 
 def _pinned(written: str, sounds: str) -> tuple[Reading, ...]:
     phones = tuple(sounds.upper().replace(",", " ").split())
     if not phones or not written.strip():
-        raise InputError(
-            f"[{written}]({sounds}) needs a word and its sounds, as in [read](R EH1 D)"
-        )
+        pin = f"[{written}]({sounds})"
+        raise InputError(f"{pin} needs a word and its sounds, as in [read](R EH1 D)")
     for phone in phones:
         if phone not in dictionary.PHONES:
             raise InputError(f"{phone!r} in the reading of {written!r} is not an ARPAbet phone")
