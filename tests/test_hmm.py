@@ -153,9 +153,11 @@ def test_a_long_dense_loop_matches_the_torch_path(beam):
 
 
 def long_chain(rng):
-    """Twelve states in a row, with jumps and non-emitting arcs that enter and leave it anywhere."""
+    """Twelve states in a row, with two skips, and non-emitting arcs that leave it anywhere."""
     labels = rng.integers(3, size=12)
     arcs = [(a, s + 1, labels[s]) for s in range(12) for a in (s, s + 1)]
+    arcs += [(s - 1, s + 1, labels[s]) for s in rng.choice(range(3, 12), 2, replace=False)]
+    arcs = [arcs[i] for i in rng.permutation(len(arcs))]
     arcs += [(0, rng.integers(1, 3), 0), (rng.integers(13), 14, -1), (14, 13, 1), (13, 0, 2)]
     arcs += [(state, 15, -1) for state in (rng.integers(13), 12, 13)]
     weight = np.where(rng.random(len(arcs)) < 0.03, -math.inf, rng.normal(size=len(arcs)))

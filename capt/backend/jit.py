@@ -49,12 +49,16 @@ def run(function: Callable[..., None], costs: np.ndarray, *arguments: Any) -> No
     order = np.argsort(-costs, kind="stable")
     turn = np.arange(len(costs)) % (2 * threads)
     owner = np.minimum(turn, 2 * threads - 1 - turn)  # deal there and back, for even loads
-    others = [_pool().submit(function, order[owner == i], *arguments) for i in range(1, threads)]
+    first, *rest = (order[owner == i] for i in range(threads))
+    others = {_pool().submit(function, items, *arguments): items for items in rest}
     try:
-        function(order[owner == 0], *arguments)
-    finally:
-        for other in others:
-            other.result()
+        function(first, *arguments)
+    finally:  # a share that no thread has begun, as torch's keep the cores busy, is done here
+        for other, items in others.items():
+            if other.cancel():
+                function(items, *arguments)
+            else:
+                other.result()
 
 
 @cache

@@ -99,49 +99,58 @@ def _dense_sum(s: int, graph: Any, alpha: Array, weight: Array) -> float:
     return total if total > 2.0**-400 else 0.0
 
 
+@inner()
+def _band(s: int, graph: Any) -> tuple[int, int]:
+    """Where `_ordered` puts the first weight of a chain's state `s`, and the step to its next."""
+    return np.uint64(len(graph[1])) + s - graph[4][0], np.uint64(graph[4][1] - graph[4][0])
+
+
 @inner("nnan", "nsz")
-def _link(s: int, a: int, alpha: Array, weight: Array) -> tuple[float, float, float]:
-    """The paths that enter a chain's state `s` by arc `a`, those that stay, and their exponent."""
-    first, second = alpha[1, s - ONE] + weight[1, a], alpha[1, s] + weight[1, a + ONE]
-    power = max(first, second, LOWEST)
-    entering = alpha[0, s - ONE] * weight[0, a] * halved(power - first)
-    return entering, alpha[0, s] * weight[0, a + ONE] * halved(power - second), power
+def _link(s: int, a: int, step: int, alpha: Array, weight: Array) -> tuple[float, ...]:
+    """The paths that skip to a chain's state `s`, enter it and stay in it; and their exponent."""
+    b, c = a + step, a + TWO * step
+    x, y = alpha[1, s - TWO] + weight[1, a], alpha[1, s - ONE] + weight[1, b]
+    z = alpha[1, s] + weight[1, c]
+    power = max(x, y, z, LOWEST)
+    skipping = alpha[0, s - TWO] * weight[0, a] * halved(power - x)
+    entering = alpha[0, s - ONE] * weight[0, b] * halved(power - y)
+    return skipping, entering, alpha[0, s] * weight[0, c] * halved(power - z), power
 
 
 @inner("nnan", "nsz")
 def _chain_sums(s: int, count: int, graph: Any, alpha: Array, weight: Array, frame: Any) -> None:
     """`_incoming` for `count` states of a left-to-right chain from `s` on, as vectors."""
-    a, now = graph[0][s], np.uint64(len(graph[3])) + s
-    for k in range(count):
-        slot = graph[2][a + TWO * k]
-        alpha[0, now + k], alpha[1, now + k] = frame[0][slot], frame[1][slot]
+    (a, step), now = _band(s, graph), np.uint64(len(graph[3])) + s
     mantissa, exponent = alpha[0, now:], alpha[1, now:]
     for k in range(count):
-        entering, staying, power = _link(s + k, a + TWO * k, alpha, weight)
-        total = (entering + staying) * mantissa[k]
+        slot = graph[2][graph[0][s + k]]
+        mantissa[k], exponent[k] = frame[0][slot], frame[1][slot]
+    for k in range(count):
+        skipping, entering, staying, power = _link(s + k, a + k, step, alpha, weight)
+        total = (skipping + entering + staying) * mantissa[k]
         mantissa[k], exponent[k] = normalised(total, power + exponent[k])
 
 
 @inner("nnan", "nsz")
 def _chain_flows(s: int, count: int, graph: Any, alpha: Array, weight: Array, out: Any) -> None:
     """The step of `_backward` for the same states."""
-    (_, counts, posterior, used), a, now = out, graph[0][s], np.uint64(len(graph[3])) + s
-    while count and posterior[now + count - ONE] < NEGLIGIBLE:
+    (_, counts, posterior, used), states = out, np.uint64(len(graph[3]))
+    while count and posterior[states + s + count - ONE] < NEGLIGIBLE:
         count -= ONE
-    while count and posterior[now] < NEGLIGIBLE:
-        s, a, now, count = s + ONE, a + TWO, now + ONE, count - ONE
+    while count and posterior[states + s] < NEGLIGIBLE:
+        s, count = s + ONE, count - ONE
+    (a, step), share, flows = _band(s, graph), posterior[states + s :], weight[2]
     for k in range(count):
-        used[graph[2][a + TWO * k]] += posterior[now + k]
+        used[graph[2][graph[0][s + k]]] += share[k]
     for k in range(count):
-        i, j = s + k, a + TWO * k
-        entering, staying, _ = _link(i, j, alpha, weight)
-        scale = posterior[now + k] / (entering + staying + 1e-300)
-        counts[j] += scale * entering
-        counts[j + ONE] += scale * staying
-        posterior[i] += scale * staying
-        posterior[now + k] = scale * entering
-    for k in range(count):
-        posterior[s + k - ONE] += posterior[now + k]
+        skipping, entering, staying, _ = _link(s + k, a + k, step, alpha, weight)
+        scale = share[k] / (skipping + entering + staying + 1e-300)
+        flows[a + k], flows[a + step + k] = scale * skipping, scale * entering
+        flows[a + TWO * step + k] = scale * staying
+    for row in range(np.uint64(3)):
+        for k in range(count):
+            counts[a + row * step + k] += flows[a + row * step + k]
+            posterior[s + row - TWO + k] += flows[a + row * step + k]
 
 
 @inner()
@@ -248,6 +257,17 @@ def _probabilities(weights: Array, emissions: Array, columns: Array) -> tuple[Ar
     return split(weight), frames
 
 
+@inline
+def _ordered(weights: Array, layout: Any) -> Array:
+    """(A + 3N) a graph's weights in the layout's order, and again in that of its chain."""
+    arc, chain = layout[1], layout[0][4]
+    ordered = np.empty(len(arc) + 3 * (chain[1] - chain[0]))
+    copy(weights[arc], ordered)
+    for i in range(len(ordered) - len(arc)):
+        ordered[len(arc) + i] = ordered[chain[2 + i]] if chain[2 + i] < len(arc) else -np.inf
+    return ordered
+
+
 @kernel
 def item(batch: Any, b: int) -> tuple[Array, Array, Array]:
     """One item's packed layout, weights (A,) and emissions (T, C): see `cpu_backend._arrays`."""
@@ -264,16 +284,19 @@ def forward_backward(
         packed, weights, emissions = item(batch, b)
         layout, states = unpack(packed), np.int64(packed[0])
         arc, columns, rows = layout[1], layout[2], len(emissions) + 1 if len(occupancy) else 0
-        weight, frames = _probabilities(weights[arc], emissions, columns)
+        weight, frames = _probabilities(_ordered(weights, layout), emissions, columns)
         memory = np.empty((rows, 2, states)), np.empty((3, 2 * states))
         totals[b] = _forward(layout, weight, frames, beam, memory)
         if rows:
             occupancy[b] = 0.0
         if rows and totals[b] > -np.inf:
-            out = occupancy[b], np.zeros(len(arc)), np.zeros(2 * states), np.zeros(len(columns) + 1)
+            taken = np.zeros(weight.shape[1])
+            out = occupancy[b], taken, np.zeros(2 * states), np.zeros(len(columns) + 1)
             _backward(layout, weight, frames, beam, memory, out)
-            for a in range(len(arc)):
-                counts[batch[1][b, 2] + arc[a]] = out[1][a]
+            for i in range(len(taken)):
+                a = i if i < len(arc) else np.int64(layout[0][4][2 + i - len(arc)])
+                if a < len(arc):
+                    counts[batch[1][b, 2] + arc[a]] += taken[i]
 
 
 @inner("nnan", "nsz")
@@ -297,12 +320,13 @@ def _best_incoming(s: int, graph: Any, scores: Array, weight: Array, frame: Arra
 @inner("nnan", "nsz")
 def _chain_best(s: int, count: int, graph: Any, scores: Array, weight: Array, frame: Array) -> None:
     """`_best_incoming` for `count` states of a left-to-right chain from `s` on, as vectors."""
-    a, now = graph[0][s], scores[np.uint64(len(graph[3])) + s :]
+    (a, step), now = _band(s, graph), scores[np.uint64(len(graph[3])) + s :]
     for k in range(count):
-        now[k] = frame[graph[2][a + TWO * k]]
+        now[k] = frame[graph[2][graph[0][s + k]]]
     for k in range(count):
-        entering = scores[s + k - ONE] + (weight[a + TWO * k] + now[k])
-        now[k] = max(entering, scores[s + k] + (weight[a + TWO * k + ONE] + now[k]))
+        skipping = scores[s + k - TWO] + (weight[a + k] + now[k])
+        entering = scores[s + k - ONE] + (weight[a + step + k] + now[k])
+        now[k] = max(skipping, entering, scores[s + k] + (weight[a + TWO * step + k] + now[k]))
 
 
 @kernel
@@ -370,7 +394,7 @@ def viterbi(
     for b in items:
         packed, weights, frames = item(batch, b)
         table = np.empty((len(frames) + 2, np.int64(packed[0])))
-        _best_scores(packed, weights[unpack(packed)[1]], frames, beam, table)
+        _best_scores(packed, _ordered(weights, unpack(packed)), frames, beam, table)
         scores[b] = table[-1, packed[4]]
         begins[b] = trace_back(packed, weights, frames, beam, table, (labels[b], paths[b]))
 

@@ -21,7 +21,8 @@ class Layout(NamedTuple):
     graph; `columns` (K), the labels in use; `low` and `high` (S), the range of states that one
     frame can reach from this state or a later one, and from this state or an earlier one; `dense`
     (S), whether its arcs are many, emit one label, and come from consecutive states; and `chain`
-    (2), the longest range of states that are each entered only from itself and the one before.
+    (2 + 3N), the longest range of N states that each emit one label, on arcs from itself or the
+    two states before it; then those arcs' places (3, N), or A where there is none.
     """
 
     packed: Array
@@ -67,7 +68,7 @@ def _pack(
 ) -> tuple[Array, Array, Array]:
     """A layout's `packed`, `rank` and `depth`. The first is empty if there is a cycle."""
     rank, depth = _sort_states(src, dst, label, states)
-    packed = np.zeros(8 + 4 * states + 3 * len(src) + len(used), np.uint32)
+    packed = np.zeros(8 + 7 * states + 3 * len(src) + len(used), np.uint32)
     if -1 in rank:
         return packed[:0], rank, depth
     copy((states, len(src), len(used), rank[0], rank[final]), packed)
@@ -77,18 +78,30 @@ def _pack(
     for i, a in enumerate(arc):
         source[i] = rank[src[a]] + (states if label[a] < 0 else 0)
         slot[i] = len(used) if label[a] < 0 else slots[a]
-    begin = 0
     for s in range(states):
-        a = first[s]
-        is_link = first[s + 1] == a + 2 and source[a] + 1 == source[a + 1] == s
-        begin = begin if is_link and slot[a] == slot[a + 1] else s + 1
-        if s + 1 - begin > max(chain[1] - chain[0], DENSE):
-            chain[0], chain[1] = begin, s + 1
         dense[s] = first[s + 1] - first[s] >= DENSE and source[first[s]] < states
         for a in range(first[s] + 1, first[s + 1]):
             dense[s] &= slot[a] == slot[a - 1] and source[a] == source[a - 1] + 1
     _reach(first, source, low, high)
-    return packed, rank, depth
+    linked = _find_chain(first, source, slot, chain)
+    return packed[: len(packed) - 3 * (states - linked)], rank, depth
+
+
+@inline
+def _find_chain(first: Array, source: Array, slot: Array, chain: Array) -> int:
+    """Fills a layout's `chain`, and returns N."""
+    links, begin = np.full((3, len(first) - 1), len(source)), 2
+    for s in range(2, len(first) - 1):
+        is_link = first[s] < first[s + 1]
+        for a in range(first[s], first[s + 1]):
+            row = int(np.int64(source[a])) + 2 - s
+            is_link &= 0 <= row < 3 and links[row, s] == len(source) and slot[a] == slot[first[s]]
+            links[min(max(row, 0), 2), s] = a
+        begin = begin if is_link else s + 1
+        if s + 1 - begin > max(chain[1] - chain[0], DENSE):
+            chain[0], chain[1] = begin, s + 1
+    copy(links[:, chain[0] : chain[1]].flatten(), chain[2:])
+    return chain[1] - chain[0]
 
 
 @inner()
