@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from numpy import ndarray as Array
 from torch import Tensor, nn
 
 from capt.backend import jit
@@ -24,9 +25,7 @@ def available() -> bool:
 
 
 @jit.kernel
-def _quantise(
-    items: np.ndarray, rows: np.ndarray, levels: float, out: np.ndarray, scales: np.ndarray
-) -> None:
+def _quantise(items: Array, rows: Array, levels: float, out: Array, scales: Array) -> None:
     """Rotate each row by a Walsh-Hadamard transform, and round it to `ZERO` ± `levels`."""
     width = rows.shape[1]
     row = np.empty(width, np.float32)

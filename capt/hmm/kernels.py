@@ -34,13 +34,11 @@ def _prune(scores: Array, begin: int, end: int, beam: float) -> None:
 
 
 @inner()
-def _next_range(
-    scores: Array, low: int, high: int, lowest: Array, highest: Array
-) -> tuple[int, int]:
+def _next_range(row: Array, low: int, high: int, lowest: Array, highest: Array) -> tuple[int, int]:
     """The states that one more frame can reach from those that live."""
-    while low < high and scores[low] <= LOWEST:
+    while low < high and row[low] <= LOWEST:
         low += 1
-    while high > low and scores[high] <= LOWEST:
+    while high > low and row[high] <= LOWEST:
         high -= 1
     return np.int64(lowest[low]), np.int64(highest[high])
 
@@ -154,12 +152,12 @@ def _chain_flows(s: int, count: int, graph: Any, alpha: Array, weight: Array, ou
 
 
 @inner()
-def _forward(layout: Any, weight: Array, frames: Array, beam: float, memory: Any) -> float:
-    """The total log probability. `memory` is (table, alpha).
+def _forward(layout: Any, weight: Array, frames: Array, beam: float, work: Any) -> float:
+    """The total log probability. `work` is (table, alpha).
 
     Fills table (T + 1, 2, S) unless it is empty. alpha (3, 2 * S) is [previous frame | this one].
     """
-    (graph, arc, _, lowest, highest, start, final), (table, alpha) = layout, memory
+    (graph, arc, _, lowest, highest, start, final), (table, alpha) = layout, work
     (first, _, slot, dense, chain), states = graph, np.uint64(len(lowest))
     alpha[0], alpha[1], alpha[1, len(lowest) + start] = 1.0, -np.inf, 0.0
     low, high = start + 1, len(lowest) - 1
@@ -190,14 +188,12 @@ def _forward(layout: Any, weight: Array, frames: Array, beam: float, memory: Any
 
 
 @inner()
-def _backward(
-    layout: Any, weight: Array, frames: Array, beam: float, memory: Any, out: Any
-) -> None:
+def _backward(layout: Any, weight: Array, frames: Array, beam: float, work: Any, out: Any) -> None:
     """Pass each state's posterior back to its incoming arcs, in proportion to their terms.
 
     `out`, all zero, is occupancy (T, C), counts (A,), and room for 2 * S states and K + 1 slots.
     """
-    (graph, _, columns, lowest, _, _, final), (table, alpha) = layout, memory
+    (graph, _, columns, lowest, _, _, final), (table, alpha) = layout, work
     (first, source, slot, dense, chain), states = graph, np.uint64(len(lowest))
     (occupancy, counts, posterior, used), any_dense = out, dense.any()
     posterior[len(lowest) + final] = 1.0

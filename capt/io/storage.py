@@ -18,16 +18,14 @@ FORMAT = 1
 SHIPPED = Path(__file__).parents[1] / "models"
 
 
-def write_folder(
-    folder: Path, kind: str, config: dict[str, Any], weights: dict[str, Tensor]
-) -> None:
+def write_folder(path: Path, kind: str, config: dict[str, Any], weights: dict[str, Tensor]) -> None:
     """Matrices are stored in half precision; vectors hold scales, and are too small to matter."""
-    folder.mkdir(parents=True, exist_ok=True)
+    path.mkdir(parents=True, exist_ok=True)
     halved = {k: v.half() for k, v in weights.items() if v.is_floating_point() and v.ndim > 1}
     stored = {name: value.detach().cpu().contiguous() for name, value in (weights | halved).items()}
-    write_file(folder / "weights.safetensors", save(stored))
+    write_file(path / "weights.safetensors", save(stored))
     description = {"format": FORMAT, "kind": kind, **config}
-    write_file(folder / "config.json", json.dumps(description, indent=2, ensure_ascii=False) + "\n")
+    write_file(path / "config.json", json.dumps(description, indent=2, ensure_ascii=False) + "\n")
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy import ndarray as Array
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
@@ -21,11 +22,11 @@ from capt.scoring import NONE
 class Decision(NamedTuple):
     """For each of N sounds, under the one rule of its context."""
 
-    heard: np.ndarray  # the rule's column
-    score: np.ndarray  # the rule's, or -inf where the right sound fits better
+    heard: Array  # the rule's column
+    score: Array  # the rule's, or -inf where the right sound fits better
 
 
-def nearest(sounds: PhoneInstances, distances: np.ndarray) -> np.ndarray:
+def nearest(sounds: PhoneInstances, distances: Array) -> Array:
     """(R, phones) the least threshold τ at which equations 1 and 2 give each rule.
 
     A vowel among a consonant's candidates stands for its deletion. A vowel is never deleted.
@@ -38,7 +39,7 @@ def nearest(sounds: PhoneInstances, distances: np.ndarray) -> np.ndarray:
     return np.where(possible(sounds), sounds.by_context(found, np.minimum), np.inf)
 
 
-def possible(sounds: PhoneInstances) -> np.ndarray:
+def possible(sounds: PhoneInstances) -> Array:
     """(R, phones) every rule that there can be."""
     names = sounds.phone_set
     vowel = np.array([names.is_vowel(name) for name in names])
@@ -46,15 +47,15 @@ def possible(sounds: PhoneInstances) -> np.ndarray:
     return (vowel[phones, None] == vowel) & (phones[:, None] != np.arange(len(names)))
 
 
-def threshold(distances: np.ndarray, share: float | np.ndarray) -> np.ndarray:
+def threshold(distances: Array, share: float | Array) -> Array:
     """The τ under which this share of all pairs lies, so that no feature's scale matters."""
     sample = distances[np.triu_indices(min(len(distances), 1000), 1, len(distances))]
     return np.asarray(np.quantile(sample if len(sample) else [0.0], share))
 
 
 def decoded_gains(
-    sounds: PhoneInstances, words: Sequence[Tensor], hmms: PhoneModels, candidates: np.ndarray
-) -> np.ndarray:
+    sounds: PhoneInstances, words: Sequence[Tensor], hmms: PhoneModels, candidates: Array
+) -> Array:
     """(N, phones) how much likelier than the text each candidate makes a sound's word.
 
     Each context's extended network is decoded on the emissions of just the words that hold it.
@@ -97,9 +98,7 @@ def _extended(word: tuple[int, ...], position: int, options: tuple[int, ...]) ->
     return hmm.Graph(src, dst, label, tag=tag)
 
 
-def filtered(
-    sounds: PhoneInstances, gains: np.ndarray, candidates: np.ndarray, n: int
-) -> np.ndarray:
+def filtered(sounds: PhoneInstances, gains: Array, candidates: Array, n: int) -> Array:
     """The second pass: the candidates that are in the `n` best for one of a context's sounds."""
     ranked = np.where(candidates[sounds.context], gains, -np.inf)
     ranked[np.arange(len(ranked)), sounds.phone] = 0
@@ -107,12 +106,12 @@ def filtered(
     return sounds.by_context(listed, np.logical_or) & candidates
 
 
-def rule_gains(sounds: PhoneInstances, gains: np.ndarray, candidates: np.ndarray) -> np.ndarray:
+def rule_gains(sounds: PhoneInstances, gains: Array, candidates: Array) -> Array:
     """(R, phones) the log likelihood that each rule alone adds to all the recordings."""
     return sounds.by_context(gains.clip(0), np.add) * candidates
 
 
-def decide(sounds: PhoneInstances, gains: np.ndarray, scores: np.ndarray) -> Decision:
+def decide(sounds: PhoneInstances, gains: Array, scores: Array) -> Decision:
     """One iteration: each context takes its best rule. `scores` is -inf for what is no rule."""
     heard, score = scores.argmax(1)[sounds.context], scores.max(1)[sounds.context]
     return Decision(heard, np.where(gains[np.arange(len(gains)), heard] > 0, score, -np.inf))

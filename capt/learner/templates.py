@@ -1,6 +1,7 @@
 """Rescore rules against the learner's own good sounds: Lee et al.'s section 3.3."""
 
 import numpy as np
+from numpy import ndarray as Array
 
 from capt.learner.discovery import Decision, decide, rule_gains
 from capt.learner.instances import EDGE, Context, PhoneInstances
@@ -8,15 +9,15 @@ from capt.scoring import NONE
 
 
 def distance_scores(
-    sounds: PhoneInstances, gains: np.ndarray, candidates: np.ndarray, distances: np.ndarray
-) -> np.ndarray:
+    sounds: PhoneInstances, gains: Array, candidates: Array, distances: Array
+) -> Array:
     """(R, phones) for each rule, how much farther the sounds that it changes are from what it
     says they were than from what they should have been.
     """
     changed = (gains > 0) & candidates[sounds.context]
     correct, contexts, unrelated = ~changed.any(1), list(sounds.contexts), distances.mean()
 
-    def distance(rows: np.ndarray, context: Context) -> float:
+    def distance(rows: Array, context: Context) -> float:
         """To equation 3's templates, or else equation 4's. A sound that the learner never gets
         right has none, and is as far as sounds are in general.
         """
@@ -43,11 +44,7 @@ def _without(context: Context) -> Context:
 
 
 def rescored(
-    sounds: PhoneInstances,
-    gains: np.ndarray,
-    candidates: np.ndarray,
-    scores: np.ndarray,
-    weight: float,
+    sounds: PhoneInstances, gains: Array, candidates: Array, scores: Array, weight: float
 ) -> Decision:
     """Choose rules by likelihood less `weight` times the `scores` of `distance_scores`."""
     likelihood = rule_gains(sounds, gains, candidates)

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 import torch
+from numpy import ndarray as Array
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
@@ -16,9 +17,7 @@ CHANGE, INSERTION, PAUSE_FRAME = 3.0, 4.0, 0.5  # costs in nats
 LEAST = 1e-12
 
 
-def slot_posteriors(
-    words: Sequence[Sequence[int]], log_probs: Sequence[Tensor]
-) -> list[np.ndarray]:
+def slot_posteriors(words: Sequence[Sequence[int]], log_probs: Sequence[Tensor]) -> list[Array]:
     """Each word's n phone columns and its frames (T, phones) -> log posteriors (2n + 1, phones).
 
     Odd rows are the word's phones. Even rows are the gaps around them, where a sound may be added.

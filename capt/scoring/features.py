@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from numpy import ndarray as Array
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
@@ -95,7 +96,7 @@ def phone_features(
     )
 
 
-def _sounding(segments: list[Segment], log_probs: Tensor, phones: PhoneSet) -> np.ndarray:
+def _sounding(segments: list[Segment], log_probs: Tensor, phones: PhoneSet) -> Array:
     """(T,) false for silent frames inside a vowel, such as those of a deep third tone."""
     silent, sounding = log_probs.numpy()[:, SILENCE] > -0.1, np.ones(len(log_probs), bool)
     for segment in segments:
@@ -105,7 +106,7 @@ def _sounding(segments: list[Segment], log_probs: Tensor, phones: PhoneSet) -> n
     return sounding
 
 
-def _averaging(segments: list[Segment], frames: slice, sounding: np.ndarray) -> np.ndarray:
+def _averaging(segments: list[Segment], frames: slice, sounding: Array) -> Array:
     """(P, T) rows that average each phone's frames or, if it has none, the two beside it."""
     weights = np.zeros((len(segments), frames.stop - frames.start), np.float32)
     for row, segment in zip(weights, segments, strict=True):
@@ -116,13 +117,8 @@ def _averaging(segments: list[Segment], frames: slice, sounding: np.ndarray) -> 
 
 
 def _fit(
-    expected: np.ndarray,
-    weights: np.ndarray,
-    scores: np.ndarray,
-    slot: np.ndarray,
-    before: np.ndarray,
-    after: np.ndarray,
-) -> np.ndarray:
+    expected: Array, weights: Array, scores: Array, slot: Array, before: Array, after: Array
+) -> Array:
     """The head's columns of `PhoneFeatures.fit`, each of about unit size."""
     rows, posterior, probabilities = np.arange(len(expected)), weights @ scores, np.exp(scores)
     others = np.arange(scores.shape[1]) != expected[:, None]
@@ -146,7 +142,7 @@ def _fit(
     return np.stack(columns, axis=1)
 
 
-def _gaussian_fit(expected: np.ndarray, posterior: np.ndarray, native: np.ndarray) -> np.ndarray:
+def _gaussian_fit(expected: Array, posterior: Array, native: Array) -> Array:
     """The Gaussians' columns of `PhoneFeatures.fit`, and three for the fit of the whole chunk."""
     rows, others = np.arange(len(expected)), np.arange(native.shape[1]) != expected[:, None]
     fits, rival = native[rows, expected], np.where(others, posterior, -np.inf).argmax(1)

@@ -157,12 +157,7 @@ def _coverage(run: Run, groups: dict[str, tuple[list[Case], list[Case], Errors]]
 
 
 def _detection(
-    run: Run,
-    model: Model,
-    tuning: list[Case],
-    test: list[Case],
-    errors: Errors,
-    natives: Recordings,
+    run: Run, model: Model, dev: list[Case], test: list[Case], errors: Errors, natives: Recordings
 ) -> dict[str, Any]:
     """The candidates are chosen for the system without rescoring, and then kept for it."""
     variants, settings = run.cfg.study.variants, run.cfg.study
@@ -176,10 +171,10 @@ def _detection(
     }
     metrics: dict[str, Any] = {}
     curves: dict[str, np.ndarray] = {}
-    unseen = {"errors": _labelled_errors(tuning[::2])}
+    unseen = {"errors": _labelled_errors(dev[::2])}
     for name, choices in options.items():
         # Candidates are tuned on speakers whose own labels they do not hold.
-        cases, held = (tuning[1::2], unseen) if name == "supervised" else (tuning, {})
+        cases, held = (dev[1::2], unseen) if name == "supervised" else (dev, {})
         sets = min(choices, key=lambda f: System.of(cases, partial(f, **held), None).rejection(0))
         tuned = {variant: System.of(cases, partial(sets, **held), variant) for variant in variants}
         weights = {variant: system.best_weight() for variant, system in tuned.items()}

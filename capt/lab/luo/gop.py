@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy import ndarray as Array
 from torch import Tensor
 
 from capt.acoustic import PhoneModels
@@ -10,8 +11,8 @@ from capt.alignment import Segment, decode, free_loop
 
 
 def goodness_of_pronunciation(
-    hmms: PhoneModels, emissions: Tensor, forced: np.ndarray, segments: Sequence[Segment]
-) -> np.ndarray:
+    hmms: PhoneModels, emissions: Tensor, forced: Array, segments: Sequence[Segment]
+) -> Array:
     """Luo et al.'s (12): for each phone (N,), the forced alignment's frame scores (T,) less a
     free phone loop's, averaged over its frames.
     """
@@ -19,9 +20,7 @@ def goodness_of_pronunciation(
     return np.array([ratios[segment.start : segment.end].mean() for segment in segments])
 
 
-def gop_thresholds(
-    phones: np.ndarray, gops: np.ndarray, wrong: np.ndarray, price: float
-) -> dict[int, float]:
+def gop_thresholds(phones: Array, gops: Array, wrong: Array, price: float) -> dict[int, float]:
     """For each phone, the threshold with the most hits less `price` times the false rejections.
 
     One price for all phones gives the most recall that their pooled precision allows.
@@ -35,8 +34,6 @@ def gop_thresholds(
     return thresholds
 
 
-def threshold_errors(
-    phones: np.ndarray, gops: np.ndarray, thresholds: dict[int, float]
-) -> np.ndarray:
+def threshold_errors(phones: Array, gops: Array, thresholds: dict[int, float]) -> Array:
     """(N,) whether each phone is rejected."""
     return gops <= np.array([thresholds.get(phone, -np.inf) for phone in phones.tolist()])

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 from tqdm import tqdm
 
 from capt import hmm
@@ -43,9 +44,7 @@ def measure(run: Run) -> dict[str, Any]:
     return figures
 
 
-def _gains(
-    model: Model, features: torch.Tensor, item: Recording, means: torch.Tensor
-) -> list[float]:
+def _gains(model: Model, features: Tensor, item: Recording, means: Tensor) -> list[float]:
     """The rise in the text's log likelihood: under the model's emissions, and its Gaussians'."""
     network, frames = network_of(item).graph, model.gaussians.frames(features)
     pairs = [

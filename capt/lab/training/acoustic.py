@@ -28,12 +28,9 @@ class TrainedHead:
 
 
 def filled_cache(
-    run: Run,
-    encoder: Encoder,
-    recordings: Recordings,
-    views: int | None = None,
-    with_pitch: bool = False,
+    run: Run, encoder: Encoder, recordings: Recordings, views: int = 0, with_pitch: bool = False
 ) -> FeatureCache:
+    """With these recordings encoded in `views` views, by default `data.views`."""
     encoder.to(run.device).reduced = has_bfloat16(run.device)
     cache = FeatureCache(run.cache / "features", encoder, with_pitch)
     for view in range(views or run.cfg.data.views):

@@ -25,6 +25,7 @@ from capt.languages.lexicon import UnknownWordError
 log = logging.getLogger(__name__)
 TRUSTED = 90  # a phone that the experts scored lower is no example of that phone
 CLIPS_EACH, SHORTEST_CLIP, PADDINGS = 8, 7, (0, 0.1, 0.2, 0.3, 0.6)  # a recording; frames; seconds
+Alignments = dict[str, dict[str, Tensor]]  # by recording: frames' `labels` and words' `spans`
 
 
 @dataclass(frozen=True)
@@ -119,9 +120,7 @@ def sample_frames(cache: FeatureCache, recordings: Recordings) -> Tensor:
     return torch.cat([cache.get(item)[:: 1 + len(chosen) // 100].clone() for item in chosen])
 
 
-def cut_excerpts(
-    recordings: Recordings, alignments: dict[str, dict[str, Tensor]], count: int
-) -> Recordings:
+def cut_excerpts(recordings: Recordings, alignments: Alignments, count: int) -> Recordings:
     """Clips of a sound or a few words, in silence: the encoder hears those unlike sentences."""
     rng = random.Random(0)
     sources = [r for r in recordings if not r.words and len(alignments[r.id]["spans"]) > 3]
@@ -157,10 +156,7 @@ def _clips(
 
 
 def first_labels(
-    item: Recording,
-    sources: dict[str, Recording],
-    alignments: dict[str, dict[str, Tensor]],
-    frames: int,
+    item: Recording, sources: dict[str, Recording], alignments: Alignments, frames: int
 ) -> Tensor:
     """(frames,) the first alignment of a recording, or the part of it that an excerpt holds."""
     if item.id in alignments:

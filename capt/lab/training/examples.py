@@ -57,12 +57,9 @@ class Truth:
 class ExampleMaker:
     """Makes the examples of one recording after another."""
 
-    def __init__(
-        self, model: Model, trained: TrainedHead, views: int, seed: int, grader_only: bool
-    ) -> None:
-        self.model, self.trained, self.views = model, trained, views
-        self.grader_only = grader_only
-        self.rng = random.Random(seed)
+    def __init__(self, model: Model, trained: TrainedHead, cfg: Any, grader_only: bool) -> None:
+        self.model, self.trained, self.views = model, trained, cfg.data.views
+        self.grader_only, self.rng = grader_only, random.Random(cfg.seed)
         self.chunks: list[Example] = []
         self.readings: list[Example] = []
 
@@ -159,17 +156,12 @@ class ExampleMaker:
 
 
 def make_examples(
-    model: Model,
-    trained: TrainedHead,
-    views: int,
-    seed: int,
-    most: int | None,
-    grader_only: bool = False,
+    model: Model, trained: TrainedHead, cfg: Any, most: int | None, grader_only: bool = False
 ) -> dict[str, Any]:
     """For `train` and `dev`: `chunks` with their targets, and the cues of whole `readings`."""
     made = {}
     for name, recordings in (("train", trained.train), ("dev", trained.dev)):
-        maker = ExampleMaker(model, trained, views, seed, grader_only)
+        maker = ExampleMaker(model, trained, cfg, grader_only)
         rated = [item for item in recordings if item.words]
         chosen = fixed_sample(recordings, most) if most else recordings
         for item in tqdm(chosen, f"Aligning {name}"):

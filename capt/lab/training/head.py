@@ -20,6 +20,8 @@ from capt.languages import SILENCE, PhoneSet
 
 UNKNOWN_COST = 2.0  # nats a frame, or an unknown phone would swallow its neighbours
 
+Labels = dict[str, Tensor]  # by recording, each frame's phone in the first alignment
+
 
 @dataclass
 class Item:
@@ -125,12 +127,7 @@ def _straying(labels: Tensor, size: int) -> Tensor:
 
 
 def train_head(
-    run: Run,
-    key: str,
-    cache: FeatureCache,
-    train: Recordings,
-    dev: Recordings,
-    labels: dict[str, Tensor],
+    run: Run, key: str, cache: FeatureCache, train: Recordings, dev: Recordings, labels: Labels
 ) -> Head:
     def loader(recordings: Recordings, shuffle: bool) -> DataLoader[Any]:
         graphs = ((r, reading_graph(trusted_words(r), phones, None).graph) for r in recordings)

@@ -53,8 +53,8 @@ def train(run: Run) -> dict[str, Any]:
 
 def _add_scorers(run: Run, model: Model, trained: TrainedHead) -> None:
     cfg, key = run.cfg, run.key(trained.key, model.costs)
-    settings = cfg.data.views, cfg.seed, cfg.model.example_recordings
-    made = run.remember("chunks", key, lambda: make_examples(model, trained, *settings))
+    most = cfg.model.example_recordings
+    made = run.remember("chunks", key, lambda: make_examples(model, trained, cfg, most))
     chunks = made["train"]["chunks"], made["dev"]["chunks"]
     readings = made["train"]["readings"] + made["dev"]["readings"]
     if not chunks[0]:

@@ -28,7 +28,7 @@ def train(run: Run) -> dict[str, Any]:
     key = run.key(cfg.base, cfg.data, digest(natives, train))
     folds = folds_of(splits.train, len(model.head.members))
     trained = TrainedHead(key, model.head.to(run.device), cache, natives + train, dev, folds)
-    make = partial(make_examples, model, trained, cfg.data.views, cfg.seed, None, grader_only=True)
+    make = partial(make_examples, model, trained, cfg, None, grader_only=True)
     made = run.remember("chunks", key, make)
     model.grader = scorers.train_grader(run, key, made["train"]["chunks"], made["dev"]["chunks"])
     run.save(model)

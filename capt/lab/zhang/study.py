@@ -104,10 +104,7 @@ def _left_out(
 
 
 def _figures(
-    scores: ToneScores,
-    spoken: list[Spoken],
-    threshold: float | None = None,
-    intervals: bool = False,
+    scores: ToneScores, spoken: list[Spoken], threshold: float | None = None, interval: bool = False
 ) -> dict[str, Any]:
     truth = accepted(spoken)
     trials, missed = Trials.of(scores, truth), ~truth.gather(1, scores.heard[:, None] - 1).numpy()
@@ -119,7 +116,7 @@ def _figures(
         statistics["right_rejected"] = lambda rows: float(trials.at(rows).rates(threshold)[0])
         statistics["wrong_passed"] = lambda rows: float(trials.at(rows).rates(threshold)[1])
     figures: dict[str, Any] = {name: f(np.arange(len(truth))) for name, f in statistics.items()}
-    if intervals:
+    if interval:
         speakers = [item.speaker for item, said in spoken for _ in said]
         figures |= {f"{n}_interval": speaker_interval(f, speakers) for n, f in statistics.items()}
     return figures
