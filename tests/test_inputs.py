@@ -181,11 +181,21 @@ def test_short_gbk_text_is_mandarin(word, form):
         "ū\nú",
         "½\n¼",
         "και",
+        "The angle θ is small.",
+        "audio,text\na.wav,It is 5 μm.",
+        "β is a letter",
         "之前",
     ],
 )
 def test_short_utf8_text_stays_as_it_is(words):
     assert charsets.decode(words.encode(), "t") == words
+
+
+@pytest.mark.parametrize("rule", ["θ -> s", "β\tb", "ɲ"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16-le"])
+def test_a_file_of_phones_is_never_taken_for_mandarin(rule, encoding, tmp_path):
+    (tmp_path / "rules.txt").write_bytes(f"# rules\n{rule}".encode(encoding))
+    assert files.read_text(tmp_path / "rules.txt") == f"# rules\n{rule}"
 
 
 def test_every_word_of_the_corpus_survives_gbk(shared_data):

@@ -76,20 +76,21 @@ def phones_between(recognised: list[Segment], start: int, end: int) -> list[Segm
 
 
 def _other_speech(log_probs: Tensor, recognised: list[Segment], costs: Costs) -> Tensor:
-    """(T, 3) the extra columns. They do a phone loop's work at the price of one state, by
-    scoring the best phone of each frame and charging by the sounds that the loop heard.
+    """(T, 3) emissions for speech outside the text: any speech, and the start and the rest of a
+    wrong sound. Each is the frame's best phone, less a penalty by the phones that were recognised.
     """
     share, onset = np.zeros((2, len(log_probs)), np.float32)
     for segment in recognised:
         share[segment.start : segment.end] = 1 / (segment.end - segment.start)
         onset[segment.start] = 1
-    refund = costs.steal * share
-    tolls = [
+    refund = costs.steal * share  # a whole recognised phone earns `steal` back
+    penalties = [
         costs.any_phone * np.where(share > 0, share, 0.2),
         costs.substitute + costs.steal - refund,
         (costs.swallow + costs.steal) * onset - refund + (share == 0),
     ]
-    return log_probs[:, SILENCE + 1 :].amax(1, keepdim=True) - torch.from_numpy(np.stack(tolls, 1))
+    best = log_probs[:, SILENCE + 1 :].amax(1, keepdim=True)
+    return best - torch.from_numpy(np.stack(penalties, 1))
 
 
 def _search(

@@ -53,11 +53,12 @@ def run(function: Callable[..., None], costs: np.ndarray, *arguments: Any) -> No
     others = {_pool().submit(function, items, *arguments): items for items in rest}
     try:
         function(first, *arguments)
-    finally:  # a share that no thread has begun, as torch's keep the cores busy, is done here
         for other, items in others.items():
-            if other.cancel():
+            if other.cancel():  # no thread has begun it, as torch's are keeping the cores busy
                 function(items, *arguments)
-            else:
+    finally:
+        for other in others:
+            if not other.cancel():
                 other.result()
 
 

@@ -50,9 +50,9 @@ class _SquaredDistances(torch.autograd.Function):
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
         x, y = ctx.saved_tensors
         gradients: list[Tensor | None] = [None, None]
-        for side, (own, other, weights) in enumerate(((x, y, grad), (y, x, grad.mT))):
+        for side, (frames, other, weights) in enumerate(((x, y, grad), (y, x, grad.mT))):
             if ctx.needs_input_grad[side]:
-                scaled = own * weights.sum(2, keepdim=True)
+                scaled = frames * weights.sum(2, keepdim=True)
                 gradients[side] = scaled.baddbmm_(weights, other, beta=2, alpha=-2)
         return tuple(gradients)
 

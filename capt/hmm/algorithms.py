@@ -108,8 +108,8 @@ def posteriors(
     found = []
     for graph, frames, length in zip(batch.graphs, batch.emissions, batch.lengths, strict=True):
         # With a column of its own for every arc, label posteriors are arc posteriors.
-        own = np.where(graph.label < 0, EPSILON, np.arange(graph.num_arcs))
-        spread = Graph(graph.src, graph.dst, own, graph.weight, final=graph.final)
+        column = np.where(graph.label < 0, EPSILON, np.arange(graph.num_arcs))
+        spread = Graph(graph.src, graph.dst, column, graph.weight, final=graph.final)
         padded = torch.nn.functional.pad(frames[None, :length].detach(), (0, 1))
         by_arc = padded[..., graph.label.tolist()]
         total, arcs, counts = expected_counts(spread, by_arc, backend=backend)

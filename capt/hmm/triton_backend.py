@@ -31,7 +31,7 @@ class Plan:
             firsts[id(graph)] = (blocks, blocks + len(parts[-1][0]))
             blocks, members = firsts[id(graph)][1], members + graph.num_states
             arcs += graph.num_arcs
-        *graphs, self.order = (self.tensor(np.concatenate(own)) for own in zip(*parts, strict=True))
+        *graphs, self.order = (self.tensor(np.concatenate(x)) for x in zip(*parts, strict=True))
         count, frames, self.columns = batch.emissions.shape
         self.states = np.array([graph.num_states for graph in batch.graphs])
         self.sizes = self.states * (batch.lengths + 2)

@@ -29,6 +29,8 @@ _PRIORS = {"utf-8": 0.0, "cp1252": 3.0, "gb18030": 3.0, "big5": 5.0, "mac_roman"
 _PRIORS |= {"cp1250": 5.0, "cp850": 7.0, "cp932": 6.0, "cp1251": 3.0, "utf-16-le": 9.0}
 _CLOSE = 2.0  # a second reading within this is named in a message
 _SURE_UTF8 = 8  # other encodings do not give this many UTF-8 characters by chance
+# Beside two English words, valid UTF-8 is a symbol, such as θ, and not Mandarin in GBK.
+_IN_PROSE = re.compile(r"(?i)[a-z] [a-z0-9]+ ?[^\0-\x7f]|[^\0-\x7f][a-z]*,? [a-z]+ [a-z]")
 _SAMPLE = 20_000  # characters that are weighed
 _STRAY = re.compile("[\udc80-\udcff]")  # how Python holds a byte that does not decode
 
@@ -71,9 +73,10 @@ def _guess(data: bytes, name: str, web: bool) -> str:
     text = data.decode("utf-8", "surrogateescape")
     strays = len(_STRAY.findall(text))
     valid = len(re.findall("[^\0-\x7f]", text)) - strays
-    if not strays and (valid >= _SURE_UTF8 or _is_plain(text, web) or not _decodes(data, "gbk")):
+    is_sure = valid >= _SURE_UTF8 or not decodes(data, "gbk") or _IN_PROSE.search(text)
+    if not strays and (is_sure or _is_plain(text, web)):
         return text
-    readings = {codec: data.decode(codec) for codec in _PRIORS if _decodes(data, codec)}
+    readings = {codec: data.decode(codec) for codec in _PRIORS if decodes(data, codec)}
     if 0 < 3 * strays <= valid:
         readings["utf-8"] = _STRAY.sub(_as_cp1252, text)
     costs = {codec: _PRIORS[codec] + _cost(reading) for codec, reading in readings.items()}
@@ -95,10 +98,10 @@ def _is_plain(text: str, web: bool) -> bool:
         return False
     is_lone = len(runs) == 1 and not re.search(r"[/\[A-Za-z][^\0-\x7f]|[^\0-\x7f][/\]a-z]", rest)
     may_be_word = any(len(run) > 1 for run in runs) or (is_lone and not web)
-    return not (may_be_word and _decodes(rest.encode(), "gb2312"))
+    return not (may_be_word and decodes(rest.encode(), "gb2312"))
 
 
-def _decodes(data: bytes, codec: str) -> bool:
+def decodes(data: bytes, codec: str) -> bool:
     with suppress(UnicodeError):
         return data.decode(codec) is not None
     return False

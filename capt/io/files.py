@@ -30,7 +30,14 @@ def read_bytes(path: Path, limit: int = -1) -> bytes:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from error
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
+def read_text(path: Path) -> str:
+    """A file of settings or phones: UTF-8 whenever it is valid, though θ is also GBK's 胃."""
+    is_utf8 = charsets.decodes(data := read_bytes(path), "utf-8") and b"\0" not in data
+    return decode(data, str(path), "utf-8" if is_utf8 else None)
+
+
+def read_words(path: Path, encoding: str | None = None) -> str:
+    """A file of words to be read aloud, which may be too short to show its encoding."""
     return decode(read_bytes(path), str(path), encoding)
 
 

@@ -54,7 +54,7 @@ def mllr(observed: SpeakerStats, tree: Tree, least: float = LEAST_FRAMES) -> Ten
 
 
 def _regression(observed: SpeakerStats) -> Tensor:
-    """With diagonal covariances, each row of the matrix is a weighted least squares of its own."""
+    """The (D, D + 1) MLLR transform. Covariances are diagonal, so each row is solved apart."""
     xi, start = extended(observed.mean), identity(observed.mean.shape[1])
     weights = (observed.frames[:, None] / observed.variance).T  # (D, G)
     gram = (xi.T * weights[:, None]) @ xi + PRIOR * torch.eye(xi.shape[1])

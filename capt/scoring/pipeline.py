@@ -103,7 +103,7 @@ def is_clear(acoustics: Acoustics) -> bool:
 
 
 def align_words(model: Model, words: Words, acoustics: Acoustics) -> Alignment:
-    """In clear native-like speech, a short word that cannot be heard was really left out."""
+    """The words' alignment. Only in unclear speech does a skip get a second look."""
     costs = replace(model.costs, skip_margins=()) if is_clear(acoustics) else model.costs
     return align(acoustics.log_probs, model.phones, words, costs)
 

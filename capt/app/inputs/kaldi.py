@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from capt.app.inputs.rows import Row, locate
 from capt.errors import InputError
-from capt.io.files import read_text
+from capt.io.files import read_words
 
 if TYPE_CHECKING:
     from capt.audio import Excerpt
@@ -19,7 +19,7 @@ _NON_SPEECH = re.compile(r"<[^<>]*>|\[[^\[\]]*\](?!\()|\{[^{}]*\}|\+\+\w+\+\+|(?
 
 def read_pairs(path: Path, encoding: str | None = None) -> dict[str, str]:
     """A Kaldi file: a key, then the rest of the line."""
-    lines = (line.split(maxsplit=1) for line in io.StringIO(read_text(path, encoding), None))
+    lines = (line.split(maxsplit=1) for line in io.StringIO(read_words(path, encoding), None))
     pairs: dict[str, str] = {}
     for key, *rest in filter(None, lines):
         if pairs.setdefault(key, "".join(rest).strip()) != "".join(rest).strip():

@@ -43,7 +43,8 @@ class Listener:
 
     def serve(self, assessors: list[capt.Assessor], policy: Policy) -> None:
         for assessor in assessors:  # so that the first request does not wait for the kernels
-            assessor.score(SAMPLE, languages.get(assessor.language).examples[0][1])
+            examples = languages.get(assessor.language).examples[:1]
+            assessor.score_many((SAMPLE, text) for _, text in examples)
         host, port = self.socket.getsockname()[:2]
         app = make_app(assessors, policy)
         config = uvicorn.Config(app, log_level="warning", server_header=False)

@@ -86,6 +86,8 @@ class ConfusionCounts:
         seen: list[tuple[str, Pronunciation]] = []
         scores = []
         for one in tqdm(speech, "Comparing the languages"):
+            if len(one.spoken) != len(one.other):
+                raise InputError("the two models' frames differ in length; use the same encoder")
             aligned = _aligned(one, pair.hmms[0], pair.models[0].language)
             free = list(map(_recognised, pair.hmms, one[1:]))
             seen += associations(aligned, [s for s in free[1].segments if s.phone != "SIL"])

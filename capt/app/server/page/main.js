@@ -99,4 +99,4 @@ for (const name of ["dragover", "dragleave", "drop"]) {
 
 const ideas = await (await fetch("page/examples")).json();
 $("ideas").append(...ideas.map(([name, text]) => make("button", { title: text, onclick: () => ($("text").value = text) }, name)));
-if ($("text").value === $("text").defaultValue) $("text").value = ideas[0][1];
+if ($("text").value === $("text").defaultValue) $("text").value = ideas[0]?.[1] ?? "";
