@@ -4,10 +4,12 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import httpx
 import pytest
 import torch
+import uvicorn
 from made import CLEAR, MISTAKE, path, samples, wav
 from served import serving
 from test_training import SMALL, config, encoder
@@ -15,10 +17,13 @@ from tiny import tiny_encoder
 
 import capt
 from capt import languages
+from capt.app import patterns
 from capt.app.cli import main
 from capt.lab import entry
+from capt.lab.training.data import read_splits
 from capt.languages.lexicon import Lexicon, parse_ipa
 from capt.languages.script import table
+from capt.learner.profile import Pattern, Tally
 
 # The sounds of the test recordings, under a spelling that English cannot read.
 DICTIONARY = table(
@@ -127,6 +132,34 @@ def test_the_server_takes_a_third_language(model, assessor):
     assert remark.startswith("/θ/ sounded like") and advice
 
 
+def test_the_serve_command_starts_whatever_the_dictionary_begins_with(model, tmp_path, monkeypatch):
+    moved, started = shutil.copytree(model, tmp_path / "moved"), []
+    write_dictionary(moved / "dictionary.tsv", {"а приори": "bɪ", "-ит": "ɪt"})
+    monkeypatch.setattr(uvicorn.Server, "run", lambda _, sockets: started.extend(sockets))
+    assert main(["serve", "--model", str(moved), "--port", "0"]) == 0
+    started.pop().close()
+
+
+def test_a_profile_opens_under_a_dictionary_without_its_phones(model, tmp_path, capsys):
+    assessor = capt.load(model)
+    profile = assessor.profile(SPOKEN.items())
+    gone = [Pattern("ʝ", "ʎ", "ɲ_ʝ_*", 5, 6, []), Pattern("θ", "ʎ", "*_θ_*", 5, 6, [])]
+    older = replace(profile, patterns=gone, tallies=profile.tallies | {"ɲ_ʝ_#": Tally(6)})
+    assert assessor.score(CLEAR, WEATHER, learner=older).status == "ok"
+    assert assessor.profile([(MISTAKE, WEATHER)], learner=older).tallies["ɲ_ʝ_#"].of == 6
+    patterns.show(older)
+    assert "/ʝ/" in capsys.readouterr().out
+
+
+def test_training_names_an_unknown_word_and_the_phones_it_seldom_hears(root, caplog):
+    dictionary = write_dictionary(root / "more.tsv", DICTIONARY | {"жук": "ʒuk"})
+    data = ["data=table", f"data.path={root / 'speech.tsv'}", "data.language=more"]
+    read_splits(config("train", [*data, f"data.dictionary={dictionary}"]).data)
+    left_out, rare = caplog.messages
+    assert "4 recordings" in left_out and "'нет'" in left_out
+    assert "ʒ" in rare.split() and "ə" not in rare.split()
+
+
 def test_every_neural_stage_trains_for_a_new_language(root):
     tiny_encoder(root, "whisper")
     folder = train(root, "neural", *encoder(root), *SMALL)
@@ -155,12 +188,17 @@ def test_training_goes_by_data_language(root, overrides, cause):
         ("k ˈa s a", "k a1 s a"),
         ("[ˌt͡ʃaːˈo]", "t͡ʃ aː2 o1"),
         ("tʃ aɪ l d", "tʃ aɪ l d"),
+        ("dˈos mˈil", "d o1 s m i1 l"),
+        ("ˈgoʧe:", "ɡ o1 t͡ʃ eː"),
+        ("kˈot\u200dʃe", "k o1 t͡ʃ e"),
+        ("(en)wˈik(fr)", "w i1 k"),
+        ("ɹȁzᵻz", "ɹ a z ᵻ z"),
         ("/kʰɔ̃˥˩/", "kʰ ɔ̃"),
         ("/le‿z a.mi/", "l e z a m i"),
     ],
 )
 def test_ipa_is_cut_into_phones(written, phones):
-    assert parse_ipa(written) == tuple(phones.split())
+    assert parse_ipa(written, {"tʃ", "aɪ"}) == tuple(phones.split())
 
 
 @pytest.mark.parametrize(
@@ -169,16 +207,47 @@ def test_ipa_is_cut_into_phones(written, phones):
         "casa\t/ˈkasa/, /ˈkaza/\n",
         "# a comment\r\nCASA  k ˈa s a\r\ncasa(2)  k ˈa z a\r\n",
         "casa\t0.9\t0.1\tk ˈa s a\ncasa\t0.1\t0.1\tk ˈa z a\n<unk>\tspn\n",
+        "casa\t1e-05\tk ˈa s a\ncasa\t0,9\tk ˈa z a\neh\tspn\n!sil\tsil\n",
+        'Word,IPA\r\ncasa,"/ˈkasa/, /ˈkaza/"\r\n',
+        "palabra;pronunciación\ncasa;k ˈa s a\ncasa; k ˈa z a\n",
+        '"casa"\t"/ˈkasa/ /ˈkaza/"\t1234\n',
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_the_usual_forms_of_a_dictionary_are_one_dictionary(content, encoding, tmp_path):
     (tmp_path / "es.dict").write_bytes(content.encode(encoding))
-    (word,) = languages.parse("¡Casa!", Lexicon("es", tmp_path / "es.dict")).words
+    spanish = Lexicon("es", tmp_path / "es.dict")
+    (word,) = languages.parse("¡Casa!", spanish).words
+    assert list(spanish.entries) == ["casa"]
     assert word.readings == (((("k", "a1", "s", "a"), ("k", "a1", "z", "a")),),)
 
 
-def test_a_line_that_is_not_ipa_is_named(tmp_path):
-    write_dictionary(tmp_path / "bad.tsv", {"casa": "kasa", "house": "HH AW1 S"})
+@pytest.mark.parametrize(
+    ("entries", "word", "phones"),
+    [
+        ({"casa": "kˈasa", "mil": "mˈil", "2000": "dˈos mˈil"}, "2000", "d o1 s m i1 l"),
+        ({"baile": "b aj l e", "hay": "aj"}, "hay", "aj"),
+        ({"tiene": "t ˈi̯e n e"}, "tiene", "t i̯e1 n e"),
+        ({"vaca": "βaka"}, "vaca", "β a k a"),
+        ({"hipo": "ipo", "hipa": "ipa", "cil": "sil"}, "hipa", "i p a"),
+        ({"ışık": "ɯʃɯk", "iyi": "iji"}, "Işık", "ɯ ʃ ɯ k"),
+        ({"ışık": "ɯʃɯk", "iyi": "iji"}, "İyi", "i j i"),
+        ({"col·legi": "kulɛʒi"}, "col·legi", "k u l ɛ ʒ i"),
+        ({"cómo": "komo"}, "có\xadmo", "k o m o"),
+        ({"'s": "s"}, "'s", "s"),
+    ],
+)
+def test_an_entry_is_found_and_survives_the_model_folder(entries, word, phones, tmp_path):
+    first = Lexicon("es", write_dictionary(tmp_path / "es.tsv", entries))
+    for name, content in first.files().items():
+        (tmp_path / name).write_text(content, encoding="utf-8")
+    for language in (first, Lexicon("es", tmp_path / "dictionary.tsv", tmp_path / "phones.tsv")):
+        assert [found.phones for found in language.words(word)] == [tuple(phones.split())]
+        assert all(language.words(text) for _, text in language.examples)
+
+
+@pytest.mark.parametrize("line", ["house\tHH AW1 S", "mesa\tmesa\tnoun", "ˈmesa\tmesa", "mesa"])
+def test_a_line_that_is_not_ipa_is_named(line, tmp_path):
+    (tmp_path / "bad.tsv").write_text(f"casa\tkasa\n{line}", encoding="utf-8")
     with pytest.raises(capt.InputError, match="line 2"):
         Lexicon("es", tmp_path / "bad.tsv")

@@ -46,8 +46,8 @@ def forward(table, sizes, stride, width, BLOCK: tl.constexpr):
         while first < tl.minimum(n, d + 1):
             place, real = _cells(d, first, n, width, BLOCK)
             corner, up, left, top = _ways(table + place, real, width)
-            cost = tl.load(table + place, real, other=0.0)
-            tl.store(table + place, cost + top + tl.log(tl.maximum(corner + up + left, 1.0)), real)
+            cell = tl.load(table + place, real, other=0.0)
+            tl.store(table + place, cell + top + tl.log(tl.maximum(corner + up + left, 1.0)), real)
             first += BLOCK
         tl.debug_barrier()
         d += 1

@@ -31,7 +31,7 @@ def get(code: str) -> Language:
 def from_dictionary(code: str, dictionary: Path, phones: Path | None = None) -> Language:
     """Make a `Lexicon`, which `get` then knows too."""
     if code in SHIPPED or language_named(code) != code or not code.isalpha():
-        raise InputError(f"a new language needs a short code of its own, such as es, not {code!r}")
+        raise InputError(f"data.language must be a short code of its own, such as es, not {code!r}")
     _known[code] = Lexicon(code, dictionary, phones)
     return _known[code]
 

@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Container
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +17,15 @@ from capt.languages.script import PIN, Part, Pronunciation, Reading, Word, bare
 
 DICTIONARY, PHONES = "dictionary.tsv", "phones.tsv"  # in a model's folder
 _STRESSES = {"ˈ": "1", "'": "1", "ˌ": "2"}
-# Syllable breaks, links, numbers and marks of tone.
-_UNHEARD = re.compile("[.‿|‖()0-9˥-˩⁰¹²³⁴-⁹\u0300\u0301\u0302\u0304\u030c\u200d]")
+# Syllable breaks, links, numbers, marks of tone, and espeak's (en)marks(fr) of a foreign word.
+_UNHEARD = "[-.‿|‖()0-9˥-˩⁰¹²³⁴-⁹\u0300-\u0302\u0304\u030b\u030c\u030f]"
+_UNHEARD = rf"^\([a-z-]{{2,}}\)|\([a-z-]{{2,}}\)$|{_UNHEARD}"
+_SAME = {"g": "ɡ", ":": "ː", "\u200d": "\u0361", "ʧ": "t͡ʃ", "ʤ": "d͡ʒ", "ʦ": "t͡s", "ʣ": "d͡z"}
 # A symbol with its diacritics and length marks, and any that is tied to it.
-_PHONE = r"[ˈˌ']|.(?:[\u035c\u0361].|(?![ˈˌ])[\u02b0-\u036f\u1d2c-\u1dff])*"
+_PHONE = r"[ˈˌ']|.(?:[\u035c\u0361].|(?![ˈˌ])[\u02b0-\u036f\u1d2c-\u1d6a\u1d9b-\u1dff])*"
+_NO_ENTRY = r"\s*($|[#<\[{!])|.*\sspn\s*$"  # comments, and marks of noise and silence
+_HEADER = r"(?i)\A.*\b(ipa|pronun\w+|phone\w+)\W*\n"
+_WORD = r"[^\W_]+(?:['’·\xad\u200c\u200d-][^\W_]+)*"
 _BREAK = re.compile(r"[.,;:!?—–…()\n。、，؟،।]")
 
 
@@ -31,17 +38,18 @@ class Lexicon(Language):
 
     def __init__(self, code: str, dictionary: Path, phones: Path | None = None) -> None:
         """Without a file of `phones`, they are those that the dictionary uses."""
-        self.code, self.name, self.entries = code, code, _read_dictionary(dictionary)
-        used = {bare(p) for variants in self.entries.values() for v in variants for p in v}
-        self.phones = PhoneSet.read(phones) if phones else PhoneSet([*map(_info, sorted(used))])
-        if unknown := sorted(phone for phone in used if phone not in self.phones):
-            raise InputError(f"{dictionary} uses /{unknown[0]}/, which the model never learned")
-        self.examples = ((first := next(iter(self.entries)), first),)
+        known = PhoneSet.read(phones) if phones else None
+        self.code, self.name, self.entries = code, code, _read_dictionary(dictionary, known)
+        used = {bare(p): word for word, part in self.entries.items() for v in part for p in v}
+        self.phones = known or PhoneSet([*map(_info, sorted(used))])
+        if new := next((phone for phone in used if phone not in self.phones), None):
+            raise InputError(f"{dictionary}: the model never learned the /{new}/ of {used[new]!r}")
+        self.examples = tuple((word, word) for word in islice(filter(str.isalpha, self.entries), 1))
 
     def words(self, text: str) -> tuple[Word, ...]:
         # To a regular expression, a combining mark is no letter.
         plain = "".join("a" if unicodedata.category(char)[0] == "M" else char for char in text)
-        tokens = list(re.finditer(rf"{PIN}|[^\W_]+(?:['’-][^\W_]+)*", plain))
+        tokens = list(re.finditer(f"{PIN}|{_WORD}", plain))
         found = []
         for token, following in zip(tokens, [*tokens[1:], None], strict=False):
             start, end = token.span("written" if token["pinned"] is not None else 0)
@@ -53,18 +61,19 @@ class Lexicon(Language):
 
     def _reading(self, word: str, pinned: str | None) -> Reading:
         if pinned is not None:
-            phones = tuple(unicodedata.normalize("NFD", pinned).split())
-            phones = phones if all(p in self.phones for p in phones) else parse_ipa(pinned)
-            if not word.strip() or not phones or not all(phone in self.phones for phone in phones):
-                raise InputError(f"[{word}]({pinned}) needs a word, and sounds of the model in IPA")
+            phones, model = tuple(_respelt(pinned).split()), self.phones
+            phones = phones if all(p in model for p in phones) else parse_ipa(pinned, model)
+            if not word.strip() or not phones or not all(phone in model for phone in phones):
+                known = " ".join(model.names[1:])
+                raise InputError(f"[{word}]({pinned}) needs a word, and sounds from {known}")
             return ((phones,),)
-        key = _folded(word)
-        for parts in ([key], key.split("-"), re.findall("[^'-]+'?", key), re.split("['-]", key)):
+        key, turkish = _folded(word), _folded(word.replace("I", "ı"))
+        whole = [[key], [turkish], [f"'{key}"], [f"{key}'"], [f"{key}."]]
+        for parts in (*whole, key.split("-"), re.findall("[^'-]+'?", key), re.split("['-]", key)):
             if all(part in self.entries for part in parts):
                 return tuple(self.entries[part] for part in parts)
-        raise UnknownWordError(
-            f"{word!r} is not in the model's {DICTIONARY}; add it, or pin it as in [{word}](IPA)"
-        )
+        advice = f"add it, or pin it as in [{word}](IPA)"
+        raise UnknownWordError(f"{word!r} is not in the model's {DICTIONARY}; {advice}")
 
     def files(self) -> dict[str, str]:
         entries = [(w, " ".join(map(_marked, v))) for w, part in self.entries.items() for v in part]
@@ -72,13 +81,12 @@ class Lexicon(Language):
         return {name: "".join("\t".join(r) + "\n" for r in rows) for name, rows in tables.items()}
 
 
-def parse_ipa(text: str) -> Pronunciation:
-    """`ˈka.sa` or `k ˈa s a` -> k a1 s a. Where spaces part the phones, each piece is one."""
-    # Decomposed, a tone's accent can be taken off its vowel.
-    pieces = _UNHEARD.sub("", unicodedata.normalize("NFD", text).strip("/[] ")).split()
-    is_spaced = len(pieces) > 1 and "/" not in text
-    pattern = "[ˈˌ']|[^ˈˌ']+" if is_spaced else _PHONE
-    symbols = [symbol for piece in pieces for symbol in re.findall(pattern, piece)]
+def parse_ipa(text: str, whole: Container[str] = ()) -> Pronunciation:
+    """`ˈka.sa` or `k ˈa s a` -> k a1 s a. A phone is a symbol, or a piece that is in `whole`."""
+    symbols = []
+    for piece in _pieces(text):
+        is_whole = piece.lstrip("ˈˌ'") in whole
+        symbols += re.findall("[ˈˌ']|[^ˈˌ']+" if is_whole else _PHONE, piece)
     phones, stress = [], ""
     for symbol in symbols:
         if symbol in _STRESSES:
@@ -95,36 +103,53 @@ def _marked(phone: str) -> str:
     return {"1": "ˈ", "2": "ˌ"}.get(phone[-1], "") + bare(phone)
 
 
-def _read_dictionary(path: Path) -> dict[str, Part]:
-    """A word and its sounds on each line. Commas part variants, and numbers are passed over."""
+def _respelt(text: str) -> str:
+    """With one spelling of each symbol. Decomposed, a tone's accent can be taken off its vowel."""
+    return unicodedata.normalize("NFD", text).translate(str.maketrans(_SAME))
+
+
+def _pieces(text: str) -> list[str]:
+    return re.sub(_UNHEARD, "", _respelt(text).strip("/[] ")).split()
+
+
+def _read_dictionary(path: Path, known: PhoneSet | None) -> dict[str, Part]:
+    """Where spaces part the sounds of most entries, each piece is one phone, such as tʃ or aɪ."""
+    lines = enumerate(re.sub(_HEADER, "\n", read_text(path)).splitlines(), 1)
+    rows = [(n, line, *_entry(line)) for n, line in lines if not re.match(_NO_ENTRY, line)]
+    spaced = [text for *_, texts in rows for text in texts if " " in text and "/" not in text]
+    is_spaced = not known and 2 * len(spaced) >= len(rows)
+    whole = {piece.lstrip("ˈˌ'") for text in spaced if is_spaced for piece in _pieces(text)}
     entries: dict[str, dict[Pronunciation, None]] = defaultdict(dict)
-    for number, line in enumerate(read_text(path).splitlines(), 1):
-        if not line.strip() or line.startswith(("#", "<", "[")):  # comments, and marks of noise
-            continue
-        word, *sounds = line.strip().split("\t" if "\t" in line else None, 1)
-        variants = [parse_ipa(variant) for variant in "".join(sounds).split(",") if variant.strip()]
-        if not variants or not all(variants) or not all(_is_ipa(p) for v in variants for p in v):
+    for number, line, word, texts in rows:
+        variants = [parse_ipa(text, known or whole) for text in texts]
+        is_ipa = all(p[0].isalpha() and not re.search("[A-Z_#*]", p) for v in variants for p in v)
+        if not variants or not all(variants) or not is_ipa or re.search("[ˈˌ/]", word):
             raise InputError(f"{path}, line {number}: {line[:40]!r} is not a word and its IPA")
-        entries[_folded(re.sub(r"\(\d+\)$", "", word.strip()))] |= dict.fromkeys(variants)
+        entries[_folded(re.sub(r"\(\d+\)$", "", word))] |= dict.fromkeys(variants)
     if not entries:
         raise InputError(f"{path} holds no words")
     return {word: tuple(variants) for word, variants in entries.items()}
 
 
-def _is_ipa(phone: str) -> bool:
-    return phone[0].isalpha() and not re.search("[A-Z_#*-]", phone)
+def _entry(line: str) -> tuple[str, list[str]]:
+    """A line's word and variants. It has none if several columns could be the sounds."""
+    cells = re.split(r"\t" if "\t" in line else r"\s*[,;]\s*|\s+", line.strip(), maxsplit=1)
+    rest = re.sub(r"(?<!\S)[\d.,]+(e-\d+)?(?!\S)", "", "".join(cells[1:])).strip('" \t')
+    variants = [] if "\t" in rest else re.split(r"[,;~]|(?<=/) +(?=/)", rest)
+    return cells[0].strip('" '), [variant.strip() for variant in variants if variant.strip()]
 
 
 def _folded(word: str) -> str:
-    return unicodedata.normalize("NFC", word).lower().replace("’", "'")
+    word = unicodedata.normalize("NFC", word).replace("İ", "i").lower()
+    return word.replace("’", "'").replace("\xad", "")
 
 
 @cache
 def _info(phone: str) -> PhoneInfo:
     """Describe a phone from the IPA chart. One that the chart lacks gets no advice."""
-    plain = unicodedata.normalize("NFC", re.sub("[\u035c\u0361ː]", "", phone))
-    is_vowel = "\u0329" in phone or any(_chart().get(char, [""])[0] == "vowel" for char in phone)
-    kind = "vowel" if is_vowel and not phone[1:].startswith("\u032f") else "consonant"
+    plain = unicodedata.normalize("NFC", re.sub("[\u035c\u0361ː\u031e\u032a]", "", phone))
+    kinds = [_chart().get(char, [""])[0] for char in re.sub(".\u032f", "", phone)]  # less glides
+    kind = "vowel" if "vowel" in kinds or "\u0329" in phone else "consonant"
     articulation = _chart().get(plain, [""])[-1]
     return PhoneInfo(phone, unicodedata.normalize("NFC", phone), kind, "", articulation)
 

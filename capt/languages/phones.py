@@ -60,7 +60,8 @@ class PhoneSet:
         return phone in self._stressed
 
     def info(self, phone: str) -> PhoneInfo:
-        return self._info[bare(phone)]
+        """Nothing is known of a phone from the profile of a model with another dictionary."""
+        return self._info.get(bare(phone)) or PhoneInfo(phone, phone, "consonant")
 
     def ipa(self, phone: str) -> str:
         return self.info(phone).ipa.split()[-1 if phone.endswith("0") else 0]

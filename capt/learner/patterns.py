@@ -83,7 +83,7 @@ def expectations(
     """(N, phones) nats in favour of hearing each sound in place of the expected one."""
     contexts = [instance.context for instance in instances_of(tokens)]
     favour = torch.zeros(len(contexts), len(phones))
-    for pattern in patterns:
+    for pattern in (p for p in patterns if not p.heard or p.heard in phones):
         left, phone, right = pattern.context.split("_")
         rows = [p == phone and (left, right) in _scopes(a, b) for a, p, b in contexts]
         column = phones.column(pattern.heard) if pattern.heard else NONE

@@ -9,7 +9,7 @@ from functools import lru_cache
 import torch
 from torch import Tensor
 
-from capt import hmm
+from capt import hmm, languages
 from capt.acoustic import Teachers
 from capt.alignment import AlignedWord, text_network
 from capt.audio import FRAME_RATE
@@ -75,7 +75,8 @@ def opened(model: Model, learner: Profile | str | os.PathLike[str]) -> Profile:
     named = {phone for pattern in profile.patterns for phone in (pattern.phone, pattern.heard)}
     for context, tally in profile.tallies.items():
         named |= {*context.split("_"), *tally.heard}
-    if unknown := named - {*model.phones.names[1:], *"12345#", "", None}:
+    unknown = named - {*model.phones.names[1:], *"12345#", "", None}
+    if unknown and code in languages.SHIPPED:  # another dictionary may well have other phones
         raise InputError(f"{name} is damaged: {unknown.pop()!r} is none of the model's sounds")
     if not fits(model, profile):
         with _warning:

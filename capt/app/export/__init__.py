@@ -40,7 +40,7 @@ def write(name: str, language: str | None, out: Path, int8: bool) -> None:
         write_file(out / SCORER, _scorer(model).SerializeToString())
     else:
         (out / SCORER).unlink(missing_ok=True)
-        log.warning("%s has no neural head and detector, so there is no %s.", name, SCORER)
+        log.warning("%s lacks a neural head or a detector, so there is no %s.", name, SCORER)
     model.save(out, {"width": model.encoder.width, "int8": int8})
 
 

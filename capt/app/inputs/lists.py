@@ -19,9 +19,8 @@ _NUMBER = re.compile(rf"\s*[(（\[#]?(?:Q(?=\d))?(\d+|[a-z]+|[一-龥]{{1,2}}){_
 
 def read_list(path: Path, encoding: str | None = None) -> list[str]:
     """Its lines, without their bullets, or the numbers or letters that count them."""
-    lines = [
-        _without(_BULLET.match(line), line) for line in read_words(path, encoding).splitlines()
-    ]
+    lines = read_words(path, encoding).splitlines()
+    lines = [_without(_BULLET.match(line), line) for line in lines]
     for count in _COUNTS:  # in turn, since one list may be inside another
         found = [m if m and m[1].lower() in count else None for m in map(_NUMBER.match, lines)]
         places = [count.index(match[1].lower()) for match in found if match]

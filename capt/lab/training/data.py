@@ -3,6 +3,7 @@
 import logging
 import random
 import zlib
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -19,10 +20,11 @@ from capt.errors import InputError
 from capt.lab import FeatureCache, Recording, fixed_sample
 from capt.lab.corpora import Folds, Recordings, hold_out, hold_out_share, other_voices
 from capt.lab.planting import as_text, with_phones
-from capt.languages import SILENCE, UNKNOWN, Language, Word
+from capt.languages import SILENCE, UNKNOWN, Language, Word, bare
 from capt.languages.lexicon import UnknownWordError
 
 log = logging.getLogger(__name__)
+RARE = 20  # times that a phone is said
 TRUSTED = 90  # a phone that the experts scored lower is no example of that phone
 CLIPS_EACH, SHORTEST_CLIP, PADDINGS = 8, 7, (0, 0.1, 0.2, 0.3, 0.6)  # a recording; frames; seconds
 Alignments = dict[str, dict[str, Tensor]]  # by recording: frames' `labels` and words' `spans`
@@ -52,12 +54,17 @@ def read_splits(data: Any) -> Splits:
             raise InputError(f"the corpus {name} is in {other}, but data.language is {code}")
         train, dev = ([r for r in part if readable(r)] for part in (parts.train, parts.dev))
         if left_out := len(parts.train) + len(parts.dev) - len(train) - len(dev):
-            log.warning("Leaving out %d recordings of %s, for their unknown words.", left_out, name)
+            cause = next(filter(None, map(_fault, parts.train + parts.dev)))
+            log.warning("Leaving out %d recordings with unknown words, as in %s", left_out, cause)
         splits.train.extend(train + other_voices(train, corpus.get("voices", 0)))
         splits.dev.extend(dev)
         splits.test.extend(parts.test)
     if not splits.train:
         raise InputError("the data holds no recordings to train on")
+    if data.get("dictionary"):
+        said = Counter(bare(p) for r in splits.train for word in words_of(r) for p in word.phones)
+        if rare := " ".join(p for p in languages.get(code).phones.names[1:] if said[p] < RARE):
+            log.warning("These phones are said under %d times, too few to judge: %s", RARE, rare)
     return splits
 
 
@@ -73,10 +80,14 @@ def split_corpus(corpus: Any, language: str = "") -> Splits:
 
 def readable(recording: Recording) -> bool:
     """Whether all its words are in its language, and in the dictionary if that cannot guess."""
+    return not _fault(recording)
+
+
+def _fault(recording: Recording) -> str:
     try:
-        return not any(word.foreign for word in words_of(recording))
-    except UnknownWordError:
-        return False
+        return recording.text * any(word.foreign for word in words_of(recording))
+    except UnknownWordError as error:
+        return str(error)
 
 
 def folds_of(recordings: Recordings, members: int) -> Folds:
