@@ -71,10 +71,9 @@ def _verify(path: Path, name: str, pin: Pin) -> None:
     if _sha256(path) != pin.sha256[path.name]:
         for stale in (path.resolve(), path):  # the content, and the link to it
             stale.unlink(missing_ok=True)
-        raise InputError(
-            f"the downloaded {path.name} of {name} is not the file that capt was trained with: it "
-            f"is damaged, or the hub's mirror lacks the revision {pin.revision[:12]}"
-        )
+        cause = f"it is damaged, or the hub's mirror lacks the revision {pin.revision[:12]}"
+        what = f"the downloaded {path.name} of {name}"
+        raise InputError(f"{what} is not the file that capt was trained with: {cause}")
 
 
 def _cached(name: str, file: str, revision: str) -> Path | None:
@@ -109,10 +108,8 @@ def _explained(error: Exception, what: str, cache: str) -> InputError:
         return InputError(f"cannot write {what} in {cache}; allow that, {elsewhere}")
     if "Consistency check failed" in said or any(kind in said for kind in _CUT_OFF):
         return InputError(f"the download of {what} was cut off; run the command again")
-    return _UnreachableError(
-        f"cannot download {what} from huggingface.co ({type(error).__name__}); "
-        "the first run needs a network connection"
-    )
+    cause = f"cannot download {what} from huggingface.co ({type(error).__name__})"
+    return _UnreachableError(f"{cause}; the first run needs a network connection")
 
 
 def _causes(error: BaseException | None) -> Iterator[BaseException]:

@@ -14,10 +14,8 @@ from capt.io.files import write_file
 Line = dict[str, Any]
 SCORES = ("total", "accuracy", "fluency", "prosody", "completeness")
 WORD_FAULTS = ("mispronounced", "omitted", "inserted")
-CSV_COLUMNS = (
-    *("id", "speaker", "audio", "text", "status", *SCORES, "duration", *WORD_FAULTS),
-    *("sounds", "warnings", "error", "format"),
-)
+CSV_COLUMNS = ["id", "speaker", "audio", "text", "status", *SCORES, "duration", *WORD_FAULTS]
+CSV_COLUMNS += ["sounds", "warnings", "error", "format"]
 
 
 def check_name(out: Path) -> None:

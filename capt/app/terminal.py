@@ -14,13 +14,8 @@ from capt import languages
 from capt.app import wording
 from capt.result import Result, Word
 
-STYLES = {
-    "good": "green",
-    "fair": "yellow underline",
-    "poor": "bold red underline",
-    "omitted": "dim strike",
-    "inserted": "cyan italic",
-}
+STYLES = {"good": "green", "fair": "yellow underline", "poor": "bold red underline"}
+STYLES |= {"omitted": "dim strike", "inserted": "cyan italic"}
 BRACKETS = {"omitted": ("[", "]"), "inserted": ("(+", ")")}  # so that nothing rests on colour alone
 
 

@@ -30,10 +30,8 @@ LEAD_IN = 2  # seconds decoded before an excerpt, so that the codec has settled 
 OVERRUN = 0.5  # seconds by which a stated time may pass the real one; codecs pad the end
 
 # Self-contained formats only: a playlist would have FFmpeg open the paths and URLs that it names.
-_FORMATS = (
-    "wav,w64,aiff,au,caf,flac,mp3,aac,ac3,eac3,ogg,matroska,webm,mov,mp4,amr,"
-    "asf,avi,flv,mpeg,mpegts,wv,ape,nistsphere"
-)
+_FORMATS = "wav,w64,aiff,au,caf,flac,mp3,aac,ac3,eac3,ogg,matroska,webm,mov,mp4,amr,"
+_FORMATS += "asf,avi,flv,mpeg,mpegts,wv,ape,nistsphere"
 # Before version 19, PyAV fails on a tag that is not UTF-8 unless it is told not to.
 _ANY_TAGS: Any = {} if int(av.__version__.split(".")[0]) >= 19 else {"metadata_errors": "ignore"}
 

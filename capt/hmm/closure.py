@@ -45,11 +45,8 @@ class Closure:
             ends = run.unique()
             merged = best[ends] if best_only else best[ends] + sums[ends].log()
             scores = scores.index_copy(0, ends, merged)
-        rows = [
-            (origin, dst[arc], label[arc], run, arc)
-            for arc in np.flatnonzero(label >= 0).tolist()
-            for origin, run in runs[src[arc]].items()
-        ]
+        emitting = np.flatnonzero(label >= 0).tolist()
+        rows = [(s, dst[a], label[a], run, a) for a in emitting for s, run in runs[src[a]].items()]
         exits = runs[layout.final].items()
         rows += [(origin, self.final, EPSILON, run, -1) for origin, run in exits]
         table = np.array(sorted(rows), np.int64).reshape(-1, 5)

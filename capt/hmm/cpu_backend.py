@@ -5,7 +5,7 @@ import torch
 
 from capt.backend import jit
 from capt.backend.padding import on_host
-from capt.hmm import kernels
+from capt.hmm import kernels, path_kernels
 from capt.hmm.batch import Batch, Sums
 from capt.hmm.graph import Graph, Path
 
@@ -27,7 +27,7 @@ def viterbi(batch: Batch) -> list[Path]:
     scores, begins = np.empty(count), np.empty(count, np.int64)
     labels, arcs = np.empty((count, frames), np.int64), np.empty((count, room), np.int64)
     costs = batch.lengths * batch.arcs // 2
-    jit.run(kernels.viterbi, costs, _arrays(batch), batch.beam, scores, labels, arcs, begins)
+    jit.run(path_kernels.viterbi, costs, _arrays(batch), batch.beam, scores, labels, arcs, begins)
     ends = batch.lengths * (scores > -np.inf)
     # One split for the batch takes half the time of making each item's tensor apart.
     used_labels = torch.from_numpy(labels[np.arange(frames) < ends[:, None]])
@@ -43,7 +43,7 @@ def trace_tables(batch: Batch, tables: list[np.ndarray]) -> list[Path]:
     labels, arcs = np.empty((2, _longest_path(batch)), np.int64)
     for b, (graph, table) in enumerate(zip(batch.graphs, tables, strict=True)):
         item, table = kernels.item(arrays, b), np.ascontiguousarray(table)
-        begin = kernels.trace_back(*item, batch.beam, table, (labels, arcs))
+        begin = path_kernels.trace_back(*item, batch.beam, table, (labels, arcs))
         paths.append(path_of(graph, float(table[-1, item[0][4]]), arcs[begin:]))
     return paths
 
@@ -56,9 +56,9 @@ def nbest(batch: Batch, n: int, keys: list[np.ndarray]) -> list[list[Path]]:
         arcs = np.empty(_longest_path(batch), np.int64)
         for b in items:
             packed, weights, frames = kernels.item(arrays, b)
-            scores, pointers = kernels.best_lists(packed, weights, keys[b], frames, n)
+            scores, pointers = path_kernels.best_lists(packed, weights, keys[b], frames, n)
             for rank, score in enumerate(scores[scores > -np.inf].tolist()):
-                begin = kernels.trace_rank(packed, pointers, rank, arcs)
+                begin = path_kernels.trace_rank(packed, pointers, rank, arcs)
                 lists[b].append(path_of(batch.graphs[b], score, arcs[begin:]))
 
     jit.run(search, n * batch.lengths * batch.arcs)

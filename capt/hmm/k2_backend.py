@@ -45,10 +45,8 @@ def forward_backward(batch: Batch, gradients: bool) -> Sums:
             return Sums(totals, totals[:0], totals[:0])
         inputs = (emissions, weights)
         found = torch.autograd.grad(totals[totals > -math.inf].sum(), inputs, allow_unused=True)
-    occupancy, counts = (
-        torch.zeros_like(x) if grad is None else grad.nan_to_num(0.0)
-        for x, grad in zip(inputs, found, strict=True)
-    )
+    both = zip(inputs, found, strict=True)
+    occupancy, counts = (torch.zeros_like(x) if g is None else g.nan_to_num(0.0) for x, g in both)
     return Sums(totals.detach(), occupancy, counts)
 
 

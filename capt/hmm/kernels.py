@@ -1,4 +1,4 @@
-"""The CPU kernels. Each takes a share of a batch's items and writes their results in place."""
+"""Forward-backward on the CPU, and the steps that `path_kernels` shares with it."""
 
 # Indices are cast to one integer type for numba, which mypy takes for another than int.
 # mypy: disable-error-code="assignment, return-value"
@@ -17,7 +17,7 @@ NEGLIGIBLE = 1e-24  # a posterior below this is not passed further back
 
 
 @inner("nnan", "nsz")
-def _largest(scores: Array) -> float:
+def largest(scores: Array) -> float:
     best = LOWEST
     for s in range(len(scores)):
         best = scores[s] if scores[s] > best else best
@@ -25,16 +25,16 @@ def _largest(scores: Array) -> float:
 
 
 @inner()
-def _prune(scores: Array, begin: int, end: int, beam: float) -> None:
+def prune(scores: Array, begin: int, end: int, beam: float) -> None:
     """Drop the states in this range that are more than `beam` under its best."""
     if beam < np.inf:
-        floor = _largest(scores[begin:end]) - beam
+        floor = largest(scores[begin:end]) - beam
         for s in range(begin, end):
             scores[s] = scores[s] if scores[s] >= floor else -np.inf
 
 
 @inner()
-def _next_range(row: Array, low: int, high: int, lowest: Array, highest: Array) -> tuple[int, int]:
+def next_range(row: Array, low: int, high: int, lowest: Array, highest: Array) -> tuple[int, int]:
     """The states that one more frame can reach from those that live."""
     while low < high and row[low] <= LOWEST:
         low += 1
@@ -44,7 +44,7 @@ def _next_range(row: Array, low: int, high: int, lowest: Array, highest: Array) 
 
 
 @inner()
-def _chained(chain: Array, low: int, high: int) -> tuple[int, int]:
+def chained(chain: Array, low: int, high: int) -> tuple[int, int]:
     """The part of the graph's chain that lies among the states from `low` to `high`."""
     begin: int = max(min(np.int64(chain[0]), high + 1), low)
     end: int = max(min(np.int64(chain[1]), high + 1), begin)
@@ -79,7 +79,7 @@ def _incoming(s: int, graph: Any, alpha: Array, weight: Array, frame: Any) -> tu
 @inner()
 def _rescale(numbers: Array, count: int) -> float:
     """Put `count` of `numbers` (3, n) in row 2 as plain floats, divided by 2**top. Returns top."""
-    top = _largest(numbers[1, :count])
+    top = largest(numbers[1, :count])
     for i in range(count):
         numbers[2, i] = numbers[0, i] * halved(top - numbers[1, i], 500.0)
     return top
@@ -98,8 +98,8 @@ def _dense_sum(s: int, graph: Any, alpha: Array, weight: Array) -> float:
 
 
 @inner()
-def _band(s: int, graph: Any) -> tuple[int, int]:
-    """Where `_ordered` puts the first weight of a chain's state `s`, and the step to its next."""
+def band(s: int, graph: Any) -> tuple[int, int]:
+    """The place in `ordered_weights` of chain state `s`'s first arc, and the step to its next."""
     return np.uint64(len(graph[1])) + s - graph[4][0], np.uint64(graph[4][1] - graph[4][0])
 
 
@@ -118,7 +118,7 @@ def _link(s: int, a: int, step: int, alpha: Array, weight: Array) -> tuple[float
 @inner("nnan", "nsz")
 def _chain_sums(s: int, count: int, graph: Any, alpha: Array, weight: Array, frame: Any) -> None:
     """`_incoming` for `count` states of a left-to-right chain from `s` on, as vectors."""
-    (a, step), now = _band(s, graph), np.uint64(len(graph[3])) + s
+    (a, step), now = band(s, graph), np.uint64(len(graph[3])) + s
     mantissa, exponent = alpha[0, now:], alpha[1, now:]
     for k in range(count):
         slot = graph[2][graph[0][s + k]]
@@ -137,7 +137,7 @@ def _chain_flows(s: int, count: int, graph: Any, alpha: Array, weight: Array, ou
         count -= ONE
     while count and posterior[states + s] < NEGLIGIBLE:
         s, count = s + ONE, count - ONE
-    (a, step), share, flows = _band(s, graph), posterior[states + s :], weight[2]
+    (a, step), share, flows = band(s, graph), posterior[states + s :], weight[2]
     for k in range(count):
         used[graph[2][graph[0][s + k]]] += share[k]
     for k in range(count):
@@ -166,10 +166,10 @@ def _forward(layout: Any, weight: Array, frames: Array, beam: float, work: Any) 
         frame = frames[0, t], frames[1, t]
         if t:
             low = low if t > 1 else start
-            _prune(alpha[1], low, high + 1, beam / LOG_2)
-            low, high = _next_range(alpha[1], low, high, lowest, highest)
+            prune(alpha[1], low, high + 1, beam / LOG_2)
+            low, high = next_range(alpha[1], low, high, lowest, highest)
         top = weight_top + _rescale(alpha, states) if any_dense else 0.0
-        begin, end = _chained(chain, low, high)
+        begin, end = chained(chain, low, high)
         _chain_sums(begin, end - begin, graph, alpha, weight, frame)
         for s in range(np.uint64(low), np.uint64(high + 1) - (end - begin)):
             s += (end - begin) * (s >= begin)
@@ -204,7 +204,7 @@ def _backward(layout: Any, weight: Array, frames: Array, beam: float, work: Any,
             copy(table[t - 1, row], alpha[row])
         if not t:  # there is no frame before the first
             alpha[1, :states] = -np.inf
-        _prune(alpha[1], 0, len(lowest), beam / LOG_2)
+        prune(alpha[1], 0, len(lowest), beam / LOG_2)
         if any_dense:
             _rescale(alpha, states)
         linked = np.uint64(chain[1] - chain[0])
@@ -254,7 +254,7 @@ def _probabilities(weights: Array, emissions: Array, columns: Array) -> tuple[Ar
 
 
 @inline
-def _ordered(weights: Array, layout: Any) -> Array:
+def ordered_weights(weights: Array, layout: Any) -> Array:
     """(A + 3N) a graph's weights in the layout's order, and again in that of its chain."""
     arc, chain = layout[1], layout[0][4]
     ordered = np.empty(len(arc) + 3 * (chain[1] - chain[0]))
@@ -280,7 +280,7 @@ def forward_backward(
         packed, weights, emissions = item(batch, b)
         layout, states = unpack(packed), np.int64(packed[0])
         arc, columns, rows = layout[1], layout[2], len(emissions) + 1 if len(occupancy) else 0
-        weight, frames = _probabilities(_ordered(weights, layout), emissions, columns)
+        weight, frames = _probabilities(ordered_weights(weights, layout), emissions, columns)
         memory = np.empty((rows, 2, states)), np.empty((3, 2 * states))
         totals[b] = _forward(layout, weight, frames, beam, memory)
         if rows:
@@ -293,171 +293,3 @@ def forward_backward(
                 a = i if i < len(arc) else np.int64(layout[0][4][2 + i - len(arc)])
                 if a < len(arc):
                     counts[batch[1][b, 2] + arc[a]] += taken[i]
-
-
-@inner("nnan", "nsz")
-def _best_incoming(s: int, graph: Any, scores: Array, weight: Array, frame: Array) -> float:
-    """The score of the best path so far that ends in state `s`."""
-    first, source, slot, dense, _ = graph
-    a, end, best = first[s], first[s + ONE], -np.inf
-    if end - a == 2:
-        best = scores[source[a]] + (weight[a] + frame[slot[a]])
-        return max(best, scores[source[a + ONE]] + (weight[a + ONE] + frame[slot[a + ONE]]))
-    if dense[s]:
-        for k in range(end - a):
-            score = scores[source[a] + k] + (weight[a + k] + frame[slot[a]])
-            best = score if score > best else best
-        return best
-    while a < end:
-        best, a = max(scores[source[a]] + (weight[a] + frame[slot[a]]), best), a + ONE
-    return best
-
-
-@inner("nnan", "nsz")
-def _chain_best(s: int, count: int, graph: Any, scores: Array, weight: Array, frame: Array) -> None:
-    """`_best_incoming` for `count` states of a left-to-right chain from `s` on, as vectors."""
-    (a, step), now = _band(s, graph), scores[np.uint64(len(graph[3])) + s :]
-    for k in range(count):
-        now[k] = frame[graph[2][graph[0][s + k]]]
-    for k in range(count):
-        skipping = scores[s + k - TWO] + (weight[a + k] + now[k])
-        entering = scores[s + k - ONE] + (weight[a + step + k] + now[k])
-        now[k] = max(skipping, entering, scores[s + k] + (weight[a + TWO * step + k] + now[k]))
-
-
-@kernel
-def _best_scores(packed: Array, weight: Array, emissions: Array, beam: float, table: Array) -> None:
-    """Fills table (T + 2, S); row t + 1 is the best score of each state after t frames."""
-    graph, _, columns, lowest, highest, start, _ = unpack(packed)
-    states = len(lowest)
-    frame, scores = np.zeros(len(columns) + 1), np.full(2 * states, -np.inf)
-    table[0], scores[states + start] = -np.inf, 0.0
-    low, high = start + 1, states - 1
-    for t in range(len(emissions) + 1):
-        if t:
-            for k in range(len(columns)):
-                frame[k] = emissions[t - 1, columns[k]]
-            low = low if t > 1 else start
-            _prune(scores, low, high + 1, beam)
-            low, high = _next_range(scores, low, high, lowest, highest)
-        begin, end = _chained(graph[4], low, high)
-        _chain_best(begin, end - begin, graph, scores, weight, frame)
-        for s in range(np.uint64(low), np.uint64(high + 1) - (end - begin)):
-            s += (end - begin) * (s >= begin)
-            scores[np.uint64(states) + s] = _best_incoming(s, graph, scores, weight, frame)
-        for s in range(np.uint64(states)):
-            table[t + 1, s] = scores[s] = scores[np.uint64(states) + s]
-            scores[np.uint64(states) + s] = -np.inf
-
-
-@kernel
-def trace_back(
-    packed: Array, weights: Array, emissions: Array, beam: float, table: Array, out: Any
-) -> int:
-    """Fill `out`, labels (T,) and arcs (L,), with the best path, and return where its arcs begin.
-
-    They end with the array. Finding each winner again is cheaper than storing one for every state.
-    """
-    (first, source, slot, _, _), arc, columns, lowest, _, start, final = unpack(packed)
-    states, cells, (labels, path) = len(lowest), table.reshape(-1), out
-    t, state, begin = len(emissions), final, len(path)
-    if table[t + 1, state] == -np.inf:
-        return begin
-    while t or state != start:
-        best, winner, floor = -np.inf, 0, _largest(table[t]) - beam if beam < np.inf else -np.inf
-        for a in range(first[state], first[state + 1]):
-            if source[a] < states and table[t, source[a]] < floor:
-                continue
-            emitted = emissions[t - 1, columns[slot[a]]] if t and source[a] < states else 0.0
-            score = cells[t * states + source[a]] + (weights[arc[a]] + emitted)
-            if score > best:
-                best, winner = score, np.int64(a)
-        begin -= 1
-        path[begin], state = arc[winner], np.int64(source[winner])
-        if state < states:
-            t -= 1
-            labels[t] = columns[slot[winner]]
-        else:
-            state -= states
-    return begin
-
-
-@kernel
-def viterbi(
-    items: Array, batch: Any, beam: float, scores: Array, labels: Array, paths: Array, begins: Array
-) -> None:
-    """Fills scores (B,), labels (B, T), the end of each row of paths (B, L), and begins (B,)."""
-    for b in items:
-        packed, weights, frames = item(batch, b)
-        table = np.empty((len(frames) + 2, np.int64(packed[0])))
-        _best_scores(packed, _ordered(weights, unpack(packed)), frames, beam, table)
-        scores[b] = table[-1, packed[4]]
-        begins[b] = trace_back(packed, weights, frames, beam, table, (labels[b], paths[b]))
-
-
-@inline
-def _extended(history: np.uint64, key: int) -> np.uint64:
-    """A 64-bit hash of a sequence with one more key; negative keys leave no trace."""
-    if key < 0:
-        return history
-    mixed = (history + np.uint64(key + 1)) * np.uint64(0x9E3779B97F4A7C15)
-    mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
-    return mixed ^ (mixed >> np.uint64(29))
-
-
-@kernel
-def best_lists(
-    packed: Array, weights: Array, keys: Array, emissions: Array, n: int
-) -> tuple[Array, Array]:
-    """The final state's n best scores, and back pointers (T + 1, S, n, 2) of (arc, rank).
-
-    Each state keeps its n best histories that differ in their keys. That is exact: a history
-    that is dropped is beaten, whatever follows it, by n others that stay distinct.
-    """
-    (first, source, slot, _, _), arc, columns, lowest, _, start, final = unpack(packed)
-    states, frame = len(lowest), np.zeros(len(columns) + 1)
-    scores = np.full((2 * states, n + 1), -np.inf)
-    histories = np.ones((2 * states, n), np.uint64)
-    pointers = np.empty((len(emissions) + 1, states, n, 2), np.uint32)
-    cursor = np.zeros(len(arc), np.int64)
-    for t in range(len(emissions) + 1):
-        for k in range(len(columns) if t else 0):
-            frame[k] = emissions[t - 1, columns[k]]
-        scores[states:], cursor[:] = -np.inf, 0
-        for s in range(states):
-            if t == 0 and s == start:
-                scores[states + s, 0] = 0.0
-            kept = 0
-            while kept < n:
-                best, winner = -np.inf, -1
-                for a in range(first[s], first[s + 1]):
-                    score = scores[source[a], cursor[a]] + (weights[arc[a]] + frame[slot[a]])
-                    if score > best:
-                        best, winner = score, np.int64(a)
-                if winner < 0:
-                    break
-                history = _extended(histories[source[winner], cursor[winner]], keys[arc[winner]])
-                fresh = True
-                for other in range(kept):
-                    fresh &= histories[states + s, other] != history
-                if fresh:
-                    scores[states + s, kept], histories[states + s, kept] = best, history
-                    pointers[t, s, kept, 0], pointers[t, s, kept, 1] = winner, cursor[winner]
-                    kept += 1
-                cursor[winner] += 1
-        copy(scores[states:].reshape(-1), scores.reshape(-1))
-        copy(histories[states:].reshape(-1), histories.reshape(-1))
-    return scores[final, :n].copy(), pointers
-
-
-@kernel
-def trace_rank(packed: Array, pointers: Array, rank: int, path: Array) -> int:
-    """Like `trace_back`, for the path of one rank in `best_lists`."""
-    (_, source, _, _, _), arc, _, lowest, _, start, final = unpack(packed)
-    t, state, begin = len(pointers) - 1, final, len(path)
-    while t or state != start:
-        a, rank = pointers[t, state, rank, 0], np.int64(pointers[t, state, rank, 1])
-        begin -= 1
-        path[begin], state = arc[a], np.int64(source[a]) % len(lowest)
-        t -= source[a] < len(lowest)
-    return begin

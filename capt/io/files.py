@@ -9,11 +9,8 @@ from capt.errors import InputError
 from capt.io import charsets
 
 # Formats that editors save under any name, and whose markup would be taken for the words to read.
-_BINARY = {
-    b"PK\x03\x04": "a Word or other Office file",
-    b"\xd0\xcf\x11\xe0": "a Word or other Office file",
-    b"%PDF-": "a PDF file",
-}
+_OFFICE = "a Word or other Office file"
+_BINARY = {b"PK\x03\x04": _OFFICE, b"\xd0\xcf\x11\xe0": _OFFICE, b"%PDF-": "a PDF file"}
 _MARKUP = {
     r"\{\\rtf": "an RTF file",
     r"(?is:<(?:!doctype|!--|\?xml|html|meta|[a-z]\w*[\s>].*</\w+>))|MIME-V": "an HTML or XML file",

@@ -24,10 +24,7 @@ class PhoneInfo(NamedTuple):
 
 
 class PhoneSet:
-    """The phones in the order of a model's columns, after silence.
-
-    Wherever a phone is named, a vowel may end in its stress digit.
-    """
+    """The phones in a model's order, after silence. A vowel's name may end in its stress digit."""
 
     def __init__(self, rows: list[PhoneInfo]) -> None:
         self.rows, self.names = rows, ("SIL", *(row.phone for row in rows))

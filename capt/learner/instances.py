@@ -60,13 +60,11 @@ class PhoneInstances:
     def phone(self) -> np.ndarray:
         return np.array([self.phone_set.column(sound.context[1]) for sound in self.each])
 
-    def cut(
-        self, recordings: Sequence[Tensor], steps: int = 1, words: bool = False
-    ) -> list[Tensor]:
+    def cut(self, tensors: Sequence[Tensor], steps: int = 1, words: bool = False) -> list[Tensor]:
         """Each sound's frames, or its word's, from (T * steps, D) for each recording."""
         spans = (sound.word_frames if words else sound.frames for sound in self.each)
         places = zip(self.recording, spans, strict=True)
-        return [recordings[i][span.start * steps : span.stop * steps] for i, span in places]
+        return [tensors[i][span.start * steps : span.stop * steps] for i, span in places]
 
     def by_context(self, values: np.ndarray, how: np.ufunc) -> np.ndarray:
         """(N, ...) -> (R, ...) reduced over each context's sounds."""

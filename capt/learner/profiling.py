@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from copy import deepcopy
 
 import torch
+from torch import Tensor
 
 from capt.acoustic import Acoustics
 from capt.audio import Audio
@@ -47,9 +48,7 @@ def make_profile(
     return Profile(code, *made_for, count, seconds, phones, tones, weights, tallies, seen)
 
 
-def _voice_weights(
-    model: Model, utterances: list[Utterance], earlier: Profile | None
-) -> torch.Tensor:
+def _voice_weights(model: Model, utterances: list[Utterance], earlier: Profile | None) -> Tensor:
     """Average the earlier weights with the new recordings', by their seconds of speech."""
     if not earlier:
         return voice.weights(model, utterances)

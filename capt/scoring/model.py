@@ -73,9 +73,7 @@ class Model:
     def acoustics(
         self, features: Tensor, means: Tensor | None = None, member: int | None = None
     ) -> Acoustics:
-        """From encoder features (T, layers, width), optionally with speaker-adapted Gaussian
-        `means`, or with only one `member` of the head.
-        """
+        """From features (T, layers, width); maybe with adapted `means`, or one head `member`."""
         frames = self.gaussians.frames(features.cpu())
         plain = self.gaussians(frames)
         emissions = plain if means is None else self.gaussians(frames, means)

@@ -1,7 +1,6 @@
 """Decides whether a recording holds speech, and whether that speech is the text at all."""
 
 import math
-from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
@@ -23,9 +22,7 @@ def has_speech(log_probs: Tensor) -> bool:
     return bool((log_probs[:, SILENCE] < SURE).unfold(0, LEAST_SPEECH, 1).all(1).any())
 
 
-def cues(
-    alignment: Alignment, feats: Sequence[PhoneFeatures], words: int, log_probs: Tensor
-) -> Tensor:
+def cues(alignment: Alignment, feats: list[PhoneFeatures], words: int, log_probs: Tensor) -> Tensor:
     """The classifier's inputs (CUES,): how much of the speech is the text, and the reverse."""
     names = "phone", "slot", "posterior"
     phone, slot, posterior = (torch.cat([getattr(chunk, n) for chunk in feats]) for n in names)

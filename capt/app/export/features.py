@@ -1,7 +1,4 @@
-"""`scoring.features` for a reading in which every word was said, in operators that ONNX has.
-
-A test holds the two to the same numbers.
-"""
+"""`scoring.features` in ONNX's operators, for a reading with no skips. A test keeps them equal."""
 
 from typing import NamedTuple
 
@@ -101,9 +98,8 @@ def gather(acoustics: Acoustics, text: Text, start: Tensor, end: Tensor) -> Phon
     empty = (start == end).long()  # a phone that was passed by takes the frames beside it
     widened = (start - empty).maximum(start.min()), (end + empty).minimum(end.max())
     spans = widened, (word_start, word_end)
-    frames, word_frames = (
-        (a[:, None] <= times) & (times < b[:, None]) & sounding for a, b in spans
-    )
+    inside = ((start[:, None] <= times) & (times < end[:, None]) for start, end in spans)
+    frames, word_frames = (mask & sounding for mask in inside)
     weights = frames / frames.sum(1, keepdim=True)
     slots = slot_posteriors(scores, text.phones, text.words, text.first, text.last, word_frames)
     posterior, native = weights @ scores, weights @ acoustics.gaussian_log_probs

@@ -60,9 +60,7 @@ class ScorerGraph(nn.Module):
         native = self.model.posteriors(gaussians.mixtures(gaussians.projection(features)))
         return Acoustics(features, log_probs, log_probs, native)
 
-    def _grades(
-        self, batch: PhoneFeatures, wrong: Tensor, text: Text
-    ) -> tuple[Tensor, Tensor, Tensor]:
+    def _grades(self, batch: PhoneFeatures, wrong: Tensor, text: Text) -> tuple[Tensor, ...]:
         """As `scoring.chunk_scores`, with each word's scores in the rows of all its phones."""
         if self.model.grader:
             phone, word, sentence = (x[0] for x in self.model.grader(batch, text.phones.shape[0]))

@@ -21,14 +21,13 @@ def read_sheets(data: bytes, path: Path) -> dict[str, list[list[str]]]:
             book = load_workbook(io.BytesIO(data), data_only=True)
     except Exception as error:  # a damaged workbook fails anywhere in the parser
         raise InputError(f"{path} is not a readable .xlsx workbook") from error
-    return {
-        sheet.title: [[_as_shown(c.value, c.number_format) for c in row] for row in sheet.rows]
-        for sheet in book.worksheets
-    }
+    sheets = {sheet.title: sheet.rows for sheet in book.worksheets}
+    return {title: [list(map(_as_shown, row)) for row in rows] for title, rows in sheets.items()}
 
 
-def _as_shown(value: Any, style: str = "") -> str:
+def _as_shown(cell: Any) -> str:
     """A cell as its author sees it: a sheet stores `50%` as 0.5, and `3:30` as a time."""
+    value, style = cell.value, cell.number_format
     if value is None:
         return ""
     if isinstance(value, int | float) and not isinstance(value, bool):

@@ -37,9 +37,8 @@ class Listener:
                 )
             return cls(socket.create_server(address[:2], family=family))  # type: ignore[arg-type]
         except (OSError, UnicodeError) as error:
-            raise InputError(
-                f"cannot listen on {host} port {port}: {getattr(error, 'strerror', error)}"
-            ) from error
+            cause = getattr(error, "strerror", error)
+            raise InputError(f"cannot listen on {host} port {port}: {cause}") from error
 
     def serve(self, assessors: list[capt.Assessor], policy: Policy) -> None:
         for assessor in assessors:  # so that the first request does not wait for the kernels

@@ -20,19 +20,16 @@ def _parameter(name: str, place: str, description: str, required: bool = True) -
     return {"name": name, "in": place, **about}
 
 
+def _route(content: dict[str, Any], *parameters: dict[str, Any]) -> dict[str, Any]:
+    body = {"required": True, "content": content}
+    return {"parameters": [*parameters, _KEY], "requestBody": body, "responses": _REFUSALS}
+
+
 _KEY = _parameter("Ocp-Apim-Subscription-Key", "header", "The key, if one is set", required=False)
 _FIELDS = {"audio": _FILE, "text": _STRING, "lang": _STRING}
 _FORM = {"type": "object", "required": ["audio", "text"], "properties": _FIELDS}
-ASSESS = {
-    "parameters": [_KEY],
-    "requestBody": {"required": True, "content": {"multipart/form-data": {"schema": _FORM}}},
-    "responses": _REFUSALS,
-}
+ASSESS = _route({"multipart/form-data": {"schema": _FORM}})
 _SETTINGS = f"Base64 of JSON: ReferenceText, and any of {', '.join(azure.CHOICES)}"
 _LANGUAGE = _parameter("language", "query", "en-US or zh-CN")
 _AUDIO = {kind: {"schema": _FILE} for kind in ("audio/wav", "audio/ogg")}
-AZURE = {
-    "parameters": [_LANGUAGE, _parameter(azure.HEADER, "header", _SETTINGS), _KEY],
-    "requestBody": {"required": True, "content": _AUDIO},
-    "responses": _REFUSALS,
-}
+AZURE = _route(_AUDIO, _LANGUAGE, _parameter(azure.HEADER, "header", _SETTINGS))

@@ -17,11 +17,7 @@ from capt.lab.training.data import split_corpus
 from capt.scoring import Model
 
 VARIANTS = ("confusions", "graphemes")
-TASKS = {
-    "sentences": "Sentence grammar",
-    "loop": "Word loop",
-    "native_loop": "Word loop, native speech",
-}
+TASKS = dict(sentences="Sentence grammar", loop="Word loop", native_loop="Word loop, native speech")
 
 
 def study(run: Run) -> dict[str, Any]:

@@ -97,9 +97,8 @@ def all_curves(
     pairs = product(variants, lengths)
     second = {f"{v} {n}": curve(cases, Case.second, product([v], steps, [n])) for v, n in pairs}
     ways = {"context": False, "phone": True}
-    learned = {
-        k: curve(cases, Case.learned, product([errors], [v], least)) for k, v in ways.items()
-    }
+    options = {way: product([errors], [by_phone], least) for way, by_phone in ways.items()}
+    learned = {way: curve(cases, Case.learned, tried) for way, tried in options.items()}
     return {"first": first, "second": second, "learned": learned}
 
 

@@ -138,9 +138,8 @@ def _coverage(run: Run, groups: dict[str, tuple[list[Case], list[Case], Errors]]
             system = System.of(test, choose, variant)
             diagnoses[group][name] = system.diagnosis(0)
             diagnoses[group][f"{name}, rescored"] = system.diagnosis(weight)
-        size = {
-            w: {n: coverage.size_at_target(c) for n, c in x.items()} for w, x in measured.items()
-        }
+        at_target = coverage.size_at_target
+        size = {way: {n: at_target(c) for n, c in x.items()} for way, x in measured.items()}
         worst = {name: np.interp(coverage.TARGET, *c[:, 1:].T) for name, c in sizes[group].items()}
         misnamed = {name: curve[-1, 1] for name, curve in diagnoses[group].items() if len(curve)}
         metrics[group] = dict(chosen=chosen | {"share": coverage.SHARES[step]}, size=size)
@@ -148,9 +147,8 @@ def _coverage(run: Run, groups: dict[str, tuple[list[Case], list[Case], Errors]]
         metrics[group]["diagnostic_error"] = misnamed
     labels = {"coverage": "error coverage", "worst": "the worst learner's coverage"}
     for column, (name, label) in enumerate(labels.items(), 1):
-        points = {
-            g: {way: c[:, [0, column]] for way, c in ways.items()} for g, ways in sizes.items()
-        }
+        shown = [0, column]
+        points = {g: {way: c[:, shown] for way, c in ways.items()} for g, ways in sizes.items()}
         run.figure(name, _lines(points, "candidates for a context", label, logarithmic=True))
     run.figure("diagnosis", _lines(diagnoses, "true rejections", "diagnostic error rate"))
     return metrics

@@ -51,7 +51,6 @@ def _gains(model: Model, features: Tensor, item: Recording, means: Tensor) -> li
         (model.hmms, [model.acoustics(features, m).emissions for m in (means, None)]),
         (model.gaussians.hmms, [model.gaussians(frames, m) for m in (means, None)]),
     ]
-    totals = [
-        hmm.log_likelihood(h.graph(expand(network, h.states)), torch.stack(x)) for h, x in pairs
-    ]
+    graphs = ((hmms.graph(expand(network, hmms.states)), torch.stack(x)) for hmms, x in pairs)
+    totals = [hmm.log_likelihood(graph, emissions) for graph, emissions in graphs]
     return [float(after - before) / len(features) for after, before in totals]

@@ -1,7 +1,4 @@
-"""MLLR against regularized MLLR, as Luo et al. compare them.
-
-Each learner is adapted on every second recording, and measured on the others.
-"""
+"""Luo et al.'s MLLR against regularized MLLR: adapt on every second recording, test on the rest."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -75,13 +72,13 @@ def _compare(run: Run, name: str) -> dict[str, Any]:
 
 
 def _adapted(
-    observed: mllr.SpeakerStats, teachers: dict[int, Teachers]
+    stats: mllr.SpeakerStats, teachers: dict[int, Teachers]
 ) -> Iterator[tuple[Condition, Tensor]]:
-    yield UNADAPTED, observed.mean
+    yield UNADAPTED, stats.mean
     for classes, fitted in teachers.items():
-        tree, mean = tree_of(fitted), observed.mean
-        yield ("mllr", classes), mllr.adapted_means(mllr.mllr(observed, tree), tree, mean)
-        weights = learner_weights(fitted, observed)
+        tree, mean = tree_of(fitted), stats.mean
+        yield ("mllr", classes), mllr.adapted_means(mllr.mllr(stats, tree), tree, mean)
+        weights = learner_weights(fitted, stats)
         yield ("regularized", classes), learner_means(fitted, weights, mean[None])[0]
 
 
@@ -106,24 +103,17 @@ def _measure(
 
 
 def _phones(
-    model: GaussianModel,
-    emissions: Tensor,
-    item: Recording,
-    forced: Network,
-    errors: Network | None,
+    model: GaussianModel, emissions: Tensor, item: Recording, forced: Network, wrong: Network | None
 ) -> list[tuple[Any, ...]]:
     path = decode(forced.graph, model.hmms, emissions)
     if not (segments := norms.flat(path.parts(forced))):
         return []
     gops = goodness_of_pronunciation(model.hmms, emissions, path.frame_scores, segments)
-    found = network_errors(errors, model.hmms, emissions) if errors else []
+    found = network_errors(wrong, model.hmms, emissions) if wrong else []
     # The experts mark no added sounds, so those count neither way.
     flagged = {(error.word, error.position) for error in found if error.expected}
-    marks = [
-        ((w, p) in flagged, mark <= WRONG)
-        for w, word in enumerate(item.words)
-        for p, mark in enumerate(word.phone_scores)
-    ]
+    places = (((w, p), m) for w, x in enumerate(item.words) for p, m in enumerate(x.phone_scores))
+    marks = [(place in flagged, mark <= WRONG) for place, mark in places]
     sentence = ((item.scores or {})["total"], 1 / len(segments), item.speaker)
     columns = norms.columns(segments, model.hmms.phones)
     return [(c, g, *m, *sentence) for c, g, m in zip(columns, gops, marks, strict=True)]

@@ -16,14 +16,10 @@ def agreement(recordings: Recordings, totals: dict[str, list[float]]) -> dict[st
     rated = [item for item in recordings if len(totals.get(item.id, ())) == EXPERTS]
     marks = np.array([totals[item.id] for item in rated], float).reshape(-1, EXPERTS).T
     speakers = [item.speaker for item in rated]
-    pairs = {
-        f"{a + 1} and {b + 1}": at_both_levels(marks[a], marks[b], speakers)
-        for a, b in combinations(range(EXPERTS), 2)
-    }
-    against_rest = {
-        str(a + 1): at_both_levels(marks[a], np.delete(marks, a, 0).mean(0), speakers)
-        for a in range(EXPERTS)
-    }
+    both = combinations(range(EXPERTS), 2)
+    pairs = {f"{a + 1} and {b + 1}": at_both_levels(marks[a], marks[b], speakers) for a, b in both}
+    rest = [np.delete(marks, a, 0).mean(0) for a in range(EXPERTS)]
+    against_rest = {str(a + 1): at_both_levels(marks[a], x, speakers) for a, x in enumerate(rest)}
     spread = {str(a): {"mean": x.mean(), "deviation": x.std()} for a, x in enumerate(marks, 1)}
     counts = np.bincount(np.floor(marks.ravel() + 0.5).astype(int), minlength=11)
     tables = {"pairs": pairs, "against_the_rest": against_rest, "spread": spread}

@@ -14,8 +14,7 @@ from capt.lab.metrics import at_both_levels
 from capt.lab.neumeyer import experts
 from capt.lab.studies import material, models
 from capt.lab.training.norms import forced, speaker_rates
-from capt.scoring import Calibration, Model, norms
-from capt.scoring.calibration import MEASURES
+from capt.scoring import MEASURES, Calibration, Model, norms
 from capt.scoring.classical import machine_scores
 
 PAPER = {  # its table 6: sentence level / speaker level

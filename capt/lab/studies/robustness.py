@@ -91,12 +91,10 @@ def _inserted_near(result: Result, time: float) -> bool:
     return any(w.status == "inserted" and abs((w.start or 0) - time) < 1.5 for w in result.words)
 
 
-def _not_the_text(
-    scorer: capt.Assessor, recordings: Recordings, mandarin: Path
-) -> dict[str, float]:
+def _not_the_text(scorer: capt.Assessor, recordings: Recordings, folder: Path) -> dict[str, float]:
     rng, texts = np.random.default_rng(1), [item.text for item in recordings]
     noises = scorer.score_many(((augment.non_speech(rng), RATE), text) for text in texts * 3)
-    files = sorted(path for path in mandarin.rglob("*.opus") if "sentences" in path.parts)
+    files = sorted(path for path in folder.rglob("*.opus") if "sentences" in path.parts)
     foreign = scorer.score_many(zip(files[:: len(files) // len(texts) or 1], texts, strict=False))
     return {
         "noise_no_speech": share([result.status == "no_speech" for result in noises]),

@@ -17,8 +17,7 @@ from capt.lab.planting import plant_phone, with_phones
 from capt.lab.training.acoustic import TrainedHead
 from capt.lab.training.data import words_of
 from capt.languages import Word, Words, bare
-from capt.scoring import NONE, Model, off_script, pipeline
-from capt.scoring.grader import SENTENCE_ASPECTS, WORD_ASPECTS
+from capt.scoring import NONE, SENTENCE_ASPECTS, WORD_ASPECTS, Model, off_script, pipeline
 
 RIGHT, WRONG = 90, 50  # experts' marks from which a phone is surely right, and under which wrong
 NATIVE = 100.0
@@ -127,9 +126,7 @@ class ExampleMaker:
             return words[:at] + unread + words[at:], truths[:at] + unknown + truths[at:]
         return words, truths
 
-    def _record(
-        self, kind: str, words: list[Word], truths: list[Truth] | None
-    ) -> list[AlignedWord]:
+    def _record(self, kind: str, words: Words, truths: list[Truth] | None) -> list[AlignedWord]:
         """Adds the examples of the recording against these words, and returns those spoken."""
         match, item = pipeline.match_words(self.model, words, self.acoustics), self.item
         about = dict(kind=kind, rated=bool(item.words), view=self.view, speaker=item.speaker)

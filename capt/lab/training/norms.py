@@ -14,11 +14,9 @@ from capt.errors import InputError
 from capt.lab import FeatureCache, Recording, Recordings, fixed_sample
 from capt.lab.training.data import network_of, words_of
 from capt.languages import Script
-from capt.scoring import Calibration, Model, Norms, measures, pipeline
+from capt.scoring import SENTENCE_ASPECTS, Calibration, Model, Norms, Parts, measures, pipeline
 from capt.scoring import norms as native
 from capt.scoring.classical import segment_posteriors
-from capt.scoring.grader import SENTENCE_ASPECTS
-from capt.scoring.norms import Parts
 
 
 @torch.no_grad()

@@ -12,8 +12,7 @@ from torch.utils.data import DataLoader, DistributedSampler
 from capt import languages
 from capt.lab import Run, Stage, fixed_sample, pearson
 from capt.lab.training.examples import UNNAMED, Example
-from capt.scoring import Detector, PhoneFeatures
-from capt.scoring.features import collate
+from capt.scoring import Detector, PhoneFeatures, collate
 from capt.scoring.grader import Grader, share
 from capt.scoring.off_script import OffScriptClassifier
 
@@ -175,9 +174,7 @@ def _without_features(example: Example) -> Example:
 
 @torch.no_grad()
 def _set_thresholds(detector: Detector, examples: list[Example], rates: Any) -> None:
-    """Choose the lowest thresholds that keep to the rates of false alarms, for natives and
-    learners.
-    """
+    """The lowest thresholds that keep to the rates of false alarms, for natives and learners."""
     limits = []
     for rated in {example["rated"] for example in examples}:
         real = [e for e in examples if e["rated"] == rated and e["kind"] == "real"]

@@ -64,9 +64,7 @@ class PhoneFrames:
         self.state = torch.cat([aligned[i] for i in range(len(spans))])
 
 
-def train_context_models(
-    phones: PhoneFrames, settings: Any, triphones: bool = False
-) -> ContextModels:
+def train_context_models(phones: PhoneFrames, cfg: Any, triphones: bool = False) -> ContextModels:
     contexts = phones.contexts.clone()
     if triphones:  # a neighbour's tone is known only as part of the final before an initial
         unseen = contexts[:, columns.IS_FINAL] == 1
@@ -77,17 +75,17 @@ def train_context_models(
         known += step
         states, first = _untied(contexts[:, known])
         totals = _summed(phones, states, sums) + PRIOR_FRAMES * prior[first].flatten(0, 1)
-        phones.realign(_single_gaussians(totals, settings.spectrum_weight), states)
+        phones.realign(_single_gaussians(totals, cfg.spectrum_weight), states)
         prior = (totals / totals[:, :1])[states]
-    limits = settings.least_frames, settings.least_gain
-    grower = TreeGrower(known[2:], triphones, settings.spectrum_weight, *limits)
+    limits = cfg.least_frames, cfg.least_gain
+    grower = TreeGrower(known[2:], triphones, cfg.spectrum_weight, *limits)
     seen, totals = contexts[first], _summed(phones, states, sums)
     trees = grower.grow(seen.repeat_interleave(STATES, 0), roots(seen).flatten(), totals)
-    model = ContextModels(len(trees.child), settings.mixtures, settings.spectrum_weight)
+    model = ContextModels(len(trees.child), cfg.mixtures, cfg.spectrum_weight)
     model.factor, model.child = torch.tensor(trees.factor), torch.tensor(trees.child)
     model.answer = torch.stack(trees.answer)
-    model.emissions = _single_gaussians(torch.stack(trees.sums), settings.spectrum_weight)
-    _add_mixtures(model.emissions, model.states(contexts), phones, settings.mixtures)
+    model.emissions = _single_gaussians(torch.stack(trees.sums), cfg.spectrum_weight)
+    _add_mixtures(model.emissions, model.states(contexts), phones, cfg.mixtures)
     model.settings["mixtures"] = model.emissions.pitch.mean.shape[1]
     return model
 

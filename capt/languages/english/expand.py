@@ -18,13 +18,11 @@ UNITS = _short_forms("unit")  # after a number
 
 SCALES = {"k": "thousand", "m": "million", "b": "billion", "bn": "billion"}
 MONEY = rf"([{''.join(CURRENCIES)}])({AMOUNT})"
-_PIECE = "|".join(
-    [
-        rf"(?:{MONEY})(?:(?:k|m|bn?)\b)?",
-        r"\d+(?:st|nd|rd|th)\b|\d*0'?s\b",
-        r"\d\d?\.[0-5]\d(?=[ap]m)|\d+(?:[.,:/]\d+)*",
-        r"km/h|[a-z]+(?:'[a-z]+)*|[^-–',:]",
-    ]
+_PIECE = (
+    rf"(?:{MONEY})(?:(?:k|m|bn?)\b)?"
+    r"|\d+(?:st|nd|rd|th)\b|\d*0'?s\b"
+    r"|\d\d?\.[0-5]\d(?=[ap]m)|\d+(?:[.,:/]\d+)*"
+    r"|km/h|[a-z]+(?:'[a-z]+)*|[^-–',:]"
 )
 NUMBERED = ("war part chapter act volume book henry charles james george elizabeth").split()
 DAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]

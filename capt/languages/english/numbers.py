@@ -7,10 +7,8 @@ from itertools import islice, product
 from capt.languages.script import table
 
 MOST = 24  # readings kept for one word
-SMALL = (
-    "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen "
-    "fifteen sixteen seventeen eighteen nineteen"
-).split()
+SMALL = "zero one two three four five six seven eight nine ten eleven twelve thirteen".split()
+SMALL += "fourteen fifteen sixteen seventeen eighteen nineteen".split()
 TENS = ["twenty", "thirty", "forty", "fifty", "sixty", "seventy", "eighty", "ninety"]
 SCALES = {"trillion": 10**12, "billion": 10**9, "million": 10**6, "thousand": 1000, "hundred": 100}
 MONTHS = (
