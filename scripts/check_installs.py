@@ -36,7 +36,9 @@ def output(*command: object, **options: object) -> str:
 def pythons() -> dict[Version, str]:
     """Each minor version of CPython that capt allows, and its interpreter."""
     pyenv = Path(os.environ.get("PYENV_ROOT", "~/.pyenv")).expanduser()
-    path = os.pathsep.join([os.environ["PATH"], *map(str, pyenv.glob("versions/*/bin"))])
+    # pyenv's shims answer for every version, but run only the one that is chosen.
+    folders = [folder for folder in os.get_exec_path() if Path(folder) != pyenv / "shims"]
+    path = os.pathsep.join([*folders, *map(str, pyenv.glob("versions/*/bin"))])
     listing = [*UV, "python", "list", "--only-installed", "--output-format", "json"]
     found = {
         (own["version_parts"]["major"], own["version_parts"]["minor"]): own["path"]
