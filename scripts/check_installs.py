@@ -90,6 +90,7 @@ def check(programs: Path, version: Version, work: Path) -> None:
 
 def main() -> None:
     os.environ.setdefault("UV_SYSTEM_CERTS", "1")  # as pip does
+    os.environ["OMP_NUM_THREADS"] = "1"  # as in a server's worker; older torch's sums depend on it
     found = pythons()
     with tempfile.TemporaryDirectory(dir=ROOT, prefix=".venv-") as name:
         work = Path(name)
