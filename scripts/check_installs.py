@@ -73,8 +73,9 @@ def install(venv: Path, python: str, wheel: Path, resolution: str) -> Path:
 def check(programs: Path, version: Version, work: Path) -> None:
     weather = ROOT / "examples/mistake.ogg", "I think the weather will be better tomorrow."
     tea = ROOT / "tests/recordings/tea.ogg", "他要买茶"
+    formats = "--json", "--textgrid", "out.TextGrid", "--html", "out.html"
     english, mandarin = (
-        json.loads(output(programs / "capt", "score", *case, "--json", cwd=work))
+        json.loads(output(programs / "capt", "score", *case, *formats, cwd=work))
         for case in (weather, tea)
     )
     assert english["words"][1]["phones"][0]["heard"] == "S", english

@@ -192,7 +192,8 @@ def _seek(container: Any, part: Excerpt, faults: list[Exception]) -> Iterator[av
 def _time(frame: av.AudioFrame, container: Any) -> float:
     """In seconds from the first sample, whose time stamp need not be 0."""
     stream = container.streams.audio[0]
-    return float(((frame.pts or 0) - (stream.start_time or 0)) * stream.time_base)
+    start = max(stream.start_time or 0, 0)  # older FFmpeg counts Opus's lead-in, which it drops
+    return float(((frame.pts or 0) - start) * stream.time_base)
 
 
 class _Nameless:
