@@ -102,6 +102,15 @@ def test_a_path_far_under_the_others_survives_when_they_die(low):
     assert emissions.grad.tolist() == [[[0, 1], [1, 0]]]
 
 
+def check_counts(graph, emissions):
+    """Holds `expected_counts` of one item to enumeration, and returns the true total."""
+    total, labels, _, counts = enumerated_sums(graph, emissions[0])
+    found = hmm.expected_counts(graph, emissions)
+    for ours, truth in zip(found, (total, labels, counts), strict=True):
+        np.testing.assert_allclose(ours[0], truth, atol=1e-9)
+    return total
+
+
 def dense_loop(states, rng, scale):
     """Every state leads to every state but the start, and each state emits its own label."""
     src, dst = np.repeat(range(states + 1), states), np.tile(range(1, states + 1), states + 1)
@@ -118,10 +127,7 @@ def test_dense_states_match_enumeration(weights, scale):
         rng = np.random.default_rng(seed)
         graph, emissions = dense_loop(9, rng, weights), torch.tensor(rng.normal(size=(1, 4, 9)))
         emissions = emissions.mul(scale).masked_fill(emissions < -1.5, -math.inf)
-        total, labels, _, counts = enumerated_sums(graph, emissions[0])
-        found = hmm.expected_counts(graph, emissions)
-        for ours, truth in zip(found, (total, labels, counts), strict=True):
-            np.testing.assert_allclose(ours[0], truth, atol=1e-9)
+        check_counts(graph, emissions)
         best = all_paths(graph, emissions[0]) or [(-math.inf, [], [])]
         assert hmm.viterbi(graph, emissions)[0].arcs.tolist() == best[0][2]
 
@@ -171,10 +177,7 @@ def test_long_chains_match_enumeration(scale):
         rng = np.random.default_rng(seed)
         graph, emissions = long_chain(rng), torch.tensor(rng.normal(size=(1, 12, 3)))
         emissions = emissions.mul(scale).masked_fill(emissions < -2, -math.inf)
-        total, labels, _, counts = enumerated_sums(graph, emissions[0])
-        found = hmm.expected_counts(graph, emissions)
-        for ours, truth in zip(found, (total, labels, counts), strict=True):
-            np.testing.assert_allclose(ours[0], truth, atol=1e-9)
+        total = check_counts(graph, emissions)
         best = all_paths(graph, emissions[0]) or [(-math.inf, [], [])]
         assert hmm.viterbi(graph, emissions)[0].score == pytest.approx(best[0][0])
         possible += total > -math.inf

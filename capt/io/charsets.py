@@ -73,10 +73,12 @@ def _guess(data: bytes, name: str, web: bool) -> str:
     text = data.decode("utf-8", "surrogateescape")
     strays = len(_STRAY.findall(text))
     valid = len(re.findall("[^\0-\x7f]", text)) - strays
-    is_sure = valid >= _SURE_UTF8 or not decodes(data, "gbk") or _IN_PROSE.search(text)
-    if not strays and (is_sure or _is_plain(text, web)):
+    if not strays and (valid >= _SURE_UTF8 or _is_plain(text, web) or not decodes(data, "gbk")):
         return text
-    readings = {codec: data.decode(codec) for codec in _PRIORS if decodes(data, codec)}
+    readings = {}
+    for codec in _PRIORS:
+        with suppress(UnicodeError):
+            readings[codec] = data.decode(codec)
     if 0 < 3 * strays <= valid:
         readings["utf-8"] = _STRAY.sub(_as_cp1252, text)
     costs = {codec: _PRIORS[codec] + _cost(reading) for codec, reading in readings.items()}
@@ -92,6 +94,8 @@ def _guess(data: bytes, name: str, web: bool) -> str:
 
 def _is_plain(text: str, web: bool) -> bool:
     """Whether a text holds only what teachers type, so that there is no need to weigh it."""
+    if _IN_PROSE.search(text):
+        return True
     rest = re.sub(f"[\u3000-\u9fff\uff00-\uffef{''.join(_PUNCTUATION)}]", "", text)
     runs = re.findall("[^\0-\x7f]+", rest)
     if not set("".join(runs).lower()) <= _COMMON_LETTERS | _PHONETIC:

@@ -44,7 +44,7 @@ def samples_of(recording: Recording, view: int = 0) -> Tensor:
     rng = np.random.default_rng([zlib.crc32(recording.id.encode()), view])
     if recording.audio is None:
         return augment.non_speech(rng)
-    excerpt = audio.Excerpt(*recording.excerpt or ())
+    excerpt = recording.part
     if recording.voice:
         voice_rng = np.random.default_rng(zlib.crc32(recording.id.partition("@")[0].encode()))
         whole = _with_contour(recording.audio, stamp(recording.audio), excerpt.channel)

@@ -49,6 +49,11 @@ class Recording:
     language: str = ""  # its code; if the reader gives none, `data.language`
 
     @property
+    def part(self) -> Excerpt:
+        """What is meant of its file. A reader may give `excerpt` as a plain (start, end)."""
+        return Excerpt(*self.excerpt or ())
+
+    @property
     def pinned_text(self) -> str:
         """The text with the corpus's own phones, where it has them."""
         pins = [f"[{word.text}]({' '.join(word.phones)})" for word in self.words]

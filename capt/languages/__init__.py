@@ -55,7 +55,7 @@ def parse(text: str, language: Language | str | None = None) -> Script:
     """Read a text in the named language, or else its own. Raises InputError if that fails."""
     _check(text)
     chosen = language if isinstance(language, Language) else get(language or language_of(text))
-    if chosen is DEFAULT and (other := get(language_of(text))) is not DEFAULT:
+    if language and chosen is DEFAULT and (other := get(language_of(text))) is not DEFAULT:
         mismatch = f"the text is {other.name}, but the model is for {chosen.name}"
         raise InputError(f"{mismatch}; choose the language {other.code}")
     if not (words := _words(text, chosen)):

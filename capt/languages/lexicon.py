@@ -61,11 +61,11 @@ class Lexicon(Language):
 
     def _reading(self, word: str, pinned: str | None) -> Reading:
         if pinned is not None:
-            phones, model = tuple(_respelt(pinned).split()), self.phones
-            phones = phones if all(p in model for p in phones) else parse_ipa(pinned, model)
-            if not word.strip() or not phones or not all(phone in model for phone in phones):
-                known = " ".join(model.names[1:])
-                raise InputError(f"[{word}]({pinned}) needs a word, and sounds from {known}")
+            phones, known = tuple(_respelt(pinned).split()), self.phones
+            phones = phones if all(p in known for p in phones) else parse_ipa(pinned, known)
+            if not word.strip() or not phones or not all(phone in known for phone in phones):
+                names = " ".join(known.names[1:])
+                raise InputError(f"[{word}]({pinned}) needs a word, and sounds from {names}")
             return ((phones,),)
         key, turkish = _folded(word), _folded(word.replace("I", "ı"))
         whole = [[key], [turkish], [f"'{key}"], [f"{key}'"], [f"{key}."]]

@@ -67,7 +67,7 @@ def opened(model: Model, learner: Profile | str | os.PathLike[str]) -> Profile:
         theirs = profile.language
         raise InputError(f"{name} is for the language {theirs}, but the model is for {code}")
     sound = all(abs(weight) < LARGEST_WEIGHT for row in profile.weights for weight in row)
-    if fits(model, profile):
+    if is_own := fits(model, profile):
         count, classes = adaptable(model).transforms.shape[:2]
         sound = sound and [len(row) for row in profile.weights] == [count] * classes
     if not sound:
@@ -78,7 +78,7 @@ def opened(model: Model, learner: Profile | str | os.PathLike[str]) -> Profile:
     unknown = named - {*model.phones.names[1:], *"12345#", "", None}
     if unknown and code in languages.SHIPPED:  # another dictionary may well have other phones
         raise InputError(f"{name} is damaged: {unknown.pop()!r} is none of the model's sounds")
-    if not fits(model, profile):
+    if not is_own:
         with _warning:
             _warn_once(name, profile.model, profile.fingerprint, model.name)
     return profile

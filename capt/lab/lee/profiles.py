@@ -23,7 +23,7 @@ def measure(
     model: Model, cache: FeatureCache, speakers: Sequence[Recordings], draws: int, folds: Folds
 ) -> dict[str, float]:
     rng, found, unplanted = random.Random(0), [], []
-    for items in (recordings[:SENTENCES] for recordings in speakers):
+    for items in speakers:
         acoustics = [model.acoustics(cache.get(r), member=folds.get(r.speaker)) for r in items]
         audios = [Audio(samples_of(item)) for item in items]
         for draw in range(draws + 1):

@@ -103,17 +103,20 @@ def _measure(
 
 
 def _phones(
-    model: GaussianModel, emissions: Tensor, item: Recording, forced: Network, wrong: Network | None
+    model: GaussianModel, emissions: Tensor, item: Recording, text: Network, errors: Network | None
 ) -> list[tuple[Any, ...]]:
-    path = decode(forced.graph, model.hmms, emissions)
-    if not (segments := norms.flat(path.parts(forced))):
+    path = decode(text.graph, model.hmms, emissions)
+    if not (segments := norms.flat(path.parts(text))):
         return []
     gops = goodness_of_pronunciation(model.hmms, emissions, path.frame_scores, segments)
-    found = network_errors(wrong, model.hmms, emissions) if wrong else []
+    found = network_errors(errors, model.hmms, emissions) if errors else []
     # The experts mark no added sounds, so those count neither way.
     flagged = {(error.word, error.position) for error in found if error.expected}
-    places = (((w, p), m) for w, x in enumerate(item.words) for p, m in enumerate(x.phone_scores))
-    marks = [(place in flagged, mark <= WRONG) for place, mark in places]
+    marks = [
+        ((w, p) in flagged, mark <= WRONG)
+        for w, word in enumerate(item.words)
+        for p, mark in enumerate(word.phone_scores)
+    ]
     sentence = ((item.scores or {})["total"], 1 / len(segments), item.speaker)
     columns = norms.columns(segments, model.hmms.phones)
     return [(c, g, *m, *sentence) for c, g, m in zip(columns, gops, marks, strict=True)]

@@ -85,7 +85,7 @@ def readable(recording: Recording) -> bool:
 
 def _fault(recording: Recording) -> str:
     try:
-        return recording.text * any(word.foreign for word in words_of(recording))
+        return recording.text if any(word.foreign for word in words_of(recording)) else ""
     except UnknownWordError as error:
         return str(error)
 
@@ -137,7 +137,7 @@ def cut_excerpts(recordings: Recordings, alignments: Alignments, count: int) -> 
     sources = [r for r in recordings if not r.words and len(alignments[r.id]["spans"]) > 3]
     clips = []
     for item in rng.sample(sources, min(len(sources), count // CLIPS_EACH)):
-        offset, _, channel = Excerpt(*item.excerpt or ())
+        offset, _, channel = item.part
         for (start, end), words in _clips(item, alignments[item.id], rng).items():
             excerpt = Excerpt(offset + start / FRAME_RATE, offset + end / FRAME_RATE, channel)
             padding = (rng.choice(PADDINGS), rng.choice(PADDINGS))
@@ -174,7 +174,7 @@ def first_labels(
         return alignments[item.id]["labels"]
     assert item.excerpt is not None
     source = sources[item.id.rpartition("@")[0]]
-    offset = Excerpt(*source.excerpt or ()).start
-    start, end = (round((seconds - offset) * FRAME_RATE) for seconds in item.excerpt[:2])
+    offset = source.part.start
+    start, end = (round((seconds - offset) * FRAME_RATE) for seconds in item.part[:2])
     padding = (round(item.padding[0] * FRAME_RATE), frames)
     return F.pad(alignments[source.id]["labels"][start:end], padding, value=SILENCE)[:frames]
