@@ -116,3 +116,26 @@ def ctc_graph(labels):
         ]
     ends = [(state, len(padded) + 1, -1, 0.0) for state in (len(padded) - 1, len(padded))]
     return hmm.Graph.from_arcs(sorted(arcs + ends))
+
+
+def check_occupancies(seed, backend):
+    """Against enumeration, where the gradient is a covariance over the paths."""
+    graphs, emissions, lengths = random_batch(seed)
+    upstream = torch.from_numpy(np.random.default_rng(seed).normal(size=emissions.shape))
+    found = hmm.occupancies(graphs, emissions, lengths, backend=backend)
+    found.backward(upstream)
+    for b, graph in enumerate(graphs):
+        frames, steps = emissions[b, : lengths[b]], np.arange(int(lengths[b]))
+        total, labels, _, _ = enumerated_sums(graph, frames)
+        mean, by_label, by_arc = (
+            (labels * upstream[b, steps].numpy()).sum(),
+            0 * labels,
+            np.zeros(graph.num_arcs),
+        )
+        for score, path_labels, path_arcs in all_paths(graph, frames):
+            pull = math.exp(score - total) * (upstream[b].numpy()[steps, path_labels].sum() - mean)
+            by_label[steps, path_labels] += pull
+            np.add.at(by_arc, path_arcs, pull)
+        np.testing.assert_allclose(found[b, : lengths[b]].detach(), labels, atol=1e-9)
+        np.testing.assert_allclose(emissions.grad[b, : lengths[b]], by_label, atol=1e-7)
+        np.testing.assert_allclose(graph.weight.grad, by_arc, atol=1e-7)

@@ -8,6 +8,7 @@ from graphs import (
     all_paths,
     chain,
     check_best_paths,
+    check_occupancies,
     check_sums,
     ctc_graph,
     enumerated_sums,
@@ -31,6 +32,12 @@ def test_sums_and_gradients_match_enumeration(backend, scale):
 def test_viterbi_matches_enumeration(backend, scale):
     for seed in range(60):
         check_best_paths(seed, scale, backend)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_occupancies_and_their_gradients_match_enumeration(backend):
+    for seed in range(30):
+        check_occupancies(seed, backend)
 
 
 def test_the_random_graphs_include_possible_and_impossible_ones():

@@ -7,7 +7,7 @@ import warnings
 
 import pytest
 import torch
-from graphs import chain, check_best_paths, check_sums, random_batch
+from graphs import chain, check_best_paths, check_occupancies, check_sums, random_batch
 from warps import check_soft_dtw
 
 from capt import dtw, hmm
@@ -22,6 +22,11 @@ def test_hmm_kernels_match_enumeration(scale):
     for seed in range(5):
         check_sums(seed, scale, "triton")
         check_best_paths(seed, scale, "triton")
+
+
+def test_occupancies_are_differentiable_through_the_kernels():
+    for seed in range(2):
+        check_occupancies(seed, "triton")
 
 
 def test_hmm_kernels_match_the_cpu_on_a_shared_graph_of_several_blocks():

@@ -5,6 +5,7 @@ from capt.hmm.algorithms import (
     expected_counts,
     log_likelihood,
     nbest,
+    occupancies,
     posteriors,
     viterbi,
 )
@@ -20,6 +21,7 @@ __all__ = [
     "expected_counts",
     "log_likelihood",
     "nbest",
+    "occupancies",
     "posteriors",
     "viterbi",
 ]

@@ -100,6 +100,21 @@ def expected_counts(
     return totals, occupancy, list(counts.split_with_sizes(batch.arcs.tolist()))
 
 
+def occupancies(
+    graphs: Graphs, emissions: Tensor, lengths: Lengths = None, *, backend: str = "auto"
+) -> Tensor:
+    """(B, T, C) the probability that each frame is emitted from each column.
+
+    They are differentiable in emissions and arc weights, so a loss on whatever is pooled by them
+    trains the alignment too. They are zero in padding, and for an item with no path.
+    """
+    batch = make_batch(graphs, emissions, lengths, None)
+    if not batch.graphs:
+        return batch.emissions
+    found = _Occupancies.apply(batch.emissions, batch.weights, batch, _backend(backend, batch))
+    return found.to(emissions.device)
+
+
 def posteriors(
     graphs: Graphs, emissions: Tensor, lengths: Lengths = None, *, backend: str = "auto"
 ) -> list[Posteriors]:
@@ -140,6 +155,40 @@ class _LogLikelihood(torch.autograd.Function):
             return emissions, None, None, None
         scaled = counts * grad.repeat_interleave(ctx.arcs, output_size=len(counts))
         return emissions, counts.new_zeros(ctx.size).index_add_(0, ctx.index, scaled), None, None
+
+
+class _Occupancies(torch.autograd.Function):
+    """Occupancies are the log likelihood's gradient, so their own gradient is its Hessian.
+
+    That is symmetric: its product with a vector is how the occupancies and arc counts move when
+    the emissions move along that vector. Two more passes in float64 measure this, on any back end.
+    """
+
+    STEP = 1e-5  # nats
+
+    @staticmethod
+    def forward(ctx: Any, emissions: Tensor, weights: Tensor, batch: Batch, engine: Any) -> Tensor:
+        ctx.batch = batch._replace(emissions=emissions.detach(), weights=weights.detach())
+        ctx.engine = engine
+        return engine.forward_backward(ctx.batch, True).occupancy
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
+        batch, step = ctx.batch, _Occupancies.STEP
+        size = grad.abs().flatten(1).amax(1).double().clamp(min=1e-100)
+        shift = grad * (step / size)[:, None, None]
+        moved = (batch._replace(emissions=batch.emissions + way * shift) for way in (1, -1))
+        above, below = (ctx.engine.forward_backward(one, True) for one in moved)
+        scale = size / (2 * step)
+        emissions = scaled_items(above.occupancy - below.occupancy, scale).to(grad.dtype)
+        if not ctx.needs_input_grad[1]:
+            return emissions, None, None, None
+        arcs = torch.from_numpy(batch.arcs).to(scale.device)
+        counts = above.counts - below.counts
+        counts = counts * scale.repeat_interleave(arcs, output_size=len(counts))
+        weights = counts.new_zeros(len(batch.weights)).index_add_(0, batch.weight_index(), counts)
+        return emissions, weights, None, None
 
 
 def _backend(name: str, batch: Batch) -> Any:
