@@ -26,6 +26,7 @@ from capt.scoring import Model
 DATA = [
     *("data.corpora.native.test_speakers=1", "data.corpora.native.dev_speakers=1"),
     "data.corpora.learners.dev_speakers=1",
+    "data.synthesised=null",
 ]
 FEW_GAUSSIANS = [
     "model.gaussians.mixtures=2",
@@ -38,6 +39,8 @@ SMALL = [
     *(
         "model.grader.network.width=16",
         "model.detector.epochs=2",
+        "model.head.epochs=3",
+        "model.second_voice.epochs=1",
         "trainer.precision=32-true",
         *FEW_GAUSSIANS,
     ),
