@@ -59,7 +59,7 @@ def decide(
     line = share(torch.tensor(thresholds.grade[level], device=device)).logit()
     by_grade = GRADE_SLOPE * (line - share(grades.phone).logit())
     wrong = (found.wrong - thresholds.wrong[level]).maximum(by_grade)
-    added = _one_for_each_gap(found.added, text) - thresholds.added[level]
+    added = one_for_each_gap(found.added, text) - thresholds.added[level]
     omitted = found.omitted - thresholds.omitted
     worst = wrong.maximum(added.amax(2))[:, None].masked_fill(text.same_word == 0, MASKED).amax(2)
     accuracy, stress, total = grades.word.unbind(2)
@@ -72,7 +72,7 @@ def decide(
     )
 
 
-def _one_for_each_gap(added: Tensor, text: Text) -> Tensor:
+def one_for_each_gap(added: Tensor, text: Text) -> Tensor:
     """A sound between two words may be either's. The likelier one gets the odds of both."""
     before = F.pad(
         added[..., 0].masked_fill(~(text.first & text.real), MASKED), (0, 1), value=MASKED

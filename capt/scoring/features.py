@@ -92,9 +92,8 @@ def _slot_posteriors(
     frames = (arcs.other_begins + arcs.other_stays)[:, :-1] / (other[..., None] + LEAST)
     is_none = torch.arange(expected.shape[2], device=expected.device) == NONE
     named = (frames.detach() @ log_probs).masked_fill(expected | is_none, MASKED).softmax(2)
-    return _log(
-        right[..., None] * expected + other[..., None] * named + dropped[..., None] * is_none
-    )
+    nothing = dropped.clamp(min=LEAST_LEARNED)[..., None]  # less than that is a rounding error
+    return _log(right[..., None] * expected + other[..., None] * named + nothing * is_none)
 
 
 def _gaps(arcs: Arcs, times: Times, log_probs: Tensor) -> Tensor:

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from capt.audio import RATE
-from capt.lab.errors.drafts import FADE, OUTSIDE, PAUSE, Draft, Sound, expect
+from capt.lab.errors.drafts import FADE, OUTSIDE, PAUSE, STEP, Draft, Sound, expect
 from capt.lab.errors.slips import Slip, choose_slip
-from capt.lab.errors.splicing import Splicer
-from capt.languages import Language, bare
+from capt.lab.errors.splicing import SHORTEST, Splicer
+from capt.languages import Language, Pronunciation, bare
 
 WRONG_WORDS, DISGUISED_WORDS = 0.36, 0.2  # shares of an edited draft's words
 IN_AUDIO = 0.55  # the share of its errors that are spliced; the rest are planted in the text
@@ -91,20 +91,32 @@ def add_errors(
             continue
         phones, dice = tuple(sound.expected or "" for sound in word), rng.random()
         slip = choose_slip(phones, language, rng) if dice < share else None
-        if slip and _is_clear(slip, word, language):
-            if rng.random() < IN_AUDIO:
+        in_audio = rng.random() < IN_AUDIO
+        if slip and not slip.is_reduction(language) and _is_audible(slip, word, draft, in_audio):
+            if in_audio:
                 splicer.make(draft, word, slip, rng)
             else:
-                expect(draft, word, slip.made_in(phones))
+                expect(draft, word, _as_written(slip.made_in(phones), language))
         elif dice > 1 - DISGUISED_WORDS and (sound := rng.choice(word)).is_right:
             splicer.disguise(draft, sound, rng)
 
 
-def _is_clear(slip: Slip, word: list[Sound], language: Language) -> bool:
-    """Not in a phone that was said badly, nor between two vowels that natives both reduce."""
-    pair = [phone for phone in (slip.expected, slip.said) if phone]
-    kinds = [language.phones.info(bare(phone)).kind for phone in pair if phone.endswith("0")]
-    return word[min(slip.position, len(word) - 1)].is_right and kinds != ["weak vowel"] * 2
+def _is_audible(slip: Slip, word: list[Sound], draft: Draft, in_audio: bool) -> bool:
+    """Not in a phone that was said badly or hardly at all, nor hidden in the same one beside it."""
+    sound = word[min(slip.position, len(word) - 1)]
+    at = draft.sounds.index(sound) + (slip.position == len(word))
+    if slip.expected and sound.length < SHORTEST * STEP and not (in_audio and slip.said):
+        return False
+    beside = draft.sounds[:at][-1:] + draft.sounds[at + bool(slip.expected) :][:1]
+    names = [bare(one.said or PAUSE) for one in beside]
+    return sound.is_right and bare(slip.said or slip.expected or "") not in names
+
+
+def _as_written(phones: Pronunciation, language: Language) -> Pronunciation:
+    """In a text that marks stress, an added vowel has a mark too, or it would give itself away."""
+    if all(phone == bare(phone) for phone in phones):
+        return phones
+    return tuple(p + "0" * (language.phones.is_vowel(p) and p == bare(p)) for p in phones)
 
 
 def misread(draft: Draft, other: Draft, rng: random.Random) -> None:

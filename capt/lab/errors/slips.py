@@ -23,6 +23,11 @@ class Slip(NamedTuple):
         rest = phones[self.position + (self.expected is not None) :]
         return (*phones[: self.position], *filter(None, [self.said]), *rest)
 
+    def is_reduction(self, language: Language) -> bool:
+        """Whether it swaps two vowels that natives both reduce, and so is no error."""
+        pair = [phone for phone in (self.expected, self.said) if phone and phone.endswith("0")]
+        return [language.phones.info(bare(phone)).kind for phone in pair] == ["weak vowel"] * 2
+
 
 def choose_slip(phones: Pronunciation, language: Language, rng: random.Random) -> Slip | None:
     """None if the draw would leave no sound, or only double one."""

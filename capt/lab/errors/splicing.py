@@ -24,6 +24,10 @@ class Donor(NamedTuple):
     phones: tuple[str, str, str]  # the one before, itself with its stress, and the one after
     edges: tuple[int, int, int, int]  # steps: the middle of the one before, its own ends, and so on
 
+    @property
+    def length(self) -> int:
+        return (self.edges[2] - self.edges[1]) * STEP
+
 
 class Splicer:
     def __init__(
@@ -59,6 +63,8 @@ class Splicer:
         sound, beside = draft.sounds[at], (draft.sounds[:at][-1:], draft.sounds[at + 1 :][:1])
         context = [bare(side[0].said or UNKNOWN) if side else PAUSE for side in beside]
         pool = self.donors.get((draft.source.speaker, draft.source.voice, bare(phone)), [])
+        itself = draft.source.id, sound.expected, sound.length
+        pool = [d for d in pool if (d.source.id, d.phones[1], d.length) != itself]
         if not pool:
             return False
         some = pool if len(pool) <= CANDIDATES else rng.sample(pool, CANDIDATES)
@@ -92,8 +98,7 @@ class Splicer:
                 self.phones.is_vowel(theirs),
             )
             merit += 2 * (ours == theirs) + 1.5 * is_alike
-        length = (donor.edges[2] - donor.edges[1]) * STEP
-        return merit - abs(math.log(length / (replaced.length or 9 * STEP)))
+        return merit - abs(math.log(donor.length / (replaced.length or 9 * STEP)))
 
 
 def _donors(item: Recording, aligned: Alignments) -> Iterator[Donor]:

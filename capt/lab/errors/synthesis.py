@@ -65,7 +65,7 @@ def _plan(number: int, texts: list[str], voices: list[str]) -> tuple[Any, ...]:
             phones = slip.made_in(word.phones) if slip else word.phones
             has_vowel = any(map(english.phones.is_vowel, phones))
             words.append(word.text.lower())
-            meant.append(word.phones)
+            meant.append(phones if slip and slip.is_reduction(english) else word.phones)
             said.append(phones if has_vowel else word.phones)
         words[-1] += "."
     speed = round(rng.uniform(0.85, 1.05), 2)

@@ -17,6 +17,7 @@ from capt.acoustic import EncoderSpec, GaussianModel, expand
 from capt.acoustic.gaussian_model import STATES
 from capt.acoustic.mfcc import MfccEncoder
 from capt.alignment import decode
+from capt.audio import HOP
 from capt.lab import FeatureCache, Recording, Recordings, fixed_sample
 from capt.lab.training.data import Alignments, network_of
 from capt.lab.training.gaussian import Speech, baum_welch, speech_of
@@ -40,7 +41,8 @@ def first_alignments(
     def observed(item: Recording) -> tuple[Any, Tensor, Tensor]:
         network, frames = network_of(item), coarse.frames(cache.get(item))
         path = decode(network.graph, coarse.hmms, settings.sharpness * coarse(frames))
-        fine_frames = cepstra([cache.samples(item)])[0].flatten(0, 1).float()
+        centred = F.pad(cache.samples(item), (-HOP // 4, HOP // 4))  # on each step, not its start
+        fine_frames = cepstra([centred])[0].flatten(0, 1).float()
         return network, fine_frames, _guide(path.segments, coarse, len(fine_frames))
 
     guided = [

@@ -93,7 +93,8 @@ class Onward(Sampler[int]):
         return self.steps
 
     def __iter__(self) -> Iterator[int]:
-        return iter(range(self.epoch * self.steps, (self.epoch + 1) * self.steps))
+        """Lazy, as a resumed run starts to iterate before it sets the epoch."""
+        yield from range(self.epoch * self.steps, (self.epoch + 1) * self.steps)
 
 
 class JointStage(ScorerStage):

@@ -11,6 +11,8 @@ from capt.lab.training.data import TRUSTED
 from capt.lab.training.examples import ADDED, MARK, OMITTED, SURELY_WRONG
 from capt.lab.training.pooled import Pooled, in_batches
 from capt.scoring import Network, Thresholds
+from capt.scoring.decisions import one_for_each_gap
+from capt.scoring.features import MASKED
 
 RIGHT_KINDS = ("real", "varied", "varied_lone")
 
@@ -42,7 +44,8 @@ def _where_right(network: Network, examples: list[Pooled]) -> dict[str, Tensor]:
         found, phones = network.detector(feats, text), targets.phones
         is_right = phones[..., MARK] >= TRUSTED
         values["wrong"].append(found.wrong[is_right])
-        values["added"].append(found.added[phones[..., ADDED] == 0])
+        added = one_for_each_gap(found.added, text)
+        values["added"].append(added[(phones[..., ADDED] == 0) & (added > MASKED)])
         values["omitted"].append(found.omitted[text.first & (phones[..., OMITTED] == 0)])
         if network.grader:
             values["grade"].append(-network.grader(feats, text).phone[is_right])
