@@ -26,7 +26,7 @@ joint:  # everything at once, on examples that are made afresh for each step
   tuning:
     layers: 3  # at the top of the encoder
     rank: 32
-  epochs: 8
+  epochs: 6
   epoch_share: 0.5  # an epoch has this share of the seconds that the corpus has
   seconds: 40  # of audio in a step
   shares:  # of those seconds
@@ -51,7 +51,7 @@ joint:  # everything at once, on examples that are made afresh for each step
   workers: 0  # further processes that make the examples; a GPU needs some
 example_recordings: null  # at most this many give the scorers their examples
 threshold_examples: 500  # of each kind, from the development natives
-off_script_recordings: 1400
+off_script_recordings: 1000
 detector:
   network:
     width: 192

@@ -49,12 +49,28 @@ class ScorerStage(Stage):
         self, grader: Grader, feats: PhoneFeatures, text: Text, targets: Targets, settings: Any
     ) -> Tensor:
         marks = targets.phones[..., MARK], targets.words, targets.sentence
+        feats = self.disturbed(feats, grader, settings.noise, len(targets.phones))
         errors = [
             weight * self.cross_entropy(odds, share(target))
-            for grades in grader.each(disturbed(feats, grader, settings.noise), text)
+            for grades in grader.each(feats, text)
             for weight, odds, target in zip(settings.level_weights, grades, marks, strict=True)
         ]
         return torch.stack(errors).sum() / len(grader.members)
+
+    def disturbed(
+        self, feats: PhoneFeatures, grader: Grader, noise: Any, batch_size: int
+    ) -> PhoneFeatures:
+        """Speakers are few, so each sentence gets another voice, and some phones lose theirs."""
+
+        def drawn(like: Tensor, draw: Any = torch.randn) -> Tensor:
+            return self.shard(draw(batch_size, *like.shape[1:], device=like.device))
+
+        encoded = feats.encoded.float() + noise.voice * drawn(feats.encoded[:, :1])
+        hidden = drawn(encoded[..., :1, :1], torch.rand) < noise.hidden
+        noisy = {name: getattr(feats, name) for name in ("posterior", "native", "slot")}
+        scores = {name: x + noise.posteriors * drawn(x) for name, x in noisy.items()}
+        encoded = grader.mix.mean.view(encoded.shape[2:]).where(hidden, encoded)
+        return feats._replace(encoded=encoded, **scores)
 
     def compare(self, grades: Grades, targets: Targets) -> None:
         pairs = {
@@ -69,14 +85,3 @@ class ScorerStage(Stage):
     def on_validation_epoch_end(self) -> None:
         for name in list(self.seen):
             self.report(f"{name}_r", pearson(*torch.cat(self.seen.pop(name), dim=1).cpu()))
-
-
-def disturbed(feats: PhoneFeatures, grader: Grader, noise: Any) -> PhoneFeatures:
-    """Speakers are few, so each sentence gets another voice, and some phones lose theirs."""
-    encoded = feats.encoded.float()
-    encoded = encoded + noise.voice * torch.randn_like(encoded[:, :1])
-    hidden = torch.rand_like(encoded[..., :1, :1]) < noise.hidden
-    noisy = {name: getattr(feats, name) for name in ("posterior", "native", "slot")}
-    scores = {name: x + noise.posteriors * torch.randn_like(x) for name, x in noisy.items()}
-    encoded = grader.mix.mean.view(encoded.shape[2:]).where(hidden, encoded)
-    return feats._replace(encoded=encoded, **scores)

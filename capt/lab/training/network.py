@@ -91,7 +91,7 @@ def _with_off_script(run: Run, key: str, model: Model, trained: TrainedHead) -> 
     settings, maker = run.cfg.model, _maker(model, trained, trained.train + trained.dev)
     model.network.to(run.device)
     count = settings.off_script_recordings
-    make = partial(off_script.readings, model, maker, trained.folds, count)
+    make = partial(off_script.readings, model, maker, trained.folds, count, trained.dev)
     cues = run.remember("readings", run.key(key, model.costs, model.thresholds, count), make)
     if not cues:
         log.warning("The head aligns no recording. It needs more speech.")

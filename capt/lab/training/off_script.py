@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import torch
@@ -21,13 +22,16 @@ SCORED = 0.1  # the share of other texts that are such close calls that their wo
 
 
 @torch.no_grad()
-def readings(model: Model, maker: ExampleMaker, folds: Folds, count: int) -> dict[str, Tensor]:
-    """The classifier's inputs (N, CUES) for learners' `real` readings, for `made` ones with errors
-    or an early stop, and for `other` texts.
+def readings(
+    model: Model, maker: ExampleMaker, folds: Folds, count: int, dev: Recordings
+) -> dict[str, Tensor]:
+    """The classifier's inputs (N, CUES) for learners' `real` readings, for those of the `unheard`
+    learners of `dev`, for `made` ones with errors or an early stop, and for `other` texts.
     """
     rng, texts = random.Random(0), []
-    cues: dict[str, list[Tensor]] = {"real": [], "made": [], "other": []}
-    examples = _examples(maker, fixed_sample(maker.recordings, count), rng)
+    cues: dict[str, list[Tensor]] = {"real": [], "unheard": [], "made": [], "other": []}
+    unheard = (("unheard", maker.real(item, rng)) for item in dev if item.words)
+    examples = chain(_examples(maker, fixed_sample(maker.recordings, count), rng), unheard)
     for pairs, batch, frames in heard(model.network, examples, maker, folds):
         texts += [one.words for _, one in pairs]
         trials = []
@@ -82,9 +86,8 @@ def fit_classifier(cues: dict[str, Tensor], false_alarms: Any) -> tuple[OffScrip
 
     optimizer.step(loss)
     with torch.no_grad():
-        if "real" in cues:  # natives alone would set it far too strictly for learners
-            classifier.threshold.fill_(
-                classifier(cues["real"]).quantile(1 - false_alarms).clamp(min=0)
-            )
+        # Natives, or learners that the network knows, would set it too strictly for new ones.
+        if (learners := cues.get("unheard", cues.get("real"))) is not None:
+            classifier.threshold.fill_(classifier(learners).quantile(1 - false_alarms).clamp(min=0))
         close = classifier(cues["other"]).quantile(SCORED) if "other" in cues else torch.zeros(())
     return classifier.eval(), round(max(float(close), 0.0), 3)
