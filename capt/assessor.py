@@ -72,7 +72,7 @@ class Assessor:
         self._model = model
         model.network.to(device)
         model.encoder.set_precision(precision, device)
-        self._recognizer = lru_cache(8)(partial(Recognizer, model))
+        self._recognizer = lru_cache(8)(partial(Recognizer, model, precision=precision))
 
     @property
     def language(self) -> str:

@@ -52,6 +52,15 @@ def test_another_sound_in_a_phones_place_fails_its_word(
     assert wrong.scores.total < 60 < 90 < words[word].scores.total
 
 
+def test_one_wrong_sound_fails_a_number_of_several_words(assessor):
+    right = assessor.score(path("money"), TEXTS["money"]).words[-1]
+    f, s = right.phones[-3], assessor.score(path("money"), TEXTS["money"]).words[1].phones[2]
+    sound = samples(path("money"))
+    wrong = assessor.score(spliced(sound, span(f), sound[span(s)]), TEXTS["money"]).words[-1]
+    assert (f.phone, s.phone, wrong.status) == ("F", "S", "mispronounced")
+    assert wrong.scores.total < 60 < 90 < right.scores.total
+
+
 def test_a_splice_of_the_same_sound_is_no_error(assessor, market):
     sound, words = market
     piece = sound[span(words["She"].phones[0])]

@@ -28,7 +28,7 @@ class Costs:
     pause_frame: float = 1.5  # inside a word
     hold_frame: float | None = None  # of silence inside a vowel, where a language allows that
     add: float = 3.0
-    skip: float = 12.0  # dear, since the network judges a word that is squeezed in
+    skip: float = 7.0
     skip_more: float = 1.5
     stop: float = 8.0
     abandon: float = 24.0  # stopping after some other speech

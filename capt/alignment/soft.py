@@ -15,9 +15,10 @@ from torch.nn import functional as F
 
 from capt import hmm
 from capt.alignment.text import Text
-from capt.languages import SILENCE
+from capt.languages import SILENCE, PhoneSet
 
 OWN = 5  # the first so many `Arcs` are a phone's own, and the rest the gap's
+NEVER = 1e4  # nats
 NEGLIGIBLE = 1e-20  # added to every occupancy, as denormal numbers are slow
 
 
@@ -78,6 +79,15 @@ class Aligner(nn.Module):
         self.pause = nn.Parameter(torch.tensor([0.5]))  # for each frame inside a word
         self.sharpness = nn.Parameter(torch.ones(2))  # of the phones' and the onsets' evidence
         self.sum_paths: Callable[[Tensor, Tensor], Tensor] = forward_backward
+
+    @classmethod
+    def fixed(cls, phones: PhoneSet, hold_frame: float | None) -> "Aligner":
+        """For a model that learned no weights. With a `hold_frame`, a vowel may hold silence."""
+        aligner = cls(len(phones)).requires_grad_(False)
+        aligner.sharpness[1] = 0.0
+        costs = (hold_frame if phones.is_vowel(phone) else None for phone in phones)
+        aligner.hold.copy_(torch.tensor([NEVER if cost is None else cost for cost in costs]))
+        return aligner
 
     def forward(
         self, log_probs: Tensor, onsets: Tensor, lengths: Tensor, text: Text, extra: Tensor | None

@@ -33,13 +33,20 @@ class Recognizer:
     """Recognises one of a list of lines or, with `loop`, any string of a list of words."""
 
     def __init__(
-        self, model: Model, entries: Sequence[str], loop: bool, l1: str | None = None
+        self,
+        model: Model,
+        entries: Sequence[str],
+        loop: bool,
+        l1: str | None = None,
+        precision: str = "auto",
     ) -> None:
         self.model, self.loop = model, loop
         self.accent: AccentPack | None = None
         self.first: Model | None = None
         if l1:
             self.accent, self.first = open_pack(model, l1)
+            self.first.network.to(model.network.device)
+            self.first.encoder.set_precision(precision, model.network.device)
         self.scripts = _scripts(entries, loop, model.language)
         self.homophones: dict[tuple[Pronunciation, ...], list[Script]] = defaultdict(list)
         for script in self.scripts:

@@ -26,7 +26,7 @@ class Detections(NamedTuple):
 class Detector(nn.Module):
     def __init__(self, phones: int, width: int, dropout: float = 0.0) -> None:
         super().__init__()
-        self.settings = {"width": width}
+        self.settings: dict[str, float] = {"width": width}
         self.phone = nn.Embedding(phones, 24)
         self.stress = nn.Embedding(STRESSES, 4)
         inputs, outputs = self.sizes(phones)

@@ -28,11 +28,13 @@ def network_errors(network: Network, hmms: PhoneModels, emissions: Tensor) -> li
     return [c for c in taken if c and c.said != (c.expected and bare(c.expected))]
 
 
-def with_expected_errors(scored: Scored, rules: Rules, model: Model, emissions: Tensor) -> Scored:
+def with_expected_errors(
+    scored: Scored, rules: Rules, model: Model, emissions: Tensor, strictness: str = "normal"
+) -> Scored:
     """Flag the errors on the best path of each word. Phones that are already flagged stay so."""
     found = Detections(*(field.clone() for field in scored.estimates.found))
     wrong, heard, added, added_phone, _ = (field[0] for field in found)
-    level = STRICTNESS.index("normal")
+    level = STRICTNESS.index(strictness)
     lines = model.thresholds.wrong[level], model.thresholds.added[level]
     for aligned, rows in scored.rows():
         network = error_network([aligned.as_word()], rules)

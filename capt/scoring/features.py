@@ -44,6 +44,15 @@ class Times(NamedTuple):
         end = (length + added + arcs.pause.sum(2)).cumsum(1)
         return cls((end - length)[:, :-1], end[:, :-1], added[:, :-1], added[:, 1:])
 
+    def beside(self, marked: Tensor) -> Tensor:
+        """(B, P, 2) whether the gaps before and after each phone hold a `marked` frame (B, T)."""
+        counts = F.pad(marked.cumsum(1), (1, 0))
+        start, end = (
+            counts.gather(1, x.round().long().clamp(0, marked.shape[1])) for x in self[:2]
+        )
+        gaps = torch.cat([start, counts[:, -1:]], 1) > F.pad(end, (1, 0))
+        return torch.stack([gaps[:, :-1], gaps[:, 1:]], 2)
+
 
 def phone_features(frames: Frames, arcs: Arcs, times: Times, text: Text) -> PhoneFeatures:
     """From a padded batch of frames (B, T, ...), and their occupancies."""

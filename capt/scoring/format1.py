@@ -1,4 +1,4 @@
-"""Run the networks of a format 1 folder as parts of today's. Nothing else knows that format.
+"""Run the networks of a format 1 folder as parts of today's.
 
 Its head finds no onsets, and its Gaussians stand in for the model of native speech. Its grader
 has today's shape.
@@ -11,8 +11,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from capt.acoustic import Frames
-from capt.alignment import Aligner, Text
-from capt.languages import PhoneSet
+from capt.alignment import Text
 from capt.scoring.detector import Detections, Detector, added_phone, possible
 from capt.scoring.features import FITS, MASKED, NONE, TIMINGS, PhoneFeatures, Times, slot_fit
 from capt.scoring.network import Network
@@ -22,6 +21,9 @@ from capt.scoring.network import Network
 # from that phone's own; and the least log odds of an added sound.
 LEAST_NEAR, LEAST_OTHER, LEAST_ADDED = -6.5, -4.0, -2.0
 WORD_LONG = 1.1  # in `timing`, a length of added speech that it took for a word
+# Mandarin's detector is much less sure of a syllable on its own. With its threshold this much
+# higher there, 3% of the development syllables' right sounds are flagged, and not 9%.
+LONE_SYLLABLE = 2.5
 
 
 class FirstNetwork(Network):
@@ -61,9 +63,9 @@ class FirstDetector(Detector):
 
     thresholds: Tensor  # for `wrong` and `added`
 
-    def __init__(self, phones: int, width: int, format: int) -> None:
+    def __init__(self, phones: int, width: int, format: int, lone: float = 0.0) -> None:
         super().__init__(phones, width)
-        self.settings["format"] = format
+        self.settings |= {"format": format, "lone": lone}
         self.register_buffer("thresholds", torch.zeros(2))
 
     def sizes(self, phones: int) -> tuple[int, int]:
@@ -72,6 +74,7 @@ class FirstDetector(Detector):
     def forward(self, feats: PhoneFeatures, text: Text) -> Detections:
         out = self.layers(torch.cat(self.inputs(feats, text), dim=2)).float()
         wrong, added = out[..., 0] - self.thresholds[0], out[..., 1:3] - self.thresholds[1]
+        wrong = wrong - self.settings["lone"] * (text.part.amax(1, keepdim=True) == 0)
         heard = possible(out[..., 3:] + feats.slot / 2, text)
         return Detections(wrong, heard, added, added_phone(feats), torch.full_like(wrong, MASKED))
 
@@ -81,14 +84,6 @@ def migrated(config: dict[str, Any]) -> dict[str, Any]:
     costs = dict(config["costs"])
     if margins := costs.pop("skip_margins", None):  # by which a skip had to win
         costs["skip"] = max(costs["skip"], sum(margins) / len(margins))
-    detector = config.get("detector") and config["detector"] | {"format": 1}
+    lone = LONE_SYLLABLE * (config["language"] == "zh")
+    detector = config.get("detector") and config["detector"] | {"format": 1, "lone": lone}
     return config | {"costs": costs, "detector": detector}
-
-
-def fixed_aligner(phones: PhoneSet, hold_frame: float | None) -> Aligner:
-    """For a model that learned no arc weights. With a `hold_frame`, a vowel may hold silence."""
-    aligner = Aligner(len(phones)).requires_grad_(False)
-    aligner.sharpness[1] = 0.0
-    costs = (hold_frame if phones.is_vowel(phone) else None for phone in phones)
-    aligner.hold.copy_(torch.tensor([-MASKED if cost is None else cost for cost in costs]))
-    return aligner

@@ -85,7 +85,7 @@ class Model:
     @cached_property
     def network(self) -> Network:
         """Its parts as one module. After changing a part, `replace` the model."""
-        aligner = self.aligner or format1.fixed_aligner(self.phones, self.costs.hold_frame)
+        aligner = self.aligner or Aligner.fixed(self.phones, self.costs.hold_frame)
         detector = self.detector or PosteriorDetector(self.norms)
         parts = self.encoder, self.head, aligner, detector, self.grader
         if self.head and not self.head.native:

@@ -12,7 +12,7 @@ from capt.acoustic import Encoder, Frames, Head, padded
 from capt.alignment import Aligner, Text
 from capt.audio import HOP
 from capt.scoring.detector import Detections
-from capt.scoring.features import PhoneFeatures, Times, phone_features
+from capt.scoring.features import MASKED, PhoneFeatures, Times, phone_features
 from capt.scoring.grader import Grader, Grades, ungraded
 
 
@@ -75,4 +75,7 @@ class Network(nn.Module):
     ) -> Estimates:
         feats, times = self.pool(frames, lengths, text, extra)
         grades = self.grader(feats, text) if self.grader else ungraded(text)
-        return Estimates(feats, times, self.detector(feats, text), grades)
+        found = self.detector(feats, text)
+        if extra is not None:  # that speech is a word of its own, and no sound added to another
+            found = found._replace(added=found.added.masked_fill(times.beside(extra), MASKED))
+        return Estimates(feats, times, found, grades)

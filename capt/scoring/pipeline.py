@@ -50,19 +50,18 @@ class Match(NamedTuple):
 
 
 def assess(model: Model, readings: Sequence[Reading], options: Options) -> list[Result]:
-    pairs = [_reader_alone(model, reading) for reading in readings]
-    matches = match_words(model, [(one.script.words, one.acoustics) for one, _ in pairs])
-    return [
-        _result(model, *pair, match, options) for pair, match in zip(pairs, matches, strict=True)
-    ]
+    alone, shared = zip(*(reader_alone(model, one.acoustics) for one in readings), strict=True)
+    readings = [one._replace(acoustics=x) for one, x in zip(readings, alone, strict=True)]
+    matches = match_words(model, [(one.script.words, one.acoustics) for one in readings])
+    return [_result(model, *own, options) for own in zip(readings, shared, matches, strict=True)]
 
 
-def _reader_alone(model: Model, reading: Reading) -> tuple[Reading, bool]:
+def reader_alone(model: Model, acoustics: Acoustics) -> tuple[Acoustics, bool]:
     """Without another voice that cuts in; and whether there is a second voice at all."""
     if not model.second_voice:
-        return reading, False
-    log_probs, is_shared = model.second_voice.without_it(*reading.acoustics[:2])
-    return reading._replace(acoustics=reading.acoustics._replace(log_probs=log_probs)), is_shared
+        return acoustics, False
+    log_probs, is_shared = model.second_voice.without_it(*acoustics[:2])
+    return acoustics._replace(log_probs=log_probs), is_shared
 
 
 def match_words(model: Model, given: Sequence[tuple[Words, Acoustics]]) -> list[Match | None]:
@@ -136,16 +135,16 @@ def _result(
 def _judge(
     model: Model, reading: Reading, match: Match, options: Options
 ) -> tuple[Scores, dict[str, float | None], list[result.Word]]:
-    (audio, script, acoustics), alignment = reading, match.alignment
-    scored = [_with_options(one, options, model, acoustics) for one in match.scored]
+    (audio, script, acoustics), alignment, scored = reading, match.alignment, match.scored
     given = alignment.spoken, script.words, audio.samples, acoustics.features
     tones = model.tones(*given) if model.tones else []
 
     def judged(strictness: str) -> tuple[list[Decisions], list[result.Word]]:
-        decided = [decisions(model, one, strictness) for one in scored]
-        return decided, verdicts.spoken_words(
-            scored, decided, tones, alignment, script.words, model
-        )
+        chosen = replace(options, strictness=strictness)
+        weighed = [_with_options(one, chosen, model, acoustics) for one in scored]
+        decided = [decisions(model, one, strictness) for one in weighed]
+        words = verdicts.spoken_words(weighed, decided, tones, alignment, script.words, model)
+        return decided, words
 
     decided, usual = judged("normal")
     asked = usual if options.strictness == "normal" else judged(options.strictness)[1]
@@ -194,7 +193,8 @@ def _with_options(scored: Scored, options: Options, model: Model, acoustics: Aco
         found = found._replace(wrong=wrong, heard=found.heard + favour)
         scored = replace(scored, estimates=scored.estimates._replace(found=found))
     if options.rules:
-        scored = with_expected_errors(scored, options.rules, model, acoustics.emissions)
+        given = options.rules, model, acoustics.emissions, options.strictness
+        scored = with_expected_errors(scored, *given)
     return scored
 
 

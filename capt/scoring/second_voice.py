@@ -10,7 +10,7 @@ from capt.acoustic import FLOOR, LayerMix
 from capt.languages import SILENCE
 
 NEAR, FAR = (8, 20), 400  # frames to each side: of a moment's voice, and of the reader's
-SHORTEST = 20  # frames of another's speech that count as cutting in
+SHORTEST, WITHIN = 20, 50  # frames of another's speech that count as cutting in; and their span
 
 
 class Voices(NamedTuple):
@@ -60,9 +60,9 @@ class SecondVoice(nn.Module):
 
 
 def cuts_in(other: Tensor, speech: Tensor) -> Tensor:
-    """(B,) the log odds that the `SHORTEST` least familiar frames of speech all reach."""
-    padded = F.pad(other.masked_fill(speech < 0.5, FLOOR), (0, SHORTEST), value=FLOOR)
-    return padded.topk(SHORTEST).values[:, -1]
+    """(B,) the highest log odds that `SHORTEST` frames of speech, close together, all reach."""
+    padded = F.pad(other.masked_fill(speech < 0.5, FLOOR), (0, WITHIN), value=FLOOR)
+    return padded.unfold(1, WITHIN, WITHIN // 5).topk(SHORTEST).values[..., -1].amax(1)
 
 
 def _around(values: Tensor, weights: Tensor, reach: int) -> Tensor:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -42,7 +42,7 @@ def _chunk_words(
 ) -> Iterator[result.Word]:
     said = {aligned.index for aligned in alignment.spoken}
     kept = [(aligned, rows) for aligned, rows in scored.rows() if aligned.index in said]
-    sounds = _sounds(scored, decided, alignment, model.phones)
+    sounds = _sounds(scored, decided, model.phones)
     each = [[sound for row in sounds[rows] for sound in row] for _, rows in kept]
     starts = scored.estimates.times.start[0].tolist()
     # A word whose every sound was dropped still has a place.
@@ -50,7 +50,12 @@ def _chunk_words(
         [span for _, span in own if span] or [[scored.start + starts[rows.start]] * 2]
         for own, (_, rows) in zip(each, kept, strict=True)
     ]
-    _tidy([span for own in spans for span in own], scored.start, scored.end)
+    others = sorted(alignment.extra + alignment.foreign, key=lambda token: token.start)
+    pairs = zip(kept, spans, strict=True)
+    for n, run in groupby(pairs, lambda pair: sum(x.start < pair[0][0].start for x in others)):
+        first = max([scored.start, *(token.end for token in others[:n])])
+        last = min([scored.end, *(token.start for token in others[n:])])
+        _tidy([span for _, own in run for span in own], first, last)
     marks = decided.word[0].numpy()
     for (aligned, rows), own, timed in zip(kept, each, spans, strict=True):
         word = words[aligned.index or 0]
@@ -58,7 +63,7 @@ def _chunk_words(
             replace(p, start=seconds(at[0]), end=seconds(at[1])) if at else p for p, at in own
         ]
         phones = _with_letters(phones, word, model.language)
-        accuracy, stress, total = marks[rows].mean(0)
+        (accuracy, _, total), stress = marks[rows].min(0), marks[rows, 1].mean()  # of its parts
         scores = result.WordScores(points(total), points(accuracy), optional(stress))
         faulty = accuracy < model.thresholds.wrong_word or any(p.status != "ok" for p in phones)
         times = seconds(timed[0][0]), seconds(timed[-1][1])
@@ -91,22 +96,17 @@ def _times(span: Segment | AlignedWord) -> tuple[float, float]:
     return seconds(span.start), seconds(span.end)
 
 
-def _sounds(
-    scored: Scored, decided: Decisions, alignment: Alignment, names: PhoneSet
-) -> list[list[Sound]]:
+def _sounds(scored: Scored, decided: Decisions, names: PhoneSet) -> list[list[Sound]]:
     """Each expected phone of a chunk, with any sounds that were added before it and after it."""
     _, times, found, _ = scored.estimates
     expected = [phone for aligned in scored.chunk for phone in aligned.phones]
     fields = decided.wrong, decided.phone, found.heard.argmax(2), *times
     gaps = decided.added, decided.added_score, found.added_phone
-    others, sounds = alignment.extra + alignment.foreign, []
+    sounds = []
     for name, *row in zip(expected, *(x[0].tolist() for x in (*fields, *gaps)), strict=True):
         wrong, score, heard, start, end, before, after, added, added_score, added_phone = row
-        start, end, phone = (
-            scored.start + start,
-            scored.start + end,
-            _phone(name, names, "ok", score),
-        )
+        start, end = scored.start + start, scored.start + end
+        phone = _phone(name, names, "ok", score)
         if wrong > 0 and heard == NONE:
             own: list[Sound] = [(replace(phone, status="deleted"), None)]
         elif wrong > 0:
@@ -114,8 +114,7 @@ def _sounds(
         else:
             own = [(phone, [start, end])]
         for side, span in enumerate(([start - before, start], [end, end + after])):
-            # Where the search found a whole word, that is the entry for it.
-            if added[side] > 0 and not any(x.start < span[1] and span[0] < x.end for x in others):
+            if added[side] > 0:
                 extra = _phone(names[added_phone[side]], names, "inserted", added_score[side])
                 own.insert(side * len(own), (extra, span))
         sounds.append(own)

@@ -3,6 +3,8 @@
 recipe: capt.lab.training.recipe.train
 model:
   natives_only: true
+  costs:
+    skip: 7.0
   detector: null
   head:
     epochs: 3

@@ -2,6 +2,8 @@ defaults:
   - classical
   - _self_
 
+costs:
+  skip: 12.0  # dear, since the detector judges a word that is squeezed in
 bootstrap:  # the Gaussians give the first alignments, after some rounds on learners too
   rounds: 3
   recordings: 700
