@@ -75,12 +75,12 @@ false_alarms:  # thresholds keep to these rates on right speech; lists are lenie
   learners:
     wrong: [0.004, 0.015, 0.04]
     added: [0.001, 0.005, 0.012]
-    grade: [0.002, 0.005, 0.055]
+    grade: [0.002, 0.005, 0.075]
     omitted: 0.003
   natives:
     wrong: [0.002, 0.008, 0.025]
     added: [0.0005, 0.002, 0.008]
-    grade: [0.001, 0.003, 0.03]
+    grade: [0.001, 0.003, 0.05]
     omitted: 0.002
   off_script: 0.004
   second_voice: 0.004  # of each kind
@@ -101,7 +101,7 @@ grader:
     native: 0.25
     lone: 0.15
   level_weights: [1.3, 1.0, 0.8]  # phone, word, sentence
-  learn_from_dev: true  # false keeps them out, and reports correlations on them
+  learn_from_dev: true  # train once more, with those speakers, after they have set the thresholds
   epochs: 11
   batch_size: 32
   learning_rate: 2e-3

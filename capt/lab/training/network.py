@@ -82,9 +82,13 @@ def train_scorers(
     if with_detector and model.detector:
         scorers.train_detector(run, key, model.detector, train)
     is_rated = settings.grader and any(example["kind"] == "real" for example in train)
-    model = replace(model, grader=scorers.train_grader(run, key, train, held) if is_rated else None)
-    thresholds = fit_thresholds(model.network.cpu(), held, trained.train, settings.false_alarms)
-    return replace(model, thresholds=thresholds)
+    first = model.network.cpu().grader
+    grader = scorers.train_grader(run, key, train, held, first) if is_rated else None
+    network = replace(model, grader=grader).network
+    thresholds = fit_thresholds(network, held, trained.train, settings.false_alarms)
+    if grader and trained.dev and settings.grader.learn_from_dev:  # now that they have set those
+        grader = scorers.train_grader(run, key, train + [e for e in held if e["rated"]], [], first)
+    return replace(model, grader=grader, thresholds=thresholds)
 
 
 def _with_off_script(run: Run, key: str, model: Model, trained: TrainedHead) -> Model:
@@ -92,7 +96,9 @@ def _with_off_script(run: Run, key: str, model: Model, trained: TrainedHead) -> 
     model.network.to(run.device)
     count = settings.off_script_recordings
     make = partial(off_script.readings, model, maker, trained.folds, count, trained.dev)
-    cues = run.remember("readings", run.key(key, model.costs, model.thresholds, count), make)
+    cues = run.remember(
+        "readings", run.key(key, model.costs, model.thresholds.omitted, count), make
+    )
     if not cues:
         log.warning("The head aligns no recording. It needs more speech.")
         return model

@@ -49,12 +49,14 @@ class GraderStage(ScorerStage):
         self.compare(self.grader(*batch[:2]), batch[2])
 
 
-def train_grader(run: Run, key: str, train: list[Pooled], dev: list[Pooled]) -> Grader:
-    """On learners as the experts marked them, and on natives with errors and without."""
-    settings = run.cfg.model.grader
-    held = [e for e in dev if e["kind"] == "real"]
-    if settings.learn_from_dev:
-        train, held = train + [e for e in dev if e["rated"]], []
+def train_grader(
+    run: Run, key: str, train: list[Pooled], held: list[Pooled], first: Grader | None
+) -> Grader:
+    """On learners as the experts marked them, and on natives with errors and without.
+
+    It takes over the mix of layers of the `first` grader, which trained the encoder.
+    """
+    settings, held = run.cfg.model.grader, [e for e in held if e["kind"] == "real"]
     usable = [e for e in train if not (e["rated"] and e["kind"] == "edited")]
     groups = [e["kind"] if e["rated"] or e["kind"] == "lone" else "native" for e in usable]
     sizes = {group: groups.count(group) for group in set(groups)}
@@ -62,11 +64,15 @@ def train_grader(run: Run, key: str, train: list[Pooled], dev: list[Pooled]) -> 
     feats = batch_of(usable[:1])[0]
     layers, width = feats.encoded.shape[2:]
     grader = Grader(layers, width, feats.slot.shape[2], **settings.network)
-    grader.mix.measure(torch.cat([e["feats"][-1] for e in fixed_sample(usable, 1000)]))
+    if first:
+        grader.mix = first.mix.requires_grad_(False)
+    else:
+        grader.mix.measure(torch.cat([e["feats"][-1] for e in fixed_sample(usable, 1000)]))
     batches: Any = list(in_batches(held))
     loader = WeightedBatches(usable, weights, settings.batch_size, run.cfg.seed)
     validation = DataLoader(batches, None) if held else None
-    run.fit("grader", run.key(key, settings), GraderStage(settings, grader), loader, validation)
+    key = run.key(key, settings, len(train))
+    run.fit("grader", key, GraderStage(settings, grader), loader, validation)
     return grader
 
 
