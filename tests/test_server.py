@@ -183,7 +183,7 @@ class Held:
     def __init__(self, result):
         self.result, self.go, self.sizes = result, threading.Event(), []
 
-    def score_many(self, pairs):
+    def score_many(self, pairs, strictness):
         self.sizes.append(len(pairs))
         assert self.go.wait(30)
         return [self.result] * len(pairs)

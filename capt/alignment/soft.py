@@ -96,17 +96,21 @@ class Aligner(nn.Module):
 
         No phone gets a frame where `extra` (B, T) is true.
         """
-        scores = self.scores(log_probs, onsets, text)
+        scores = self.scores(log_probs, onsets, text, extra)
         barred = 0.0 if extra is None else torch.where(extra, -torch.inf, 0.0)[:, None]
         stacked = torch.stack([*(own + barred for own in scores[:OWN]), *scores[OWN:]], 1)
         return Arcs(*(self.sum_paths(stacked, lengths) + NEGLIGIBLE).unbind(1))
 
-    def scores(self, log_probs: Tensor, onsets: Tensor, text: Text) -> Arcs:
+    def scores(
+        self, log_probs: Tensor, onsets: Tensor, text: Text, extra: Tensor | None = None
+    ) -> Arcs:
         phone, previous = F.pad(text.phone, (0, 1)), F.pad(text.phone, (1, 0))
         between = F.pad(text.first, (0, 1), value=True) | (phone == 0)
         right, other, added, silence = (
             self.sharpness[0] * x for x in _emissions(log_probs, phone, previous)
         )
+        if extra is not None:  # any sound may be there: a repeat begins as the next word does
+            added = added.masked_fill(extra[:, None], 0.0)
         begins, stays = (self.sharpness[1] * F.logsigmoid(x[:, None]) for x in (onsets, -onsets))
         swallows = stays - self.swallow * _change(log_probs)[:, None]
         # A phone is entered or dropped, so rewarding the one is the same as charging for the other.

@@ -14,6 +14,7 @@ from capt.scoring.grader import Grades, share
 
 STRICTNESS = ("lenient", "normal", "strict")
 STEEPNESS = 2.0  # of the move from a grade to that of a wrong word, for each unit of log odds
+SURE = 6.0  # log odds past the threshold, at which a phone scores half as much as its word
 GRADE_SLOPE = 1.5  # log odds of an error, for each unit of a grade's logit
 
 
@@ -25,10 +26,9 @@ class Thresholds:
     added: tuple[float, ...] = (2.0, 0.0, -2.0)
     grade: tuple[float, ...] = (25.0, 45.0, 75.0)  # a phone that is graded lower is flagged too
     omitted: float = 0.0
-    other_text: float = (
-        3.0  # an off-script logit under this may be a very weak reading, and is scored
-    )
+    other_text: float = 3.0  # under this off-script logit it may be a weak reading, and is scored
     wrong_word: float = 48.0  # the experts' mean mark for a word with one wrong phone
+    gradual: bool = True  # whether evidence that falls short of a flag counts too
 
 
 class Decisions(NamedTuple):
@@ -50,35 +50,37 @@ def decide(
     It is halfway at the threshold, so a flagged word never scores high, and no score jumps.
     """
 
-    def lowered(grade: Tensor, log_odds: Tensor) -> Tensor:
-        return grade - (STEEPNESS * log_odds).sigmoid() * (grade - thresholds.wrong_word).clamp(
-            min=0
-        )
+    def lowered(
+        grade: Tensor, log_odds: Tensor, goal: Tensor | float = thresholds.wrong_word
+    ) -> Tensor:
+        moved = (STEEPNESS * log_odds).sigmoid() * ((log_odds > 0) | thresholds.gradual)
+        return grade - moved * (grade - goal).clamp(min=0)
 
     level, device = STRICTNESS.index(strictness), text.phone.device
     line = share(torch.tensor(thresholds.grade[level], device=device)).logit()
     by_grade = GRADE_SLOPE * (line - share(grades.phone).logit())
     wrong = (found.wrong - thresholds.wrong[level]).maximum(by_grade)
-    added = one_for_each_gap(found.added, text) - thresholds.added[level]
+    added = one_for_each_gap(found.added, text, thresholds.gradual) - thresholds.added[level]
     omitted = found.omitted - thresholds.omitted
     worst = wrong.maximum(added.amax(2))[:, None].masked_fill(text.same_word == 0, MASKED).amax(2)
     accuracy, stress, total = grades.word.unbind(2)
     accuracy, total = lowered(accuracy, worst), lowered(total, worst)
     return Decisions(
         *(wrong, added, omitted),
-        phone=lowered(grades.phone, wrong),
+        phone=lowered(grades.phone, wrong, thresholds.wrong_word / (1 + wrong.clamp(min=0) / SURE)),
         added_score=lowered(torch.full_like(added, 100), added),
         word=torch.stack([accuracy, stress, total], 2),
     )
 
 
-def one_for_each_gap(added: Tensor, text: Text) -> Tensor:
-    """A sound between two words may be either's. The likelier one gets the odds of both."""
+def one_for_each_gap(added: Tensor, text: Text, summed: bool = True) -> Tensor:
+    """A sound between two words may be either's. The likelier gets it, and maybe both odds."""
     before = F.pad(
         added[..., 0].masked_fill(~(text.first & text.real), MASKED), (0, 1), value=MASKED
     )
     after = F.pad(added[..., 1], (1, 0), value=MASKED)
-    either, is_before = torch.stack([before, after]).logsumexp(0), before > after
+    both, is_before = torch.stack([before, after]), before > after
+    either = both.logsumexp(0) if summed else both.amax(0)
     sides = (
         either.masked_fill(~is_before, MASKED)[:, :-1],
         either.masked_fill(is_before, MASKED)[:, 1:],

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import groupby, islice
 from math import inf, tanh
 from statistics import fmean
 from typing import Literal, NamedTuple
@@ -24,6 +24,7 @@ from capt.scoring.error_rules import Rules
 from capt.scoring.model import Model
 
 SHORTEST_WORD = 0.15  # seconds
+SWALLOWED = 2  # sounds in a row
 
 
 @dataclass(frozen=True)
@@ -199,9 +200,16 @@ def _with_options(scored: Scored, options: Options, model: Model, acoustics: Aco
 
 
 def _share_read(scored: list[Scored], decided: list[Decisions], words: Words) -> float:
-    """Of the text's sounds. Each word that was aligned counts by the chance that it was said."""
-    read = 0.0
+    """Of the text's sounds. Each word that was aligned counts by the chance that it was said.
+
+    A short gap counts for little, as its word may have been swallowed; a syllable never is.
+    """
+    sizes, missed = [len(word.phones) * (not word.foreign) for word in words], [1.0] * len(words)
     for one, own in zip(scored, decided, strict=True):
-        said = (-own.omitted[0]).sigmoid().tolist()
-        read += sum(len(words[w.index or 0].phones) * said[rows.start] for w, rows in one.rows())
-    return read / sum(len(word.phones) for word in words if not word.foreign)
+        for aligned, rows in one.rows():
+            missed[aligned.index or 0] = float(own.omitted[0, rows.start].sigmoid())
+    runs = groupby(zip(missed, sizes, strict=True), lambda pair: pair[0] > 0.5)
+    lost = [sum(chance * size for chance, size in run) for _, run in runs]
+    if not any(word.syllables for word in words):
+        lost = [max(sounds - SWALLOWED, sounds / 4) for sounds in lost]
+    return 1 - sum(lost) / sum(sizes)

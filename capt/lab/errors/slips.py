@@ -5,6 +5,9 @@ from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
+import torch
+from torch import Tensor
+
 from capt.lab.planting import other_phone
 from capt.languages import Language, Pronunciation, bare
 from capt.scoring import Rules
@@ -44,6 +47,17 @@ def _accents(language: Language) -> Rules:
     return (
         Rules.load(language.accents, language) if language.accents else Rules((), language.phones)
     )
+
+
+def typical_consonants(language: Language) -> Tensor:
+    """(phones, phones) 1 where learners often say the second consonant for the first."""
+    phones = language.phones
+    vowel, pairs = next(filter(phones.is_vowel, phones)), torch.zeros(len(phones), len(phones))
+    for phone in phones.consonants:
+        for word, at in (((phone, vowel), 0), ((vowel, phone), 1)):
+            for said in filter(None, _accents(language).instead(word, at)):
+                pairs[phones.column(phone), phones.column(said)] = 1
+    return pairs
 
 
 def _typical_slips(phones: Pronunciation, language: Language) -> list[Slip]:

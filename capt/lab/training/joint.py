@@ -13,13 +13,15 @@ from torch.utils.data import DataLoader, Dataset, Sampler
 from capt.acoustic import Encoder, Frames, Tuning, int8
 from capt.audio import FRAME_RATE
 from capt.lab import Recording, Recordings, Run
+from capt.lab.errors.slips import typical_consonants
 from capt.lab.training.examples import Batch, Example, ExampleMaker, collate
 from capt.lab.training.losses import ScorerStage
-from capt.languages import SILENCE
+from capt.languages import SILENCE, Language
 from capt.scoring import Network
 
 BANDS = 8  # of length, so that a batch has little padding
 LONG, LONGEST = 0.05, 16.0  # the share of batches that are long readings; and their seconds
+PASSED = 0.3  # the odds that a consonant which experts passed was a typical other one
 LONE_SECONDS = 1.0  # about what a lone word takes
 
 
@@ -98,13 +100,18 @@ class Onward(Sampler[int]):
 
 
 class JointStage(ScorerStage):
-    def __init__(self, model: Any, network: Network, tuning: Tuning, in_int8: bool) -> None:
+    passed: Tensor  # (phones, phones) the odds that a phone which experts passed was the other
+
+    def __init__(
+        self, model: Any, network: Network, tuning: Tuning, language: Language, in_int8: bool
+    ) -> None:
         """`model` is the config of the whole model. The network's encoder stays as it is."""
         super().__init__(model.joint)
         encoder = deepcopy(network.encoder).requires_grad_(False)
         parts = network.head, network.aligner, network.detector, network.grader
         self.network = Network(_in_int8(encoder) if in_int8 else encoder, *parts)
         self.tuning, self.grading = tuning, model.grader
+        self.register_buffer("passed", PASSED * typical_consonants(language), persistent=False)
         tuning.attach(encoder)
 
     def groups(self) -> list[dict[str, Any]]:
@@ -141,13 +148,22 @@ class JointStage(ScorerStage):
             frames.onsets, self.shard(batch.onsets), reduction="none"
         )
         weighted = {
-            "phones": (-frames.log_probs, batch.labels),
-            "native": (-frames.native, native),
-            "onsets": (onsets, is_speech),
+            "phones": (-frames.log_probs, self.as_said(frames, batch), batch.labels),
+            "native": (-frames.native, self.shard(native), native),
+            "onsets": (onsets, self.shard(is_speech), is_speech),
         }
         return {
-            k: (x * self.shard(w)).sum() / w.sum().clamp(min=1) for k, (x, w) in weighted.items()
+            k: (x * w).sum() / whole.sum().clamp(min=1) for k, (x, w, whole) in weighted.items()
         }
+
+    def as_said(self, frames: Frames, batch: Batch) -> Tensor:
+        """(B, T, phones) labels. Experts often pass an accent's consonant, such as s for th, and
+        the head would grow deaf to it. So the model of native speech says which of them it was.
+        """
+        labels, heard = self.shard(batch.labels), frames.native.detach().exp()
+        shares = labels / (heard + heard @ self.passed.T)
+        said = heard * (shares + shares @ self.passed)
+        return labels.where(self.shard(batch.is_native)[:, None, None], said)
 
     def validation_step(self, batch: Batch) -> None:
         self.compare(self.network(batch.samples, batch.lengths, batch.text).grades, batch.targets)
@@ -166,7 +182,7 @@ def train_jointly(
     """Trains the network's other parts in place, and returns the change to its encoder."""
     settings, rng = run.cfg.model.joint, random.Random(0)
     tuning = Tuning(network.encoder, **settings.tuning)
-    stage = JointStage(run.cfg.model, network, tuning, run.precision == "int8")
+    stage = JointStage(run.cfg.model, network, tuning, maker.language, run.precision == "int8")
     batches = Batches(maker, settings, run.cfg.seed)
     loader = DataLoader(batches, None, sampler=Onward(len(batches)), num_workers=settings.workers)
     rated = [maker.real(item, rng) for item in dev if item.words and network.grader]
