@@ -106,7 +106,8 @@ def cut(padded: np.ndarray, start: int, end: int) -> np.ndarray:
 def expect(draft: Draft, word: list[Sound], meant: Pronunciation) -> None:
     """Change what the text expects of a word, so that each difference is an error."""
     said = [bare(sound.expected or "") for sound in word]
-    for kind, place, at in Levenshtein.editops([*map(bare, meant)], said):
+    for edit in Levenshtein.editops([*map(bare, meant)], said):
+        kind, place, at = edit.tag, edit.src_pos, edit.dest_pos
         if kind == "delete":
             where = draft.sounds.index(word[min(at, len(word) - 1)]) + (at == len(word))
             draft.sounds.insert(where, Sound([], None, meant[place], word[0].word, WRONG, True))
