@@ -46,8 +46,7 @@ def test_native_speech_is_excellent(assessor):
     for result in results:
         check_shape(result)
         assert (result.status, result.scores.completeness) == ("ok", 100)
-        # A flagged word scores about 50, and the voice that says "1984" garbles a vowel in it.
-        assert result.scores.total >= (88 if "1984" not in result.text else 85)
+        assert result.scores.total >= 88
     phones = [phone for result in results for word in result.words for phone in word.phones]
     assert sum(phone.status != "ok" for phone in phones) <= 0.03 * len(phones)
     assert sum(result.scores.total for result in results) >= 92 * len(results)

@@ -49,7 +49,7 @@ def test_another_sound_in_a_phones_place_fails_its_word(
     assert marked(result) == [word]
     (wrong,) = (one for one in result.words if one.text == word)
     assert wrong.phones[position].heard == heard
-    assert wrong.scores.total < 60 < 90 < words[word].scores.total
+    assert wrong.scores.total < 75 < 90 < words[word].scores.total
 
 
 def test_one_wrong_sound_fails_a_number_of_several_words(assessor):
@@ -57,7 +57,7 @@ def test_one_wrong_sound_fails_a_number_of_several_words(assessor):
     sound, (d, s) = samples(path("money")), (right.phones[8], cost.phones[2])
     wrong = assessor.score(spliced(sound, span(d), sound[span(s)]), TEXTS["money"]).words[2]
     assert (d.phone, s.phone, wrong.status) == ("D", "S", "mispronounced")
-    assert wrong.scores.total < 60 < 85 < right.scores.total
+    assert wrong.scores.total < 75 < 85 < right.scores.total
 
 
 def test_a_splice_of_the_same_sound_is_no_error(assessor, market):
@@ -70,7 +70,7 @@ def test_a_splice_of_the_same_sound_is_no_error(assessor, market):
 def test_a_later_start_moves_the_times_and_nothing_else(assessor, cut):
     whole, later = (assessor.score((samples(MISTAKE)[n:], RATE), WEATHER) for n in (0, cut))
     assert marked(later) == ["think"]
-    assert later.words[1].scores.total < 60
+    assert later.words[1].scores.total < 75
     assert later.scores.total == pytest.approx(whole.scores.total, abs=2)
     moves = [a.end - b.end for a, b in zip(whole.words, later.words, strict=True)]
     assert np.median(moves) == pytest.approx(cut / RATE, abs=0.004)

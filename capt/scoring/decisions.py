@@ -28,7 +28,7 @@ class Thresholds:
     omitted: float = 0.0
     other_text: float = 3.0  # under this off-script logit it may be a weak reading, and is scored
     wrong_word: float = 48.0  # the experts' mean mark for a word with one wrong phone
-    gradual: bool = True  # whether evidence that falls short of a flag counts too
+    gradual: bool = True  # or else scores move in one step, at the flag
 
 
 class Decisions(NamedTuple):
@@ -47,13 +47,13 @@ def decide(
 ) -> Decisions:
     """A score moves from its grade towards that of a wrong word, as an error gets likelier.
 
-    It is halfway at the threshold, so a flagged word never scores high, and no score jumps.
+    If `gradual`, it is halfway at the threshold: a flagged word never scores high, and none jumps.
     """
 
     def lowered(
         grade: Tensor, log_odds: Tensor, goal: Tensor | float = thresholds.wrong_word
     ) -> Tensor:
-        moved = (STEEPNESS * log_odds).sigmoid() * ((log_odds > 0) | thresholds.gradual)
+        moved = (STEEPNESS * log_odds).sigmoid() if thresholds.gradual else log_odds > 0
         return grade - moved * (grade - goal).clamp(min=0)
 
     level, device = STRICTNESS.index(strictness), text.phone.device

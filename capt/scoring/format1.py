@@ -24,6 +24,7 @@ WORD_LONG = 1.1  # in `timing`, a length of added speech that it took for a word
 # Mandarin's detector is much less sure of a syllable on its own. With its threshold this much
 # higher there, 3% of the development syllables' right sounds are flagged, and not 9%.
 LONE_SYLLABLE = 2.5
+WRONG_WORD = 74.0  # the experts pass many of the words that it flags, so those keep this much
 # Nats: by which the Gaussians prefer the head's second choice; and the head its first, at most.
 # They count only in speech whose median log posterior under the Gaussians is over the third.
 CLEAR_MARGIN, HEAD_UNSURE, NATIVE_LIKE = 6.0, 4.0, -1.2
@@ -106,5 +107,5 @@ def migrated(config: dict[str, Any]) -> dict[str, Any]:
         costs["skip"] = max(costs["skip"], sum(margins) / len(margins))
     lone = LONE_SYLLABLE * (config["language"] == "zh")
     detector = config.get("detector") and config["detector"] | {"format": 1, "lone": lone}
-    thresholds = {"gradual": not config.get("grader")}
+    thresholds = {"gradual": False, "wrong_word": WRONG_WORD} if config.get("grader") else {}
     return config | {"costs": costs, "detector": detector, "thresholds": thresholds}

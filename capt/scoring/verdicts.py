@@ -16,6 +16,7 @@ from capt.scoring.decisions import Decisions
 from capt.scoring.features import NONE
 from capt.scoring.model import Model
 
+FAILED = 45.0  # a word that is graded lower is flagged, even if none of its sounds is
 WRONG_TONE = 59.0  # the most that its syllable scores
 SHORTEST, TOUCHING = 0.5, 1.5  # frames: of a sound that was said; and a gap that is no pause
 
@@ -65,7 +66,7 @@ def _chunk_words(
         phones = _with_letters(phones, word, model.language)
         (accuracy, _, total), stress = marks[rows].min(0), marks[rows, 1].mean()  # of its parts
         scores = result.WordScores(points(total), points(accuracy), optional(stress))
-        faulty = accuracy < model.thresholds.wrong_word or any(p.status != "ok" for p in phones)
+        faulty = accuracy < FAILED or any(p.status != "ok" for p in phones)
         times = seconds(timed[0][0]), seconds(timed[-1][1])
         status: Literal["ok", "mispronounced"] = "mispronounced" if faulty else "ok"
         spoken = result.Word(word.text, word.span, status, *times, scores, phones, word.guessed)

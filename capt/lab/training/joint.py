@@ -96,7 +96,7 @@ class Onward(Sampler[int]):
 
     def __iter__(self) -> Iterator[int]:
         """Lazy, as a resumed run starts to iterate before it sets the epoch."""
-        yield from range(self.epoch * self.steps, (self.epoch + 1) * self.steps)
+        return (self.epoch * self.steps + step for step in range(self.steps))
 
 
 class JointStage(ScorerStage):
