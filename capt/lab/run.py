@@ -20,6 +20,7 @@ from matplotlib.figure import Figure
 from omegaconf import DictConfig, OmegaConf
 from torch.utils.data import DataLoader, DistributedSampler
 
+from capt.acoustic import int8
 from capt.acoustic.encoder import has_bfloat16
 from capt.errors import InputError
 from capt.io.files import write_file
@@ -99,6 +100,14 @@ class Run:
         on_gpu = self.accelerator == "cuda"
         local = int(os.environ.get("LOCAL_RANK", os.environ.get("SLURM_LOCALID", 0)))
         return torch.device(f"cuda:{local % torch.cuda.device_count()}" if on_gpu else "cpu")
+
+    @property
+    def precision(self) -> str:
+        """The encoder's, as `capt.load` names them, where it is not trained itself."""
+        if self.cfg.trainer.precision != "auto":
+            return "bf16" if "bf16" in self.cfg.trainer.precision else "fp32"
+        has_int8 = self.accelerator == "cpu" and int8.available()
+        return "bf16" if has_bfloat16(self.device) else "int8" if has_int8 else "fp32"
 
     @property
     def is_first(self) -> bool:

@@ -1,0 +1,88 @@
+"""Thresholds turn the network's estimates into flags, and the scores follow the flags."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from capt.alignment import Text
+from capt.scoring.detector import Detections
+from capt.scoring.features import MASKED
+from capt.scoring.grader import Grades, share
+
+STRICTNESS = ("lenient", "normal", "strict")
+STEEPNESS = 2.0  # of the move from a grade to that of a wrong word, for each unit of log odds
+SURE = 6.0  # log odds past the threshold, at which a phone scores half as much as its word
+GRADE_SLOPE = 1.5  # log odds of an error, for each unit of a grade's logit
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """`lab.training.thresholds` fits them. The first three have a value for each strictness."""
+
+    wrong: tuple[float, ...] = (2.0, 0.0, -2.0)  # the detector's log odds that flag a phone
+    added: tuple[float, ...] = (2.0, 0.0, -2.0)
+    grade: tuple[float, ...] = (25.0, 45.0, 75.0)  # a phone that is graded lower is flagged too
+    omitted: float = 0.0
+    other_text: float = 3.0  # under this off-script logit it may be a weak reading, and is scored
+    wrong_word: float = 48.0  # the experts' mean mark for a word with one wrong phone
+    gradual: bool = True  # or else scores move in one step, at the flag
+
+
+class Decisions(NamedTuple):
+    """Log odds are counted from their thresholds, so that a positive one is a flag."""
+
+    wrong: Tensor  # (B, P)
+    added: Tensor  # (B, P, 2) before each phone and after it
+    omitted: Tensor  # (B, P) for its word
+    phone: Tensor  # (B, P) scores
+    added_score: Tensor  # (B, P, 2)
+    word: Tensor  # (B, P, WORD_ASPECTS)
+
+
+def decide(
+    found: Detections, grades: Grades, text: Text, thresholds: Thresholds, strictness: str
+) -> Decisions:
+    """A score moves from its grade towards that of a wrong word, as an error gets likelier.
+
+    If `gradual`, it is halfway at the threshold: a flagged word never scores high, and none jumps.
+    """
+
+    def lowered(
+        grade: Tensor, log_odds: Tensor, goal: Tensor | float = thresholds.wrong_word
+    ) -> Tensor:
+        moved = (STEEPNESS * log_odds).sigmoid() if thresholds.gradual else log_odds > 0
+        return grade - moved * (grade - goal).clamp(min=0)
+
+    level, device = STRICTNESS.index(strictness), text.phone.device
+    line = share(torch.tensor(thresholds.grade[level], device=device)).logit()
+    by_grade = GRADE_SLOPE * (line - share(grades.phone).logit())
+    wrong = (found.wrong - thresholds.wrong[level]).maximum(by_grade)
+    added = one_for_each_gap(found.added, text, thresholds.gradual) - thresholds.added[level]
+    omitted = found.omitted - thresholds.omitted
+    worst = wrong.maximum(added.amax(2))[:, None].masked_fill(text.same_word == 0, MASKED).amax(2)
+    accuracy, stress, total = grades.word.unbind(2)
+    accuracy, total = lowered(accuracy, worst), lowered(total, worst)
+    return Decisions(
+        *(wrong, added, omitted),
+        phone=lowered(grades.phone, wrong, thresholds.wrong_word / (1 + wrong.clamp(min=0) / SURE)),
+        added_score=lowered(torch.full_like(added, 100), added),
+        word=torch.stack([accuracy, stress, total], 2),
+    )
+
+
+def one_for_each_gap(added: Tensor, text: Text, summed: bool = True) -> Tensor:
+    """A sound between two words may be either's. The likelier gets it, and maybe both odds."""
+    before = F.pad(
+        added[..., 0].masked_fill(~(text.first & text.real), MASKED), (0, 1), value=MASKED
+    )
+    after = F.pad(added[..., 1], (1, 0), value=MASKED)
+    both, is_before = torch.stack([before, after]), before > after
+    either = both.logsumexp(0) if summed else both.amax(0)
+    sides = (
+        either.masked_fill(~is_before, MASKED)[:, :-1],
+        either.masked_fill(is_before, MASKED)[:, 1:],
+    )
+    return torch.stack(sides, 2)
