@@ -38,7 +38,7 @@ def market(assessor):
 
 @pytest.mark.parametrize(
     ("word", "position", "donor", "donors_position", "heard"),
-    [("fresh", 3, "yesterday", 2, "S"), ("She", 0, "fresh", 0, "F")],
+    [("fresh", 3, "yesterday", 2, "S"), ("bought", 1, "She", 1, "IY"), ("She", 0, "fresh", 0, "F")],
 )
 def test_another_sound_in_a_phones_place_fails_its_word(
     assessor, market, word, position, donor, donors_position, heard
@@ -49,7 +49,7 @@ def test_another_sound_in_a_phones_place_fails_its_word(
     assert marked(result) == [word]
     (wrong,) = (one for one in result.words if one.text == word)
     assert wrong.phones[position].heard == heard
-    assert wrong.scores.total < 75 < 90 < words[word].scores.total
+    assert wrong.scores.total < 60 < 90 < words[word].scores.total
 
 
 def test_one_wrong_sound_fails_a_number_of_several_words(assessor):
@@ -57,7 +57,7 @@ def test_one_wrong_sound_fails_a_number_of_several_words(assessor):
     sound, (d, s) = samples(path("money")), (right.phones[8], cost.phones[2])
     wrong = assessor.score(spliced(sound, span(d), sound[span(s)]), TEXTS["money"]).words[2]
     assert (d.phone, s.phone, wrong.status) == ("D", "S", "mispronounced")
-    assert wrong.scores.total < 75 < 85 < right.scores.total
+    assert wrong.scores.total < 60 < 85 < right.scores.total
 
 
 def test_a_splice_of_the_same_sound_is_no_error(assessor, market):
@@ -70,7 +70,7 @@ def test_a_splice_of_the_same_sound_is_no_error(assessor, market):
 def test_a_later_start_moves_the_times_and_nothing_else(assessor, cut):
     whole, later = (assessor.score((samples(MISTAKE)[n:], RATE), WEATHER) for n in (0, cut))
     assert marked(later) == ["think"]
-    assert later.words[1].scores.total < 75
+    assert later.words[1].scores.total < 60
     assert later.scores.total == pytest.approx(whole.scores.total, abs=2)
     moves = [a.end - b.end for a, b in zip(whole.words, later.words, strict=True)]
     assert np.median(moves) == pytest.approx(cut / RATE, abs=0.004)
@@ -84,13 +84,42 @@ def test_a_poor_microphone_changes_no_verdict(assessor, file, wrong):
     assert set(marked(line)) <= set(wrong)  # a telephone line hardly carries /s/ or /θ/
 
 
-@pytest.mark.parametrize(("word", "near_miss"), [("bought", "boat"), ("apples", "apple")])
+@pytest.mark.parametrize(
+    ("word", "near_miss"), [("fresh", "flesh"), ("bought", "boat"), ("apples", "apple")]
+)
 def test_a_word_on_its_own_passes_and_its_near_miss_does_not(assessor, market, word, near_miss):
     sound, words = market
     alone = torch.cat([SILENCE, sound[span(words[word])], SILENCE]), RATE
     right, wrong = (assessor.score(alone, text) for text in (word, near_miss))
-    assert (right.status, marked(right)) == ("ok", [])
+    assert (right.status, marked(right), codes(right)) == ("ok", [], [])
     assert (wrong.status, marked(wrong)) == ("ok", [near_miss])
+
+
+def codes(result):
+    return [warning.code for warning in result.warnings]
+
+
+def test_words_in_another_voice_are_not_the_readers(assessor, market):
+    sound, words = market
+    at = span(words["at"]).start
+    audio = spliced(sound, slice(at, at), samples(path("bug")))
+    result = assessor.score(audio, MARKET.replace(" at ", f" {TEXTS['bug']} at "))
+    assert "second_voice" in codes(result)
+    assert [word.status for word in result.words] == ["ok"] * 4 + ["omitted"] * 4 + ["ok"] * 4
+
+
+def test_two_readers_may_take_turns(assessor):
+    names = ["market", "bug", "money"]
+    sound = torch.cat([samples(path(name)) for name in names]), RATE
+    result = assessor.score(sound, " ".join(TEXTS[name] for name in names))
+    assert (codes(result), result.scores.completeness) == (["second_voice"], 100)
+
+
+def test_a_voice_behind_the_reader_gives_a_warning(assessor):
+    alone = samples(path("market"))
+    shared = augment.add_voice(alone, samples(), 8, np.random.default_rng(0))
+    assert codes(assessor.score((alone, RATE), MARKET)) == []
+    assert "second_voice" in codes(assessor.score((shared, RATE), MARKET))
 
 
 @pytest.fixture(scope="module")

@@ -194,12 +194,12 @@ def _absorb_foreign(tokens: list[AlignedWord], words: Words) -> list[AlignedWord
 
 
 def _is_wordlike(sounds: list[Segment], frames: int, phones: PhoneSet) -> bool:
-    """A syllable, but not the brief vowel that learners put after a final consonant."""
+    """A syllable, but not the weak vowel that learners put after a final consonant."""
     vowels = [sound.phone for sound in sounds if phones.is_vowel(sound.phone)]
     if not vowels:
         return len(sounds) > 1 and frames >= 2 * SHORTEST_EXTRA
-    brief = len(sounds) == 1 and phones.info(vowels[0]).kind == "weak vowel"
-    return frames >= SHORTEST_EXTRA - 1 + 2 * brief
+    is_weak = len(sounds) == 1 and phones.info(vowels[0]).kind == "weak vowel"
+    return frames >= SHORTEST_EXTRA - 1 and not is_weak
 
 
 def _last_tokens(tokens: list[AlignedWord]) -> list[AlignedWord]:

@@ -22,6 +22,7 @@ from capt.scoring.decisions import Decisions, decide
 from capt.scoring.error_networks import with_expected_errors
 from capt.scoring.error_rules import Rules
 from capt.scoring.model import Model
+from capt.scoring.second_voice import without_other
 
 SHORTEST_WORD = 0.15  # seconds
 SWALLOWED = 2  # sounds in a row
@@ -51,18 +52,23 @@ class Match(NamedTuple):
 
 
 def assess(model: Model, readings: Sequence[Reading], options: Options) -> list[Result]:
-    alone, shared = zip(*(reader_alone(model, one.acoustics) for one in readings), strict=True)
+    heard = (reader_alone(model, one.script.words, one.acoustics) for one in readings)
+    alone, shared = zip(*heard, strict=True)
     readings = [one._replace(acoustics=x) for one, x in zip(readings, alone, strict=True)]
     matches = match_words(model, [(one.script.words, one.acoustics) for one in readings])
     return [_result(model, *own, options) for own in zip(readings, shared, matches, strict=True)]
 
 
-def reader_alone(model: Model, acoustics: Acoustics) -> tuple[Acoustics, bool]:
+def reader_alone(model: Model, words: Words, acoustics: Acoustics) -> tuple[Acoustics, bool]:
     """Without another voice that cuts in; and whether there is a second voice at all."""
     if not model.second_voice:
         return acoustics, False
-    log_probs, is_shared = model.second_voice.without_it(*acoustics[:2])
-    return acoustics._replace(log_probs=log_probs), is_shared
+    other, is_shared = model.second_voice.listen(acoustics.features, acoustics.log_probs)
+    if other is not None:
+        (everyone,) = align_words(model, [(words, acoustics)])
+        log_probs = without_other(acoustics.log_probs, other, everyone.spoken, words)
+        acoustics = acoustics._replace(log_probs=log_probs)
+    return acoustics, is_shared
 
 
 def match_words(model: Model, given: Sequence[tuple[Words, Acoustics]]) -> list[Match | None]:

@@ -7,7 +7,8 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from capt.acoustic import FLOOR, LayerMix
-from capt.languages import SILENCE
+from capt.alignment import AlignedWord
+from capt.languages import SILENCE, Words
 
 NEAR, FAR = (8, 20), 400  # frames to each side: of a moment's voice, and of the reader's
 SHORTEST, WITHIN = 20, 50  # frames of another's speech that count as cutting in; and their span
@@ -46,21 +47,43 @@ class SecondVoice(nn.Module):
         other = self.compare(torch.cat(distances, 2))[..., 0].float()
         return Voices(other, (behind * real).sum(1) / real.sum(1).clamp(min=1))
 
-    def without_it(self, features: Tensor, log_probs: Tensor) -> tuple[Tensor, bool]:
-        """One recording's posteriors (T, phones), with silence where another voice cuts in, and
-        whether there is a second voice of either kind.
+    def listen(self, features: Tensor, log_probs: Tensor) -> tuple[Tensor | None, bool]:
+        """For one recording: `Voices.other` (T,) if another voice cuts in, and whether there is a
+        second voice of either kind.
         """
         speech = 1 - log_probs[None, :, SILENCE].exp()
         voices = self(features[None, :, 0], speech, torch.ones_like(speech))
-        if not len(features) or cuts_in(voices.other, speech) <= self.thresholds[0]:
-            return log_probs, bool(len(features) and voices.behind > self.thresholds[1])
-        readers = log_probs + F.logsigmoid(-voices.other[0])[:, None]
-        readers[:, SILENCE] = readers[:, SILENCE].logaddexp(F.logsigmoid(voices.other[0]))
-        return readers.clamp(min=FLOOR), True
+        if len(features) and cuts_in(voices.other, speech) > self.thresholds[0]:
+            return voices.other[0], True
+        return None, bool(len(features) and voices.behind > self.thresholds[1])
+
+
+def without_other(
+    log_probs: Tensor, other: Tensor, spoken: list[AlignedWord], words: Words
+) -> Tensor:
+    """Posteriors (T, phones) with silence where the `other` voice (T,) cuts into a clause.
+
+    Where it begins or ends one, two readers may be taking turns, and that clause is left alone.
+    """
+    other, clause = other.clone(), []
+    for aligned in spoken:
+        clause.append(slice(aligned.start, aligned.end))
+        if words[aligned.index or 0].before_break or aligned is spoken[-1]:
+            if max(other[clause[0]].mean(), other[clause[-1]].mean()) > 0:
+                other[clause[0].start : clause[-1].stop] = FLOOR
+            clause = []
+    readers = log_probs + F.logsigmoid(-other)[:, None]
+    readers[:, SILENCE] = readers[:, SILENCE].logaddexp(F.logsigmoid(other))
+    return readers.clamp(min=FLOOR)
 
 
 def cuts_in(other: Tensor, speech: Tensor) -> Tensor:
-    """(B,) the highest log odds that `SHORTEST` frames of speech, close together, all reach."""
+    """(B,) the highest log odds that `SHORTEST` frames of speech, close together, all reach.
+
+    The reader is whoever says most, so it is `FLOOR` if little else would be left.
+    """
+    left = ((-other).sigmoid() * speech).sum(1, keepdim=True)
+    other = other.masked_fill(left < 2 * SHORTEST, FLOOR)
     padded = F.pad(other.masked_fill(speech < 0.5, FLOOR), (0, WITHIN), value=FLOOR)
     return padded.unfold(1, WITHIN, WITHIN // 5).topk(SHORTEST).values[..., -1].amax(1)
 

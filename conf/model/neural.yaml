@@ -28,7 +28,7 @@ joint:  # everything at once, on examples that are made afresh for each step
   tuning:
     layers: 3  # at the top of the encoder
     rank: 32
-  epochs: 6
+  epochs: 11
   epoch_share: 0.5  # an epoch has this share of the seconds that the corpus has
   seconds: 40  # of audio in a step
   shares:  # of those seconds
@@ -40,7 +40,7 @@ joint:  # everything at once, on examples that are made afresh for each step
     noise: 0.01
   weights:
     phones: 1.0
-    native: 0.3
+    native: 0.5
     onsets: 0.5
     detector: 2.0
     grader: 2.0

@@ -6,6 +6,7 @@ Gaussians on cepstra then move each boundary, in steps of 10 ms, to where the so
 
 import logging
 from copy import deepcopy
+from itertools import pairwise
 from typing import Any
 
 import torch
@@ -19,8 +20,9 @@ from capt.acoustic.mfcc import MfccEncoder
 from capt.alignment import decode
 from capt.audio import HOP
 from capt.lab import FeatureCache, Recording, Recordings, fixed_sample
-from capt.lab.training.data import Alignments, network_of
+from capt.lab.training.data import AlignedPhone, Alignments, network_of
 from capt.lab.training.gaussian import Speech, baum_welch, speech_of
+from capt.languages import PhoneSet
 
 log = logging.getLogger(__name__)
 REACH = 5  # steps of 10 ms, over which a coarse boundary is blurred
@@ -57,10 +59,23 @@ def first_alignments(
         path = decode(network.graph, fine.hmms, settings.fine_sharpness * fine(frames) + guide)
         pairs = zip(map(network.choices.get, path.arcs), path.segments, strict=True)
         if rows := [(c.word, c.part, c.expected, s.start, s.end) for c, s in pairs if c]:
-            found[item.id] = rows
+            found[item.id] = with_earlier_vowels(rows, coarse.hmms.phones)
         else:
             log.warning("Leaving out %s: it is too short for its text", item.id)
     return found
+
+
+def with_earlier_vowels(rows: list[AlignedPhone], phones: PhoneSet) -> list[AlignedPhone]:
+    """A consonant's last state learns the start of the vowel after it, and so ends about a step
+    after the spectrum's steepest change. Give that step back, or a short vowel has one frame.
+    """
+    rows = list(rows)
+    for at, (one, following) in enumerate(pairwise(rows)):
+        is_onset = phones.is_vowel(following[2]) and not phones.is_vowel(one[2])
+        if is_onset and one[4] == following[3] and one[4] - one[3] > STATES:
+            rows[at] = (*one[:4], one[4] - 1)
+            rows[at + 1] = (*following[:3], following[3] - 1, following[4])
+    return rows
 
 
 def _guide(segments: list[Any], coarse: GaussianModel, steps: int) -> Tensor:

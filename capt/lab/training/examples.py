@@ -27,6 +27,7 @@ SURELY_WRONG, SURELY_RIGHT = 30, 85  # experts' marks, between which the detecto
 EDITED, MISREAD, DEGRADED, BEHIND = 0.7, 0.15, 0.45, 0.06
 # Resampling by these ratios gives other voices. Much more would change what experts gave a learner.
 SIZES, RATED_SIZES = (0.86, 0.9, 0.95, 1, 1, 1, 1.05, 1.1, 1.2), (0.92, 0.96, 1, 1.04, 1.08)
+SLOWER = (1, 1, 1.15, 1.3, 1.5)  # a word on its own, than in a sentence
 
 
 class Targets(NamedTuple):
@@ -103,7 +104,7 @@ class ExampleMaker:
         """A word on its own, and so said more slowly."""
         draft = editing.lone_word(self.draft(item), rng)
         editing.add_errors(draft, wrong, self.splicer, self.language, rng)
-        return self._varied(draft, rng, 1 if item.words else rng.choice([1, 1, 1.15, 1.3, 1.5]))
+        return self._varied(draft, rng, 1 if item.words else rng.choice(SLOWER))
 
     def noise(self, item: Recording, rng: random.Random) -> Example:
         """Nobody speaks."""

@@ -18,7 +18,7 @@ from capt.scoring import Model, pipeline
 from capt.scoring.off_script import OffScriptClassifier
 
 SHORTEST_OTHER = 7  # phones; one wrong short word is a mispronunciation, not another text
-SCORED = 0.1  # the share of other texts that are such close calls that their words are scored
+SCORED = 0.03  # the share of other texts that are such close calls that their words are scored
 
 
 @torch.no_grad()

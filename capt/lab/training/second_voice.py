@@ -12,15 +12,16 @@ from torch.nn.utils.rnn import pad_sequence
 from tqdm import tqdm
 
 from capt.audio import HOP, RATE, resample
-from capt.lab import Recording, Run, Stage, augment, by_speaker, fixed_sample
+from capt.lab import Recording, Run, Stage, augment, by_speaker, fixed_sample, voices
 from capt.lab.errors import editing
-from capt.lab.training.examples import DEGRADED, SIZES, ExampleMaker
+from capt.lab.training.examples import DEGRADED, SIZES, SLOWER, ExampleMaker
 from capt.languages import SILENCE
 from capt.scoring import Model
 from capt.scoring.second_voice import SecondVoice, Voices, cuts_in
 
 # The reader's own words are put in too, or the network would learn to find the edit.
-KINDS = {"alone": 0.15, "own": 0.2, "cuts_in": 0.42, "behind": 0.23}
+KINDS = {"alone": 0.22, "own": 0.17, "cuts_in": 0.38, "behind": 0.23}
+LONE = 0.3  # the share of readings with nothing put in that are one word
 Example = list[Tensor]  # the arguments of `SecondVoice`, and then the fields of `Voices`
 
 
@@ -28,11 +29,12 @@ def mixture(
     maker: ExampleMaker, item: Recording, other: Recording, kind: str, rng: random.Random
 ) -> tuple[Tensor, slice]:
     """The samples, and the frames in which the `other` speaker cuts in."""
-    draft, noise = (
-        editing.phrase(maker.draft(item), rng.uniform(2.5, 7), rng),
-        np.random.default_rng(rng.getrandbits(64)),
-    )
+    draft, noise = maker.draft(item), np.random.default_rng(rng.getrandbits(64))
+    is_lone = kind in ("alone", "behind") and rng.random() < LONE
+    seconds = rng.uniform(2.5, 7)
+    draft = editing.lone_word(draft, rng) if is_lone else editing.phrase(draft, seconds, rng)
     samples, start, end = torch.from_numpy(draft.joined()), 0, 0
+    samples = voices.stretched(samples, rng.choice(SLOWER) if is_lone else 1)
     if kind == "behind":
         samples = augment.add_voice(samples, maker.cache.samples(other), rng.uniform(3, 20), noise)
     elif kind != "alone":
@@ -84,10 +86,10 @@ class VoiceStage(Stage):
 
     def training_step(self, batch: list[Tensor]) -> Tensor:
         features, speech, real, other, behind = map(self.shard, batch)
-        voices, loss = self.check(features, speech, real), F.binary_cross_entropy_with_logits
-        cutting = loss(voices.other, other, speech, reduction="sum") / batch[1].sum().clamp(min=1)
+        heard, loss = self.check(features, speech, real), F.binary_cross_entropy_with_logits
+        cutting = loss(heard.other, other, speech, reduction="sum") / batch[1].sum().clamp(min=1)
         return self.whole(
-            cutting + loss(voices.behind, behind[:, 0], reduction="sum") / len(batch[0])
+            cutting + loss(heard.behind, behind[:, 0], reduction="sum") / len(batch[0])
         )
 
 
@@ -111,8 +113,8 @@ def train_second_voice(
     run.fit("second_voice", run.key(key, settings), VoiceStage(settings, check), loader, None)
     with torch.no_grad():
         inputs = _batch(alone)[:3]
-        voices: Voices = check(*inputs)
-        alarms = torch.stack([cuts_in(voices.other, inputs[1]), voices.behind])
+        heard: Voices = check(*inputs)
+        alarms = torch.stack([cuts_in(heard.other, inputs[1]), heard.behind])
         check.thresholds = alarms.quantile(1 - run.cfg.model.false_alarms.second_voice, 1).clamp(
             min=0
         )
