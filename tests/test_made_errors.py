@@ -17,6 +17,7 @@ from capt.lab.errors import splicing, synthesis
 from capt.lab.errors.drafts import STEP, draft_of
 from capt.lab.errors.slips import Slip, choose_slip
 from capt.lab.training import examples
+from capt.lab.training.bootstrap import with_earlier_vowels
 from capt.lab.training.examples import ADDED, HEARD, OMITTED, WRONG, ExampleMaker
 from capt.languages import bare
 
@@ -120,3 +121,10 @@ def test_stretching_keeps_the_pitch():
     slow = voices.stretched(tones([2] * 5), 1.4)
     assert len(slow) == int(1.4 * 5 * STEPS * STEP)
     assert torch.fft.rfft(slow).abs().argmax() * RATE / len(slow) == pytest.approx(300, abs=3)
+
+
+def test_a_vowel_starts_a_step_earlier_where_its_consonant_can_spare_one():
+    spans = [("S", 0, 8), ("IY1", 8, 12), ("T", 12, 15), ("AH0", 15, 20), ("N", 20, 26)]
+    spans.append(("AA1", 30, 40))  # after a pause
+    moved = with_earlier_vowels([(0, 0, *span) for span in spans], ENGLISH)
+    assert [row[2:] for row in moved] == [("S", 0, 7), ("IY1", 7, 12), *spans[2:]]

@@ -38,7 +38,8 @@ def network(encoder):
     torch.manual_seed(0)
     size = len(ENGLISH)
     head, grader = Head(2, 32, size, 16, 1, 8), Grader(2, 32, size, 16, 1, 1, 1)
-    return Network(deepcopy(encoder), head, Aligner(size), Detector(size, 16), grader).eval()
+    detector = Detector(size, 16, features=(2, 32))
+    return Network(deepcopy(encoder), head, Aligner(size), detector, grader).eval()
 
 
 def batch_of(lengths):
@@ -211,6 +212,23 @@ def test_a_sound_between_two_words_is_given_to_one_with_the_odds_of_both():
     found = decided(-20, added=-0.3)
     assert (found.added[0] > 0).nonzero().tolist() == [[1, 1]]
     assert found.word[0, 0, 2] < 80 and found.word[0, 2, 2] > 99.9
+
+
+@torch.no_grad()
+def test_a_reader_is_judged_as_a_learner_or_plainly_by_their_accent(network):
+    samples, lengths, text = batch_of([30, 12])
+    feats, detector = network(samples, lengths, text).feats, network.detector
+    detector.offsets.copy_(torch.tensor([1.0, -2.0]))
+    lenient, plain = detector.both(feats, text)
+    assert (lenient.wrong - plain.wrong).abs().mean() > 0.01
+    for accent, wrong, added in (
+        (20, lenient.wrong, lenient.added),
+        (-20, plain.wrong - 1, plain.added + 2),
+        (0, (lenient.wrong + plain.wrong - 1) / 2, (lenient.added + plain.added + 2) / 2),
+    ):
+        detector.accent.out.bias.fill_(accent)
+        found = detector(feats, text)
+        torch.testing.assert_close((found.wrong, found.added), (wrong, added))
 
 
 def test_a_words_only_sound_is_never_heard_as_nothing(network):

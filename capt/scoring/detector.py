@@ -4,15 +4,19 @@ The grader imitates experts, who are lenient, and judge a sound by its speaker t
 sees only a sound, its two neighbours, and how well the rest fits.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from capt.acoustic import LayerMix
 from capt.alignment import STRESSES, Text
 from capt.scoring.features import FITS, GAPS, MASKED, NONE, TIMINGS, PhoneFeatures
 from capt.scoring.norms import Norms
+
+ACCENT_SLOPE = 2.0  # of the move from the plain judgement to the lenient one
 
 
 class Detections(NamedTuple):
@@ -23,33 +27,75 @@ class Detections(NamedTuple):
     omitted: Tensor  # (B, P) log odds that its word was not said at all
 
 
-class Detector(nn.Module):
-    def __init__(self, phones: int, width: int, dropout: float = 0.0) -> None:
+class Accent(nn.Module):
+    """How like the learners whom the experts rated a reader sounds."""
+
+    threshold: Tensor
+
+    def __init__(self, layers: int, inputs: int) -> None:
         super().__init__()
-        self.settings: dict[str, float] = {"width": width}
+        self.mix, self.out = LayerMix(layers, inputs), nn.Linear(inputs, 1)
+        nn.init.zeros_(self.out.weight)
+        self.register_buffer("threshold", torch.zeros(1))
+
+    def each(self, feats: PhoneFeatures) -> Tensor:
+        """(B, P) log odds, from each phone alone."""
+        return self.out(self.mix(feats.encoded.detach()))[..., 0].float()
+
+    def forward(self, feats: PhoneFeatures, text: Text) -> Tensor:
+        """(B,) their mean."""
+        return (self.each(feats) * text.real).sum(1) / text.real.sum(1).clamp(min=1)
+
+
+class Detector(nn.Module):
+    """Experts pass much of their learners' accent, and the marks teach `layers` to pass it too.
+
+    Given the encoder's `features`, as (layers, width), it also has `plain` layers, which learn
+    from natives alone. Those judge a reader who does not have that accent.
+    """
+
+    offsets: Tensor  # of the plain log odds of wrong and of added sounds, to share the thresholds
+
+    def __init__(
+        self, phones: int, width: int, dropout: float = 0.0, features: Sequence[int] = ()
+    ) -> None:
+        super().__init__()
+        self.settings: dict[str, Any] = {"width": width}
         self.phone = nn.Embedding(phones, 24)
         self.stress = nn.Embedding(STRESSES, 4)
         inputs, outputs = self.sizes(phones)
-        self.layers = nn.Sequential(
-            nn.Linear(inputs, width),
-            nn.GELU(),
-            nn.Dropout(dropout),
-            nn.Linear(width, width),
-            nn.GELU(),
-            nn.Linear(width, outputs),
-        )
+        self.layers = _layers(inputs, width, outputs, dropout)
+        self.accent = Accent(*features) if features else None
+        if features:
+            self.settings["features"], self.plain = [*features], _layers(inputs, width, 3, dropout)
+            self.register_buffer("offsets", torch.zeros(2))
 
     def sizes(self, phones: int) -> tuple[int, int]:
         """The numbers of inputs and outputs."""
         return 28 + 4 * FITS + 2 * TIMINGS + 7 * phones + 2 * GAPS, 4 + phones
 
     def forward(self, feats: PhoneFeatures, text: Text) -> Detections:
+        lenient, plain = self.both(feats, text)
+        if not self.accent:
+            return lenient
+        odds = ACCENT_SLOPE * (self.accent(feats, text) - self.accent.threshold)
+        share = odds.sigmoid()[:, None]
+        return lenient._replace(
+            wrong=(plain.wrong - self.offsets[0]).lerp(lenient.wrong, share),
+            added=(plain.added - self.offsets[1]).lerp(lenient.added, share[..., None]),
+        )
+
+    def both(self, feats: PhoneFeatures, text: Text) -> tuple[Detections, Detections]:
+        """The lenient judgement, and the plain one."""
         word = text.same_word / text.same_word.sum(2, keepdim=True).clamp(min=1)
         more = feats.gaps.flatten(2), word @ feats.fit, word @ feats.timing
-        out = self.layers(torch.cat([*self.inputs(feats, text), *more], dim=2)).float()
+        inputs = torch.cat([*self.inputs(feats, text), *more], dim=2)
+        out = self.layers(inputs).float()
         heard = possible(out[..., 4:] + feats.slot / 2, text)
         omitted = (word * out[:, None, :, 3]).sum(2)
-        return Detections(out[..., 0], heard, out[..., 1:3], added_phone(feats), omitted)
+        found = Detections(out[..., 0], heard, out[..., 1:3], added_phone(feats), omitted)
+        plain = self.plain(inputs).float() if self.accent else out
+        return found, found._replace(wrong=plain[..., 0], added=plain[..., 1:3])
 
     def inputs(self, feats: PhoneFeatures, text: Text) -> list[Tensor]:
         # Not the neighbours' names: an unlikely sequence would give a planted error away.
@@ -82,6 +128,11 @@ class PosteriorDetector(nn.Module):
         return Detections(
             wrong, possible(feats.slot, text), never, added_phone(feats), never[..., 0]
         )
+
+
+def _layers(inputs: int, width: int, outputs: int, dropout: float) -> nn.Sequential:
+    first = nn.Linear(inputs, width), nn.GELU(), nn.Dropout(dropout)
+    return nn.Sequential(*first, nn.Linear(width, width), nn.GELU(), nn.Linear(width, outputs))
 
 
 def added_phone(feats: PhoneFeatures) -> Tensor:

@@ -25,9 +25,6 @@ WORD_LONG = 1.1  # in `timing`, a length of added speech that it took for a word
 # higher there, 3% of the development syllables' right sounds are flagged, and not 9%.
 LONE_SYLLABLE = 2.5
 WRONG_WORD = 74.0  # the experts pass many of the words that it flags, so those keep this much
-# Nats: by which the Gaussians prefer the head's second choice; and the head its first, at most.
-# They count only in speech whose median log posterior under the Gaussians is over the third.
-CLEAR_MARGIN, HEAD_UNSURE, NATIVE_LIKE = 6.0, 4.0, -1.2
 
 
 class FirstNetwork(Network):
@@ -75,29 +72,19 @@ class FirstDetector(Detector):
     def sizes(self, phones: int) -> tuple[int, int]:
         return 28 + 3 * FITS + TIMINGS + 5 * phones, 3 + phones
 
-    def forward(self, feats: PhoneFeatures, text: Text) -> Detections:
+    def both(self, feats: PhoneFeatures, text: Text) -> tuple[Detections, Detections]:
         out = self.layers(torch.cat(self.inputs(feats, text), dim=2)).float()
         wrong, added = out[..., 0] - self.thresholds[0], out[..., 1:3] - self.thresholds[1]
-        wrong, heard = _with_gaussians(feats, wrong, out[..., 3:] + feats.slot / 2)
         wrong = wrong - self.settings["lone"] * (text.part.amax(1, keepdim=True) == 0)
         beside, extra = F.pad(text.phone, (1, 1)), added_phone(feats)
         others = torch.stack([beside[:, :-2], beside[:, 2:]], 2)
         is_held = (extra == text.phone[..., None]) | (extra == others)  # and so not added
-        heard, added = possible(heard, text), added.masked_fill(is_held, MASKED)
-        return Detections(wrong, heard, added, extra, torch.full_like(wrong, MASKED))
-
-
-def _with_gaussians(feats: PhoneFeatures, wrong: Tensor, heard: Tensor) -> tuple[Tensor, Tensor]:
-    """Its errors were all planted in the text, so it misses a slip such as "I sink so", in which
-    the head half hears what was meant. The Gaussians' word is taken for those.
-    """
-    odds, margin, overall = 6 * feats.fit[..., 6], -4 * feats.fit[..., 16], 2 * feats.fit[..., 17]
-    excess = 2 * (margin - CLEAR_MARGIN)
-    is_trusted = (overall > NATIVE_LIKE) & (odds < HEAD_UNSURE)
-    raised = is_trusted & (feats.posterior.argmax(2) != NONE) & (excess > wrong.clamp(min=0))
-    return excess.where(raised, wrong), feats.posterior.where(
-        (raised & (wrong <= 0))[..., None], heard
-    )
+        heard, added = (
+            possible(out[..., 3:] + feats.slot / 2, text),
+            added.masked_fill(is_held, MASKED),
+        )
+        found = Detections(wrong, heard, added, extra, torch.full_like(wrong, MASKED))
+        return found, found
 
 
 def migrated(config: dict[str, Any]) -> dict[str, Any]:

@@ -42,7 +42,8 @@ joint:  # everything at once, on examples that are made afresh for each step
     phones: 1.0
     native: 0.5
     onsets: 0.5
-    detector: 2.0
+    detector: 1.5
+    plain: 1.5
     grader: 2.0
   learning_rate: 1.5e-3  # of the scorers
   learning_rates:
@@ -82,6 +83,7 @@ false_alarms:  # thresholds keep to these rates on right speech; lists are lenie
     added: [0.0005, 0.002, 0.008]
     grade: [0.001, 0.003, 0.05]
     omitted: 0.002
+  plain: 0.03  # the share of learners' sentences that are judged more as natives' than as theirs
   off_script: 0.004
   second_voice: 0.004  # of each kind
 grader:

@@ -17,7 +17,7 @@ from capt.lab.errors.slips import typical_consonants
 from capt.lab.training.examples import Batch, Example, ExampleMaker, collate
 from capt.lab.training.losses import ScorerStage
 from capt.languages import SILENCE, Language
-from capt.scoring import Network
+from capt.scoring import Detector, Network
 
 BANDS = 8  # of length, so that a batch has little padding
 LONG, LONGEST = 0.05, 16.0  # the share of batches that are long readings; and their seconds
@@ -114,6 +114,11 @@ class JointStage(ScorerStage):
         self.register_buffer("passed", PASSED * typical_consonants(language), persistent=False)
         tuning.attach(encoder)
 
+    @property
+    def detector(self) -> Detector:
+        assert isinstance(self.network.detector, Detector)
+        return self.network.detector
+
     def groups(self) -> list[dict[str, Any]]:
         rates, network = self.settings.learning_rates, self.network
         parts = {"encoder": self.tuning, "head": network.head, "arcs": network.aligner}
@@ -131,7 +136,10 @@ class JointStage(ScorerStage):
         frames = network.hear(self.shard(batch.samples), lengths)
         feats, _ = network.pool(frames, lengths, text)
         losses = self.frame_losses(frames, batch)
-        losses["detector"] = self.detector_loss(network.detector(feats, text), batch.targets.phones)
+        lenient, plain = self.detector.both(feats, text)
+        losses["detector"] = self.detector_loss(lenient, batch.targets.phones)
+        if accent := self.detector.accent:
+            losses["plain"] = self.plain_loss(plain, accent.each(feats), batch)
         if network.grader:
             losses["grader"] = self.grader_loss(
                 network.grader, feats, text, batch.targets, self.grading

@@ -8,12 +8,12 @@ from torch.nn import functional as F
 
 from capt.alignment import Text
 from capt.lab import Stage, pearson
-from capt.lab.training.examples import ADDED, HEARD, MARK, OMITTED, WRONG, Targets
+from capt.lab.training.examples import ADDED, HEARD, MARK, OMITTED, WRONG, Batch, Targets
 from capt.scoring import Grader, PhoneFeatures
 from capt.scoring.detector import Detections
 from capt.scoring.grader import Grades, share
 
-NAMING, OMITTING = 0.05, 0.5  # weights, beside 1 for wrong and for added sounds
+NAMING, OMITTING, ACCENT = 0.05, 0.5, 0.1  # weights, beside 1 for wrong and for added sounds
 
 
 class ScorerStage(Stage):
@@ -43,6 +43,16 @@ class ScorerStage(Stage):
             + self.cross_entropy(found.added, phones[..., ADDED])
             + OMITTING * self.cross_entropy(found.omitted, phones[..., OMITTED])
             + NAMING * self.known_mean(naming, phones[..., HEARD])
+        )
+
+    def plain_loss(self, plain: Detections, accent: Tensor, batch: Batch) -> Tensor:
+        """Only natives teach the plain judgement. `accent` (B, P) learns who is none."""
+        phones, is_rated = batch.targets.phones, ~batch.is_native[:, None]
+        natives = phones.masked_fill(is_rated[..., None], torch.nan)
+        return (
+            self.cross_entropy(plain.wrong, natives[..., WRONG])
+            + self.cross_entropy(plain.added, natives[..., ADDED])
+            + ACCENT * self.cross_entropy(accent, is_rated + 0 * phones[..., WRONG])
         )
 
     def grader_loss(

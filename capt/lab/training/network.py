@@ -39,11 +39,13 @@ def train_network(run: Run, model: Model, trained: TrainedHead) -> tuple[Model, 
 def _trained_jointly(run: Run, key: str, model: Model, trained: TrainedHead) -> Model:
     settings, encoder, phones = run.cfg.model, model.encoder, len(model.phones)
     model = replace(model, aligner=Aligner(phones))
-    if settings.grader and any(item.words for item in trained.train):
-        model.grader = Grader(
-            len(encoder.spec.layers), encoder.width, phones, **settings.grader.network
-        )
-        model.grader.mix.load_state_dict(trained.head.mix.state_dict())
+    features, mix = (len(encoder.spec.layers), encoder.width), trained.head.mix.state_dict()
+    if any(item.words for item in trained.train):
+        model.detector = Detector(phones, **settings.detector.network, features=features)
+        model.detector.get_submodule("accent.mix").load_state_dict(mix)
+        if settings.grader:
+            model.grader = Grader(*features, phones, **settings.grader.network)
+            model.grader.mix.load_state_dict(mix)
     maker = _maker(model, trained, trained.train)
     tuning = train_jointly(run, key, model.network, maker, trained.dev)
     tuning.merge(encoder)

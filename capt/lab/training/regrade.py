@@ -1,5 +1,6 @@
 """Train a new grader for a finished model: all that new ratings need, in a fraction of the time."""
 
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +24,8 @@ def train(run: Run) -> dict[str, Any]:
     key, aligned, train, dev = aligned_speech(run, model.gaussians, cache, used)
     folds = folds_of(splits.train, len(model.head.members))
     trained = TrainedHead(run.key(cfg.base, key), model.head, cache, train, dev, folds, aligned)
-    graded = train_scorers(run, trained.key, with_fast_encoder(run, model), trained, False)
+    fast = with_fast_encoder(run, replace(model, detector=deepcopy(model.detector)))
+    graded = train_scorers(run, trained.key, fast, trained, False)
     thresholds = replace(model.thresholds, grade=graded.thresholds.grade)
     run.save(replace(model, grader=graded.grader, thresholds=thresholds))
     return run.reported

@@ -81,8 +81,13 @@ class DetectorStage(ScorerStage):
         super().__init__(settings)
         self.detector = detector
 
+    def groups(self) -> list[dict[str, Any]]:
+        """Any plain judgement, and the tables that it reads, stay as they are."""
+        learning = self.detector.layers if self.detector.accent else self.detector
+        return [{"params": learning.parameters()}]
+
     def training_step(self, batch: PooledBatch) -> Tensor:
-        found = self.detector(*map(self.shard_each, batch[:2]))
+        found, _ = self.detector.both(*map(self.shard_each, batch[:2]))
         return self.whole(self.detector_loss(found, batch[2].phones))
 
 

@@ -10,7 +10,7 @@ from capt.lab import Recordings
 from capt.lab.training.data import TRUSTED
 from capt.lab.training.examples import ADDED, MARK, OMITTED, SURELY_WRONG
 from capt.lab.training.pooled import Pooled, in_batches
-from capt.scoring import Network, Thresholds
+from capt.scoring import STRICTNESS, Detector, Network, Thresholds
 from capt.scoring.decisions import one_for_each_gap
 from capt.scoring.features import MASKED
 
@@ -21,27 +21,39 @@ RIGHT_KINDS = ("real", "varied", "varied_lone")
 def fit_thresholds(
     network: Network, dev: list[Pooled], rated: Recordings, false_alarms: Any
 ) -> Thresholds:
-    """Each is the lowest that keeps to its rate for learners, and to its rate for natives."""
-    found: dict[str, list[Tensor]] = defaultdict(list)
-    for group, rates in (("learners", false_alarms.learners), ("natives", false_alarms.natives)):
-        own = [e for e in dev if e["kind"] in RIGHT_KINDS and e["rated"] == (group == "learners")]
-        for name, values in _where_right(network, own).items():
-            rate = torch.tensor(rates[name], dtype=torch.float32)
-            found[name] += [values.quantile(1 - rate)] if len(values) else []
-    fitted = {name: torch.stack(lines).amax(0) for name, lines in found.items() if lines}
+    """Each is the lowest that keeps to its rate for learners, and to its rate for natives.
+
+    A detector's plain judgement is moved, in place, so that natives get theirs at the learners'.
+    """
+    detector, right = network.detector, [e for e in dev if e["kind"] in RIGHT_KINDS]
+    learners, natives = ([e for e in right if e["rated"] == kind] for kind in (True, False))
+    lenient = _lines(network, learners, false_alarms.learners, plain=False)
+    plain = _lines(network, natives, false_alarms.natives, plain=True)
+    if isinstance(detector, Detector) and detector.accent and lenient and plain:
+        for at, name in enumerate(("wrong", "added")):
+            detector.offsets[at] = (plain.pop(name) - lenient[name])[STRICTNESS.index("normal")]
+        accents = torch.cat([detector.accent(*batch[:2]) for batch in in_batches(learners)])
+        detector.accent.threshold.fill_(accents.quantile(false_alarms.plain))
+    fitted = lenient | plain | {k: x.maximum(plain[k]) for k, x in lenient.items() if k in plain}
     if "grade" in fitted:
         fitted["grade"] = -fitted["grade"]
     if marks := _words_with_one_error(rated):
         fitted["wrong_word"] = torch.tensor(marks).float().mean().clamp(max=Thresholds.wrong_word)
-    plain: Any = {name: x.double().round(decimals=3).tolist() for name, x in fitted.items()}
-    return Thresholds(**plain)
+    rounded: Any = {name: x.double().round(decimals=3).tolist() for name, x in fitted.items()}
+    return Thresholds(**rounded)
 
 
-def _where_right(network: Network, examples: list[Pooled]) -> dict[str, Tensor]:
-    """Each output where it should raise no flag, with a sign that makes a high one an alarm."""
-    values: dict[str, list[Tensor]] = defaultdict(list)
-    for feats, text, targets in in_batches(examples):
-        found, phones = network.detector(feats, text), targets.phones
+def _lines(network: Network, examples: list[Pooled], rates: Any, plain: bool) -> dict[str, Tensor]:
+    """What each output passes at these `rates`, where it should raise no flag. Grades are negated,
+    so that a high value is always an alarm.
+    """
+    detector, values = network.detector, defaultdict(list)
+    for feats, text, (phones, *_) in in_batches(examples):
+        found = (
+            detector.both(feats, text)[plain]
+            if isinstance(detector, Detector)
+            else detector(feats, text)
+        )
         is_right = phones[..., MARK] >= TRUSTED
         values["wrong"].append(found.wrong[is_right])
         added = one_for_each_gap(found.added, text)
@@ -49,7 +61,12 @@ def _where_right(network: Network, examples: list[Pooled]) -> dict[str, Tensor]:
         values["omitted"].append(found.omitted[text.first & (phones[..., OMITTED] == 0)])
         if network.grader:
             values["grade"].append(-network.grader(feats, text).phone[is_right])
-    return {name: torch.cat(parts) for name, parts in values.items()}
+    joined = {name: torch.cat(parts) for name, parts in values.items()}
+    return {
+        k: x.quantile(1 - torch.tensor(rates[k], dtype=x.dtype))
+        for k, x in joined.items()
+        if len(x)
+    }
 
 
 def _words_with_one_error(rated: Recordings) -> list[float]:
