@@ -7,6 +7,7 @@ from copy import deepcopy
 import pytest
 import torch
 from made import ENGLISH
+from omegaconf import OmegaConf
 from test_alignment import posteriors
 from tiny import tiny_encoder
 from torch.utils._python_dispatch import TorchDispatchMode
@@ -16,7 +17,10 @@ from capt.acoustic import EncoderSpec, Frames, Head, Tuning, int8, load_encoder
 from capt.alignment import Aligner, Text, soft
 from capt.app.export import paths
 from capt.audio import HOP, normalise
-from capt.scoring import NONE, Detector, Grader, Network, Thresholds
+from capt.lab.training import pooled as examples
+from capt.lab.training.examples import MARK
+from capt.lab.training.thresholds import fit_thresholds
+from capt.scoring import NONE, STRICTNESS, Detector, Grader, Network, Thresholds
 from capt.scoring.decisions import decide
 from capt.scoring.detector import Detections
 from capt.scoring.grader import ungraded
@@ -219,12 +223,12 @@ def test_a_reader_is_judged_as_a_learner_or_plainly_by_their_accent(network):
     samples, lengths, text = batch_of([30, 12])
     feats, detector = network(samples, lengths, text).feats, network.detector
     detector.offsets.copy_(torch.tensor([1.0, -2.0]))
-    lenient, plain = detector.both(feats, text)
-    assert (lenient.wrong - plain.wrong).abs().mean() > 0.01
+    tolerant, plain = detector.both(feats, text)
+    assert (tolerant.wrong - plain.wrong).abs().mean() > 0.01
     for accent, wrong, added in (
-        (20, lenient.wrong, lenient.added),
+        (20, tolerant.wrong, tolerant.added),
         (-20, plain.wrong - 1, plain.added + 2),
-        (0, (lenient.wrong + plain.wrong - 1) / 2, (lenient.added + plain.added + 2) / 2),
+        (0, (tolerant.wrong + plain.wrong - 1) / 2, (tolerant.added + plain.added + 2) / 2),
     ):
         detector.accent.out.bias.fill_(accent)
         found = detector(feats, text)
@@ -234,3 +238,42 @@ def test_a_reader_is_judged_as_a_learner_or_plainly_by_their_accent(network):
 def test_a_words_only_sound_is_never_heard_as_nothing(network):
     _, _, found, _ = network(*batch_of([30, 12]))
     assert found.heard[1, 0].softmax(0)[[NONE, ENGLISH.column("AY")]].tolist() == [0, 0]
+
+
+OTHERS = {"added": [0.1, 0.2, 0.3], "grade": [0.1, 0.2, 0.3], "omitted": 0.1}
+RATES = {
+    "learners": {"wrong": [0.05, 0.3, 0.5], **OTHERS},
+    "natives": {"wrong": [0.01, 0.1, 0.2], **OTHERS},
+    "plain": 0.25,
+}
+
+
+def right_readings(network, lengths, rated):
+    samples, lengths, text = batch_of(lengths)
+    feats = network(samples, lengths, text).feats
+    for row, size in enumerate(text.real.sum(1)):
+        phones = torch.zeros(size, 6).index_fill(1, torch.tensor(MARK), 100)
+        own = {k: [x[row, :size] for x in v] for k, v in (("feats", feats), ("text", text))}
+        targets = [phones, torch.zeros(size, 3), torch.zeros(4)]
+        yield {"kind": "real", "rated": rated, "targets": targets, **own}
+
+
+@torch.no_grad()
+def test_learners_and_natives_each_get_their_rate(network):
+    detector = network.detector
+    detector.accent.out.weight.normal_()
+    learners = list(right_readings(network, range(10, 50), True))
+    natives = list(right_readings(network, range(50, 10, -1), False))
+    thresholds = fit_thresholds(network, learners + natives, [], OmegaConf.create(RATES))
+
+    feats, text, _ = examples.batch_of(learners)
+    wrong = detector.both(feats, text)[0].wrong[text.real]
+    flagged = [float((wrong > line).float().mean()) for line in thresholds.wrong]
+    assert flagged == pytest.approx(RATES["learners"]["wrong"], abs=0.02)
+    is_plain = detector.accent(feats, text) < detector.accent.threshold
+    assert float(is_plain.float().mean()) == pytest.approx(RATES["plain"], abs=0.03)
+
+    detector.accent.threshold.fill_(1e3)  # nobody sounds like a learner
+    feats, text, _ = examples.batch_of(natives)
+    flags = detector(feats, text).wrong[text.real] > thresholds.wrong[STRICTNESS.index("normal")]
+    assert float(flags.float().mean()) == pytest.approx(0.1, abs=0.02)

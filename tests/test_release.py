@@ -86,6 +86,7 @@ OVERRIDES = [
     "data=table data.path=p data.language=zh",
     "trainer.precision=32-true trainer.max_epochs=1 trainer.accelerator=cpu trainer.devices=2",
     "model.grader.learn_from_dev=false",
+    "model.false_alarms.wrong=0.02 model.false_alarms.added=0.01 model.false_alarms.off_script=0.1",
     "logger=wandb logger.offline=false",
     "experiment=grader base=en +sweep=grader",
     "experiment=accent model.spoken=en model.first_language=zh",

@@ -100,12 +100,7 @@ def test_training_writes_a_model_that_opens_and_an_offline_wandb_run(trained):
 
 
 def test_a_killed_run_resumes_and_the_same_seed_gives_the_same_model(root, trained, monkeypatch):
-    cfg = config("train", [*places(root, "again"), *encoder(root), *DATA, *SMALL])
-    entry.train(cfg)
-    ours, first = (load_file(f / "weights.safetensors") for f in (root / "again", trained[0]))
-    torch.testing.assert_close(ours, first)
-
-    cfg.out = str(root / "killed")
+    cfg = config("train", [*places(root, "killed"), *encoder(root), *DATA, *SMALL])
     real, epochs = Stage.on_train_epoch_start, {"head": [], "network": []}
 
     def watched(self):
@@ -121,6 +116,8 @@ def test_a_killed_run_resumes_and_the_same_seed_gives_the_same_model(root, train
             entry.train(cfg)
     entry.train(cfg)
     assert epochs == {"head": [0, 1, 1, 2], "network": [0, 1, 1, 2]}
+    ours, first = (load_file(f / "weights.safetensors") for f in (root / "killed", trained[0]))
+    torch.testing.assert_close(ours, first)
 
 
 @pytest.mark.parametrize(

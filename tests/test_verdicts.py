@@ -108,6 +108,14 @@ def test_words_in_another_voice_are_not_the_readers(assessor, market):
     assert [word.status for word in result.words] == ["ok"] * 4 + ["omitted"] * 4 + ["ok"] * 4
 
 
+def test_another_voice_that_finishes_the_sentence_is_not_the_readers(assessor, market):
+    sound, words = market
+    audio = torch.cat([sound[: span(words["yesterday"]).stop], samples(path("bug"))]), RATE
+    result = assessor.score(audio, f"{MARKET.rstrip('.')} {TEXTS['bug']}")
+    assert codes(result) == ["second_voice"]
+    assert [word.status for word in result.words] == ["ok"] * 8 + ["omitted"] * 4
+
+
 def test_two_readers_may_take_turns(assessor):
     names = ["market", "bug", "money"]
     sound = torch.cat([samples(path(name)) for name in names]), RATE

@@ -20,6 +20,7 @@ WINDOW = 1500  # frames searched at once, so that cost grows with length and not
 UNSETTLED = 250  # frames at a window's end that the next window searches again
 BEHIND, AHEAD = 60, 260  # words that a window searches; past them, the `Locator` takes over
 SHORTEST_EXTRA = 4  # frames
+SHORTEST_FILLER = 10  # frames of a weak vowel that make a word of it, such as "uh"
 PHONE_COST = 3.0  # nats for each sound that the phone loop hears
 TOUCHING = 2  # frames; a shorter silence is no pause
 
@@ -194,12 +195,12 @@ def _absorb_foreign(tokens: list[AlignedWord], words: Words) -> list[AlignedWord
 
 
 def _is_wordlike(sounds: list[Segment], frames: int, phones: PhoneSet) -> bool:
-    """A syllable, but not the weak vowel that learners put after a final consonant."""
+    """A syllable, but not the brief weak vowel that learners put after a final consonant."""
     vowels = [sound.phone for sound in sounds if phones.is_vowel(sound.phone)]
     if not vowels:
         return len(sounds) > 1 and frames >= 2 * SHORTEST_EXTRA
     is_weak = len(sounds) == 1 and phones.info(vowels[0]).kind == "weak vowel"
-    return frames >= SHORTEST_EXTRA - 1 and not is_weak
+    return frames >= (SHORTEST_FILLER if is_weak else SHORTEST_EXTRA - 1)
 
 
 def _last_tokens(tokens: list[AlignedWord]) -> list[AlignedWord]:

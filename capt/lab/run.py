@@ -123,9 +123,12 @@ class Run:
             model.save(self.out)
 
     def shuffled(self, items: Any, size: int | None, **options: Any) -> DataLoader[Any]:
-        """A loader whose order depends only on the seed and the epoch."""
+        """A loader whose order depends only on the seed and the epoch.
+
+        With no generator of its own it would draw from dropout's, and at another time on resuming.
+        """
         order: Any = DistributedSampler(items, 1, 0, seed=self.cfg.seed)
-        return DataLoader(items, size, sampler=order, **options)
+        return DataLoader(items, size, sampler=order, generator=torch.Generator(), **options)
 
     def trainer(self, epochs: int, precision: str, *callbacks: L.Callback) -> L.Trainer:
         progress = [TQDMProgressBar(10)] * self.cfg.trainer.enable_progress_bar

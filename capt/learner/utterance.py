@@ -37,7 +37,7 @@ class Utterance:
 
 def analyse(model: Model, audio: Audio, script: Script, acoustics: Acoustics) -> Utterance | None:
     """Align and score one recording; None if it is not a reading of the script."""
-    acoustics, _ = pipeline.reader_alone(model, script.words, acoustics)
+    acoustics, _ = pipeline.reader_alone(model, acoustics)
     match = pipeline.match_script(model, script, acoustics)
     if match is None:
         return None

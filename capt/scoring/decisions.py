@@ -28,7 +28,7 @@ class Thresholds:
     omitted: float = 0.0
     other_text: float = 3.0  # under this off-script logit it may be a weak reading, and is scored
     wrong_word: float = 48.0  # the experts' mean mark for a word with one wrong phone
-    gradual: bool = True  # or else scores move in one step, at the flag
+    gradual: bool = True  # if not, scores move in one step, and a gap's two odds are not summed
 
 
 class Decisions(NamedTuple):

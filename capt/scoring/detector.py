@@ -1,7 +1,7 @@
 """Decides which sounds were wrong, and what was said instead.
 
 The grader imitates experts, who are lenient, and judge a sound by its speaker too. The detector
-sees only a sound, its two neighbours, and how well the rest fits.
+judges only by a sound, its two neighbours, and how well the rest fits.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from capt.alignment import STRESSES, Text
 from capt.scoring.features import FITS, GAPS, MASKED, NONE, TIMINGS, PhoneFeatures
 from capt.scoring.norms import Norms
 
-ACCENT_SLOPE = 2.0  # of the move from the plain judgement to the lenient one
+ACCENT_SLOPE = 2.0  # of the move from the plain judgement to the tolerant one
 
 
 class Detections(NamedTuple):
@@ -75,18 +75,18 @@ class Detector(nn.Module):
         return 28 + 4 * FITS + 2 * TIMINGS + 7 * phones + 2 * GAPS, 4 + phones
 
     def forward(self, feats: PhoneFeatures, text: Text) -> Detections:
-        lenient, plain = self.both(feats, text)
+        tolerant, plain = self.both(feats, text)
         if not self.accent:
-            return lenient
+            return tolerant
         odds = ACCENT_SLOPE * (self.accent(feats, text) - self.accent.threshold)
         share = odds.sigmoid()[:, None]
-        return lenient._replace(
-            wrong=(plain.wrong - self.offsets[0]).lerp(lenient.wrong, share),
-            added=(plain.added - self.offsets[1]).lerp(lenient.added, share[..., None]),
+        return tolerant._replace(
+            wrong=(plain.wrong - self.offsets[0]).lerp(tolerant.wrong, share),
+            added=(plain.added - self.offsets[1]).lerp(tolerant.added, share[..., None]),
         )
 
     def both(self, feats: PhoneFeatures, text: Text) -> tuple[Detections, Detections]:
-        """The lenient judgement, and the plain one."""
+        """The tolerant judgement, and the plain one."""
         word = text.same_word / text.same_word.sum(2, keepdim=True).clamp(min=1)
         more = feats.gaps.flatten(2), word @ feats.fit, word @ feats.timing
         inputs = torch.cat([*self.inputs(feats, text), *more], dim=2)

@@ -22,7 +22,7 @@ from capt.scoring.decisions import Decisions, decide
 from capt.scoring.error_networks import with_expected_errors
 from capt.scoring.error_rules import Rules
 from capt.scoring.model import Model
-from capt.scoring.second_voice import without_other
+from capt.scoring.second_voice import but_for_turns, without_other
 
 SHORTEST_WORD = 0.15  # seconds
 SWALLOWED = 2  # sounds in a row
@@ -52,22 +52,26 @@ class Match(NamedTuple):
 
 
 def assess(model: Model, readings: Sequence[Reading], options: Options) -> list[Result]:
-    heard = (reader_alone(model, one.script.words, one.acoustics) for one in readings)
-    alone, shared = zip(*heard, strict=True)
-    readings = [one._replace(acoustics=x) for one, x in zip(readings, alone, strict=True)]
-    matches = match_words(model, [(one.script.words, one.acoustics) for one in readings])
-    return [_result(model, *own, options) for own in zip(readings, shared, matches, strict=True)]
+    voices = [reader_alone(model, one.acoustics, one.script.words) for one in readings]
+    given = [(one.script.words, x) for one, (x, _) in zip(readings, voices, strict=True)]
+    found = zip(readings, voices, match_words(model, given), strict=True)
+    return [_result(model, one, *voice, match, options) for one, voice, match in found]
 
 
-def reader_alone(model: Model, words: Words, acoustics: Acoustics) -> tuple[Acoustics, bool]:
-    """Without another voice that cuts in; and whether there is a second voice at all."""
+def reader_alone(
+    model: Model, acoustics: Acoustics, in_turns: Words | None = None
+) -> tuple[Acoustics, bool]:
+    """Without another voice that cuts in; and whether there is a second voice at all.
+
+    Readers may take turns with whole clauses of the text `in_turns`.
+    """
     if not model.second_voice:
         return acoustics, False
     other, is_shared = model.second_voice.listen(acoustics.features, acoustics.log_probs)
     if other is not None:
-        (everyone,) = align_words(model, [(words, acoustics)])
-        log_probs = without_other(acoustics.log_probs, other, everyone.spoken, words)
-        acoustics = acoustics._replace(log_probs=log_probs)
+        if in_turns:
+            other = but_for_turns(other, align_words(model, [(in_turns, acoustics)])[0], in_turns)
+        acoustics = acoustics._replace(log_probs=without_other(acoustics.log_probs, other))
     return acoustics, is_shared
 
 
@@ -118,14 +122,19 @@ def _match(
 
 
 def _result(
-    model: Model, reading: Reading, second_voice: bool, match: Match | None, options: Options
+    model: Model,
+    reading: Reading,
+    alone: Acoustics,
+    second_voice: bool,
+    match: Match | None,
+    options: Options,
 ) -> Result:
     audio, script, acoustics = reading
     speech, too_short = off_script.has_speech(acoustics.log_probs), audio.duration < SHORTEST_WORD
     status: Literal["ok", "no_speech", "off_script"]
     if match and not too_short and match.off_script < model.thresholds.other_text:
         status = "ok" if match.off_script <= 0 else "off_script"
-        scores, measured, words = _judge(model, reading, match, options)
+        scores, measured, words = _judge(model, Reading(audio, script, alone), match, options)
     else:
         status = "off_script" if speech or (too_short and audio.samples.any()) else "no_speech"
         zero = 0.0 if model.grader or model.calibration else None

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from capt.acoustic import FLOOR, LayerMix
-from capt.alignment import AlignedWord
+from capt.alignment import Alignment
 from capt.languages import SILENCE, Words
 
 NEAR, FAR = (8, 20), 400  # frames to each side: of a moment's voice, and of the reader's
@@ -58,20 +58,20 @@ class SecondVoice(nn.Module):
         return None, bool(len(features) and voices.behind > self.thresholds[1])
 
 
-def without_other(
-    log_probs: Tensor, other: Tensor, spoken: list[AlignedWord], words: Words
-) -> Tensor:
-    """Posteriors (T, phones) with silence where the `other` voice (T,) cuts into a clause.
-
-    Where it begins or ends one, two readers may be taking turns, and that clause is left alone.
-    """
+def but_for_turns(other: Tensor, alignment: Alignment, words: Words) -> Tensor:
+    """`other` (T,), cleared in each clause of which that voice says most, as its turn."""
     other, clause = other.clone(), []
-    for aligned in spoken:
+    for aligned in alignment.spoken:
         clause.append(slice(aligned.start, aligned.end))
-        if words[aligned.index or 0].before_break or aligned is spoken[-1]:
-            if max(other[clause[0]].mean(), other[clause[-1]].mean()) > 0:
+        if words[aligned.index or 0].before_break or aligned is alignment.spoken[-1]:
+            if 2 * sum(bool(other[word].mean() > 0) for word in clause) > len(clause):
                 other[clause[0].start : clause[-1].stop] = FLOOR
             clause = []
+    return other
+
+
+def without_other(log_probs: Tensor, other: Tensor) -> Tensor:
+    """Posteriors (T, phones) with silence where the `other` voice (T,) speaks."""
     readers = log_probs + F.logsigmoid(-other)[:, None]
     readers[:, SILENCE] = readers[:, SILENCE].logaddexp(F.logsigmoid(other))
     return readers.clamp(min=FLOOR)

@@ -21,9 +21,10 @@ example_recordings: 4000
 detector:
   epochs: 8
 false_alarms:  # measured with members that never heard the voice, and have only three others
+  wrong: 0.04
   natives:
-    wrong: [0.015, 0.04, 0.08]
-    added: [0.001, 0.005, 0.012]
+    wrong: [0.015, "${model.false_alarms.wrong}", 0.08]
+    added: [0.001, "${model.false_alarms.added}", 0.012]
 grader: null
 teachers:
   recordings: 200

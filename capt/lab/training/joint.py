@@ -136,8 +136,8 @@ class JointStage(ScorerStage):
         frames = network.hear(self.shard(batch.samples), lengths)
         feats, _ = network.pool(frames, lengths, text)
         losses = self.frame_losses(frames, batch)
-        lenient, plain = self.detector.both(feats, text)
-        losses["detector"] = self.detector_loss(lenient, batch.targets.phones)
+        tolerant, plain = self.detector.both(feats, text)
+        losses["detector"] = self.detector_loss(tolerant, batch.targets.phones)
         if accent := self.detector.accent:
             losses["plain"] = self.plain_loss(plain, accent.each(feats), batch)
         if network.grader:
@@ -192,7 +192,8 @@ def train_jointly(
     tuning = Tuning(network.encoder, **settings.tuning)
     stage = JointStage(run.cfg.model, network, tuning, maker.language, run.precision == "int8")
     batches = Batches(maker, settings, run.cfg.seed)
-    loader = DataLoader(batches, None, sampler=Onward(len(batches)), num_workers=settings.workers)
+    order, own = Onward(len(batches)), torch.Generator()  # see `Run.shuffled`
+    loader = DataLoader(batches, None, sampler=order, num_workers=settings.workers, generator=own)
     rated = [maker.real(item, rng) for item in dev if item.words and network.grader]
     rated.sort(key=lambda example: len(example.samples))
     held: Any = [collate(rated[at : at + 10], maker.language) for at in range(0, len(rated), 10)]

@@ -49,10 +49,11 @@ class ScorerStage(Stage):
         """Only natives teach the plain judgement. `accent` (B, P) learns who is none."""
         phones, is_rated = batch.targets.phones, ~batch.is_native[:, None]
         natives = phones.masked_fill(is_rated[..., None], torch.nan)
+        learners = is_rated.float().where(~phones[..., WRONG].isnan(), torch.nan)  # not padding
         return (
             self.cross_entropy(plain.wrong, natives[..., WRONG])
             + self.cross_entropy(plain.added, natives[..., ADDED])
-            + ACCENT * self.cross_entropy(accent, is_rated + 0 * phones[..., WRONG])
+            + ACCENT * self.cross_entropy(accent, learners)
         )
 
     def grader_loss(

@@ -24,6 +24,7 @@ def train(run: Run) -> dict[str, Any]:
     key, aligned, train, dev = aligned_speech(run, model.gaussians, cache, used)
     folds = folds_of(splits.train, len(model.head.members))
     trained = TrainedHead(run.key(cfg.base, key), model.head, cache, train, dev, folds, aligned)
+    # Fitting thresholds moves a detector's offsets, and the model keeps its own.
     fast = with_fast_encoder(run, replace(model, detector=deepcopy(model.detector)))
     graded = train_scorers(run, trained.key, fast, trained, False)
     thresholds = replace(model.thresholds, grade=graded.thresholds.grade)

@@ -1,5 +1,6 @@
 """Fit each threshold for a rate of false alarms, on speakers that the network has not heard."""
 
+import logging
 from collections import defaultdict
 from typing import Any
 
@@ -14,6 +15,7 @@ from capt.scoring import STRICTNESS, Detector, Network, Thresholds
 from capt.scoring.decisions import one_for_each_gap
 from capt.scoring.features import MASKED
 
+log = logging.getLogger(__name__)
 RIGHT_KINDS = ("real", "varied", "varied_lone")
 
 
@@ -23,18 +25,21 @@ def fit_thresholds(
 ) -> Thresholds:
     """Each is the lowest that keeps to its rate for learners, and to its rate for natives.
 
-    A detector's plain judgement is moved, in place, so that natives get theirs at the learners'.
+    A detector's plain judgement is moved, in place, so that the learners' normal threshold gives
+    natives their rate.
     """
     detector, right = network.detector, [e for e in dev if e["kind"] in RIGHT_KINDS]
     learners, natives = ([e for e in right if e["rated"] == kind] for kind in (True, False))
-    lenient = _lines(network, learners, false_alarms.learners, plain=False)
+    tolerant = _lines(network, learners, false_alarms.learners, plain=False)
     plain = _lines(network, natives, false_alarms.natives, plain=True)
-    if isinstance(detector, Detector) and detector.accent and lenient and plain:
+    if isinstance(detector, Detector) and detector.accent and tolerant and plain:
         for at, name in enumerate(("wrong", "added")):
-            detector.offsets[at] = (plain.pop(name) - lenient[name])[STRICTNESS.index("normal")]
+            detector.offsets[at] = (plain.pop(name) - tolerant[name])[STRICTNESS.index("normal")]
         accents = torch.cat([detector.accent(*batch[:2]) for batch in in_batches(learners)])
         detector.accent.threshold.fill_(accents.quantile(false_alarms.plain))
-    fitted = lenient | plain | {k: x.maximum(plain[k]) for k, x in lenient.items() if k in plain}
+    elif isinstance(detector, Detector) and detector.accent:
+        log.warning("The thresholds need development speakers of both kinds, learners and natives.")
+    fitted = tolerant | plain | {k: x.maximum(plain[k]) for k, x in tolerant.items() if k in plain}
     if "grade" in fitted:
         fitted["grade"] = -fitted["grade"]
     if marks := _words_with_one_error(rated):
