@@ -195,12 +195,14 @@ def test_an_int8_layer_passes_back_nearly_the_true_gradient():
     assert (ours - true).norm() < 0.03 * true.norm()
 
 
-def decided(wrong, added=-20.0, strictness="normal"):
+def decided(wrong, added=-20.0, strictness="normal", heard="IY", thresholds=None):
     """Of two words that the grader gives full marks, with these log odds for the second phone."""
     text, right = text_of("B IH1|G"), torch.full((1, 3), -20.0)
-    found = Detections(right.clone(), None, torch.stack([right, right], 2), None, right)
+    instead = torch.eye(len(ENGLISH))[[ENGLISH.column(heard)] * 3][None]
+    extra = torch.full((1, 3, 2), ENGLISH.column("EH"))
+    found = Detections(right.clone(), instead, torch.stack([right, right], 2), extra, right)
     found.wrong[0, 1], found.added[0, 1, 1], found.added[0, 2, 0] = wrong, added, added - 0.1
-    return decide(found, ungraded(text), text, Thresholds(), strictness)
+    return decide(found, ungraded(text), text, thresholds or Thresholds(), strictness)
 
 
 def test_scores_follow_the_flags_without_a_jump():
@@ -216,6 +218,17 @@ def test_a_sound_between_two_words_is_given_to_one_with_the_odds_of_both():
     found = decided(-20, added=-0.3)
     assert (found.added[0] > 0).nonzero().tolist() == [[1, 1]]
     assert found.word[0, 0, 2] < 80 and found.word[0, 2, 2] > 99.9
+
+
+@pytest.mark.parametrize(
+    ("wrong", "heard", "flags"),
+    [(-0.5, "EH", [1, 0]), (3, "EH", [1, 0]), (-4, "EH", [0, 1]), (-0.5, "IY", [0, 1])],
+)
+def test_one_stray_sound_is_one_error_of_the_likelier_kind(wrong, heard, flags):
+    """An EH after the vowel is past its threshold, and may also be heard in the vowel's place."""
+    found = decided(wrong, -2, heard=heard, thresholds=Thresholds(added=(0, -3, -4)))
+    assert [int((x > 0).sum()) for x in (found.wrong, found.added)] == flags
+    assert found.word[0, 0, 2] < 60
 
 
 @torch.no_grad()

@@ -21,9 +21,10 @@ from capt.recognition.grammar import Grammar
 from capt.result import Recognition
 from capt.scoring import Model, off_script, pipeline
 
-# The insertion penalty of a word loop in nats, in unclear speech and in clear. Set by hand.
-PENALTIES = (24.0, 8.0)
-CLEAR = -0.8  # for `is_clear`; natives average -0.55, and learners -1.3
+# The insertion penalty of a word loop in nats, in unclear speech and in clear. Chosen on the
+# development speakers, among whom the learners do about as well from 12 to 24.
+PENALTIES = (16.0, 8.0)
+CLEAR = -0.88  # for `is_clear`; the median native has -0.67, and the median learner -1.1
 # A logistic regression on `confidence_inputs`; `evaluate.py study=confidence` fits one.
 CONFIDENCE = (-1.7, -2.2, -0.46, 2.63, 3.01)
 _ENTRY = re.compile(r"(?:\[[^\[\]]*\]\([^()]*\)|[^\s,;，、；])+")

@@ -28,7 +28,7 @@ class Thresholds:
     omitted: float = 0.0
     other_text: float = 3.0  # under this off-script logit it may be a weak reading, and is scored
     wrong_word: float = 48.0  # the experts' mean mark for a word with one wrong phone
-    gradual: bool = True  # if not, scores move in one step, and a gap's two odds are not summed
+    gradual: bool = True  # if not, scores move in one step, and no two odds are joined
 
 
 class Decisions(NamedTuple):
@@ -61,6 +61,8 @@ def decide(
     by_grade = GRADE_SLOPE * (line - share(grades.phone).logit())
     wrong = (found.wrong - thresholds.wrong[level]).maximum(by_grade)
     added = one_for_each_gap(found.added, text, thresholds.gradual) - thresholds.added[level]
+    if thresholds.gradual:
+        wrong, added = one_for_each_sound(found, text, wrong, added)
     omitted = found.omitted - thresholds.omitted
     worst = wrong.maximum(added.amax(2))[:, None].masked_fill(text.same_word == 0, MASKED).amax(2)
     accuracy, stress, total = grades.word.unbind(2)
@@ -75,14 +77,37 @@ def decide(
 
 def one_for_each_gap(added: Tensor, text: Text, summed: bool = True) -> Tensor:
     """A sound between two words may be either's. The likelier gets it, and maybe both odds."""
-    before = F.pad(
-        added[..., 0].masked_fill(~(text.first & text.real), MASKED), (0, 1), value=MASKED
-    )
-    after = F.pad(added[..., 1], (1, 0), value=MASKED)
-    both, is_before = torch.stack([before, after]), before > after
+    both = _gaps(added, text)
+    is_before = both[0] > both[1]
     either = both.logsumexp(0) if summed else both.amax(0)
     sides = (
         either.masked_fill(~is_before, MASKED)[:, :-1],
         either.masked_fill(is_before, MASKED)[:, 1:],
     )
     return torch.stack(sides, 2)
+
+
+def one_for_each_sound(
+    found: Detections, text: Text, wrong: Tensor, added: Tensor
+) -> tuple[Tensor, Tensor]:
+    """A stray sound may be added beside a phone, or be said in its place. Where the second is
+    likelier, the phone gets the flag of either. `wrong` and `added` are as in `Decisions`.
+    """
+
+    def beside(odds: Tensor) -> Tensor:
+        """(B, P, 2) for each phone's two gaps, whichever neighbour holds them."""
+        gaps = _gaps(odds, text).amax(0)
+        return torch.stack([gaps[:, :-1], gaps[:, 1:]], 2)
+
+    is_same = found.added_phone == found.heard.argmax(2, keepdim=True)
+    takes = is_same & (found.wrong[..., None] > beside(found.added)) & text.real[..., None]
+    taken = F.pad(takes[..., 0].float(), (0, 1)) + F.pad(takes[..., 1].float(), (1, 0)) > 0
+    wrong = wrong.maximum(beside(added).masked_fill(~takes, MASKED).amax(2))
+    return wrong, added.masked_fill(torch.stack([taken[:, :-1], taken[:, 1:]], 2), MASKED)
+
+
+def _gaps(added: Tensor, text: Text) -> Tensor:
+    """(2, B, P + 1) each gap's log odds, as the phone after it has them and as the one before."""
+    before = added[..., 0].masked_fill(~(text.first & text.real), MASKED)
+    after = F.pad(added[..., 1], (1, 0), value=MASKED)
+    return torch.stack([F.pad(before, (0, 1), value=MASKED), after])

@@ -22,7 +22,7 @@ from capt.scoring.decisions import Decisions, decide
 from capt.scoring.error_networks import with_expected_errors
 from capt.scoring.error_rules import Rules
 from capt.scoring.model import Model
-from capt.scoring.second_voice import but_for_turns, without_other
+from capt.scoring.second_voice import takes_turns, without_other
 
 SHORTEST_WORD = 0.15  # seconds
 SWALLOWED = 2  # sounds in a row
@@ -63,16 +63,16 @@ def reader_alone(
 ) -> tuple[Acoustics, bool]:
     """Without another voice that cuts in; and whether there is a second voice at all.
 
-    Readers may take turns with whole clauses of the text `in_turns`.
+    If readers take turns with whole clauses of the text `in_turns`, every voice stays.
     """
     if not model.second_voice:
         return acoustics, False
     other, is_shared = model.second_voice.listen(acoustics.features, acoustics.log_probs)
-    if other is not None:
-        if in_turns:
-            other = but_for_turns(other, align_words(model, [(in_turns, acoustics)])[0], in_turns)
-        acoustics = acoustics._replace(log_probs=without_other(acoustics.log_probs, other))
-    return acoustics, is_shared
+    if other is None:
+        return acoustics, is_shared
+    if in_turns and takes_turns(other, align_words(model, [(in_turns, acoustics)])[0], in_turns):
+        return acoustics, True
+    return acoustics._replace(log_probs=without_other(acoustics.log_probs, other)), True
 
 
 def match_words(model: Model, given: Sequence[tuple[Words, Acoustics]]) -> list[Match | None]:
@@ -217,7 +217,8 @@ def _with_options(scored: Scored, options: Options, model: Model, acoustics: Aco
 def _share_read(scored: list[Scored], decided: list[Decisions], words: Words) -> float:
     """Of the text's sounds. Each word that was aligned counts by the chance that it was said.
 
-    A short gap counts for little, as its word may have been swallowed; a syllable never is.
+    A short gap counts for little, as its word may have been swallowed; a syllable never is. One of
+    ten sounds counts in full.
     """
     sizes, missed = [len(word.phones) * (not word.foreign) for word in words], [1.0] * len(words)
     for one, own in zip(scored, decided, strict=True):
@@ -226,5 +227,5 @@ def _share_read(scored: list[Scored], decided: list[Decisions], words: Words) ->
     runs = groupby(zip(missed, sizes, strict=True), lambda pair: pair[0] > 0.5)
     lost = [sum(chance * size for chance, size in run) for _, run in runs]
     if not any(word.syllables for word in words):
-        lost = [max(sounds - SWALLOWED, sounds / 4) for sounds in lost]
+        lost = [min(max(1.25 * (sounds - SWALLOWED), sounds / 4), sounds) for sounds in lost]
     return 1 - sum(lost) / sum(sizes)

@@ -58,16 +58,16 @@ class SecondVoice(nn.Module):
         return None, bool(len(features) and voices.behind > self.thresholds[1])
 
 
-def but_for_turns(other: Tensor, alignment: Alignment, words: Words) -> Tensor:
-    """`other` (T,), cleared in each clause of which that voice says most, as its turn."""
-    other, clause = other.clone(), []
+def takes_turns(other: Tensor, alignment: Alignment, words: Words) -> bool:
+    """Whether the `other` voice (T,) says most of some clause, and so is a reader too."""
+    clause = []
     for aligned in alignment.spoken:
-        clause.append(slice(aligned.start, aligned.end))
+        clause.append(bool(other[aligned.start : aligned.end].mean() > 0))
         if words[aligned.index or 0].before_break or aligned is alignment.spoken[-1]:
-            if 2 * sum(bool(other[word].mean() > 0) for word in clause) > len(clause):
-                other[clause[0].start : clause[-1].stop] = FLOOR
+            if 2 * sum(clause) > len(clause):
+                return True
             clause = []
-    return other
+    return False
 
 
 def without_other(log_probs: Tensor, other: Tensor) -> Tensor:

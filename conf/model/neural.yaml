@@ -73,17 +73,17 @@ second_voice:
   learning_rate: 2e-3
   weight_decay: 0.1
 false_alarms:  # thresholds keep to these rates on right speech; lists are lenient, normal, strict
-  wrong: 0.015
+  wrong: 0.008
   added: 0.005
   learners:
-    wrong: [0.004, "${model.false_alarms.wrong}", 0.04]
+    wrong: [0.002, "${model.false_alarms.wrong}", 0.04]
     added: [0.001, "${model.false_alarms.added}", 0.012]
-    grade: [0.002, 0.005, 0.075]
+    grade: [0.001, 0.004, 0.075]
     omitted: 0.003
   natives:  # a plain judgement keeps to the normal rates, and takes the learners' steps from there
-    wrong: [0.002, 0.008, 0.025]
+    wrong: [0.002, 0.006, 0.025]
     added: [0.0005, 0.002, 0.008]
-    grade: [0.001, 0.003, 0.05]
+    grade: [0.0005, 0.002, 0.05]
     omitted: 0.002
   plain: 0.03  # the share of learners' sentences that are judged more as natives' than as theirs
   off_script: 0.004

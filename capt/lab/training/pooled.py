@@ -23,23 +23,19 @@ SORTED, BATCH = 128, 8  # examples that are sorted by length; and that are encod
 def drawn(
     maker: ExampleMaker, recordings: Recordings, cfg: Any, for_detector: bool, seed: int
 ) -> Iterator[tuple[str, Example]]:
-    """Each recording with errors and without, and `data.excerpts` words on their own.
-
-    A grader alone gets few errors. It gives the mean mark of all that sound alike, so with many
-    it would mark down every native's word that it is not sure of.
-    """
+    """Each recording, and `data.excerpts` words on their own. Only a detector needs made errors."""
     rng, most = random.Random(seed), cfg.model.example_recordings
     for item in fixed_sample(recordings, most or len(recordings)):
         if item.words:
             yield "real", maker.real(item, rng)
             yield from (("varied", maker.varied(item, rng)) for _ in range(cfg.data.views - 1))
-        if for_detector or (not item.words and rng.random() < 0.5):
+        if for_detector:
             yield "edited", maker.edited(item, rng, rng.choice(SECONDS))
         elif not item.words:
             yield "varied", maker.varied(item, rng, rng.choice(SECONDS))
     natives = [item for item in recordings if not item.words]
     for item in rng.choices(natives, k=min(cfg.data.excerpts, 4 * len(natives))):
-        yield "lone", maker.lone(item, rng, 0.5 if for_detector else 0.12)
+        yield "lone", maker.lone(item, rng, 0.5 if for_detector else 0)
 
 
 def drawn_to_measure(
