@@ -195,13 +195,14 @@ def test_an_int8_layer_passes_back_nearly_the_true_gradient():
     assert (ours - true).norm() < 0.03 * true.norm()
 
 
-def decided(wrong, added=-20.0, strictness="normal", heard="IY", thresholds=None):
+def decided(wrong, added=-20.0, strictness="normal", heard="IY", thresholds=None, last=-20.0):
     """Of two words that the grader gives full marks, with these log odds for the second phone."""
     text, right = text_of("B IH1|G"), torch.full((1, 3), -20.0)
     instead = torch.eye(len(ENGLISH))[[ENGLISH.column(heard)] * 3][None]
     extra = torch.full((1, 3, 2), ENGLISH.column("EH"))
     found = Detections(right.clone(), instead, torch.stack([right, right], 2), extra, right)
     found.wrong[0, 1], found.added[0, 1, 1], found.added[0, 2, 0] = wrong, added, added - 0.1
+    found.wrong[0, 2] = last
     return decide(found, ungraded(text), text, thresholds or Thresholds(), strictness)
 
 
@@ -229,6 +230,13 @@ def test_one_stray_sound_is_one_error_of_the_likelier_kind(wrong, heard, flags):
     found = decided(wrong, -2, heard=heard, thresholds=Thresholds(added=(0, -3, -4)))
     assert [int((x > 0).sum()) for x in (found.wrong, found.added)] == flags
     assert found.word[0, 0, 2] < 60
+
+
+@pytest.mark.parametrize(("wrong", "last", "flagged"), [(4, -1, 1), (-1, -0.5, 2), (-1, -1, 2)])
+def test_a_stray_sound_fails_only_one_of_its_neighbours(wrong, last, flagged):
+    found = decided(wrong, -2, heard="EH", thresholds=Thresholds(added=(0, -3, -4)), last=last)
+    assert (found.wrong[0] > 0).nonzero().tolist() == [[flagged]]
+    assert not (found.added > 0).any()
 
 
 @torch.no_grad()

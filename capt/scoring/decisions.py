@@ -90,20 +90,17 @@ def one_for_each_gap(added: Tensor, text: Text, summed: bool = True) -> Tensor:
 def one_for_each_sound(
     found: Detections, text: Text, wrong: Tensor, added: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """A stray sound may be added beside a phone, or be said in its place. Where the second is
-    likelier, the phone gets the flag of either. `wrong` and `added` are as in `Decisions`.
+    """A stray sound may be added between two phones, or be said in place of either. Its flag goes
+    to the likeliest of the three. `wrong` and `added` are as in `Decisions`.
     """
-
-    def beside(odds: Tensor) -> Tensor:
-        """(B, P, 2) for each phone's two gaps, whichever neighbour holds them."""
-        gaps = _gaps(odds, text).amax(0)
-        return torch.stack([gaps[:, :-1], gaps[:, 1:]], 2)
-
-    is_same = found.added_phone == found.heard.argmax(2, keepdim=True)
-    takes = is_same & (found.wrong[..., None] > beside(found.added)) & text.real[..., None]
-    taken = F.pad(takes[..., 0].float(), (0, 1)) + F.pad(takes[..., 1].float(), (1, 0)) > 0
-    wrong = wrong.maximum(beside(added).masked_fill(~takes, MASKED).amax(2))
-    return wrong, added.masked_fill(torch.stack([taken[:, :-1], taken[:, 1:]], 2), MASKED)
+    is_same = (found.added_phone == found.heard.argmax(2, keepdim=True)) & text.real[..., None]
+    claims = found.wrong[..., None].expand_as(added).masked_fill(~is_same, MASKED)
+    later, earlier = (F.pad(claims[..., side], (side, 1 - side), value=MASKED) for side in range(2))
+    is_taken = later.maximum(earlier) > _gaps(found.added, text).amax(0)
+    flag = _gaps(added, text).amax(0).masked_fill(~is_taken, MASKED)
+    wrong = wrong.maximum(flag.masked_fill(later < earlier, MASKED)[:, :-1])
+    wrong = wrong.maximum(flag.masked_fill(later >= earlier, MASKED)[:, 1:])
+    return wrong, added.masked_fill(torch.stack([is_taken[:, :-1], is_taken[:, 1:]], 2), MASKED)
 
 
 def _gaps(added: Tensor, text: Text) -> Tensor:
