@@ -123,7 +123,7 @@ def test_words_in_another_voice_are_not_the_readers(assessor, market):
     assert [word.status for word in result.words] == ["ok"] * 4 + ["omitted"] * 4 + ["ok"] * 4
 
 
-@known_miss("the check misses about one voice in four that cuts in, and this one")
+@known_miss("the check misses about one voice in five that cuts in, and this one")
 def test_another_voice_that_finishes_the_sentence_is_not_the_readers(assessor, market):
     sound, words = market
     audio = torch.cat([sound[: span(words["yesterday"]).stop], samples(path("bug"))]), RATE

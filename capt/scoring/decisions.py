@@ -1,6 +1,7 @@
 """Thresholds turn the network's estimates into flags, and the scores follow the flags."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import torch
@@ -13,8 +14,10 @@ from capt.scoring.features import MASKED
 from capt.scoring.grader import Grades, share
 
 STRICTNESS = ("lenient", "normal", "strict")
-STEEPNESS = 2.0  # of the move from a grade to that of a wrong word, for each unit of log odds
-SURE = 6.0  # log odds past the threshold, at which a phone scores half as much as its word
+STEEPNESS = 2.0  # of the fall of a phone's score, for each unit of log odds
+SURE = 6.0  # log odds past the threshold, at which a phone scores half of `wrong_word`
+# The most that a word scores, by its worst log odds. At `WRONG_WORD` it is `wrong_word`.
+CEILING, WRONG_WORD = ((-1.0, 100.0), (0.0, 74.0), (0.7, 59.0)), 5.0
 GRADE_SLOPE = 1.5  # log odds of an error, for each unit of a grade's logit
 
 
@@ -45,9 +48,9 @@ class Decisions(NamedTuple):
 def decide(
     found: Detections, grades: Grades, text: Text, thresholds: Thresholds, strictness: str
 ) -> Decisions:
-    """A score moves from its grade towards that of a wrong word, as an error gets likelier.
+    """As an error gets likelier, its phone's score falls, and so does the most that its word gets.
 
-    If `gradual`, it is halfway at the threshold: a flagged word never scores high, and none jumps.
+    If `gradual`, both have begun to at the threshold: no flagged word scores high, and none jumps.
     """
 
     def lowered(
@@ -66,13 +69,23 @@ def decide(
     omitted = found.omitted - thresholds.omitted
     worst = wrong.maximum(added.amax(2))[:, None].masked_fill(text.same_word == 0, MASKED).amax(2)
     accuracy, stress, total = grades.word.unbind(2)
-    accuracy, total = lowered(accuracy, worst), lowered(total, worst)
+    most = _ceiling(worst, thresholds)
     return Decisions(
         *(wrong, added, omitted),
         phone=lowered(grades.phone, wrong, thresholds.wrong_word / (1 + wrong.clamp(min=0) / SURE)),
         added_score=lowered(torch.full_like(added, 100), added),
-        word=torch.stack([accuracy, stress, total], 2),
+        word=torch.stack([accuracy.minimum(most), stress, total.minimum(most)], 2),
     )
+
+
+def _ceiling(worst: Tensor, thresholds: Thresholds) -> Tensor:
+    """A ceiling, not a deduction: a learner's grade has mostly counted the error already."""
+    if not thresholds.gradual:
+        return torch.where(worst > 0, thresholds.wrong_word, 100.0)
+    most = torch.full_like(worst, 100)
+    for (start, high), (end, low) in pairwise([*CEILING, (WRONG_WORD, thresholds.wrong_word)]):
+        most = most - (high - low) * ((worst - start) / (end - start)).clamp(0, 1)
+    return most
 
 
 def one_for_each_gap(added: Tensor, text: Text, summed: bool = True) -> Tensor:

@@ -25,7 +25,7 @@ from capt.scoring.model import Model
 from capt.scoring.second_voice import takes_turns, without_other
 
 SHORTEST_WORD = 0.15  # seconds
-SWALLOWED = 2  # sounds in a row
+SWALLOWED, CLAUSE = 2, 20  # sounds in a row: that may be swallowed, and that were surely skipped
 
 
 @dataclass(frozen=True)
@@ -217,8 +217,7 @@ def _with_options(scored: Scored, options: Options, model: Model, acoustics: Aco
 def _share_read(scored: list[Scored], decided: list[Decisions], words: Words) -> float:
     """Of the text's sounds. Each word that was aligned counts by the chance that it was said.
 
-    A short gap counts for little, as its word may have been swallowed; a syllable never is. One of
-    ten sounds counts in full.
+    A short gap counts for little, as its word may have been swallowed; a syllable never is.
     """
     sizes, missed = [len(word.phones) * (not word.foreign) for word in words], [1.0] * len(words)
     for one, own in zip(scored, decided, strict=True):
@@ -227,5 +226,5 @@ def _share_read(scored: list[Scored], decided: list[Decisions], words: Words) ->
     runs = groupby(zip(missed, sizes, strict=True), lambda pair: pair[0] > 0.5)
     lost = [sum(chance * size for chance, size in run) for _, run in runs]
     if not any(word.syllables for word in words):
-        lost = [min(max(1.25 * (sounds - SWALLOWED), sounds / 4), sounds) for sounds in lost]
+        lost = [max(n - SWALLOWED, n / 4) if n < CLAUSE else n for n in lost]
     return 1 - sum(lost) / sum(sizes)
