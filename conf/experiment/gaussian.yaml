@@ -4,3 +4,5 @@ defaults:
   - override /model: classical
 
 recipe: capt.lab.training.recipe.train
+data:
+  views: 1

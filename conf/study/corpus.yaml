@@ -8,5 +8,4 @@ study:
   lang: null
   learner: null
   rules: null
-  strictness: normal
   encoding: null

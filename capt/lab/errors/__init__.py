@@ -1,1 +1,0 @@
-"""Errors to learn from, made in the audio or planted in the text."""
