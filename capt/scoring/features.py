@@ -15,6 +15,8 @@ NATURAL_PAUSE = 4  # frames; at punctuation, any longer pause counts as this
 FITS, TIMINGS, GAPS = 20, 12, 3  # columns of `fit` and `timing`, and the first ones of `gaps`
 # Probabilities; see `_log`. Clamp to the first: ONNX's optimiser drops so small a term from a sum.
 LEAST, LEAST_LEARNED = 1e-12, 1e-5
+NATIVE_MARGIN = 15  # the column of `fit` that sets the native model's best rival against the phone
+USUAL_LENGTH = 1.7  # log(1 + frames) of a phone
 MOST_DOUBT = 8, 8  # nats in a frame, and frames, that count
 MASKED = -1e4
 
@@ -81,9 +83,14 @@ def phone_features(frames: Frames, arcs: Arcs, times: Times, text: Text) -> Phon
     )
 
 
+def phone_lengths(feats: PhoneFeatures) -> Tensor:
+    """(B, P) in frames."""
+    return (feats.timing[..., 0] + USUAL_LENGTH).expm1()
+
+
 def native_doubt(feats: PhoneFeatures) -> Tensor:
     """(B, P) nats by which the model of native speech prefers another phone, in all frames."""
-    margin, length = -4 * feats.fit[..., 15], (feats.timing[..., 0] + 1.7).expm1()
+    margin, length = -4 * feats.fit[..., NATIVE_MARGIN], phone_lengths(feats)
     return margin.clamp(0, MOST_DOUBT[0]) * length.clamp(0, MOST_DOUBT[1])
 
 
@@ -184,11 +191,11 @@ def _timing(arcs: Arcs, times: Times, dropped: Tensor, text: Text) -> list[Tenso
     place = text.first, text.last, vowel[:, :-2] & ~text.first, vowel[:, 2:] & ~text.last
     gaps = pause[:, :-1], pause[:, 1:], times.before, times.after
     return [
-        length.log1p() - 1.7,
+        length.log1p() - USUAL_LENGTH,
         dropped,
         *(flag.float() for flag in place),
         size.log() - 1,
-        ((same @ length[..., None])[..., 0] / size).log1p() - 1.7,
+        ((same @ length[..., None])[..., 0] / size).log1p() - USUAL_LENGTH,
         *(frames.log1p() / 2 for frames in gaps),
     ]
 

@@ -51,7 +51,7 @@ class Kokoro(Synthesiser):
         self.folder = voice_folder
 
     def speak(self, symbols: str, voice: str, speed: float) -> Tensor:
-        alphabet = json.loads(fetch(self.name, "tokenizer.json").read_bytes())["model"]["vocab"]
+        alphabet = _json(fetch(self.name, "tokenizer.json"))["model"]["vocab"]
         file = (self.folder, f"{voice}.bin") if self.folder else (self.name, f"voices/{voice}.bin")
         styles = np.fromfile(fetch(*file), np.float32).reshape(-1, 1, 256)  # by the text's length
         inputs = {
@@ -71,6 +71,7 @@ class Piper(Synthesiser):
     sentences = 1
 
     @classmethod
+    @cache
     def files(cls, voice: str) -> tuple[Path, Path]:
         """The model and the settings of a `voice` such as `en_US-john-medium`."""
         path = f"en/{voice.replace('-', '/')}/{voice}.onnx"
@@ -78,7 +79,7 @@ class Piper(Synthesiser):
 
     def speak(self, symbols: str, voice: str, speed: float) -> Tensor:
         model, settings = self.files(voice)
-        config = json.loads(settings.read_bytes())
+        config = _json(settings)
         tokens = [config["phoneme_id_map"][x][0] for x in "_".join(f"^{symbols}$")]
         inputs = {
             "input": np.array([tokens]),
@@ -87,6 +88,11 @@ class Piper(Synthesiser):
         }
         rate = config["audio"]["sample_rate"]
         return resample(torch.nn.functional.pad(_run(model, inputs), (rate // 5,) * 2), rate)
+
+
+@cache
+def _json(path: Path) -> Any:
+    return json.loads(path.read_bytes())
 
 
 def _run(model: Path, inputs: dict[str, Any]) -> Tensor:

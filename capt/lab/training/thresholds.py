@@ -13,7 +13,7 @@ from capt.lab.training.examples import ADDED, MARK, OMITTED, SURELY_WRONG, WRONG
 from capt.lab.training.pooled import Pooled, in_batches
 from capt.scoring import STRICTNESS, Detector, Network, Thresholds
 from capt.scoring.decisions import one_for_each_gap
-from capt.scoring.features import MASKED
+from capt.scoring.features import MASKED, native_doubt
 
 log = logging.getLogger(__name__)
 RIGHT_KINDS = ("real", "varied", "varied_lone")
@@ -58,18 +58,18 @@ def _fit_trust(detector: Detector, right: list[Pooled], made: list[Pooled], rate
     """
 
     def odds(examples: list[Pooled], target: int) -> Tensor:
-        each = (
-            detector.both(feats, text)[1].wrong[(phones[..., WRONG] == target) & text.real]
-            for feats, text, (phones, *_) in in_batches(examples)
-        )
-        return torch.cat(list(each))
-
-    def found(trust: float) -> int:
-        detector.trust.fill_(trust)
-        return int((odds(made, 1) > odds(right, 0).quantile(1 - rate)).sum())
+        """(phones, TRUSTS)"""
+        each = []
+        for feats, text, (phones, *_) in in_batches(examples):
+            doubts = native_doubt(feats)[..., None] * torch.tensor(TRUSTS)
+            wrong = detector.both(feats, text)[1].wrong[..., None] + doubts
+            each.append(wrong[(phones[..., WRONG] == target) & text.real])
+        return torch.cat(each)
 
     if right and made:
-        detector.trust.fill_(max(TRUSTS, key=found))
+        detector.trust.zero_()
+        found = (odds(made, 1) > odds(right, 0).quantile(1 - rate, 0)).sum(0)
+        detector.trust.fill_(TRUSTS[int(found.argmax())])
 
 
 def _lines(network: Network, examples: list[Pooled], rates: Any, plain: bool) -> dict[str, Tensor]:
