@@ -30,6 +30,25 @@ class Tone:
 
 
 @dataclass(frozen=True)
+class Syllable:
+    letters: str | None
+    span: tuple[int, int] | None
+    ipa: str
+    start: float | None
+    end: float | None
+    score: float
+
+
+@dataclass(frozen=True)
+class Stress:
+    """Places in a word's syllables."""
+
+    expected: int
+    heard: int | None
+    status: Literal["ok", "wrong"]
+
+
+@dataclass(frozen=True)
 class WordScores:
     total: float | None
     accuracy: float | None
@@ -48,6 +67,16 @@ class Word:
     guessed: bool = False
     pinyin: str | None = None
     tone: Tone | None = None
+    stress: Stress | None = None
+    syllables: list[Syllable] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Pause:
+    start: float
+    end: float
+    after: int  # a place in the result's words
+    expected: bool
 
 
 @dataclass(frozen=True)
@@ -83,16 +112,18 @@ class Result:
     measures: dict[str, float | None]
     words: list[Word]
     warnings: list[Notice] = field(default_factory=list)
+    pauses: list[Pause] = field(default_factory=list)
+    intonation: Literal["varied", "monotone"] | None = None
 
     @property
-    def has_syllables(self) -> bool:
+    def has_pinyin(self) -> bool:
         """Whether its entries are syllables with pinyin and tones, and not words."""
         return any(word.pinyin for word in self.words)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain lists and dicts, exactly as JSON holds them."""
         fields = _plain(self)
-        for word in () if self.has_syllables else fields["words"]:
+        for word in () if self.has_pinyin else fields["words"]:
             del word["pinyin"], word["tone"]
         return {"format": FORMAT, **fields}
 

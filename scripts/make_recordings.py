@@ -28,6 +28,8 @@ RECORDINGS = {  # file -> voice, and what it says
     "tests/recordings/they": ("ljspeech", "Please put the box over they, by the window."),
     "tests/recordings/money": ("john", "It cost forty-three dollars in nineteen eighty-four."),
     "tests/recordings/market": ("john", "She bought fresh apples at the market yesterday."),
+    "tests/recordings/window": ("ljspeech", "Please open the window before dinner."),
+    "tests/recordings/misstressed": ("ljspeech", "Please open the [[ wɪndˈəʊ ]] before dinner."),
     "tests/recordings/word": ("ljspeech", "Beautiful."),
 }
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 import torch
-from made import CLEAR, MISTAKE, path, samples, wav
+from made import CLEAR, MISTAKE, WINDOW, path, samples, wav
 from playwright.sync_api import expect, sync_playwright
 from served import serving
 
@@ -95,3 +95,16 @@ def test_mandarin_shows_pinyin_and_the_pitch_over_the_expected_tone(url):
         page.locator("#passage button", has_text="mǎi").click()
         expect(page.locator("#word")).to_contain_text("sounded like tone 4")
         expect(page.locator("#word svg path")).to_have_count(2)
+
+
+def test_syllables_stress_and_pauses_are_shown(url, assessor):
+    sound = samples(path("misstressed"))
+    cut = round(assessor.score(path("misstressed"), WINDOW).words[0].end * 16_000)
+    paused = wav(torch.cat([sound[:cut], torch.zeros(32_000), sound[cut:]]))
+    with opened(url) as page:
+        page.fill("#text", WINDOW)
+        page.set_input_files("#file", {"name": "a.wav", "mimeType": "audio/wav", "buffer": paused})
+        expect(page.locator("#word")).to_contain_text("WIN-dow, not win-DOW")
+        expect(page.locator("#word .syllables b")).to_have_text(["WIN", "dow"])
+        expect(page.locator("#passage .pause")).to_have_count(1)
+        expect(page.locator("#flow")).to_contain_text("You paused after “Please”")

@@ -37,13 +37,17 @@ class AlignedWord:
         return tuple(segment.phone for segment in self.segments)
 
     @property
+    def part_phones(self) -> list[tuple[str, ...]]:
+        return [tuple(segment.phone for segment in part) for part in self.parts]
+
+    @property
     def part_spans(self) -> list[tuple[int, int]]:
         """The first frame of each spoken word, and the one after its last."""
         return [*pairwise([self.start, *(part[0].start for part in self.parts[1:]), self.end])]
 
     def as_word(self) -> Word:
         """A word whose only reading is the one that was aligned."""
-        reading = tuple((tuple(segment.phone for segment in part),) for part in self.parts)
+        reading = tuple((phones,) for phones in self.part_phones)
         return Word("", (0, 0), (reading,))
 
 

@@ -55,9 +55,14 @@ def _summary(line: Line) -> Line:
         for word in words
         if (tone := word.get("tone")) and tone["status"] == "wrong" and tone["heard"]
     ]
+    stresses = [
+        f"{word['text']}: stress on syllable {stress['heard'] + 1}, not {stress['expected'] + 1}"
+        for word in words
+        if (stress := word.get("stress")) and stress["heard"] not in (None, stress["expected"])
+    ]
     named = {s: " ".join(w["text"] for w in words if w["status"] == s) for s in WORD_FAULTS}
     warnings = " ".join(warning["code"] for warning in line.get("warnings", []))
-    return named | {"sounds": " / ".join(sounds + tones), "warnings": warnings}
+    return named | {"sounds": " / ".join(sounds + tones + stresses), "warnings": warnings}
 
 
 def _as_text(cell: Any) -> Any:

@@ -27,6 +27,8 @@ def page(title: str, body: str) -> str:
 def render(result: Result, audio: Audio) -> str:
     notes = [wording.UNSCORED[result.status]] if result.status != "ok" else []
     notes += [warning.message for warning in result.warnings]
+    notes += wording.flow_remarks(result) if result.status == "ok" else []
+    paused = {key: _pause(text) for key, text in wording.pause_marks(result).items()}
     numbers = {id(word): number for number, word in enumerate(result.words)}
     pieces, card = wording.pieces(result), partial(_card, languages.get(result.language))
     scores = "".join(
@@ -34,14 +36,17 @@ def render(result: Result, audio: Audio) -> str:
         for name, score in asdict(result.scores).items()
         if score is not None
     )
-    shown = (_button(text, w, numbers[id(w)]) if w else escape(text) for text, w in pieces)
+    shown = (
+        _button(text, w, numbers[id(w)]) + paused.get(id(w), "") if w else escape(text)
+        for text, w in pieces
+    )
     passage = "".join(shown)
     body = [
         f"<dl>{scores}</dl>",
         *(f'<p class="note">{escape(note)}</p>' for note in notes),
         f'<audio controls src="{data_url(audio)}"></audio>',
         f'<p class="passage" lang="{escape(result.language)}">{passage}</p>',
-        f'<p class="key">Choose a word to hear it. {KEY}{PITCH_KEY * result.has_syllables}</p>',
+        f'<p class="key">Choose a word to hear it. {KEY}{PITCH_KEY * result.has_pinyin}</p>',
         *(map(card, result.words, numbers.values()) if result.status == "ok" else ()),
     ]
     return page("".join(piece for piece, _ in pieces)[:60], "\n".join(body))
@@ -59,6 +64,10 @@ def _button(piece: str, word: Word, number: int) -> str:
     )
 
 
+def _pause(length: str) -> str:
+    return f' <span class="pause" title="a pause">{length}</span>'
+
+
 def _card(language: Language, word: Word, number: int) -> str:
     """Cards of words with nothing to work on show only when their word is chosen."""
     remarks, said = wording.remarks(word, language), word.status in ("ok", "mispronounced")
@@ -67,11 +76,17 @@ def _card(language: Language, word: Word, number: int) -> str:
         f"{escape(language.symbol(p.phone, p.ipa))}<small>{p.score:.0f}</small></span>"
         for p in word.phones
     )
+    syllables = "".join(
+        f'<span class="{wording.band(score)}{" stressed" * is_wrong}">'
+        f"{escape(text)}<small>{score:.0f}</small></span>"
+        for text, score, is_wrong in wording.shown_syllables(word)
+    )
     return (
         f'<section id="word-{number}" class="card{"" if remarks else " clear"}">'
         f"<h2>{escape(word.text)} {escape(wording.pinyin(word))} "
         f"<small>{wording.points(word) if said else ''}</small></h2>"
         f"{_pitch(word.tone, language) if word.tone and word.tone.pitch else ''}"
+        f'<p class="syllables">{syllables}</p>'
         f'<p class="phones">{phones if said else ""}</p>'
         f"<ul>{''.join(f'<li>{escape(remark)}</li>' for remark in remarks)}</ul></section>"
     )

@@ -4,7 +4,7 @@ import io
 import re
 import sys
 from dataclasses import asdict
-from itertools import groupby
+from itertools import accumulate, groupby
 
 from rich.console import Console
 from rich.table import Table
@@ -30,6 +30,8 @@ def show(result: Result) -> None:
     if result.status == "ok":
         parts = _passage(result), *_pinyin(result), "", _scores(result), "", _faults(result)
         out.print(*parts, sep="\n")
+        for remark in wording.flow_remarks(result):
+            out.print(Text(plain(remark), "yellow"))
     else:
         out.print(Text(wording.UNSCORED[result.status], "bold red"))
     for warning in result.warnings:
@@ -42,13 +44,15 @@ def plain(text: str) -> str:
 
 
 def _passage(result: Result) -> Text:
-    line = Text()
+    line, paused = Text(), wording.pause_marks(result)
     for piece, word in wording.pieces(result):
         band = wording.word_band(word) if word else ""
         before, after = BRACKETS.get(band, ("", ""))
         runs = wording.spelling(piece, word) if word else [(piece, False)]
         marked = ((plain(run), "reverse" * wrong) for run, wrong in runs)
         line.append(Text.assemble(before, *marked, after, style=STYLES.get(band, "")))
+        if id(word) in paused:
+            line.append(f" <{paused[id(word)]}>", "dim")
     return line
 
 
@@ -82,7 +86,7 @@ def _faults(result: Result) -> Table | Text:
             continue
         for word in words:
             if remarks := wording.remarks(word, languages.get(result.language)):
-                text, advice = Text(plain(word.text)), Text("\n".join(remarks))
+                text, advice = Text(plain(word.text)), Text(plain("\n".join(remarks)))
                 table.add_row(text, wording.points(word), _sounds(word), advice)
     return table if table.row_count else Text("Every sound was clear.", "green")
 
@@ -94,4 +98,7 @@ def _sounds(word: Word) -> Text:
         return Text(wording.pinyin(word), STYLES[wording.word_band(word)])
     expected = [phone for phone in word.phones if phone.status != "inserted"]
     phones = [Text(phone.ipa, STYLES[wording.band(phone.score)]) for phone in expected]
-    return Text.assemble("/", *phones, "/")
+    ends = set(accumulate(len(syllable.ipa) for syllable in word.syllables[:-1]))
+    places = accumulate(len(phone.ipa) for phone in expected)
+    dotted = (phone + "." * (at in ends) for phone, at in zip(phones, places, strict=True))
+    return Text.assemble("/", *dotted, "/")

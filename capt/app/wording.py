@@ -4,13 +4,18 @@ from itertools import groupby
 
 from capt.languages import Language
 from capt.languages.mandarin.pinyin import marked
-from capt.result import Phone, Result, Tone, Word
+from capt.result import Pause, Phone, Result, Tone, Word
 
 GOOD, FAIR = 80, 60
 UNSCORED = {
     "no_speech": "No speech was heard. Check the microphone and try again.",
     "off_script": "What was heard does not match the text.",
 }
+MONOTONE = (
+    "Your voice stayed on one note, which sounds monotone. Let it rise on the words that matter."
+)
+STRESS_ADVICE = "Make the stressed syllable longer, louder and higher than the others."
+HESITATION, MOST_NAMED = 0.5, 4  # seconds of a pause that is pointed out; and how many are named
 
 
 def band(score: float) -> str:
@@ -62,17 +67,73 @@ def tone_remark(tone: Tone, language: Language) -> str | None:
     return " sounded like ".join(language.quoted(str(n)) for n in (tone.expected, tone.heard))
 
 
+def stressed(word: Word, place: int | None) -> str:
+    """Its syllables with the stress at this place: `WIN-dow` or, with no letters, `/ˈwɪn.doʊ/`."""
+    texts = syllable_texts(word, place)
+    return "-".join(texts) if word.syllables[0].letters else f"/{'.'.join(texts)}/"
+
+
+def syllable_texts(word: Word, place: int | None) -> list[str]:
+    """Each syllable as a learner sees it. The one at `place` is marked as stressed."""
+    plain = (one.letters.lower() if one.letters else one.ipa for one in word.syllables)
+    mark = str.upper if word.syllables[0].letters else "ˈ{}".format
+    return [mark(text) if at == place else text for at, text in enumerate(plain)]
+
+
+def shown_syllables(word: Word) -> list[tuple[str, float, bool]]:
+    """Where a spoken word has several: each one's text, score, and if it took the stress."""
+    if len(word.syllables) < 2 or word.status == "omitted":
+        return []
+    stress = word.stress
+    wrong = stress.heard if stress and stress.status == "wrong" else None
+    pairs = zip(
+        syllable_texts(word, stress.expected if stress else None), word.syllables, strict=True
+    )
+    return [(text, one.score, at == wrong) for at, (text, one) in enumerate(pairs)]
+
+
+def stress_remark(word: Word) -> str | None:
+    stress = word.stress
+    if stress and stress.status == "wrong":
+        return f"stress: {stressed(word, stress.expected)}, not {stressed(word, stress.heard)}"
+    is_doubted = not stress and word.scores.stress is not None and word.scores.stress < FAIR + 15
+    return (
+        "the stress may be on the wrong syllable"
+        if is_doubted and len(word.syllables) > 1
+        else None
+    )
+
+
 def remarks(word: Word, language: Language) -> list[str]:
     if word.status in ("omitted", "inserted"):
         return ["skipped" if word.status == "omitted" else "not in the text, or said twice"]
     found = [said for phone in word.phones if (said := remark(phone, language))]
     if word.tone and (wrong := tone_remark(word.tone, language)):
         found.append(wrong)
-    if word.scores.stress is not None and word.scores.stress < FAIR + 15:
-        found.append("the stress may be on the wrong syllable")
+    if wrong := stress_remark(word):
+        found.append(wrong)
     if word.guessed:
         found.append("not in the dictionary, so its sounds are a guess")
     return found or ([] if word_band(word) in ("good", "unscored") else ["a little unclear"])
+
+
+def hesitations(result: Result) -> list[Pause]:
+    """The pauses that are worth pointing out."""
+    return [p for p in result.pauses if not p.expected and round(p.end - p.start, 3) >= HESITATION]
+
+
+def pause_marks(result: Result) -> dict[int, str]:
+    """What is shown after a word, by its `id`."""
+    return {id(result.words[p.after]): f"{p.end - p.start:.1f} s" for p in hesitations(result)}
+
+
+def flow_remarks(result: Result) -> list[str]:
+    """On the reading as a whole."""
+    paused, found = hesitations(result), [MONOTONE] * (result.intonation == "monotone")
+    longest = sorted(sorted(paused, key=lambda p: p.start - p.end)[:MOST_NAMED], key=paused.index)
+    named = ", ".join(f"“{result.words[p.after].text}” ({p.end - p.start:.1f} s)" for p in longest)
+    more = f", and {len(paused) - len(longest)} more" * (len(paused) > len(longest))
+    return [f"You paused after {named}{more}. Try to read on."] * bool(paused) + found
 
 
 def spelling(piece: str, word: Word) -> list[tuple[str, bool]]:

@@ -34,7 +34,7 @@ def track(samples: Tensor) -> Tensor:
     if not len(times):
         return torch.zeros(0, 2)
     found = _tracker().detect(normalise(samples).numpy(), RATE, LOWEST, HIGHEST)
-    semitones = _bridged(12 * np.log2(found.pitch_hz / REFERENCE), found.confidence >= VOICED)
+    semitones = bridged(12 * np.log2(found.pitch_hz / REFERENCE), found.confidence >= VOICED)
     columns = [np.interp(times, found.timestamps, x) for x in (semitones, found.confidence)]
     return torch.from_numpy(np.stack(columns, 1)).float()
 
@@ -51,7 +51,7 @@ def contour(tracked: Tensor) -> Contour:
     return Contour((semitones - median).clip(FLOOR, CEILING) * voiced.any(), confidence, median)
 
 
-def _bridged(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+def bridged(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     if not known.any():
         return np.zeros_like(values)
     return np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])

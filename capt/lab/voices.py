@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from capt.audio import HOP, RATE, pitch, resample
+from capt.audio import HOP, RATE, pitch, prosody, resample
 
 UNVOICED_PERIOD = 80  # samples
 
@@ -35,31 +35,41 @@ def stretched(samples: Tensor, factor: float) -> Tensor:
     return torch.from_numpy(out[hop : hop + length])
 
 
+def contour_of(tracks: prosody.Tracks) -> pitch.Contour:
+    semitones = pitch.bridged(tracks.semitones.numpy(), tracks.voicing.numpy() >= pitch.VOICED)
+    return pitch.contour(torch.stack([torch.from_numpy(semitones).float(), tracks.voicing], 1))
+
+
 def with_pitch(
-    samples: Tensor, contour: pitch.Contour, changed: np.ndarray, tempo: float = 1.0
+    samples: Tensor, contour: pitch.Contour, changed: np.ndarray, tempo: float | np.ndarray = 1.0
 ) -> Tensor:
-    """Pitch-synchronous overlap-add, which puts `changed` in place of the contour's semitones."""
+    """Pitch-synchronous overlap-add, which puts `changed` in place of the contour's semitones.
+
+    `tempo` may have a value for each of them.
+    """
     if not contour.voiced.any():
         return samples
     above = (contour.median + semitones for semitones in (contour.semitones, changed))
     periods = (RATE / pitch.REFERENCE / 2 ** (semitones / 12) for semitones in above)
     old, new = (np.where(contour.voiced, period, UNVOICED_PERIOD) for period in periods)
-    return torch.from_numpy(_overlap_add(samples.numpy(), old, new, tempo))
+    return torch.from_numpy(_overlap_add(samples.numpy(), old, new, np.ones(len(old)) * tempo))
 
 
-def _overlap_add(samples: np.ndarray, old: np.ndarray, new: np.ndarray, tempo: float) -> np.ndarray:
+def _overlap_add(
+    samples: np.ndarray, old: np.ndarray, new: np.ndarray, tempo: np.ndarray
+) -> np.ndarray:
     """`old` and `new` are the period, in samples, at each pitch frame."""
     margin = int(max(old.max(), new.max())) + 2
     padded, marks = np.pad(samples, margin), _pulses(samples, old)
-    out = np.zeros(int(len(samples) / tempo) + 2 * margin, np.float32)
-    time = 0.0
-    while time * tempo < len(samples) - 1:
-        mark = marks[np.abs(marks - time * tempo).argmin()]
+    length = int(len(samples) * np.mean(1 / tempo))
+    out, time, source = np.zeros(length + 2 * margin, np.float32), 0.0, 0.0
+    while time < length - 1:
+        mark = marks[np.abs(marks - source).argmin()]
         period, step = int(_at(old, mark)), _at(new, mark)
         grain = padded[margin + mark - period : margin + mark + period + 1]
         start = margin + int(time) - period
         out[start : start + len(grain)] += grain * np.hanning(len(grain)) * (step / period) ** 0.5
-        time += step
+        time, source = time + step, source + step * _at(tempo, int(source))
     return out[margin:-margin]
 
 

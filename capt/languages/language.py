@@ -15,7 +15,7 @@ class Language(ABC):
     phones: PhoneSet
     aliases: tuple[str, ...] = ()  # what users also call it, in lower case
     unit = "word"  # what one entry of a result is
-    judges: tuple[str, ...] = ()  # parts of a model beyond those for phones, such as "tones"
+    judges: tuple[str, ...] = ()  # parts of a model beyond those for phones, "tones" or "stress"
     examples: tuple[tuple[str, str], ...] = ()  # a title and a sentence, for the practice page
     rules_folder: Path | None = None  # errors to expect, in a file for each first language
     accents: Path | None = None  # rules for errors of many first languages, which training makes
@@ -33,6 +33,18 @@ class Language(ABC):
     def letters(self, word: str, phones: Pronunciation) -> list[tuple[int, int]] | None:
         """Where each phone's letters are in the word, if that is known."""
         return None
+
+    def is_onset(self, phones: Pronunciation) -> bool:
+        """Whether a syllable inside a word may begin with these sounds."""
+        return len(phones) == 1
+
+    def stress_shifts(
+        self, word: str, phones: Pronunciation, vowels: list[str], following: str
+    ) -> list[int]:
+        """The syllables to which natives may move a word's stress. `vowels` has one for each, and
+        `following` has the stress digits of the next word in its phrase.
+        """
+        return []
 
     def spelt_phones(self, word: str, phones: Pronunciation) -> list[str]:
         """Each phone with its usual spelling, as in `D-ed`, or else bare."""

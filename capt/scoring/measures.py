@@ -2,18 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+
+import torch
 
 from capt.acoustic import Acoustics
 from capt.alignment import Alignment, Segment
 from capt.audio import FRAME_RATE
+from capt.audio.pitch import STEPS
+from capt.audio.prosody import VOICED, Tracks, quantiles
+from capt.result import Pause
 from capt.scoring.chunks import Chunk
 from capt.scoring.classical import SCORES, machine_scores
 from capt.scoring.model import Model
 from capt.scoring.norms import rate_of_speech
 
-NAMES = ("speech_rate", "articulation_rate", "pauses", "pause_time", *SCORES)
-PAUSE = 12  # frames: about a quarter of a second
+NAMES = ("speech_rate", "articulation_rate", "pauses", "pause_time", "pitch_range", *SCORES)
+LEAST_VOICE = 50  # steps of 10 ms that show a range of pitch
+FAR = 9  # semitones from the median; past that, a pitch is more often creak or a tracker's error
 
 
 def of_chunk(chunk: Chunk, model: Model, acoustics: Acoustics) -> dict[str, float]:
@@ -30,21 +35,37 @@ def of_chunk(chunk: Chunk, model: Model, acoustics: Acoustics) -> dict[str, floa
 
 
 def of_reading(
-    alignment: Alignment, chunks: Sequence[dict[str, float]], sizes: Sequence[int]
+    alignment: Alignment,
+    chunks: Sequence[dict[str, float]],
+    sizes: Sequence[int],
+    pauses: Sequence[Pause],
+    tracks: Tracks,
 ) -> dict[str, float | None]:
     """A whole recording's measures. Its chunks' scores are weighted by their numbers of phones."""
     tokens = sorted(alignment.spoken + alignment.extra, key=lambda aligned: aligned.start)
-    pauses = [gap for a, b in pairwise(tokens) if (gap := b.start - a.end) >= PAUSE]
     phones = [segment for aligned in alignment.spoken for segment in aligned.segments]
     frames = tokens[-1].end - tokens[0].start
     measures: dict[str, float | None] = {
         "speech_rate": round(len(phones) * FRAME_RATE / frames, 2),
         "articulation_rate": round(float(rate_of_speech(phones)) * FRAME_RATE, 2),
         "pauses": len(pauses),
-        "pause_time": sum(pauses) / FRAME_RATE,
+        "pause_time": round(sum((pause.end - pause.start for pause in pauses), 0.0), 3),
+        "pitch_range": pitch_range(alignment, tracks),
     }
     for name in SCORES:
         known = [(x[name], n) for x, n in zip(chunks, sizes, strict=True) if math.isfinite(x[name])]
         weight = sum(n for _, n in known)
         measures[name] = round(sum(value * n for value, n in known) / weight, 4) if known else None
     return measures
+
+
+def pitch_range(alignment: Alignment, tracks: Tracks) -> float | None:
+    """Semitones between the 20th and the 80th percentile of the words' pitch."""
+    in_word = torch.zeros_like(tracks.voicing)
+    for aligned in alignment.spoken:
+        in_word[aligned.start * STEPS : aligned.end * STEPS] = 1
+    weights = tracks.voicing * (tracks.voicing > VOICED) * in_word
+    if weights.sum() < LEAST_VOICE:
+        return None
+    is_near = (tracks.semitones - quantiles(tracks.semitones, weights, 0.5)).abs() < FAR
+    return round(float(quantiles(tracks.semitones, weights * is_near, 0.2, 0.8).diff()), 2)

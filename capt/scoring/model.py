@@ -32,18 +32,20 @@ from capt.scoring import format1
 from capt.scoring.calibration import Calibration
 from capt.scoring.decisions import Thresholds
 from capt.scoring.detector import Detector, PosteriorDetector
+from capt.scoring.fluency import FluencyJudge
 from capt.scoring.grader import Grader
 from capt.scoring.network import Network
 from capt.scoring.norms import Norms
 from capt.scoring.off_script import OffScriptClassifier
 from capt.scoring.second_voice import SecondVoice
+from capt.scoring.stress.judge import StressJudge
 from capt.scoring.tones.judge import Tones
 
 KIND, FORMAT = "pronunciation", 2
 # The name of each part in a model's folder -> its attribute.
 PARTS = {name: name for name in "head gaussians norms teachers calibration detector".split()}
 PARTS |= {"gate": "off_script"} | {
-    name: name for name in "grader tones aligner tuning second_voice".split()
+    name: name for name in "grader tones aligner tuning second_voice stress fluency".split()
 }
 
 
@@ -68,6 +70,8 @@ class Model:
     tuning: Tuning | None = None  # already merged into the encoder's weights
     second_voice: SecondVoice | None = None
     thresholds: Thresholds = field(default_factory=Thresholds)
+    stress: StressJudge | None = None
+    fluency: FluencyJudge | None = None
     name: str = ""
 
     @classmethod
@@ -241,6 +245,8 @@ def _new_parts(config: dict[str, Any], encoder: Encoder, language: Language) -> 
         "gate": (OffScriptClassifier,),
         "grader": (Grader, *shape, len(phones)),
         "tones": (Tones, *shape),
+        "fluency": (FluencyJudge,),
+        "stress": (StressJudge, *shape, len(phones)),
     }
     named = [name for name in PARTS if config.get(name) is not None]
     if not {"gaussians", "norms"} <= set(named):

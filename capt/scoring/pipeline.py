@@ -13,16 +13,17 @@ from torch import Tensor
 from capt import result
 from capt.acoustic import Acoustics
 from capt.alignment import AlignedWord, Alignment, align
-from capt.audio import Audio
+from capt.audio import Audio, prosody
 from capt.languages import Script, Words
 from capt.result import Result, Scores
-from capt.scoring import measures, off_script, quality, verdicts
+from capt.scoring import fluency, measures, off_script, pauses, quality, verdicts
 from capt.scoring.chunks import Scored, excerpts, score_excerpts
 from capt.scoring.decisions import Decisions, decide
 from capt.scoring.error_networks import with_expected_errors
 from capt.scoring.error_rules import Rules
 from capt.scoring.model import Model
 from capt.scoring.second_voice import takes_turns, without_other
+from capt.scoring.stress.features import aligned_groups
 
 SHORTEST_WORD = 0.15  # seconds
 SWALLOWED, CLAUSE = 2, 20  # sounds in a row: that may be swallowed, and that were surely skipped
@@ -131,67 +132,98 @@ def _result(
 ) -> Result:
     audio, script, acoustics = reading
     speech, too_short = off_script.has_speech(acoustics.log_probs), audio.duration < SHORTEST_WORD
-    status: Literal["ok", "no_speech", "off_script"]
     if match and not too_short and match.off_script < model.thresholds.other_text:
-        status = "ok" if match.off_script <= 0 else "off_script"
-        scores, measured, words = _judge(model, Reading(audio, script, alone), match, options)
+        judged = _judge(model, Reading(audio, script, alone), match, options)
     else:
-        status = "off_script" if speech or (too_short and audio.samples.any()) else "no_speech"
-        zero = 0.0 if model.grader or model.calibration else None
-        scores, measured = Scores(0.0, 0.0, zero, zero, 0.0), dict.fromkeys(measures.NAMES)
-        graded = model.grader is not None
-        words = [verdicts.omitted_word(word, model.language, graded) for word in script.words]
-    measured["snr"] = quality.signal_to_noise(audio, acoustics.log_probs) if speech else None
-    warnings = quality.notices(audio, measured["snr"], speech, second_voice)
-    duration = round(audio.duration, 3)
-    language = model.language.code
-    return Result(language, script.text, status, duration, scores, measured, words, warnings)
+        judged = _unscored(model, reading, speech or (too_short and bool(audio.samples.any())))
+    snr = quality.signal_to_noise(audio, acoustics.log_probs) if speech else None
+    warnings = quality.notices(audio, snr, speech, second_voice)
+    return replace(judged, measures=judged.measures | {"snr": snr}, warnings=warnings)
 
 
-def _judge(
-    model: Model, reading: Reading, match: Match, options: Options
-) -> tuple[Scores, dict[str, float | None], list[result.Word]]:
-    (audio, script, acoustics), alignment, scored = reading, match.alignment, match.scored
-    given = alignment.spoken, script.words, audio.samples, acoustics.features
-    tones = model.tones(*given) if model.tones else []
+def _unscored(model: Model, reading: Reading, is_speech: bool) -> Result:
+    (audio, script, _), zero = reading, 0.0 if model.grader or model.calibration else None
+    status: Literal["off_script", "no_speech"] = "off_script" if is_speech else "no_speech"
+    scores, measured = Scores(0.0, 0.0, zero, zero, 0.0), dict.fromkeys(measures.NAMES)
+    words, duration = (
+        [verdicts.omitted_word(w, model) for w in script.words],
+        round(audio.duration, 3),
+    )
+    return Result(model.language.code, script.text, status, duration, scores, measured, words)
 
-    def judged(strictness: str) -> tuple[list[Decisions], list[result.Word]]:
-        chosen = replace(options, strictness=strictness)
-        weighed = [_with_options(one, chosen, model, acoustics) for one in scored]
-        decided = [decisions(model, one, strictness) for one in weighed]
-        words = verdicts.spoken_words(weighed, decided, tones, alignment, script.words, model)
-        return decided, words
 
-    decided, usual = judged("normal")
-    asked = usual if options.strictness == "normal" else judged(options.strictness)[1]
-    said = {aligned.index for aligned in alignment.spoken}
-    chunks = [[aligned for aligned in one.chunk if aligned.index in said] for one in scored]
-    raw = [measures.of_chunk(chunk, model, acoustics) for chunk in chunks if chunk]
-    sizes = [sum(len(aligned.segments) for aligned in chunk) for chunk in chunks if chunk]
-    marks = [
-        one.estimates.grades.sentence[0].numpy()
-        for one, chunk in zip(scored, chunks, strict=True)
-        if chunk
-    ]
+def _judge(model: Model, reading: Reading, match: Match, options: Options) -> Result:
+    (audio, script, acoustics), alignment = reading, match.alignment
+    tracks = prosody.track(audio.samples)
+    judged = _word_judge(model, reading, match, tracks)
+    decided, usual = judged(replace(options, strictness="normal"))
+    words = usual if options.strictness == "normal" else judged(options)[1]
+    marks, raw, sizes = _chunk_marks(model, match, acoustics)
+    paused = pauses.pauses(pauses.gaps(words, script))
+    measured = measures.of_reading(alignment, raw, sizes, paused, tracks)
+    intonation, pitch_range = None, fluency.judged_range(usual, measured["pitch_range"])
+    if model.fluency and model.grader:
+        cues = fluency.halting_cues(usual, pauses.gaps(usual, script))
+        marks = model.fluency.lowered(marks, cues, pitch_range)
+        intonation = model.fluency.intonation(pitch_range)
+    # The total fades to nothing as the speech comes near to being another text.
+    read = _share_read(match.scored, decided, script.words) * tanh(max(-match.off_script, 0) / 2)
+    scores, duration = _sentence_scores(marks, usual, read, script.words), round(audio.duration, 3)
+    status: Literal["ok", "off_script"] = "ok" if match.off_script <= 0 else "off_script"
+    about = model.language.code, script.text, status, duration
+    return Result(*about, scores, measured, words, [], paused, intonation)
+
+
+def _word_judge(
+    model: Model, reading: Reading, match: Match, tracks: prosody.Tracks
+) -> Callable[[Options], tuple[list[Decisions], list[result.Word]]]:
+    """Hears tones and stress once. The function gives the result's words, for any options."""
+    (audio, _, acoustics), alignment, words = reading, match.alignment, reading.script.words
+    tones, stresses = [], {}
+    if model.tones:
+        tones = model.tones(alignment.spoken, words, audio.samples, acoustics.features)
+    if model.stress:
+        groups = aligned_groups(match.scored, words, model.language)
+        stresses = model.stress(groups, acoustics.features, tracks)
+
+    def judged(options: Options) -> tuple[list[Decisions], list[result.Word]]:
+        weighed = [_with_options(one, options, model, acoustics) for one in match.scored]
+        decided = [decisions(model, one, options.strictness) for one in weighed]
+        spoken = verdicts.spoken_words(weighed, decided, tones, alignment, words, model)
+        for at, aligned in enumerate(alignment.spoken):
+            if model.stress and (heard := stresses.get(aligned.index or 0)):
+                spoken[at] = model.stress.marked(spoken[at], heard, options.strictness)
+        return decided, verdicts.in_order(spoken, alignment, words, model)
+
+    return judged
+
+
+def _chunk_marks(
+    model: Model, match: Match, acoustics: Acoustics
+) -> tuple[np.ndarray, list[dict[str, float]], list[int]]:
+    """The mean of the chunks' sentence marks; and each one's measures and number of phones."""
+    said = {aligned.index for aligned in match.alignment.spoken}
+    every = ([aligned for aligned in one.chunk if aligned.index in said] for one in match.scored)
+    kept = [(one, chunk) for one, chunk in zip(match.scored, every, strict=True) if chunk]
+    raw = [measures.of_chunk(chunk, model, acoustics) for _, chunk in kept]
+    sizes = [sum(len(aligned.segments) for aligned in chunk) for _, chunk in kept]
+    marks = [one.estimates.grades.sentence[0].numpy() for one, _ in kept]
     if model.calibration and not model.grader:
         marks = list(model.calibration(raw).numpy())
-    # The total fades to nothing as the speech comes near to being another text.
-    read = _share_read(scored, decided, script.words) * tanh(max(-match.off_script, 0) / 2)
-    scores = _sentence_scores(np.average(marks, axis=0, weights=sizes), usual, read, script.words)
-    words = verdicts.in_order(asked, alignment, script.words, model.language, bool(model.grader))
-    return scores, measures.of_reading(alignment, raw, sizes), words
+    return np.average(marks, axis=0, weights=sizes), raw, sizes
 
 
 def _sentence_scores(
-    marks: np.ndarray, spoken: list[result.Word], read: float, words: Words
+    marks: np.ndarray, judged: list[result.Word], read: float, words: Words
 ) -> Scores:
     """A sentence is no better than its words, which also carry their tones."""
-    accuracy, fluency, prosody, total = marks
+    spoken = [word for word in judged if word.phones and word.status in ("ok", "mispronounced")]
+    accuracy, fluent, prosodic, total = marks
     return Scores(
         verdicts.points(read * min(total, fmean(word.scores.total or 0 for word in spoken))),
         verdicts.points(min(accuracy, fmean(word.scores.accuracy or 0 for word in spoken))),
-        verdicts.optional(fluency),
-        verdicts.optional(prosody),
+        verdicts.optional(fluent),
+        verdicts.optional(prosodic),
         verdicts.points(100 * len(spoken) / sum(not word.foreign for word in words)),
     )
 

@@ -33,7 +33,11 @@ def notices(audio: Audio, snr: float | None, has_speech: bool, second_voice: boo
         (audio.clipped > CLIPPED, "clipped", "The recording is clipped. Lower the input gain."),
         (level < QUIET, "quiet", "The recording is very quiet. Move closer to the microphone."),
         (snr is not None and snr < NOISY, "noisy", "The background is loud. Find a quieter place."),
-        (has_speech and second_voice, "second_voice", "Someone else is talking. Record alone."),
+        (
+            has_speech and second_voice,
+            "second_voice",
+            "Someone else is talking, or there is a strong echo. Record alone, in a small room.",
+        ),
         (
             has_speech and (audio.source_rate <= 8000 or _is_narrow(audio.samples)),
             "narrowband",

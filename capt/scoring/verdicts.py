@@ -11,10 +11,12 @@ from capt import result
 from capt.alignment import AlignedWord, Alignment, Segment, phones_between
 from capt.audio import FRAME_RATE
 from capt.languages import Language, PhoneSet, Word, Words, bare
+from capt.languages.syllables import stress_groups
 from capt.scoring.chunks import Scored
 from capt.scoring.decisions import Decisions
 from capt.scoring.features import NONE
 from capt.scoring.model import Model
+from capt.scoring.syllables import with_syllables
 
 FAILED = 45.0  # a word that is graded lower is flagged, even if none of its sounds is
 WRONG_TONE = 59.0  # the most that its syllable scores
@@ -70,6 +72,7 @@ def _chunk_words(
         times = seconds(timed[0][0]), seconds(timed[-1][1])
         status: Literal["ok", "mispronounced"] = "mispronounced" if faulty else "ok"
         spoken = result.Word(word.text, word.span, status, *times, scores, phones, word.guessed)
+        spoken = with_syllables(spoken, aligned.part_phones, model.language)
         read = word.syllables_said(aligned.phones)
         yield replace(spoken, pinyin=f"{read[0].base}{read[0].tone}") if read else spoken
 
@@ -145,7 +148,7 @@ def _with_letters(phones: list[result.Phone], word: Word, language: Language) ->
 
 
 def in_order(
-    spoken: list[result.Word], alignment: Alignment, words: Words, language: Language, graded: bool
+    spoken: list[result.Word], alignment: Alignment, words: Words, model: Model
 ) -> list[result.Word]:
     """Every written word in the text's order, with the extra ones where they were said."""
     found = {a.index: (a, word) for a, word in zip(alignment.spoken, spoken, strict=True)}
@@ -153,12 +156,12 @@ def in_order(
     extra, ordered = alignment.extra[::-1], []
     for index, word in enumerate(words):
         if index not in found:
-            ordered.append(omitted_word(word, language, graded))
+            ordered.append(omitted_word(word, model))
             continue
         while extra and extra[-1].start < found[index][0].start:
-            ordered.append(_inserted_word(extra.pop(), alignment, words, language, graded))
+            ordered.append(_inserted_word(extra.pop(), alignment, words, model))
         ordered.append(found[index][1])
-    return ordered + [_inserted_word(a, alignment, words, language, graded) for a in extra[::-1]]
+    return ordered + [_inserted_word(a, alignment, words, model) for a in extra[::-1]]
 
 
 def _foreign_word(word: Word, aligned: AlignedWord | None) -> result.Word:
@@ -168,13 +171,17 @@ def _foreign_word(word: Word, aligned: AlignedWord | None) -> result.Word:
     return result.Word(word.text, word.span, "ok", *_times(aligned), unscored, [])
 
 
-def omitted_word(word: Word, language: Language, graded: bool) -> result.Word:
+def omitted_word(word: Word, model: Model) -> result.Word:
     if word.foreign:
         return _foreign_word(word, None)
+    language, parts = model.language, [part[0] for part in word.readings[0]]
     phones = [_phone(phone, language.phones, "deleted", 0.0) for phone in word.phones]
-    phones = _with_letters(phones, word, language)
-    scores = result.WordScores(0.0, 0.0, 0.0 if graded else None)
+    phones, scores = _with_letters(phones, word, language), _zeros(model)
     omitted = result.Word(word.text, word.span, "omitted", None, None, scores, phones, word.guessed)
+    omitted = with_syllables(omitted, parts, language)
+    if model.stress and (groups := stress_groups(word, parts, (), language)):
+        expected = groups[0].first + groups[0].usual[0]
+        omitted = replace(omitted, stress=result.Stress(expected, None, "wrong"))
     if not word.syllables:
         return omitted
     usual = word.syllables[0]
@@ -183,17 +190,20 @@ def omitted_word(word: Word, language: Language, graded: bool) -> result.Word:
 
 
 def _inserted_word(
-    aligned: AlignedWord, alignment: Alignment, words: Words, language: Language, graded: bool
+    aligned: AlignedWord, alignment: Alignment, words: Words, model: Model
 ) -> result.Word:
     """A repeat is named by its word, and other speech by its sounds."""
     heard = aligned.segments or phones_between(alignment.recognised, aligned.start, aligned.end)
     sounds = [Segment(s.phone, max(s.start, aligned.start), min(s.end, aligned.end)) for s in heard]
     said = (sound for sound in sounds if sound.end > sound.start)
-    phones = [_phone(sound.phone, language.phones, "inserted", 0.0, sound) for sound in said]
+    phones = [_phone(sound.phone, model.phones, "inserted", 0.0, sound) for sound in said]
     ipa = "".join(phone.ipa for phone in phones)
     text = f"/{ipa}/" if aligned.index is None else words[aligned.index].text
-    scores = result.WordScores(0.0, 0.0, 0.0 if graded else None)
-    return result.Word(text, None, "inserted", *_times(aligned), scores, phones)
+    return result.Word(text, None, "inserted", *_times(aligned), _zeros(model), phones)
+
+
+def _zeros(model: Model) -> result.WordScores:
+    return result.WordScores(0.0, 0.0, 0.0 if model.grader or model.stress else None)
 
 
 def seconds(frames: float) -> float:

@@ -6,5 +6,6 @@ model:
   costs:
     skip: 7.0
   detector: null
+  stress: null
   head:
     epochs: 3

@@ -19,3 +19,5 @@ head: null
 detector: null
 grader: null
 tones: null
+stress: null
+fluency: null

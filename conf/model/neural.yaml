@@ -72,6 +72,34 @@ second_voice:
   batch_size: 16
   learning_rate: 2e-3
   weight_decay: 0.1
+stress:
+  network:
+    width: 64
+    depth: 2
+    members: 4
+    dropout: 0.1
+  native_recordings: 700  # and every rated one
+  synthesised: 3000  # phrases and single words, by the voices of data.synthesised.piper
+  repeats: {native: 1, learner: 1, edited: 1, synthesised: 2}  # of each example, in an epoch
+  sound_alone: 0.1  # the share of words that are learned without the encoder, and without the vowels
+  noise: 0.3  # on the encoder's features, as another voice would add
+  label_noise: 0.01
+  epochs: 8
+  batch_size: 128
+  learning_rate: 3e-3
+  weight_decay: 0.1
+  finish:  # a last stage, with these settings changed
+    repeats: {native: 1, learner: 3, edited: 1, synthesised: 2}
+    epochs: 1
+    learning_rate: 5e-4
+fluency:
+  rated_recordings: 900
+  native_recordings: 200
+  weights: {learner: 8, native: 2, halting: 3, flat: 1}  # of an example
+  monotone: 0.003  # the share of real readings that are called so
+  flat_prosody: 0.55  # the share of its mark that a reading on one note keeps
+  steps: 1500
+  learning_rate: 0.03
 false_alarms:  # thresholds keep to these rates on right speech; lists are lenient, normal, strict
   wrong: 0.006
   added: 0.003
@@ -86,6 +114,9 @@ false_alarms:  # thresholds keep to these rates on right speech; lists are lenie
     grade: [0.0005, 0.002, 0.05]
     omitted: 0.002
   plain: 0.03  # the share of learners' sentences that are judged more as natives' than as theirs
+  stress:  # of words with several syllables
+    native: [0.005, 0.015, 0.04]
+    learner: [0.015, 0.04, 0.1]
   off_script: 0.004
   second_voice: 0.004  # of each kind
 grader:

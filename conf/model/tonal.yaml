@@ -27,6 +27,8 @@ false_alarms:  # measured with members that never heard the voice, and have only
     wrong: [0.015, "${model.false_alarms.wrong}", 0.08]
     added: [0.001, "${model.false_alarms.added}", 0.012]
 grader: null
+stress: null
+fluency: null
 teachers:
   recordings: 200
 tones:

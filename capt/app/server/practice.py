@@ -11,12 +11,16 @@ from capt.result import Result, Word
 def view(result: Result) -> dict[str, Any]:
     whole, language = result.to_dict(), languages.get(result.language)
     notes = [wording.UNSCORED[result.status]] if result.status != "ok" else []
+    paused = wording.pause_marks(result)
     return {
         **{name: whole[name] for name in ("language", "text", "status", "scores")},
         "unit": language.unit,
         "notes": notes + [warning.message for warning in result.warnings],
+        "flow": wording.flow_remarks(result),
         "pieces": [
-            _word(piece, word, language) if word else {"text": piece}
+            _word(piece, word, language) | {"pause": paused.get(id(word))}
+            if word
+            else {"text": piece}
             for piece, word in wording.pieces(result)
         ],
     }
@@ -38,6 +42,10 @@ def _word(piece: str, word: Word, language: Language) -> dict[str, Any]:
         "start": word.start,
         "end": word.end,
         "sounds": sounds if word.status in ("ok", "mispronounced") else [],
+        "syllables": [
+            {"text": text, "score": score, "band": wording.band(score), "misplaced": is_wrong}
+            for text, score, is_wrong in wording.shown_syllables(word)
+        ],
         "remarks": _remarks(word, language),
         "pitch": tone
         and {
@@ -53,6 +61,7 @@ def _remarks(word: Word, language: Language) -> list[tuple[str, str]]:
     """Each remark on a word, with advice on how to mend it if there is any."""
     expected = [phone for phone in word.phones if phone.status != "inserted"]
     ways = {wording.remark(p, language): language.advice(p.phone, p.heard) for p in expected}
+    ways[wording.stress_remark(word)] = wording.STRESS_ADVICE if word.stress else ""
     if word.tone:
         ways[wording.tone_remark(word.tone, language)] = language.advice(str(word.tone.expected))
     return [(remark, ways.get(remark, "")) for remark in wording.remarks(word, language)]

@@ -16,7 +16,7 @@ import capt
 from capt.audio import HOP, RATE, Source, normalise
 from capt.audio.encode import encode
 from capt.lab import Recordings, Run, augment, samples_of, share
-from capt.lab.studies import checks, material, mistakes, slips
+from capt.lab.studies import checks, fluency, material, mistakes, slips, stress
 from capt.result import Result
 
 CONTAINERS = ("flac", "mp3", "ogg", "webm", "m4a")
@@ -42,6 +42,11 @@ def study(run: Run) -> dict[str, Any]:
         metrics["second_voice"] = _second_voices(scorer, few["native"] + few["learner"])
     if "slips" in settings.sections:
         metrics["synthesised"] = slips.measure(scorer, settings.voices[material.split(run)])
+    if "stress" in settings.sections:
+        metrics["stress"] = stress.measure(run, scorer, groups["native"])
+    if "fluency" in settings.sections:
+        fluent = material.sample(groups["native"], settings.halting_recordings)
+        metrics["fluency"] = fluency.measure(scorer, fluent)
     if "checks" in settings.sections and material.split(run) == "test":  # no choice may use them
         metrics["checks"] = checks.measure(scorer, root / "checks", run.cfg.limit)
     if {"mistakes", "channels"} <= set(settings.sections):

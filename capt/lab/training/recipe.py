@@ -16,6 +16,7 @@ from capt.lab.errors import synthesis
 from capt.lab.training import gaussian, norms
 from capt.lab.training.acoustic import filled_cache, train_acoustic_model
 from capt.lab.training.data import Splits, read_splits
+from capt.lab.training.judges import with_judges
 from capt.lab.training.network import train_network
 from capt.lab.training.tones import train_tones
 from capt.scoring import Model, Norms
@@ -56,6 +57,8 @@ def train(run: Run) -> dict[str, Any]:
     _add_norms(run, model, cache, natives.train, key)
     if not model.grader and (rated := [item for item in splits.train if item.scores]):
         model.calibration = norms.fit_calibration(model, cache, rated, cfg.model.norm_recordings)
+    if model.head and (cfg.model.stress or cfg.model.fluency):
+        model = with_judges(run, model, splits)
     run.save(model)
     return run.reported
 

@@ -42,7 +42,8 @@ export function show(tries, play) {
     };
   }
   $("passage").lang = result.language;
-  $("passage").replaceChildren(...result.pieces.map((piece) => buttons.get(piece) ?? piece.text));
+  $("passage").replaceChildren(...result.pieces.flatMap((piece) => [buttons.get(piece) ?? piece.text, ...pause(piece)]));
+  $("flow").replaceChildren(...result.flow.map((remark) => make("p", {}, remark)));
   $("result").hidden = false;
   choose(words.filter(needsWork).sort((a, b) => a.score - b.score)[0] ?? words[0]);
   $("verdict").focus();
@@ -74,14 +75,21 @@ function button(word) {
   return make("button", { className: word.band + (word.improved ? " improved" : ""), ariaLabel }, ...label);
 }
 
+function pause(word) {
+  return word.pause ? [" ", make("span", { className: "pause", role: "img", ariaLabel: `a pause of ${word.pause}` }, word.pause)] : [];
+}
+
 function explain(word) {
   const score = word.score === null ? BANDS[word.band] : `${word.score.toFixed(0)} of 100`;
   const before = word.before == null ? "" : `, last time ${word.before.toFixed(0)}`;
   const sounds = word.sounds.map((sound) =>
     make("span", { className: `${sound.band} ${sound.status}` }, make("b", {}, sound.symbol), make("small", {}, sound.score.toFixed(0))));
+  const syllables = word.syllables.map((one) =>
+    make("span", { className: one.band + (one.misplaced ? " misplaced" : "") }, make("b", {}, one.text), make("small", {}, one.score.toFixed(0))));
   const remarks = word.remarks.map(([what, how]) => make("p", {}, make("strong", {}, what), how));
   const text = make("div", {},
     make("h3", {}, `${word.text} ${word.pinyin === word.text ? "" : word.pinyin} `, make("small", {}, score + before)),
+    make("div", { className: "syllables", hidden: !syllables.length }, ...syllables),
     make("div", { className: "sounds" }, ...sounds),
     ...(remarks.length || word.band !== "good" ? remarks : [make("p", {}, "Well said.")]));
   $("word").replaceChildren(text, ...(word.pitch ? [pitch(word.pitch)] : []));

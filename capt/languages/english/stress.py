@@ -1,0 +1,28 @@
+"""Where English syllables begin, and where natives move a word's stress."""
+
+from capt.languages.english import dictionary
+from capt.languages.script import Pronunciation
+
+_CLUSTERS = "P+R P+L P+Y B+R B+L B+Y T+R T+W D+R D+W K+R K+L K+W K+Y G+R G+L G+W G+Y F+R F+L F+Y "
+_CLUSTERS += "TH+R SH+R HH+W HH+Y M+Y V+Y S+P S+T S+K S+W S+P+R S+P+L S+P+Y S+T+R S+K+R S+K+W S+K+Y"
+ONSETS = {tuple(cluster.split("+")) for cluster in _CLUSTERS.split()}
+ONSETS |= {(phone,) for phone in dictionary.PHONES.consonants if phone != "NG"}
+REDUCED = ("AH0", "IH0", "IY0", "ER0", "UH0")
+
+
+def is_onset(phones: Pronunciation) -> bool:
+    return phones in ONSETS
+
+
+def shifts(word: str, phones: Pronunciation, vowels: list[str], following: str) -> list[int]:
+    """The rhythm rule: before a word that is stressed early, a strong syllable may take the stress
+    from a later one, as in "AFternoon tea" and "CHInese food".
+
+    The dictionary marks many a strong syllable 0. A pin that does so is taken at its word.
+    """
+    digits = "".join(vowel[-1] for vowel in vowels)
+    if "1" not in following[:2] or "1" not in digits:
+        return []
+    is_listed = digits.endswith("1") and phones in dictionary.lookup(word.lower())
+    earlier = enumerate(vowels[: digits.index("1")])
+    return [at for at, vowel in earlier if vowel[-1] == "2" or (is_listed and vowel not in REDUCED)]
