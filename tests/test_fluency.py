@@ -37,7 +37,7 @@ def test_more_halting_never_raises_fluency(assessor, kind, seed):
     rng, (file, text) = random.Random(f"{kind} {seed}"), READINGS[seed]
     seconds, counts = rng.uniform(0.3, 0.7), sorted(rng.sample(range(1, 6), 3))
     ladder = [Halting(kind, count, seconds) for count in (0, *counts)]
-    ladder += [Halting(kind, counts[-1], 2 * seconds)]
+    ladder += [Halting(kind, counts[-1], 2 * seconds), Halting(kind, 9, 2 * seconds)]
     results = assessor.score_many((halted(assessor, file, text, x, seed), text) for x in ladder)
     scores = [result.scores.fluency for result in results]
     assert all(more <= less for less, more in pairwise(scores)), scores
@@ -69,6 +69,22 @@ def test_a_silence_in_mid_sentence_costs_and_a_breath_at_a_comma_does_not(assess
         assert (pause.start, pause.end) == (result.words[3].end, result.words[4].start)
         assert pause.end - pause.start == pytest.approx(seconds, abs=0.1)
         assert result.measures["pauses"] == 1
+
+
+def test_starting_again_does_not_hide_a_silence(assessor):
+    cut = round(assessor.score(CLEAR, WEATHER).words[3].end * RATE)
+    again = torch.cat([samples()[:cut], torch.zeros(6 * RATE), samples()])
+    going_on, restart = assessor.score_many(
+        ((x, RATE), WEATHER) for x in (with_pause(assessor, 6), again)
+    )
+    assert restart.scores.fluency <= going_on.scores.fluency
+
+
+def test_the_wait_before_other_speech_is_no_pause(assessor):
+    result = assessor.score(
+        (torch.cat([samples(), torch.zeros(2 * RATE), samples(path("word"))]), RATE), WEATHER
+    )
+    assert (result.words[-1].status, result.pauses) == ("inserted", [])
 
 
 def test_silence_before_and_after_costs_nothing(assessor):

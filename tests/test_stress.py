@@ -10,6 +10,7 @@ from praatio import textgrid
 
 from capt import languages
 from capt.app.cli import main
+from capt.app.server import azure
 from capt.audio import RATE
 from capt.lab.errors.restress import Move, restressed, with_stress_on
 from capt.lab.training.stress_examples import Speech, listen
@@ -94,6 +95,12 @@ def test_every_report_shows_the_stress_in_a_learners_words(tmp_path, capsys):
     assert main(["batch", str(tmp_path / "in.csv"), "--out", str(tmp_path / "out.csv")]) == 0
     with (tmp_path / "out.csv").open(encoding="utf-8-sig") as file:
         assert next(csv.DictReader(file))["sounds"] == "window: stress on syllable 2, not 1"
+
+
+def test_azures_reply_calls_it_a_mispronunciation(assessor):
+    settings = azure.Settings(WINDOW, {name: own[0] for name, own in azure.CHOICES.items()})
+    (best,) = azure.reply(assessor.score(path("misstressed"), WINDOW), settings)["NBest"]
+    assert [word["Word"] for word in best["Words"] if word["ErrorType"] != "None"] == ["window"]
 
 
 def test_a_words_posteriors_do_not_depend_on_its_batch(assessor):

@@ -35,6 +35,8 @@ def syllables(assessor, text):
         ("window", "win dow", "wɪn doʊ"),
         ("Better", "Bet ter", "bɛ tɚ"),
         ("chicken", "chick en", "tʃɪ kən"),
+        ("nineteen", "nine teen", "naɪn tin"),
+        ("people", "peo ple", "pi pəl"),
         ("singer", "sing er", "sɪŋ ɚ"),
         ("surprise", "sur prise", "sɚ pɹaɪz"),
         ("exit", "ex it", "ɛɡ zɪt"),

@@ -87,7 +87,9 @@ def shown_syllables(word: Word) -> list[tuple[str, float, bool]]:
     stress = word.stress
     wrong = stress.heard if stress and stress.status == "wrong" else None
     pairs = zip(
-        syllable_texts(word, stress.expected if stress else None), word.syllables, strict=True
+        syllable_texts(word, stress.expected if stress and not word.guessed else None),
+        word.syllables,
+        strict=True,
     )
     return [(text, one.score, at == wrong) for at, (text, one) in enumerate(pairs)]
 

@@ -17,7 +17,6 @@ from capt import result
 from capt.scoring.pauses import Gap
 
 PHONE, ENDING = 0.085, 0.35  # seconds that a native takes: for a phone, and more for a last word
-SLOW = 1.2  # times that, past which a word is dragged
 CLOSURE, CLEAR_GAP = 0.05, 0.1  # seconds between words that are no gap; and more, that surely are
 BREATH, SENTENCE = 1.2, 3.0  # seconds: of the longest breath; and of a sentence that experts rated
 KNEE = 4  # how sharply a cost bends at its allowance
@@ -26,21 +25,21 @@ CUES = ("longest", "time", "gaps", "added")
 
 
 def halting_cues(words: Sequence[result.Word], gaps: Sequence[Gap]) -> list[float]:
-    """The `CUES`. Each is 0 in fluent speech, and grows with one way of halting."""
-    written = [
-        at for at, word in enumerate(words) if word.span and word.start is not None and word.phones
-    ]
+    """The `CUES`. Each is about 0 in fluent speech, and grows with one way of halting."""
+    said = [at for at, word in enumerate(words) if word.span and word.phones and word.end]
+    # A word that is called omitted between those may have been said, so it has its time too.
+    written = [at for at in range(said[0], said[-1] + 1) if words[at].span and words[at].phones]
     phones = [[p for p in words[at].phones if p.status != "inserted"] for at in written]
     sounding = np.array([sum(map(_length, own)) for own in phones])
     due = PHONE * np.array([len(own) for own in phones]) + ENDING * np.equal(written, written[-1])
     # Time is lost in an added word, in a word beside its own sounds, and in the gap after either.
     lost = np.array([_length(word) if word.phones or not word.span else 0 for word in words], float)
-    lost[written] -= sounding
-    for gap in (gap for gap in gaps if written[0] <= gap.after < written[-1]):
+    lost[written] -= np.where(np.isin(written, said), sounding, due)
+    for gap in gaps:
         lost[gap.after] += max(gap.end - gap.start - max(gap.allowed, CLOSURE), 0)
-    hesitations = np.array([lost[a:b].sum() for a, b in pairwise([0, *written, written[-1] + 1])])
+    hesitations = np.array([lost[a:b].sum() for a, b in pairwise([0, *said, said[-1] + 1])]).clip(0)
     # The alignment may take a dragged sound or a filler for a pause, so they all count alike.
-    dragged = (sounding - SLOW * due).clip(0)
+    dragged = (sounding - due).clip(0)
     cues = [
         log1p(max(hesitations.max() - BREATH, 0) / sqrt(SENTENCE * due.sum())),
         log1p((hesitations.sum() + dragged.sum()) / due.sum()),

@@ -10,7 +10,7 @@ from capt.languages import Script
 
 SHORTEST = 0.24  # seconds, of a pause
 AT_COMMA, AT_FULL_STOP = 1.2, 2.5  # and the longest that is no hesitation there
-_FULL_STOP = re.compile(r"[.!?…\n。！？]")
+_FULL_STOP = re.compile(r"[.!?…。！？]|\n\s*\n")
 
 
 class Gap(NamedTuple):
@@ -21,7 +21,9 @@ class Gap(NamedTuple):
 
 
 def gaps(words: Sequence[result.Word], script: Script) -> list[Gap]:
-    """One between each two words that were said, inserted ones too."""
+    """One between each two words that were said, inserted ones too. The reading begins with a
+    word of the text or a false start, and other speech before it or after it makes no gap.
+    """
     following = [*(word.span[0] for word in script.words[1:]), None]
     allowances = (
         word.before_break
@@ -30,9 +32,11 @@ def gaps(words: Sequence[result.Word], script: Script) -> list[Gap]:
     )
     allowed = [0.0 if word.status == "inserted" else next(allowances) for word in words]
     said = [(at, word.start, word.end) for at, word in enumerate(words) if word.start is not None]
+    texts = {word.text for word in script.words}
+    own = [place for place, (at, *_) in enumerate(said) if words[at].text in texts]
     return [
         Gap(end or 0, start, at, max(allowed[at:then]))
-        for (at, _, end), (then, start, _) in pairwise(said)
+        for (at, _, end), (then, start, _) in pairwise(said[own[0] : own[-1] + 1])
     ]
 
 

@@ -4,12 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from unicodedata import normalize
 
 from capt import result
 from capt.languages import Language, Pronunciation
 from capt.languages.syllables import syllables_of
-
-CLOSING = ("ck", "x")  # letters that end a written syllable, though their sound begins the next
 
 
 def with_syllables(
@@ -19,7 +18,7 @@ def with_syllables(
     places = [at for at, phone in enumerate(word.phones) if phone.status != "inserted"]
     starts = [places[one.start] for part in syllables_of(parts, language) for one in part]
     each = [word.phones[a:b] for a, b in pairwise([0, *starts[1:], len(word.phones)])]
-    spans = _spans(word, each) or [None] * len(each)  # type: ignore[list-item]
+    spans = _spans(word, each, language) or [None] * len(each)  # type: ignore[list-item]
     return replace(
         word, syllables=[_syllable(word, *pair) for pair in zip(each, spans, strict=True)]
     )
@@ -37,19 +36,30 @@ def _syllable(
     return result.Syllable(letters, span, ipa, start, end, min(phone.score for phone in phones))
 
 
-def _spans(word: result.Word, each: list[list[result.Phone]]) -> list[tuple[int, int]]:
-    """They share out the word's letters. There are none if a syllable would get no letter."""
+def _spans(
+    word: result.Word, each: list[list[result.Phone]], language: Language
+) -> list[tuple[int, int]]:
+    """They share out the word's letters. There are none if that gives a syllable too few to say."""
     if not word.span or (len(each) > 1 and not each[1][0].span):
         return []
-    (first, last), text = word.span, word.text.lower()
-    cuts = [0]
-    for phones in each[1:]:
-        start, end = (at - first for at in phones[0].span or word.span)
-        is_double = (
-            end - start > 1 and text[start] == text[start + 1] and text[start] not in "aeiou"
+    first, text = word.span[0], "".join(normalize("NFKD", char)[0].lower()[0] for char in word.text)
+    cuts = [found.end() for found in re.finditer("[-‐‑]", text)]
+    if len(cuts) != len(each) - 1:
+        onsets = (
+            (p.span or word.span, not language.phones.is_vowel(p.phone)) for p, *_ in each[1:]
         )
-        cuts.append(end if text[start:end] in CLOSING else start + is_double)  # bet-ter, chick-en
-    if len(hyphens := [found.end() for found in re.finditer("[-‐‑]", text)]) == len(each) - 1:
-        cuts = [0, *hyphens]
-    spans = [(a, a + len(text[a:b].rstrip("-‐‑. "))) for a, b in pairwise([*cuts, last - first])]
-    return [(first + a, first + b) for a, b in spans] if all(a < b for a, b in spans) else []
+        cuts = [
+            start - first + _cut(text[start - first : end - first]) * is_consonant
+            for (start, end), is_consonant in onsets
+        ]
+    pieces = [(a, text[a:b].rstrip("-‐‑. ")) for a, b in pairwise([0, *cuts, len(text)])]
+    is_sayable = pieces[-1][1] and all(re.search("[aeiouy]", piece) for _, piece in pieces[:-1])
+    return [(first + a, first + a + len(piece)) for a, piece in pieces] if is_sayable else []
+
+
+def _cut(letters: str) -> int:
+    """How many letters of a syllable's first sound stay with the syllable before: bet-ter,
+    chick-en, nine-teen.
+    """
+    found = re.match(r"[aeiou]+(?=[b-df-hj-np-tvxz])|ck$|x$|([^aeiou])(?=\1)", letters)
+    return found.end() if found else 0

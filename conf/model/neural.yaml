@@ -95,7 +95,7 @@ stress:
 fluency:
   rated_recordings: 900
   native_recordings: 200
-  weights: {learner: 8, native: 2, halting: 3, flat: 1}  # of an example
+  weights: {learner: 8, native: 2, halting: 8, flat: 1}  # of an example
   monotone: 0.003  # the share of real readings that are called so
   flat_prosody: 0.55  # the share of its mark that a reading on one note keeps
   steps: 1500

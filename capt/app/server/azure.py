@@ -91,7 +91,9 @@ def reply(result: Result, settings: Settings) -> dict[str, Any]:
 
 def _word(word: Word, settings: Settings) -> dict[str, Any]:
     accuracy = word.scores.accuracy
-    error = "Mispronunciation" if accuracy is not None and accuracy < MISPRONOUNCED else "None"
+    is_misstressed = word.stress is not None and word.stress.status == "wrong"
+    is_wrong = is_misstressed or (accuracy is not None and accuracy < MISPRONOUNCED)
+    error = "Mispronunciation" if is_wrong else "None"
     if settings.has("EnableMiscue"):
         error = {"omitted": "Omission", "inserted": "Insertion"}.get(word.status, error)
     entry: dict[str, Any] = {"Word": word.text, **_ticks(word.start, word.end), "ErrorType": error}
