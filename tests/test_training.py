@@ -41,6 +41,13 @@ SMALL = [
         "model.detector.epochs=2",
         "model.head.epochs=3",
         *("model.joint.epochs=3", "model.second_voice.epochs=1", "model.second_voice.examples=20"),
+        *(
+            "model.stress.network.width=8",
+            "model.stress.network.members=1",
+            "model.stress.epochs=2",
+        ),
+        *("model.stress.native_recordings=2", "model.fluency.native_recordings=2"),
+        *("model.fluency.rated_recordings=4", "model.fluency.steps=5"),
         "trainer.precision=32-true",
         *FEW_GAUSSIANS,
     ),
@@ -187,10 +194,12 @@ def test_the_parts_study_ends_at_the_whole_model(root):
 
 def test_the_robustness_study_finds_planted_mistakes_in_clean_speech(root):
     options = ["study=robustness", "limit=4", "study.channel_recordings=1", *DATA]
+    options += ["study.halting_recordings=1", "study.stress_recordings=1"]
     metrics = entry.evaluate(config("evaluate", [*places(root, "robustness"), *options]))
     assert metrics["native"]["substituted_flagged"] >= 0.75
     assert metrics["native"]["right_phone_flagged"] < 0.05
     assert metrics["total_moved_by"]["flac"]["most"] < 1
+    assert metrics["stress"]["in_text"]["area"] > 0.9
 
 
 def test_the_classical_studies_train_their_models_once(root, monkeypatch):
@@ -258,7 +267,7 @@ MANDARIN_DATA = [
 
 @pytest.fixture(scope="module")
 def mandarin(root):
-    small = [own for own in SMALL if not re.search("grader|joint|second_voice", own)]
+    small = [own for own in SMALL if not re.search("grader|joint|second_voice|stress|fluency", own)]
     small += ["model.head.epochs=6", "model.tones.context.least_frames=20", "model.tones.epochs=2"]
     overrides = ["experiment=mandarin", *places(root, "zh"), *encoder(root), *MANDARIN_DATA, *small]
     entry.train(config("train", overrides))
@@ -377,3 +386,15 @@ def test_a_new_grader_leaves_the_other_parts_alone(root, trained):
         name.split(".")[0] for name in old if name not in new or not old[name].equal(new[name])
     }
     assert changed == {"grader"}
+
+
+def test_new_judges_leave_the_other_parts_alone(root, assessor):
+    """On the shipped model, as a tiny one aligns too little."""
+    options = ["experiment=prosody", "model.fluency.rated_recordings=8", "trainer.precision=auto"]
+    entry.train(config("train", [*places(root, "judges"), *DATA, *SMALL, *options]))
+    retrained, shipped = capt.load(root / "judges"), assessor.score(CLEAR, WEATHER)
+    assert retrained._model.stress.settings["width"] == 8
+    assert retrained._model.fluency.monotone != assessor._model.fluency.monotone
+    result = retrained.score(CLEAR, WEATHER)
+    assert [word.phones for word in result.words] == [word.phones for word in shipped.words]
+    assert result.words[3].scores.stress != shipped.words[3].scores.stress
