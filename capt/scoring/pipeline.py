@@ -159,11 +159,12 @@ def _judge(model: Model, reading: Reading, match: Match, options: Options) -> Re
     decided, usual = judged(replace(options, strictness="normal"))
     words = usual if options.strictness == "normal" else judged(options)[1]
     marks, raw, sizes = _chunk_marks(model, match, acoustics)
-    paused = pauses.pauses(pauses.gaps(words, script))
+    gaps = pauses.gaps(usual, script)
+    paused = pauses.pauses(gaps if words is usual else pauses.gaps(words, script))
     measured = measures.of_reading(alignment, raw, sizes, paused, tracks)
     intonation, pitch_range = None, fluency.judged_range(usual, measured["pitch_range"])
     if model.fluency and model.grader:
-        cues = fluency.halting_cues(usual, pauses.gaps(usual, script))
+        cues = fluency.halting_cues(usual, gaps)
         marks = model.fluency.lowered(marks, cues, pitch_range)
         intonation = model.fluency.intonation(pitch_range)
     # The total fades to nothing as the speech comes near to being another text.

@@ -54,9 +54,9 @@ def chosen(words: Sequence[Word], count: int, seed: int = 0) -> list[Word]:
     ]
 
 
-def flattened(samples: Tensor, contour: pitch.Contour, kept: float = 0.0) -> Tensor:
-    """With only this share of its pitch's rise and fall."""
-    return voices.with_pitch(samples, contour, kept * contour.semitones)
+def flattened(samples: Tensor, contour: pitch.Contour) -> Tensor:
+    """On one note, the speaker's median."""
+    return voices.with_pitch(samples, contour, 0 * contour.semitones)
 
 
 def _span(sound: Word | Phone) -> tuple[int, int]:

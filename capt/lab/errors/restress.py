@@ -42,13 +42,14 @@ def changes(
     contour: pitch.Contour, tracks: Tracks, moves: Sequence[Move], rng: random.Random
 ) -> Changes:
     made = Changes(contour.semitones.copy(), *np.ones((2, len(contour.semitones))) * [[1], [0]])
+    levels = tracks.levels[:, :2].logsumexp(1).numpy()
     for move in moves:
         steps = (move.edges * pitch.STEPS).round().astype(int).clip(0, len(made.gain) - 1)
         steps[:, 2:] = np.maximum(steps[:, 2:], steps[:, 1:2] + 1)
         move = move._replace(edges=steps)
         _move_pitch(made.semitones, move, rng)
         _move_length(made.slowness, move, rng)
-        _move_loudness(made.gain, tracks.levels[:, :2].logsumexp(1).numpy(), move, rng)
+        _move_loudness(made.gain, levels, move, rng)
     return made._replace(gain=np.convolve(made.gain, np.ones(5) / 5)[2:-2])
 
 

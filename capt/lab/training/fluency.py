@@ -88,15 +88,16 @@ def examples(given: Readings) -> Examples:
         real = results["real"]
         experts = [(item.scores or {}).get(aspect, 100.0) for aspect in SENTENCE_ASPECTS]
         graded = [getattr(real.scores, aspect) for aspect in SENTENCE_ASPECTS]
+        cues = {kind: _cues(x) for kind, x in results.items() if x.status == "ok" == real.status}
         for kind, result in results.items():
-            if result.status == "ok" == real.status:
+            if kind in cues:
                 row = {
                     "kind": KINDS.index(kind) if kind in KINDS else int(not item.words),
                     "graded": [result.scores.fluency, result.scores.prosody],
-                    "cues": _cues(result),
+                    "cues": cues[kind],
                     "range": judged_range(result.words, result.measures["pitch_range"]),
                     "marks": experts if kind == "real" else graded,
-                    "more": np.subtract(_cues(result), _cues(real)).clip(0).tolist(),
+                    "more": np.subtract(cues[kind], cues["real"]).clip(0).tolist(),
                 }
                 rows.append(row)
     return {name: torch.tensor([row[name] for row in rows]) for name in (rows or [{}])[0]}

@@ -28,7 +28,7 @@ LONE = 0.5  # the chance that a word before a pause is also cut out
 CLEAR = 50  # the experts' least mark for a word whose stress mark is about its stress
 BATCH = 8
 Stressed = dict[int, tuple[int, tuple[int, ...]]]  # a word's syllables, and which had the stress
-Examples = dict[str, Any]  # `features`; `truth` and `accepted` (S,); `size`, `kind` and `lone` (G,)
+Examples = dict[str, Any]  # `features`; `truth` and `accepted` (S,); `size` and `kind` (G,)
 
 
 class Speech(NamedTuple):
@@ -187,14 +187,13 @@ def _examples(heard: Heard) -> Examples:
         "accepted": torch.tensor([at in right for _, right, every in places for at in every]),
         "size": torch.tensor([len(found.edges) for found in groups]),
         "kind": torch.full((len(groups),), KINDS.index(speech.kind)),
-        "lone": torch.full((len(groups),), len(speech.words) == 1),
     }
 
 
 def joined(parts: Sequence[Examples]) -> Examples:
     """Empty if there are none."""
     parts = [part for part in parts if part]
-    names = ("truth", "accepted", "size", "kind", "lone") * bool(parts)
+    names = ("truth", "accepted", "size", "kind") * bool(parts)
     whole: Examples = {name: torch.cat([part[name] for part in parts]) for name in names}
     fields = zip(*(part["features"] for part in parts), strict=True)
     return whole and whole | {"features": [torch.cat(field) for field in fields]}
