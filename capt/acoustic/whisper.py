@@ -39,12 +39,16 @@ class Attention(nn.Module):
         projected = self.fused(x).chunk(3, 1) if self.fused else tuple(apart)
         if layout is None:
             return self.out_proj(self._attend(projected, None))
-        if isinstance(layout, Tensor):
+        if isinstance(layout, Tensor) and not x.is_cpu:
             mixed = self._attend([padded(x, layout) for x in projected], layout[:, None, None])
             return self.out_proj(mixed[layout])
         # One at a time, the sums do not depend on the batch. Int8 would magnify the difference.
-        recordings = zip(*(x[None].split(layout, dim=1) for x in projected), strict=True)
-        return self.out_proj(torch.cat([self._attend(qkv, None)[0] for qkv in recordings]))
+        lengths = layout.sum(1).tolist() if isinstance(layout, Tensor) else layout
+        recordings = zip(*(x[None].float().split(lengths, dim=1) for x in projected), strict=True)
+        # In bfloat16, a CPU would compile kernels for each new length, and take twice as long.
+        with torch.autocast("cpu", enabled=False):
+            mixed = torch.cat([self._attend(qkv, None)[0] for qkv in recordings])
+        return self.out_proj(mixed)
 
     def _attend(self, projected: Sequence[Tensor], mask: Tensor | None) -> Tensor:
         """Queries, keys and values (B, T, width) -> the same shape."""
