@@ -105,3 +105,23 @@ def test_a_planted_sound_reaches_the_text(kind):
         again = languages.parse(planting.as_text(words, languages.get("zh")), "zh").words
         assert [word.phones for word in again] == [word.phones for word in words]
     assert planted >= 5
+
+
+@pytest.mark.parametrize(
+    ("sounds", "spelt"),
+    [
+        ("n a g e", "na ge"),
+        ("in z", "yin"),
+        ("e", "e"),
+        ("u", "wu"),
+        ("v", "yu"),
+        ("n v", "nü"),
+        ("sh -i s -i", "shi si"),
+        ("f iang", "yang"),
+        ("z", None),
+        ("-i -r", None),
+        ("", None),
+    ],
+)
+def test_added_speech_is_written_in_pinyin_or_not_at_all(sounds, spelt):
+    assert languages.get("zh").transcribed(tuple(sounds.split())) == spelt

@@ -16,6 +16,7 @@ class Language(ABC):
     aliases: tuple[str, ...] = ()  # what users also call it, in lower case
     unit = "word"  # what one entry of a result is
     judges: tuple[str, ...] = ()  # parts of a model beyond those for phones, "tones" or "stress"
+    phone_seconds = 0.085  # about what a native takes for one; a slower reader loses fluency
     examples: tuple[tuple[str, str], ...] = ()  # a title and a sentence, for the practice page
     rules_folder: Path | None = None  # errors to expect, in a file for each first language
     accents: Path | None = None  # rules for errors of many first languages, which training makes
@@ -62,6 +63,10 @@ class Language(ABC):
     def quoted(self, phone: str, ipa: str | None = None) -> str:
         """The same, inside a sentence."""
         return f"/{self.symbol(phone, ipa)}/"
+
+    def transcribed(self, phones: Pronunciation) -> str | None:
+        """Speech that is not in the text, as a learner can read it; None if it cannot be."""
+        return f"/{''.join(map(self.phones.ipa, phones))}/"
 
     def advice(self, phone: str, heard: str | None = None) -> str:
         return self.phones.advice(phone, heard)

@@ -153,15 +153,15 @@ def in_order(
     """Every written word in the text's order, with the extra ones where they were said."""
     found = {a.index: (a, word) for a, word in zip(alignment.spoken, spoken, strict=True)}
     found |= {a.index: (a, _foreign_word(words[a.index or 0], a)) for a in alignment.foreign}
-    extra, ordered = alignment.extra[::-1], []
+    extra, ordered = alignment.extra[::-1], list[result.Word]()
     for index, word in enumerate(words):
         if index not in found:
             ordered.append(omitted_word(word, model))
             continue
         while extra and extra[-1].start < found[index][0].start:
-            ordered.append(_inserted_word(extra.pop(), alignment, words, model))
+            ordered += _inserted(extra.pop(), alignment, words, model)
         ordered.append(found[index][1])
-    return ordered + [_inserted_word(a, alignment, words, model) for a in extra[::-1]]
+    return ordered + [word for a in extra[::-1] for word in _inserted(a, alignment, words, model)]
 
 
 def _foreign_word(word: Word, aligned: AlignedWord | None) -> result.Word:
@@ -189,17 +189,18 @@ def omitted_word(word: Word, model: Model) -> result.Word:
     return replace(omitted, pinyin=f"{usual.base}{usual.tone}", tone=tone)
 
 
-def _inserted_word(
+def _inserted(
     aligned: AlignedWord, alignment: Alignment, words: Words, model: Model
-) -> result.Word:
-    """A repeat is named by its word, and other speech by its sounds."""
+) -> list[result.Word]:
+    """A repeat is named by its word, and other speech by its sounds, if they can be written."""
     heard = aligned.segments or phones_between(alignment.recognised, aligned.start, aligned.end)
     sounds = [Segment(s.phone, max(s.start, aligned.start), min(s.end, aligned.end)) for s in heard]
-    said = (sound for sound in sounds if sound.end > sound.start)
+    said = [sound for sound in sounds if sound.end > sound.start]
     phones = [_phone(sound.phone, model.phones, "inserted", 0.0, sound) for sound in said]
-    ipa = "".join(phone.ipa for phone in phones)
-    text = f"/{ipa}/" if aligned.index is None else words[aligned.index].text
-    return result.Word(text, None, "inserted", *_times(aligned), _zeros(model), phones)
+    spelt = model.language.transcribed(tuple(sound.phone for sound in said))
+    if not (text := spelt if aligned.index is None else words[aligned.index].text):
+        return []
+    return [result.Word(text, None, "inserted", *_times(aligned), _zeros(model), phones)]
 
 
 def _zeros(model: Model) -> result.WordScores:

@@ -1,8 +1,10 @@
 """Standard Mandarin. Its phones are pinyin's initials and finals, and its tones are digits."""
 
+from pathlib import Path
+
 from capt.languages.language import Language
 from capt.languages.mandarin import pinyin, reader
-from capt.languages.script import Word
+from capt.languages.script import Pronunciation, Word
 
 TONES = {  # what each sounds like, and how to make it
     "1": ("high and level", "Start high and stay there, as if holding a sung note."),
@@ -18,11 +20,13 @@ class Mandarin(Language):
     aliases = tuple("zho chi cmn cn chinese mandarin putonghua pinyin".split())
     aliases += tuple("中文 汉语 漢語 普通话 普通話 华语 華語 国语 國語".split())
     unit, judges = "syllable", ("tones",)
+    phone_seconds = 0.125
     examples = (
         ("你好", "你好，很高兴认识你。"),
         ("四 and 十", "四是四，十是十。"),
         ("买 and 卖", "我想买一本书。"),
     )
+    accents = Path(__file__).parent / "accents.txt"
     confusable = (
         "b p|d t|g k h|f h|l n r|m n|j q x|zh ch sh r|z c s|zh z j|ch c q|sh s x|y w r|i v u -i|"
         "an ang ai a|en eng e ei|in ing i|ian iang ie|uan uang uai|ou uo ao e|ong eng un|ve ie van"
@@ -42,6 +46,9 @@ class Mandarin(Language):
         if phone not in TONES:
             return f"“{self.symbol(phone)}”"
         return f"{'the neutral tone' if phone == '5' else f'tone {phone}'} ({TONES[phone][0]})"
+
+    def transcribed(self, phones: Pronunciation) -> str | None:
+        return " ".join(map(self.symbol, pinyin.syllables_in(phones))) or None
 
     def advice(self, phone: str, heard: str | None = None) -> str:
         return TONES[phone][1] if phone in TONES else super().advice(phone, heard)

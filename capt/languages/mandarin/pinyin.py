@@ -111,3 +111,14 @@ def real_syllables() -> dict[Pronunciation, str]:
 
     readings = {reading for listed in pinyin_dict.values() for reading in listed.split(",")}
     return {phones(name)[0]: name for name in sorted({spelling(r)[0] for r in readings})}
+
+
+def syllables_in(sounds: Pronunciation) -> list[str]:
+    """The toneless syllables that these sounds make. A sound that is part of none is left out."""
+    real, found = real_syllables(), []
+    for before, final in zip(("", *sounds), sounds, strict=False):
+        # With no initial before it, `in` is spelt yin, and `u` wu.
+        glide = {"i": "y", "v": "y", "u": "w"}.get(final[0], "")
+        ways = (before, final), (glide, final) if glide else (final,)
+        found += [real[way] for way in ways if way in real][:1]
+    return found
