@@ -19,6 +19,7 @@ from capt.scoring.tones.judge import ToneScores
 from capt.scoring.tones.multispace import PITCH, SPECTRUM, Frames, MultiSpace
 from capt.scoring.tones.search import CANDIDATES, representative
 from capt.scoring.tones.syllables import IN_WORD, PAUSE, AlignedSyllable
+from capt.scoring.tones.verdict import HeardTone
 
 
 def random_states(count, mixtures, model=None):
@@ -188,3 +189,11 @@ def test_a_rise_of_six_semitones_is_the_same_for_a_man_and_a_child(hertz):
     phase = (2 * math.pi * hertz * 2 ** torch.linspace(-0.25, 0.25, RATE) / RATE).cumsum(0)
     contour = pitch.contour(pitch.track(sum(torch.sin(k * phase) / k for k in range(1, 9))))
     np.testing.assert_allclose(contour.semitones[5:-5], np.linspace(-3, 3, 100)[5:-5], atol=0.4)
+
+
+@pytest.mark.parametrize(("fall", "named"), [(6.0, 4), (0.5, 1)])
+def test_a_level_line_is_never_named_a_falling_tone(fall, named):
+    said = AlignedSyllable(0, 1, 0, 0, 10, PAUSE, PAUSE, (Syllable("a", 2, (2,), ()),))
+    contour = pitch.Contour(np.linspace(fall, 0, 20), np.ones(20), 0.0)
+    tone = HeardTone(said, 4, [0.2, 1.0, 0.5, -1.0, 0.4], contour, True).judged()
+    assert (tone.status, tone.heard) == ("wrong", named)

@@ -1,6 +1,7 @@
 """Every recipe and study, end to end, on made corpora with an untrained encoder."""
 
 import json
+import math
 import os
 import re
 import signal
@@ -21,7 +22,7 @@ from capt.assessor import model_folder
 from capt.lab import Stage, corpora, entry
 from capt.lab.studies import models
 from capt.languages.english.spelling import LetterToSound
-from capt.scoring import Model
+from capt.scoring import STRICTNESS, Model
 
 DATA = [
     *("data.corpora.native.test_speakers=1", "data.corpora.native.dev_speakers=1"),
@@ -260,28 +261,45 @@ def test_the_real_corpora_are_read_whole_and_share_no_speaker(shared_data):
 
 
 MANDARIN_DATA = [
-    *("data.corpora.words=null", "data.corpora.syllables=null", "data.corpora.sentences.voices=1"),
+    *("data.corpora.words=null", "data.corpora.crowd.dev_speakers=1"),
     *("data.corpora.sentences.test_share=0.2", "data.corpora.sentences.dev_share=0.2"),
 ]
 
 
+def train_mandarin(root, out, *overrides):
+    small = [own for own in SMALL if not re.search("grader|joint|second_voice|stress", own)]
+    small += ["model.head.epochs=6", "model.tones.context.least_frames=20"]
+    small += ["model.tones.network.width=16", "model.second_voice=null", *overrides]
+    overrides = ["experiment=mandarin", *places(root, out), *encoder(root), *MANDARIN_DATA, *small]
+    entry.train(config("train", overrides))
+    return root / out
+
+
 @pytest.fixture(scope="module")
 def mandarin(root):
-    small = [own for own in SMALL if not re.search("grader|joint|second_voice|stress|fluency", own)]
-    small += ["model.head.epochs=6", "model.tones.context.least_frames=20", "model.tones.epochs=2"]
-    overrides = ["experiment=mandarin", *places(root, "zh"), *encoder(root), *MANDARIN_DATA, *small]
-    entry.train(config("train", overrides))
-    return root / "zh"
+    return train_mandarin(root, "zh", "model.joint.epochs=2")
 
 
-def test_mandarin_trains_and_its_study_runs(root, mandarin):
+def test_mandarin_trains_and_its_studies_run(root, mandarin):
     for system in ("neural", "paper"):
         result = capt.load(mandarin, tones=system).score(CLEAR, "我想明天天气会更好")
         assert [word.tone.expected for word in result.words if word.span][2:5] == [2, 1, 1]
-    overrides = ["study=tones", f"model_dir={mandarin}", *places(root, "tones"), *MANDARIN_DATA]
-    metrics = entry.evaluate(config("evaluate", [*overrides, "study.planted_recordings=2"]))
+    overrides = [f"model_dir={mandarin}", *places(root, "tones"), *MANDARIN_DATA, "limit=4"]
+    metrics = entry.evaluate(config("evaluate", ["study=tones", *overrides]))
     assert 0 <= metrics["sentences"]["paper"]["equal_error"] <= 1
     assert (root / "tones" / "roc.png").exists()
+    few = ["study.planted_recordings=1", "study.halting_recordings=1", "study.sentences=[crowd]"]
+    metrics = entry.evaluate(config("evaluate", ["study=mandarin", *overrides, *few]))
+    lenient, normal, strict = (metrics["sentences_together"][x] for x in STRICTNESS)
+    assert normal["right_rejected"] == metrics["crowd"]["right_rejected"]
+    assert lenient["right_rejected"] <= normal["right_rejected"] <= strict["right_rejected"]
+
+
+def test_the_tone_network_learns_on_its_own_where_there_is_no_joint_stage(root):
+    few = ["model.joint=null", "model.tones.examples=20", "model.tones.epochs=2"]
+    folder = train_mandarin(root, "frozen", *few, "data.corpora.sentences.voices=1")
+    assert json.loads((folder / "metrics.json").read_text())["tones/loss"] < math.log(5)
+    assert not Model.load(folder).tuning
 
 
 def test_the_discovery_study_finds_planted_patterns(root, monkeypatch):

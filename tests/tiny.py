@@ -69,7 +69,7 @@ def write_mandarin(root, speakers):
     """English sounds under Mandarin texts: enough to run every stage, and no more."""
     texts = ["我想明天天气会更好", "看这个虫", "她昨天在市场买了苹果", "美丽的"]
     (root / "mandarin").mkdir()
-    for name in ("sentences", "words", "syllables", "new-speakers"):
+    for name in ("crowd", "crowd-test", "sentences", "words", "syllables", "new-speakers"):
         lines = ["audio\tspeaker\ttext"]
         for speaker in range(speakers):
             for n, (file, _) in enumerate(SPOKEN):

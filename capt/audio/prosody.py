@@ -1,7 +1,7 @@
 """Pitch, voicing and loudness every 10 ms, from one short-time spectrum.
 
-`pitch.track` is the better tracker, but would add a third to the time that scoring takes. Stress
-and monotony need no more than the autocorrelation gives.
+`pitch.track` is the better tracker, but would add a third to the time that scoring takes. Stress,
+tones and monotony need no more than the autocorrelation gives.
 """
 
 from functools import cache
@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from capt.audio import pitch
 from capt.audio.pitch import REFERENCE, STEPS
 from capt.audio.signal import HOP, RATE, normalise
 
@@ -47,6 +48,24 @@ def track(samples: Tensor) -> Tracks:
     voicing = ((heights.gather(1, best)[:, 0] - 0.45) * 10).sigmoid() * is_loud
     nearby = F.pad(pitches.gather(1, best).T, (2, 2), "replicate")[0].unfold(0, 5, 1)
     return Tracks(nearby.median(1).values, voicing, levels)
+
+
+def cleaned(tracks: Tracks) -> Tracks:
+    """Without the hum, echo and stray octaves beside a voice, and with its gaps bridged."""
+    level = tracks.levels.logsumexp(1)
+    loudest = F.max_pool1d(level[None], 41, 1, 20)[0]
+    voicing = tracks.voicing * ((level - loudest + 18) / 3).sigmoid()
+    near, order = F.pad(tracks.semitones[None], (7, 7), "replicate")[0].unfold(0, 15, 1).sort(1)
+    reached = (F.pad(voicing**2, (7, 7)).unfold(0, 15, 1) + 1e-6).gather(1, order).cumsum(1)
+    median = near.gather(1, (reached < reached[:, -1:] / 2).sum(1, keepdim=True))[:, 0]
+    voicing = voicing * (2 * (2.5 - (tracks.semitones - median).abs())).sigmoid()
+    semitones = pitch.bridged(tracks.semitones.numpy(), voicing.numpy() > 0.35)
+    return Tracks(torch.from_numpy(semitones).float(), voicing, tracks.levels)
+
+
+def contour(tracks: Tracks) -> pitch.Contour:
+    semitones = pitch.bridged(tracks.semitones.numpy(), tracks.voicing.numpy() >= pitch.VOICED)
+    return pitch.contour(torch.stack([torch.from_numpy(semitones).float(), tracks.voicing], 1))
 
 
 def _analysed(frames: Tensor) -> tuple[Tensor, Tensor, Tensor]:

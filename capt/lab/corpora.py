@@ -5,7 +5,7 @@ import random
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any, TypeVar
@@ -49,6 +49,7 @@ class Recording:
     age: int | None = None
     sex: str | None = None
     language: str = ""  # its code; if the reader gives none, `data.language`
+    doubted: frozenset[int] = field(default=frozenset(), repr=False)  # see training/doubts.py
 
     @property
     def part(self) -> Excerpt:

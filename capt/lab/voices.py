@@ -1,12 +1,22 @@
 """Make another voice from a recording: another size of speaker, speed, pitch and range."""
 
+import random
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from capt.audio import HOP, RATE, pitch, prosody, resample
+from capt.audio import HOP, RATE, pitch, resample
+from capt.backend.jit import inline, kernel
 
 UNVOICED_PERIOD = 80  # samples
+# The sizes and median pitches, in Hz, that make a man, a woman or a child of a man's voice.
+SPEAKERS = (
+    ((0.95, 1.0), (95, 150)),
+    ((1.12, 1.16, 1.2), (175, 260)),
+    ((1.25, 1.3, 1.4), (240, 350)),
+)
+WOMAN, WOMANS_SIZE = 170, 1.15  # Hz, above which a voice is taken for one; and her size
 
 
 def other_voice(samples: Tensor, contour: pitch.Contour, rng: np.random.Generator) -> Tensor:
@@ -16,6 +26,15 @@ def other_voice(samples: Tensor, contour: pitch.Contour, rng: np.random.Generato
         changed = rng.uniform(-5, 5) + rng.uniform(0.6, 1.4) * contour.semitones
         samples = with_pitch(samples, contour, changed, rng.uniform(0.8, 1.3) / size)
     return resample(samples, round(RATE * size))
+
+
+def other_speaker(contour: pitch.Contour, rng: random.Random) -> tuple[float, float]:
+    """Another sex or age: a size to resample by, and the semitones to add before that."""
+    hertz = pitch.REFERENCE * 2 ** (contour.median / 12)
+    is_woman = hertz > WOMAN
+    sizes, pitches = rng.choice([SPEAKERS[not is_woman], SPEAKERS[2]])
+    size = round(rng.choice(sizes) / (WOMANS_SIZE if is_woman else 1), 2)
+    return size, min(12 * float(np.log2(rng.uniform(*pitches) / size / hertz)), 14)
 
 
 def stretched(samples: Tensor, factor: float) -> Tensor:
@@ -35,11 +54,6 @@ def stretched(samples: Tensor, factor: float) -> Tensor:
     return torch.from_numpy(out[hop : hop + length])
 
 
-def contour_of(tracks: prosody.Tracks) -> pitch.Contour:
-    semitones = pitch.bridged(tracks.semitones.numpy(), tracks.voicing.numpy() >= pitch.VOICED)
-    return pitch.contour(torch.stack([torch.from_numpy(semitones).float(), tracks.voicing], 1))
-
-
 def with_pitch(
     samples: Tensor, contour: pitch.Contour, changed: np.ndarray, tempo: float | np.ndarray = 1.0
 ) -> Tensor:
@@ -55,33 +69,38 @@ def with_pitch(
     return torch.from_numpy(_overlap_add(samples.numpy(), old, new, np.ones(len(old)) * tempo))
 
 
+@kernel
 def _overlap_add(
     samples: np.ndarray, old: np.ndarray, new: np.ndarray, tempo: np.ndarray
 ) -> np.ndarray:
     """`old` and `new` are the period, in samples, at each pitch frame."""
-    margin = int(max(old.max(), new.max())) + 2
-    padded, marks = np.pad(samples, margin), _pulses(samples, old)
-    length = int(len(samples) * np.mean(1 / tempo))
-    out, time, source = np.zeros(length + 2 * margin, np.float32), 0.0, 0.0
+    marks, length = _pulses(samples, old), int(len(samples) * np.mean(1 / tempo))
+    out, time, source, at = np.zeros(length, np.float32), 0.0, 0.0, 0
     while time < length - 1:
-        mark = marks[np.abs(marks - source).argmin()]
+        while at + 1 < len(marks) and marks[at + 1] - source < source - marks[at]:
+            at += 1
+        mark, centre = marks[at], int(time)
         period, step = int(_at(old, mark)), _at(new, mark)
-        grain = padded[margin + mark - period : margin + mark + period + 1]
-        start = margin + int(time) - period
-        out[start : start + len(grain)] += grain * np.hanning(len(grain)) * (step / period) ** 0.5
+        first, last = min(period, mark, centre), min(period, len(samples) - mark, length - centre)
+        for k in range(-first, last):
+            window = 0.5 + 0.5 * np.cos(np.pi * k / period)
+            out[centre + k] += samples[mark + k] * window * (step / period) ** 0.5
         time, source = time + step, source + step * _at(tempo, int(source))
-    return out[margin:-margin]
+    return out
 
 
-def _pulses(samples: np.ndarray, periods: np.ndarray) -> np.ndarray:
+@inline
+def _pulses(samples: np.ndarray, periods: np.ndarray) -> list[int]:
     """One mark in each period, drawn to the waveform's peak where there is voice."""
     signed = samples if (samples**3).sum() > 0 else -samples
-    marks = [0]
-    while (due := marks[-1] + int(period := _at(periods, marks[-1]))) < len(samples):
-        reach = 0 if period == UNVOICED_PERIOD else int(period / 6)
-        marks.append(due - reach + int(signed[due - reach : due + reach + 1].argmax()))
-    return np.array(marks)
+    marks, period = [0], _at(periods, 0)
+    while marks[-1] + int(period) < len(samples):
+        due, reach = marks[-1] + int(period), 0 if period == UNVOICED_PERIOD else int(period / 6)
+        marks.append(due - reach + int(np.argmax(signed[due - reach : due + reach + 1])))
+        period = _at(periods, marks[-1])
+    return marks
 
 
+@inline
 def _at(values: np.ndarray, sample: int) -> float:
     return float(values[min(sample * pitch.STEPS // HOP, len(values) - 1)])

@@ -12,6 +12,7 @@ from capt.languages import Script
 from capt.learner.profile import Example
 from capt.result import Tone
 from capt.scoring import Model, pipeline
+from capt.scoring.tones.judge import Voice
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,6 @@ def analyse(model: Model, audio: Audio, script: Script, acoustics: Acoustics) ->
     texts = [script.words[aligned.index or 0].text for aligned in tokens]
     frames, log_probs = model.gaussians.frames(acoustics.features), acoustics.log_probs
     wrong, heard = map(np.concatenate, zip(*found, strict=True))
-    given = tokens, script.words, audio.samples, acoustics.features
-    tones = model.tones(*given) if model.tones else []
+    given = tokens, script.words, Voice(audio.samples), acoustics.features
+    tones = [tone.judged() for tone in model.tones(*given)] if model.tones else []
     return Utterance(tokens, texts, frames, log_probs, wrong, heard, tones, audio.origin)

@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 import torch
@@ -12,7 +11,7 @@ from torch import Tensor
 from capt import languages
 from capt.acoustic import SHARPNESS, Acoustics
 from capt.alignment import decode, free_loop, text_network
-from capt.audio import Audio, pitch
+from capt.audio import Audio
 from capt.errors import InputError
 from capt.io import storage
 from capt.languages import SILENCE, Language, Pronunciation, Script
@@ -20,6 +19,7 @@ from capt.recognition.accent import FIRST_MODEL, AccentPack, joined, pack_folder
 from capt.recognition.grammar import Grammar
 from capt.result import Recognition
 from capt.scoring import Model, off_script, pipeline
+from capt.scoring.tones.judge import Voice
 
 # The insertion penalty of a word loop in nats, in unclear speech and in clear. Chosen on the
 # development speakers, among whom the learners do about as well from 12 to 24.
@@ -77,16 +77,15 @@ class Recognizer:
 
     def by_tones(self, said: list[Script], audio: Audio, acoustics: Acoustics) -> list[Script]:
         """The grammar knows only sounds. Of entries that sound the same, the tones choose."""
-        contour = cache(lambda: pitch.contour(pitch.track(audio.samples)))
+        voice = Voice(audio.samples)
 
         def tone_score(entries: list[Script]) -> float:
             words = [word for script in entries for word in script.words]
             tokens = pipeline.align_words(self.model, [(words, acoustics)])[0].spoken
             if not tokens or not self.model.tones:
                 return 0.0
-            given = tokens, words, audio.samples, acoustics.features
-            tones = self.model.tones(*given, contour())
-            return sum(tone.score for tone in tones)
+            tones = self.model.tones(tokens, words, voice, acoustics.features)
+            return sum(tone.judged().score for tone in tones)
 
         for at, script in enumerate(said):
             if len(twins := self.homophones[_sounds(script)]) > 1:

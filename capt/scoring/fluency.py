@@ -6,7 +6,7 @@ weight here is positive, so more of either can only cost more.
 
 from collections.abc import Sequence
 from itertools import pairwise
-from math import inf, log1p, sqrt
+from math import inf, log1p, nan, sqrt
 from typing import Literal
 
 import numpy as np
@@ -14,9 +14,10 @@ import torch
 from torch import Tensor, nn
 
 from capt import result
+from capt.languages import Language
 from capt.scoring.pauses import Gap
 
-PHONE, ENDING = 0.085, 0.35  # seconds that a native takes: for a phone, and more for a last word
+ENDING = 0.35  # seconds more that a native takes for a last word
 CLOSURE, CLEAR_GAP = 0.05, 0.1  # seconds between words that are no gap; and more, that surely are
 BREATH, SENTENCE = 1.2, 3.0  # seconds: of the longest breath; and of a sentence that experts rated
 KNEE = 4  # how sharply a cost bends at its allowance
@@ -24,14 +25,17 @@ LEAST_WORDS = 3  # that show an intonation
 CUES = ("longest", "time", "gaps", "added")
 
 
-def halting_cues(words: Sequence[result.Word], gaps: Sequence[Gap]) -> list[float]:
+def halting_cues(
+    words: Sequence[result.Word], gaps: Sequence[Gap], language: Language
+) -> list[float]:
     """The `CUES`. Each is about 0 in fluent speech, and grows with one way of halting."""
     said = [at for at, word in enumerate(words) if word.span and word.phones and word.end]
     # A word that is called omitted between those may have been said, so it has its time too.
     written = [at for at in range(said[0], said[-1] + 1) if words[at].span and words[at].phones]
     phones = [[p for p in words[at].phones if p.status != "inserted"] for at in written]
     sounding = np.array([sum(map(_length, own)) for own in phones])
-    due = PHONE * np.array([len(own) for own in phones]) + ENDING * np.equal(written, written[-1])
+    due = language.phone_seconds * np.array([len(own) for own in phones])
+    due += ENDING * np.equal(written, written[-1])
     # Time is lost in an added word, in a word beside its own sounds, and in the gap after either.
     lost = np.array([_length(word) if word.phones or not word.span else 0 for word in words], float)
     lost[written] -= np.where(np.isin(written, said), sounding, due)
@@ -62,9 +66,12 @@ class FluencyJudge(nn.Module):
     monotone: Tensor  # a narrower range of pitch, in semitones, is monotone
     shares: Tensor  # (2,) of fluency and of prosody in the experts' total
 
-    def __init__(self) -> None:
+    def __init__(self, graded: bool = True) -> None:
+        """If not `graded`, it is for a model with no grader: it lowers full marks for fluency, and
+        says nothing of prosody.
+        """
         super().__init__()
-        self.settings: dict[str, int] = {}
+        self.graded, self.settings = graded, {} if graded else {"graded": False}
         # Logarithms, for each mark and cue; flat, so that they are stored at full precision.
         self.steep, self.allowance, self.excuse = (
             nn.Parameter(torch.full((2 * len(CUES[1:]),), start)) for start in (-0.4, -2.0, -0.5)
@@ -87,13 +94,15 @@ class FluencyJudge(nn.Module):
 
     def lowered(self, marks: np.ndarray, cues: list[float], pitch_range: float) -> np.ndarray:
         """The grader's `SENTENCE_ASPECTS`. The total loses its share of what the two others do."""
-        given = [torch.tensor([x]).float() for x in (marks[1:3].tolist(), cues, pitch_range)]
+        own = marks[1:3].tolist() if self.graded else [100, 100]
+        given = [torch.tensor([x]).float() for x in (own, cues, pitch_range)]
         lower = self(*given)[0]
         total = marks[3] - float(self.shares @ (given[0][0] - lower))
-        return np.array([marks[0], *lower.tolist(), max(total, 0)])
+        fluency, prosody = lower.tolist()
+        return np.array([marks[0], fluency, prosody if self.graded else nan, max(total, 0)])
 
     def intonation(self, pitch_range: float) -> Literal["varied", "monotone"] | None:
-        if pitch_range == inf:
+        if pitch_range == inf or not self.graded:
             return None
         return "monotone" if pitch_range < self.monotone else "varied"
 

@@ -95,4 +95,5 @@ def migrated(config: dict[str, Any]) -> dict[str, Any]:
     lone = LONE_SYLLABLE * (config["language"] == "zh")
     detector = config.get("detector") and config["detector"] | {"format": 1, "lone": lone}
     thresholds = {"gradual": False, "wrong_word": WRONG_WORD} if config.get("grader") else {}
-    return config | {"costs": costs, "detector": detector, "thresholds": thresholds}
+    tones = (old := config.get("tones")) and old | {"network": old["network"] | {"format": 1}}
+    return config | {"costs": costs, "detector": detector, "thresholds": thresholds, "tones": tones}

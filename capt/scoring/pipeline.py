@@ -13,17 +13,18 @@ from torch import Tensor
 from capt import result
 from capt.acoustic import Acoustics
 from capt.alignment import AlignedWord, Alignment, align
-from capt.audio import Audio, prosody
+from capt.audio import Audio
 from capt.languages import Script, Words
 from capt.result import Result, Scores
 from capt.scoring import fluency, measures, off_script, pauses, quality, verdicts
 from capt.scoring.chunks import Scored, excerpts, score_excerpts
-from capt.scoring.decisions import Decisions, decide
+from capt.scoring.decisions import STRICTNESS, Decisions, decide
 from capt.scoring.error_networks import with_expected_errors
 from capt.scoring.error_rules import Rules
 from capt.scoring.model import Model
 from capt.scoring.second_voice import takes_turns, without_other
 from capt.scoring.stress.features import aligned_groups
+from capt.scoring.tones.judge import Voice
 
 SHORTEST_WORD = 0.15  # seconds
 SWALLOWED, CLAUSE = 2, 20  # sounds in a row: that may be swallowed, and that were surely skipped
@@ -143,8 +144,9 @@ def _result(
 
 def _unscored(model: Model, reading: Reading, is_speech: bool) -> Result:
     (audio, script, _), zero = reading, 0.0 if model.grader or model.calibration else None
+    fluent = 0.0 if model.fluency and not model.fluency.graded else zero
     status: Literal["off_script", "no_speech"] = "off_script" if is_speech else "no_speech"
-    scores, measured = Scores(0.0, 0.0, zero, zero, 0.0), dict.fromkeys(measures.NAMES)
+    scores, measured = Scores(0.0, 0.0, fluent, zero, 0.0), dict.fromkeys(measures.NAMES)
     words, duration = (
         [verdicts.omitted_word(w, model) for w in script.words],
         round(audio.duration, 3),
@@ -154,17 +156,17 @@ def _unscored(model: Model, reading: Reading, is_speech: bool) -> Result:
 
 def _judge(model: Model, reading: Reading, match: Match, options: Options) -> Result:
     (audio, script, acoustics), alignment = reading, match.alignment
-    tracks = prosody.track(audio.samples)
-    judged = _word_judge(model, reading, match, tracks)
+    voice = Voice(audio.samples)
+    judged = _word_judge(model, reading, match, voice)
     decided, usual = judged(replace(options, strictness="normal"))
     words = usual if options.strictness == "normal" else judged(options)[1]
     marks, raw, sizes = _chunk_marks(model, match, acoustics)
     gaps = pauses.gaps(usual, script)
     paused = pauses.pauses(gaps if words is usual else pauses.gaps(words, script))
-    measured = measures.of_reading(alignment, raw, sizes, paused, tracks)
+    measured = measures.of_reading(alignment, raw, sizes, paused, voice.tracks)
     intonation, pitch_range = None, fluency.judged_range(usual, measured["pitch_range"])
-    if model.fluency and model.grader:
-        cues = fluency.halting_cues(usual, gaps)
+    if model.fluency and (model.grader or not model.fluency.graded):
+        cues = fluency.halting_cues(usual, gaps, model.language)
         marks = model.fluency.lowered(marks, cues, pitch_range)
         intonation = model.fluency.intonation(pitch_range)
     # The total fades to nothing as the speech comes near to being another text.
@@ -176,21 +178,23 @@ def _judge(model: Model, reading: Reading, match: Match, options: Options) -> Re
 
 
 def _word_judge(
-    model: Model, reading: Reading, match: Match, tracks: prosody.Tracks
+    model: Model, reading: Reading, match: Match, voice: Voice
 ) -> Callable[[Options], tuple[list[Decisions], list[result.Word]]]:
     """Hears tones and stress once. The function gives the result's words, for any options."""
-    (audio, _, acoustics), alignment, words = reading, match.alignment, reading.script.words
+    acoustics, alignment, words = reading.acoustics, match.alignment, reading.script.words
     tones, stresses = [], {}
     if model.tones:
-        tones = model.tones(alignment.spoken, words, audio.samples, acoustics.features)
+        tones = model.tones(alignment.spoken, words, voice, acoustics.features)
     if model.stress:
         groups = aligned_groups(match.scored, words, model.language)
-        stresses = model.stress(groups, acoustics.features, tracks)
+        stresses = model.stress(groups, acoustics.features, voice.tracks)
 
     def judged(options: Options) -> tuple[list[Decisions], list[result.Word]]:
         weighed = [_with_options(one, options, model, acoustics) for one in match.scored]
         decided = [decisions(model, one, options.strictness) for one in weighed]
-        spoken = verdicts.spoken_words(weighed, decided, tones, alignment, words, model)
+        line = model.thresholds.tone[STRICTNESS.index(options.strictness)]
+        toned = [tone.judged(line) for tone in tones]
+        spoken = verdicts.spoken_words(weighed, decided, toned, alignment, words, model)
         for at, aligned in enumerate(alignment.spoken):
             if model.stress and (heard := stresses.get(aligned.index or 0)):
                 spoken[at] = model.stress.marked(spoken[at], heard, options.strictness)

@@ -1,29 +1,24 @@
-# Four native voices, so recordings are held out and not speakers. `voices` adds that many copies
-# of each training recording, each with another pitch, range, speed and size, and half with noise.
+# Natives only. Speakers of `crowd` are held out to set the thresholds.
 language: zh
 corpora:
+  crowd:
+    reader:
+      _target_: capt.lab.corpora.mandarin
+      path: ${data_root}/mandarin/crowd.tsv
+    dev_speakers: 30
   sentences:
     reader:
       _target_: capt.lab.corpora.mandarin
       path: ${data_root}/mandarin/sentences.tsv
-    test_speakers: 0
     test_share: 0.08
     dev_share: 0.05
-    voices: 4
+    voices: 0  # fixed copies of each recording in other voices; the joint stage makes its own
   words:
     reader:
       _target_: capt.lab.corpora.mandarin
       path: ${data_root}/mandarin/words.tsv
     test_share: 0.08
     dev_share: 0.05
-    voices: 1
-  syllables:
-    reader:
-      _target_: capt.lab.corpora.mandarin
-      path: ${data_root}/mandarin/syllables.tsv
-    test_share: 0.08
-    dev_share: 0.05
-    voices: 1
 views: 1
 noises: 200
 excerpts: 500

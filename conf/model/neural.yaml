@@ -24,6 +24,7 @@ head:
   learning_rate: 2e-3
   encoder_learning_rate: 2e-5
   weight_decay: 0.05
+doubt: null  # nats a frame by which the head must prefer another phone, to overrule a native's text
 joint:  # everything at once, on examples that are made afresh for each step
   tuning:
     layers: 3  # at the top of the encoder
@@ -45,6 +46,7 @@ joint:  # everything at once, on examples that are made afresh for each step
     detector: 1.5
     plain: 1.5
     grader: 2.0
+    tones: 1.5
   learning_rate: 1.5e-3  # of the scorers
   learning_rates:
     encoder: 8e-4
@@ -98,6 +100,7 @@ fluency:
   weights: {learner: 8, native: 2, halting: 8, flat: 1}  # of an example
   monotone: 0.003  # the share of real readings that are called so
   flat_prosody: 0.55  # the share of its mark that a reading on one note keeps
+  unrated: null  # what halting costs where there is no grader; see tonal.yaml
   steps: 1500
   learning_rate: 0.03
 false_alarms:  # thresholds keep to these rates on right speech; lists are lenient, normal, strict

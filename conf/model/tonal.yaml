@@ -3,49 +3,60 @@ defaults:
   - _self_
 
 costs:
-  skip: 4.5  # a syllable is never swallowed
+  skip: 7.0  # a syllable is seldom swallowed
   pause_frame: 0.2  # a pause inside a syllable must not split it
   hold_frame: 0.2
 gaussians:
-  recordings: 2000
+  recordings: 700
 head:
-  network:
-    width: 192
-    members: 4  # one without each voice
-    native: 64
-  epochs: 2
   batch_size: 24
-joint: null  # four voices are too few to tune an encoder on,
-second_voice: null  # or to learn to tell voices apart
-example_recordings: 4000
-detector:
-  epochs: 8
-false_alarms:  # measured with members that never heard the voice, and have only three others
-  wrong: 0.04
-  added: 0.005
+doubt: 1.0
+joint:
+  epochs: 13
+  seconds: 30
+  shares:  # with nothing synthesised, that share goes to the natives who have few recordings
+    rated: 0
+    rated_edited: 0
+    native: 0.5
+    synthesised: 0.27
+    lone: 0.22
+  learning_rates:
+    encoder: 1.2e-3
+second_voice:
+  examples: 2000
+  epochs: 6
+false_alarms:
+  wrong: 0.012
+  added: 0.001
   natives:
-    wrong: [0.015, "${model.false_alarms.wrong}", 0.08]
-    added: [0.001, "${model.false_alarms.added}", 0.012]
+    wrong: [0.004, "${model.false_alarms.wrong}", 0.04]
+    added: [0.0003, "${model.false_alarms.added}", 0.005]
+    omitted: 0.001
+  tone: [0.012, 0.033, 0.08]  # of right tones in running speech
 grader: null
 stress: null
-fluency: null
-teachers:
-  recordings: 200
+fluency:
+  native_recordings: 500
+  unrated:  # from the English experts' marks, by `training.fluency.experts_law`
+    powers: [-0.4, -0.4]  # of lost time, and of the share of words with a gap
+    share: 0.17  # of the total
 tones:
   network:
-    width: 144
-    members: 6  # one without each voice, and two with all
-    dropout: 0.25
-  retoned: 900  # recordings of each voice that are also given other tones
-  pitch_alone: 0.3  # the share of syllables that are learned without the encoder
+    width: 160
+    members: 3
+    dropout: 0.15
+  pitch_alone: 0.2  # the share of examples that are learned without the encoder
   encoder_alone: 0.1
-  noise: 0.3  # added to the encoder's features, as another voice would
-  label_noise: 0.02
-  epochs: 7
-  batch_size: 256
+  noise: 0.2  # added to the encoder's features, as another voice would
+  label_noise: 0.03
+  # These five are for a model with no joint stage, whose tone network is trained on its own.
+  examples: 8000
+  epochs: 8
+  batch_size: 24
   learning_rate: 3e-3
   weight_decay: 0.1
-  context:  # the paper's system
+  recordings: 1200  # that the paper's system learns from
+  context:
     spectrum_weight: 0.2
     least_frames: 150  # in a tied state
     least_gain: 60  # nats, for a split

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from itertools import groupby
 from math import nan
+from typing import NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -19,6 +20,20 @@ PAUSE, OUTSIDE = "SIL", -1  # what is said in a pause; the word of a sound that 
 RIGHT, WRONG = 100.0, 10.0  # about what experts give a phone
 
 
+class Heard(NamedTuple):
+    """Two sets of tones that a syllable sounds like. They differ only if it lies half-way."""
+
+    first: tuple[int, ...]
+    second: tuple[int, ...]
+
+
+def heard_as(*tones: int) -> Heard:
+    return Heard(tones, tones)
+
+
+ANY_TONE = heard_as(1, 2, 3, 4, 5)
+
+
 @dataclass(eq=False)
 class Sound:
     """A phone of the text, a stretch of audio, or both."""
@@ -29,6 +44,8 @@ class Sound:
     word: int = OUTSIDE
     mark: float = nan  # as an expert would give it; NaN is unknown
     is_made: bool = False  # an error that was made or planted, so that `said` is sure
+    tone: Heard | None = None  # of a syllable's final
+    is_spliced: bool = False  # some of it is from elsewhere, and so is its pitch
 
     @property
     def length(self) -> int:
@@ -75,11 +92,12 @@ class Draft:
 def draft_of(item: Recording, rows: list[AlignedPhone], samples: np.ndarray) -> Draft:
     """A recording as it is, from its first alignment."""
     padded, sounds, time = np.pad(samples, FADE), [], 0
-    for number, ((word, _), part) in enumerate(groupby(rows, lambda row: row[:2])):
-        for position, (_, _, phone, start, end) in enumerate(part):
+    marks = iter(marks_of(item, rows))
+    for number, (_, part) in enumerate(groupby(rows, lambda row: row[:2])):
+        for _, _, phone, start, end in part:
             if start > time:
                 sounds.append(Sound([cut(padded, time, start)], PAUSE))
-            mark = item.words[word].phone_scores[position] if item.words else RIGHT
+            mark = next(marks)
             said = phone if mark >= TRUSTED else UNKNOWN
             sounds.append(Sound([cut(padded, start, end)], said, phone, number, mark))
             time = end
@@ -89,6 +107,12 @@ def draft_of(item: Recording, rows: list[AlignedPhone], samples: np.ndarray) -> 
     for word, meant in zip(draft.words(), item.meant, strict=False):
         expect(draft, word, meant)
     return draft
+
+
+def marks_of(item: Recording, rows: list[AlignedPhone]) -> list[float]:
+    """The experts' mark of each phone. A native's are right, or unknown if they are doubted."""
+    rated = [mark for word in item.words for mark in word.phone_scores]
+    return rated or [nan if at in item.doubted else RIGHT for at in range(len(rows))]
 
 
 def cut(padded: np.ndarray, start: int, end: int) -> np.ndarray:

@@ -14,7 +14,7 @@ from capt.result import Phone, Word
 
 KINDS = ("pauses", "fillers", "repeats", "drags")
 FADE, BREATH = RATE // 200, 0.12  # samples at a cut; seconds on each side of a filler or a repeat
-FILLER_VOWELS = ("AH", "ER", "EH", "AA")
+FILLER_VOWELS = ("AH", "ER", "EH", "AA", "e", "en", "a")
 
 
 class Halting(NamedTuple):

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torchaudio.functional import lowpass_biquad
 
-from capt.audio import HOP, RATE, pitch
+from capt.audio import HOP, RATE, pitch, prosody
 from capt.audio.prosody import Tracks
 from capt.lab import voices
 from capt.languages import Language, Pronunciation, bare
@@ -56,7 +56,7 @@ def changes(
 def restressed(
     samples: Tensor, tracks: Tracks, moves: Sequence[Move], rng: random.Random
 ) -> Tensor:
-    contour = voices.contour_of(tracks)
+    contour = prosody.contour(tracks)
     made = changes(contour, tracks, moves, rng)
     steps = np.arange(len(samples)) * pitch.STEPS / HOP - 0.5
     gain = torch.from_numpy(10 ** (np.interp(steps, range(len(made.gain)), made.gain) / 20)).float()

@@ -43,7 +43,7 @@ def choose_slip(phones: Pronunciation, language: Language, rng: random.Random) -
 
 
 @cache
-def _accents(language: Language) -> Rules:
+def accents(language: Language) -> Rules:
     return (
         Rules.load(language.accents, language) if language.accents else Rules((), language.phones)
     )
@@ -55,13 +55,13 @@ def typical_consonants(language: Language) -> Tensor:
     vowel, pairs = next(filter(phones.is_vowel, phones)), torch.zeros(len(phones), len(phones))
     for phone in phones.consonants:
         for word, at in (((phone, vowel), 0), ((vowel, phone), 1)):
-            for said in filter(None, _accents(language).instead(word, at)):
+            for said in filter(None, accents(language).instead(word, at)):
                 pairs[phones.column(phone), phones.column(said)] = 1
     return pairs
 
 
 def _typical_slips(phones: Pronunciation, language: Language) -> list[Slip]:
-    rules, slips = _accents(language), []
+    rules, slips = accents(language), []
     for at, phone in enumerate(phones):
         stress = phone[len(bare(phone)) :]
         slips += [Slip(at, phone, said and said + stress) for said in rules.instead(phones, at)]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from capt.lab import FeatureCache, Recording, Recordings
-from capt.lab.errors.drafts import FADE, PAUSE, RIGHT, STEP, WRONG, Draft, Sound, cut
+from capt.lab.errors.drafts import FADE, PAUSE, RIGHT, STEP, WRONG, Draft, Sound, cut, marks_of
 from capt.lab.errors.slips import Slip
 from capt.lab.training.data import Alignments
 from capt.languages import UNKNOWN, PhoneSet, bare
@@ -75,7 +75,7 @@ class Splicer:
         around = [piece for one in (*beside[0], sound, *beside[1]) for piece in one.pieces]
         theirs = samples[max(edges[0] - 4, 0) * STEP : (edges[3] + 4) * STEP]
         samples *= np.clip(np.concatenate(around).std() / (theirs.std() + 1e-6), 0.6, 1.6)
-        piece = cut(samples, *edges[1:3])
+        piece, sound.is_spliced = cut(samples, *edges[1:3]), True
         if blend:
             sound.pieces = [_blended(sound.pieces[0], piece, rng.uniform(0.4, 0.7))]
             return True
@@ -89,7 +89,7 @@ class Splicer:
             ):
                 own, half = near[0].pieces[0], near[0].length // 2
                 halves = [own[: half + 2 * FADE], cut(samples, *span), own[half:]]
-                near[0].pieces = halves[side : side + 2]
+                near[0].pieces, near[0].is_spliced = halves[side : side + 2], True
         return True
 
     def _merit(self, donor: Donor, phone: str, context: list[str], replaced: Sound) -> float:
@@ -113,9 +113,9 @@ def _rarities(phones: Iterable[str]) -> dict[str | None, float]:
 def _donors(item: Recording, aligned: Alignments) -> Iterator[Donor]:
     """The phones that were said well, and long enough to be heard."""
     rows = aligned[item.id]
-    marks = [mark for word in item.words for mark in word.phone_scores] or [RIGHT] * len(rows)
+    marks = marks_of(item, rows)
     for at, (_, _, phone, start, end) in enumerate(rows):
-        if marks[at] < RIGHT or end - start < SHORTEST:
+        if marks[at] != RIGHT or end - start < SHORTEST:
             continue
         names, middles = [PAUSE, PAUSE], [start, end]
         for side, other in enumerate((at - 1, at + 1)):

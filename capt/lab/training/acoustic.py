@@ -1,8 +1,9 @@
 """From recordings and their texts to an encoder and its acoustic head."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
+from capt import languages
 from capt.acoustic import Encoder, GaussianModel, Head
 from capt.acoustic.encoder import has_bfloat16
 from capt.errors import InputError
@@ -10,6 +11,7 @@ from capt.lab import FeatureCache, Folds, Recordings, Run, corpora, digest
 from capt.lab.cache import weights_digest
 from capt.lab.training.bootstrap import first_alignments
 from capt.lab.training.data import Alignments, Splits, first_labels, folds_of
+from capt.lab.training.doubts import doubted_phones
 from capt.lab.training.head import train_head
 
 
@@ -26,11 +28,9 @@ class TrainedHead:
     aligned: Alignments
 
 
-def filled_cache(
-    run: Run, encoder: Encoder, recordings: Recordings, with_pitch: bool = False
-) -> FeatureCache:
+def filled_cache(run: Run, encoder: Encoder, recordings: Recordings) -> FeatureCache:
     encoder.to(run.device).reduced = has_bfloat16(run.device)
-    cache = FeatureCache(run.cache / "features", encoder, with_pitch)
+    cache = FeatureCache(run.cache / "features", encoder)
     cache.fill(recordings)
     return cache
 
@@ -46,6 +46,11 @@ def train_acoustic_model(
     head = train_head(run, key, cache, train + noises, dev, labels)
     if not encoder.spec.frozen:
         cache = filled_cache(run, encoder.eval(), train + dev)
+    if (margin := cfg.model.doubt) is not None:
+        language, key = languages.get(cfg.data.language), run.key(key, margin)
+        find = partial(doubted_phones, train, head, cache, aligned, language, margin)
+        found = run.remember("doubts", key, find)
+        train = [replace(item, doubted=frozenset(found.get(item.id, ()))) for item in train]
     return TrainedHead(key, head, cache, train, dev, folds_of(train, len(head.members)), aligned)
 
 

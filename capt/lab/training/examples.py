@@ -37,6 +37,15 @@ class Targets(NamedTuple):
     sentence: Tensor  # (SENTENCE_ASPECTS,)
 
 
+class ToneExample(NamedTuple):
+    """S syllables. The middle two fields are those of `ToneFeatures`."""
+
+    edges: Tensor  # (S, 3)
+    contours: Tensor
+    numbers: Tensor
+    targets: Tensor  # (S, 2, TONES) the two sets of `Heard`
+
+
 class Example(NamedTuple):
     source: Recording
     samples: Tensor  # (T * HOP,) levelled
@@ -44,6 +53,7 @@ class Example(NamedTuple):
     targets: Targets
     labels: Tensor  # (T, phones) each phone's share of the frame; none for one that is unknown
     onsets: Tensor  # (T,) how nearly a sound begins at the frame's start
+    tones: ToneExample | None
 
 
 class Batch(NamedTuple):
@@ -54,10 +64,11 @@ class Batch(NamedTuple):
     labels: Tensor
     onsets: Tensor
     is_native: Tensor  # (B,)
+    tones: list[ToneExample | None]
 
 
 def collate(examples: Sequence[Example], language: Language) -> Batch:
-    sources, samples, words, targets, labels, onsets = map(list, zip(*examples, strict=True))
+    sources, samples, words, targets, labels, onsets, tones = map(list, zip(*examples, strict=True))
     return Batch(
         pad_sequence(samples, batch_first=True),
         torch.tensor([len(frames) for frames in labels]),
@@ -66,6 +77,7 @@ def collate(examples: Sequence[Example], language: Language) -> Batch:
         pad_sequence(labels, batch_first=True),
         pad_sequence(onsets, batch_first=True),
         torch.tensor([not item.words for item in sources]),
+        tones,
     )
 
 
@@ -123,10 +135,14 @@ class ExampleMaker:
         return editing.trimmed(self.draft(item), rng) if rng.randrange(8) else self.draft(item)
 
     def _varied(self, draft: Draft, rng: random.Random, slower: float = 1) -> Example:
+        return self._in_a_room(draft, self._voiced(draft, rng, slower), rng)
+
+    def _voiced(self, draft: Draft, rng: random.Random, slower: float) -> Tensor:
         samples = voices.stretched(torch.from_numpy(draft.joined()), slower)
-        samples = resample(
-            samples, round(RATE * rng.choice(RATED_SIZES if draft.source.words else SIZES))
-        )
+        size = rng.choice(RATED_SIZES if draft.source.words else SIZES)
+        return resample(samples, round(RATE * size))
+
+    def _in_a_room(self, draft: Draft, samples: Tensor, rng: random.Random) -> Example:
         if rng.random() < BEHIND:
             other = self.cache.samples(rng.choice(self.recordings))
             samples = augment.add_voice(samples, other, rng.uniform(12, 25), _generator(rng))
@@ -137,7 +153,8 @@ class ExampleMaker:
     def _example(self, draft: Draft, samples: Tensor) -> Example:
         """`samples` may be longer or shorter than the draft, all through."""
         edges = np.cumsum([0, *(sound.length for sound in draft.sounds)])
-        edges = edges * len(samples) / edges[-1] / HOP
+        scale = len(samples) / edges[-1]
+        edges = edges * scale / HOP
         samples = torch.nn.functional.pad(normalise(samples), (0, max(HOP - len(samples), 0)))
         frames, phones = np.arange(len(samples) // HOP)[:, None], self.language.phones
         overlap = (np.minimum(edges[1:], frames + 1) - np.maximum(edges[:-1], frames)).clip(0)
@@ -148,9 +165,14 @@ class ExampleMaker:
         begins = [sound.said not in (None, PAUSE) for sound in draft.sounds]
         onsets = (1 - np.abs(frames - edges[:-1][begins])).clip(0).sum(1).clip(0, 1)
         words = [tuple(filter(None, (s.expected for s in word))) for word in draft.words()]
-        by_frame = (torch.from_numpy(x).float() for x in (overlap @ said, onsets))
+        labels, begun = (torch.from_numpy(x).float() for x in (overlap @ said, onsets))
         samples = samples[: len(frames) * HOP]
-        return Example(draft.source, samples, words, self._targets(draft), *by_frame)
+        targets, tones = self._targets(draft), self._tones(draft, samples, scale)
+        return Example(draft.source, samples, words, targets, labels, begun, tones)
+
+    def _tones(self, draft: Draft, samples: Tensor, scale: float) -> ToneExample | None:
+        """Only a language with tones has any. `samples` are `scale` times as long as the draft."""
+        return None
 
     def _targets(self, draft: Draft) -> Targets:
         """The grader gets no mark for a made error. It gives the mean mark of all that sound

@@ -1,7 +1,8 @@
 """Fit the judge of fluency and intonation, on the experts' marks and on speech made to halt.
 
 Nobody has rated the made speech. Its label is the original's mark, lowered for the time that was
-lost by the power law that the experts' marks follow.
+lost by the power law that the experts' marks follow. A model with no grader starts from full
+marks, and takes that law from its settings.
 """
 
 import random
@@ -16,7 +17,7 @@ from tqdm import tqdm
 
 from capt import languages
 from capt.audio import RATE, Audio, prosody
-from capt.lab import Recording, Recordings, Run, fixed_sample, samples_of, voices
+from capt.lab import Recording, Recordings, Run, fixed_sample, samples_of
 from capt.lab.errors import halting
 from capt.lab.errors.halting import Halting
 from capt.result import Result
@@ -31,13 +32,14 @@ Examples = dict[str, Tensor]
 
 
 def train_fluency(run: Run, key: str, model: Model, train: Recordings) -> FluencyJudge | None:
-    """For a `model` that has a grader, and no such judge. None if it scores no rated reading."""
+    """For a `model` with no such judge. None if it scores no reading that it can learn from."""
     settings = run.cfg.model.fluency
     rated = fixed_sample([item for item in train if item.words], settings.rated_recordings)
     natives = fixed_sample([item for item in train if not item.words], settings.native_recordings)
     key = run.key(key, len(rated), len(natives))
     made = run.remember("halting", key, lambda: examples(readings(model, rated + natives, 0)))
-    return fit(made, settings) if made and (made["kind"] == 0).any() else None
+    graded = bool(model.grader)
+    return fit(made, settings, graded) if made and (made["kind"] == int(not graded)).any() else None
 
 
 def readings(model: Model, recordings: Recordings, seed: int) -> Iterator[Any]:
@@ -56,8 +58,8 @@ def readings(model: Model, recordings: Recordings, seed: int) -> Iterator[Any]:
         if count > 2 and rng.random() < (HALTED if item.words else 1):
             how, seed = _any_halting(count, rng), rng.getrandbits(32)
             made = {"halting": halting.halted(samples, real.words, how, language, seed)}
-            if rng.random() < FLATTENED:
-                made["flat"] = halting.flattened(samples, voices.contour_of(prosody.track(samples)))
+            if rng.random() < FLATTENED and model.grader:
+                made["flat"] = halting.flattened(samples, prosody.contour(prosody.track(samples)))
             results |= {kind: _scored(model, sound, real.text) for kind, sound in made.items()}
         yield item, results
 
@@ -87,13 +89,13 @@ def examples(given: Readings) -> Examples:
     for item, results in given:
         real = results["real"]
         experts = [(item.scores or {}).get(aspect, 100.0) for aspect in SENTENCE_ASPECTS]
-        graded = [getattr(real.scores, aspect) for aspect in SENTENCE_ASPECTS]
+        graded = _marks(real)
         cues = {kind: _cues(x) for kind, x in results.items() if x.status == "ok" == real.status}
         for kind, result in results.items():
             if kind in cues:
                 row = {
                     "kind": KINDS.index(kind) if kind in KINDS else int(not item.words),
-                    "graded": [result.scores.fluency, result.scores.prosody],
+                    "graded": _marks(result)[1:3],
                     "cues": cues[kind],
                     "range": judged_range(result.words, result.measures["pitch_range"]),
                     "marks": experts if kind == "real" else graded,
@@ -103,16 +105,30 @@ def examples(given: Readings) -> Examples:
     return {name: torch.tensor([row[name] for row in rows]) for name in (rows or [{}])[0]}
 
 
+def _marks(result: Result) -> list[float]:
+    """With no grader, they are full."""
+    marks = (getattr(result.scores, aspect) for aspect in SENTENCE_ASPECTS)
+    return [100.0 if mark is None else mark for mark in marks]
+
+
 def _cues(result: Result) -> list[float]:
     gaps = pauses.gaps(result.words, languages.parse(result.text, result.language))
-    return halting_cues(result.words, gaps)
+    return halting_cues(result.words, gaps, languages.get(result.language))
 
 
-def _labels(made: Examples, flat_prosody: float) -> Tensor:
-    """(N, 2) fluency and prosody. Lost time and the share of gaps each have their own power."""
-    is_rated, (longest, time, gaps, _) = made["kind"] == 0, made["more"].T
-    marks = made["marks"][is_rated, 1:3].clamp(min=10)
-    powers = _slopes(made["cues"][is_rated, 1:3], marks.log()).clamp(max=0)
+def experts_law(made: Examples) -> tuple[Tensor, Tensor]:
+    """The powers (2, 2) by which lost time and the share of gaps lower fluency and prosody; and
+    the shares (2,) that those have in the total.
+    """
+    is_rated = made["kind"] == 0
+    marks = made["marks"][is_rated]
+    powers = _slopes(made["cues"][is_rated, 1:3], marks[:, 1:3].clamp(min=10).log()).clamp(max=0)
+    return powers, _slopes(marks[:, :3], marks[:, 3:])[1:, 0].clamp(0, 0.5)
+
+
+def _labels(made: Examples, powers: Tensor, flat_prosody: float) -> Tensor:
+    """(N, 2) fluency and prosody."""
+    longest, time, gaps, _ = made["more"].T
     more = torch.stack([time.maximum(longest), gaps], 1)
     labels = made["marks"][:, 1:3] * (more @ powers).exp()
     labels[made["kind"] == KINDS.index("flat"), 1] *= flat_prosody
@@ -120,10 +136,14 @@ def _labels(made: Examples, flat_prosody: float) -> Tensor:
 
 
 @torch.enable_grad()
-def fit(made: Examples, settings: Any) -> FluencyJudge:
-    judge, kind = FluencyJudge(), made["kind"]
-    experts, labels = made["marks"][kind == 0], _labels(made, settings.flat_prosody)
-    judge.shares = _slopes(experts[:, :3], experts[:, 3:])[1:, 0].clamp(0, 0.5)
+def fit(made: Examples, settings: Any, graded: bool = True) -> FluencyJudge:
+    judge, kind = FluencyJudge(graded), made["kind"]
+    if graded:
+        powers, judge.shares = experts_law(made)
+    else:
+        powers = torch.tensor(list(settings.unrated.powers))[:, None].expand(2, 2)
+        judge.shares[0] = settings.unrated.share
+    labels = _labels(made, powers, settings.flat_prosody)
     if len(natural := made["range"][(kind < 2) & made["range"].isfinite()]):
         judge.monotone = natural.quantile(settings.monotone, keepdim=True)
     weights = torch.tensor([settings.weights[name] for name in KINDS])[kind, None]

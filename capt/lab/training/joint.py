@@ -16,13 +16,15 @@ from capt.lab import Recording, Recordings, Run, by_speaker
 from capt.lab.errors.slips import typical_consonants
 from capt.lab.training.examples import Batch, Example, ExampleMaker, collate
 from capt.lab.training.losses import ScorerStage
+from capt.lab.training.tone_losses import syllables_of, tone_loss
 from capt.languages import SILENCE, Language
-from capt.scoring import Detector, Network
+from capt.scoring import Detector, Model, Network
+from capt.scoring.tones.network import ToneNetwork
 
 BANDS = 8  # of length, so that a batch has little padding
 LONG, LONGEST = 0.05, 16.0  # the share of batches that are long readings; and their seconds
 PASSED = 0.3  # the odds that a consonant which experts passed was a typical other one
-LONE_SECONDS = 1.0  # about what a lone word takes
+LONE_SECONDS, LONGEST_LONE = 1.0, 1.9  # about what a lone word takes; and at most
 
 
 class Batches(Dataset[Batch]):
@@ -37,10 +39,14 @@ class Batches(Dataset[Batch]):
         ]
         for band in self.bands:
             random.Random(seed).shuffle(band)
-        self.natives = [item for item in maker.recordings if not item.words and not item.meant]
+        natives = [item for item in maker.recordings if not item.words and not item.meant]
+        self.natives = [x for x in natives if self._seconds(x) > LONGEST_LONE] or natives
         self.synthesised = _evened(
             [item for item in maker.recordings if item.meant] or self.natives
         )
+        # Words that were recorded alone, if there are many. Else the synthesised speech gives some.
+        alone = [item for item in natives if self._seconds(item) <= LONGEST_LONE]
+        self.alone = alone if len(alone) > len(natives) / 10 else self.synthesised
 
     def __len__(self) -> int:
         """Of an epoch."""
@@ -79,7 +85,7 @@ class Batches(Dataset[Batch]):
             for item in rng.choices(pool, k=max(count(kind), kind == "native")):
                 yield maker.edited(item, rng, typical)
         for _ in range(count("lone", LONE_SECONDS)):
-            (pool,) = rng.choices([self.natives, self.synthesised, band or self.natives], [5, 3, 2])
+            (pool,) = rng.choices([self.natives, self.alone, band or self.alone], [5, 3, 2])
             yield maker.lone(rng.choice(pool), rng)
         for _ in range(count("noise")):
             yield maker.noise(rng.choice(self.natives), rng)
@@ -113,14 +119,21 @@ class JointStage(ScorerStage):
     passed: Tensor  # (phones, phones) the odds that a phone which experts passed was the other
 
     def __init__(
-        self, model: Any, network: Network, tuning: Tuning, language: Language, in_int8: bool
+        self,
+        model: Any,
+        network: Network,
+        tuning: Tuning,
+        language: Language,
+        precision: str,
+        tones: ToneNetwork | None = None,
     ) -> None:
         """`model` is the config of the whole model. The network's encoder stays as it is."""
         super().__init__(model.joint)
         encoder = deepcopy(network.encoder).requires_grad_(False)
         parts = network.head, network.aligner, network.detector, network.grader
-        self.network = Network(_in_int8(encoder) if in_int8 else encoder, *parts)
+        self.network = Network(_reduced(encoder, precision), *parts)
         self.tuning, self.grading = tuning, model.grader
+        self.tones, self.toning = tones, model.tones
         self.register_buffer("passed", PASSED * typical_consonants(language), persistent=False)
         tuning.attach(encoder)
 
@@ -134,7 +147,7 @@ class JointStage(ScorerStage):
         parts = {"encoder": self.tuning, "head": network.head, "arcs": network.aligner}
         groups = [{"params": x.parameters(), "lr": rates[k]} for k, x in parts.items() if x]
         groups[-1]["weight_decay"] = 0.0
-        scorers = nn.ModuleList(filter(None, [network.detector, network.grader]))
+        scorers = nn.ModuleList(filter(None, [network.detector, network.grader, self.tones]))
         return [*groups, {"params": scorers.parameters()}]
 
     def training_step(self, batch: Batch) -> Tensor:
@@ -154,6 +167,10 @@ class JointStage(ScorerStage):
             losses["grader"] = self.grader_loss(
                 network.grader, feats, text, batch.targets, self.grading
             )
+        if self.tones:
+            own = syllables_of(frames.features, self.shard(batch.tones))
+            count = sum(len(one.edges) for one in batch.tones if one)
+            losses["tones"] = tone_loss(self.tones, own, self.toning) / max(count, 1)
         for name, loss in losses.items():
             self.report(name, loss.detach())
         return self.whole(sum(self.settings.weights[name] * loss for name, loss in losses.items()))
@@ -187,20 +204,23 @@ class JointStage(ScorerStage):
         self.compare(self.network(batch.samples, batch.lengths, batch.text).grades, batch.targets)
 
 
-def _in_int8(encoder: Encoder) -> Encoder:
+def _reduced(encoder: Encoder, precision: str) -> Encoder:
+    """With its layers' weights in `Run.precision`, so that no step has to convert them."""
     for name, layer in list(encoder.named_modules()):
-        if isinstance(layer, nn.Linear) and "layers." in name:
-            encoder.set_submodule(name, int8.FrozenLinear(layer))
+        if isinstance(layer, nn.Linear) and "layers." in name and precision != "fp32":
+            reduced = int8.FrozenLinear(layer) if precision == "int8" else layer.bfloat16()
+            encoder.set_submodule(name, reduced)
     return encoder
 
 
-def train_jointly(
-    run: Run, key: str, network: Network, maker: ExampleMaker, dev: Recordings
-) -> Tuning:
-    """Trains the network's other parts in place, and returns the change to its encoder."""
-    settings, rng = run.cfg.model.joint, random.Random(0)
+def train_jointly(run: Run, key: str, model: Model, maker: ExampleMaker, dev: Recordings) -> Tuning:
+    """Trains the network's other parts and any tone network in place, and returns the change to
+    the encoder.
+    """
+    settings, rng, network = run.cfg.model.joint, random.Random(0), model.network
+    tones: Any = model.tones and model.tones.network
     tuning = Tuning(network.encoder, **settings.tuning)
-    stage = JointStage(run.cfg.model, network, tuning, maker.language, run.precision == "int8")
+    stage = JointStage(run.cfg.model, network, tuning, maker.language, run.precision, tones)
     batches = Batches(maker, settings, run.cfg.seed)
     order, own = Onward(len(batches)), torch.Generator()  # see `Run.shuffled`
     loader = DataLoader(batches, None, sampler=order, num_workers=settings.workers, generator=own)

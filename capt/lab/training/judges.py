@@ -24,11 +24,11 @@ def train(run: Run) -> dict[str, Any]:
 
 
 def with_judges(run: Run, model: Model, splits: Splits) -> Model:
-    """Stress needs a language that marks it, and fluency a grader."""
+    """Stress needs a language that marks it, and fluency a grader or `fluency.unrated`."""
     settings, fast, stress, fluency = run.cfg.model, with_fast_encoder(run, model), None, None
     key = run.key(weights_digest(model.network), digest(splits.train, splits.dev))
     if settings.stress and "stress" in model.language.judges:
         stress = train_stress(run, key, fast, splits.train, splits.dev)
-    if settings.fluency and model.grader:
+    if settings.fluency and (model.grader or settings.fluency.unrated):
         fluency = train_fluency(run, key, fast, splits.train)
     return replace(model, stress=stress, fluency=fluency)

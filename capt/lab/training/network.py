@@ -14,9 +14,11 @@ from capt.lab.training.examples import ExampleMaker
 from capt.lab.training.joint import train_jointly
 from capt.lab.training.second_voice import train_second_voice
 from capt.lab.training.thresholds import fit_thresholds
+from capt.lab.training.tonal_examples import maker_for
 from capt.scoring import Detector, Grader, Model
 
 log = logging.getLogger(__name__)
+TONES_IN_JOINT = ("network", "pitch_alone", "encoder_alone", "noise", "label_noise")
 
 
 def train_network(run: Run, model: Model, trained: TrainedHead) -> tuple[Model, str]:
@@ -26,6 +28,8 @@ def train_network(run: Run, model: Model, trained: TrainedHead) -> tuple[Model, 
     grading = [settings.grader and settings.grader[name] for name in ("noise", "level_weights")]
     key = run.key(trained.key, settings.joint, *sizes, *grading)
     model = replace(model, detector=Detector(phones, **settings.detector.network))
+    if settings.tones:
+        key = run.key(key, [settings.tones[name] for name in TONES_IN_JOINT])
     if settings.joint:
         model = _trained_jointly(run, key, model, trained)
     fast = with_fast_encoder(run, model)
@@ -48,7 +52,7 @@ def _trained_jointly(run: Run, key: str, model: Model, trained: TrainedHead) -> 
             model.grader = Grader(*features, phones, **settings.grader.network)
             model.grader.mix.load_state_dict(mix)
     maker = _maker(model, trained, trained.train)
-    tuning = train_jointly(run, key, model.network, maker, trained.dev)
+    tuning = train_jointly(run, key, model, maker, trained.dev)
     tuning.merge(encoder)
     encoder.spec = replace(encoder.spec, tuned=True)
     # An encoder that is stored whole already holds the change.
@@ -113,4 +117,4 @@ def _with_off_script(run: Run, key: str, model: Model, trained: TrainedHead) -> 
 
 
 def _maker(model: Model, trained: TrainedHead, recordings: Recordings) -> ExampleMaker:
-    return ExampleMaker(trained.cache, recordings, trained.aligned, model.language)
+    return maker_for(trained.cache, recordings, trained.aligned, model.language)

@@ -18,7 +18,7 @@ from capt.lab.training.acoustic import filled_cache, train_acoustic_model
 from capt.lab.training.data import Splits, read_splits
 from capt.lab.training.judges import with_judges
 from capt.lab.training.network import train_network
-from capt.lab.training.tones import train_tones
+from capt.lab.training.tones import new_tones, with_tones
 from capt.scoring import Model, Norms
 
 log = logging.getLogger(__name__)
@@ -35,23 +35,24 @@ def train(run: Run) -> dict[str, Any]:
     spec = EncoderSpec(cfg.encoder.name, tuple(cfg.encoder.layers), cfg.encoder.frozen)
     encoder = load_encoder(spec)
     speech, key = natives.train + natives.dev, ""
-    cache = filled_cache(run, encoder, speech, with_pitch=bool(cfg.model.tones))
+    cache = filled_cache(run, encoder, speech)
     gaussians = gaussian.train_gaussians(run, cache, natives.train)
     model = Model.around(encoder, gaussians, language, Costs(**cfg.model.costs))
     if cfg.model.head:
         heard = natives if cfg.model.natives_only else _with_synthesised(run, splits)
         trained = train_acoustic_model(run, encoder, gaussians, heard)
         model.head, key = trained.head, trained.key
+        model.tones = new_tones(cfg.model.tones, trained) if cfg.model.tones else None
         if cfg.model.detector:
             model, key = train_network(run, model, trained)
         if encoder.spec != EncoderSpec(spec.name, spec.layers):  # its features have moved
             natives = _enough(natives, cfg.model)
-            cache = filled_cache(run, encoder, natives.train + natives.dev, bool(cfg.model.tones))
+            cache = filled_cache(run, encoder, natives.train + natives.dev)
             model.gaussians = gaussian.train_gaussians(run, cache, natives.train)
             trained = replace(trained, cache=cache)
         model.network.to(run.device)
         if cfg.model.tones:
-            model.tones = train_tones(run, model, trained)
+            model = with_tones(run, key, model, trained)
     if cfg.model.teachers:
         _add_teachers(run, model, cache, natives.train + natives.dev)
     _add_norms(run, model, cache, natives.train, key)

@@ -1,4 +1,4 @@
-"""Zhang et al.'s experiments, and the shipped Mandarin model on voices that it has not heard."""
+"""Zhang et al.'s experiments, beside the tone network."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,19 +10,17 @@ from torch import Tensor
 
 from capt.assessor import model_folder
 from capt.errors import InputError
-from capt.lab import Folds, Recordings, Run, corpora, panels, share
+from capt.lab import Run, fixed_sample, panels, share
 from capt.lab.metrics import speaker_interval
 from capt.lab.studies import material as sources
-from capt.lab.studies import mistakes, models
-from capt.lab.training.data import folds_of, readable, split_corpus
-from capt.lab.training.tones import context_models, fold_of_each, left_out
-from capt.lab.zhang import retoning
+from capt.lab.studies import models
+from capt.lab.studies.mandarin.study import sets_of
+from capt.lab.training.data import readable, split_corpus
+from capt.lab.training.tones import context_models
 from capt.lab.zhang.trials import Spoken, ToneData, Trials, accepted
 from capt.scoring import Model
-from capt.scoring.tones.judge import SYSTEMS, ToneScores, from_divergence, from_posteriors
+from capt.scoring.tones.judge import SYSTEMS, ToneScores, from_divergence
 from capt.scoring.tones.syllables import TONES
-
-BLENDS = (0.5, 2.0)  # weights of the paper's cost beside the network's
 
 
 @torch.no_grad()
@@ -30,17 +28,22 @@ def study(run: Run) -> dict[str, Any]:
     model = Model.load(model_folder(run.cfg.model_dir))
     if not model.tones or not model.head:
         raise InputError(f"the model {run.cfg.model_dir} has no tones; try model_dir=zh")
-    train, sets = _recordings(run)
+    splits = (split_corpus(corpus) for corpus in run.cfg.data.corpora.values() if corpus)
+    train = [item for split in splits for item in sources.limited(run, split.train)]
+    train, sets = (
+        fixed_sample(list(filter(readable, train)), run.cfg.study.recordings),
+        sets_of(run),
+    )
     material = ToneData(model, models.features(run, model, []))
-    spoken = {name: material.aligned(recordings, {}) for name, recordings in sets.items()}
-    training = material.aligned(train, {})
+    spoken = {name: material.aligned(recordings) for name, recordings in sets.items()}
+    training = material.aligned(train)
     triphones = context_models(material, training, run.cfg.study.context, triphones=True)
     metrics: dict[str, Any] = {}
     curves = {}
     for name, measured in spoken.items():
         paper, baseline = (material.compare(m, measured) for m in (model.tones.context, triphones))
         systems = {
-            "neural": from_posteriors(model.tones.network(material.cues(measured))),
+            "neural": material.by_network(measured),
             "paper": from_divergence(*paper),
             "paper_final_only": from_divergence(paper.heard, paper.divergence[..., 1:]),
             "triphone": from_divergence(*baseline),
@@ -54,52 +57,8 @@ def study(run: Run) -> dict[str, Any]:
         metrics[name] |= {"syllables": len(accepted(measured)), "recordings": len(sets[name])}
         metrics[name]["aligned"] = len(measured)
         curves[name] = {key: Trials.of(h, accepted(measured)) for key, h in systems.items()}
-    folds = folds_of(train, len(model.head.members))
-    metrics["left_out_voice"] = _left_out(run, material, training, sets, folds)
-    scorer = sources.assessor(run)
-    for name, recordings in sets.items():
-        some = sources.sample(recordings, run.cfg.study.planted_recordings)
-        repeated = some * (run.cfg.study.planted_recordings // len(some))
-        metrics[name]["sounds"] = mistakes.measure(scorer, repeated, name)
-        metrics[name]["retoned"] = retoning.measure(scorer, some[:: 1 + len(some) // 30])
     run.figure("roc", _roc(curves))
     run.figure("confusion", _confusions({name: metrics[name]["confusion"] for name in sets}))
-    return metrics
-
-
-def _recordings(run: Run) -> tuple[Recordings, dict[str, Recordings]]:
-    """What the model was trained on, and each set to measure."""
-    splits = {name: split_corpus(corpus) for name, corpus in run.cfg.data.corpora.items() if corpus}
-    sets = {name: getattr(split, sources.split(run)) for name, split in splits.items()}
-    if run.cfg.split == "test":
-        sets["new_speakers"] = corpora.mandarin(run.cfg.study.new_speakers)
-    train = [item for split in splits.values() for item in sources.limited(run, split.train)]
-    sets = {name: sources.limited(run, list(filter(readable, x))) for name, x in sets.items()}
-    return list(filter(readable, train)), {name: items for name, items in sets.items() if items}
-
-
-def _left_out(
-    run: Run, material: ToneData, training: list[Spoken], sets: dict[str, Recordings], folds: Folds
-) -> dict[str, Any]:
-    """Each voice is aligned and judged by models that never heard it."""
-    tones = material.model.tones
-    assert tones is not None
-    rest = {k: [one for one in training if folds[one[0].speaker] != k] for k in set(folds.values())}
-    without = {k: context_models(material, x, run.cfg.study.context) for k, x in rest.items()}
-    metrics = {}
-    for name, recordings in sets.items():
-        measured = material.aligned([item for item in recordings if item.speaker in folds], folds)
-        if not measured:
-            continue
-        neural = left_out(tones.network, material.cues(measured), fold_of_each(measured, folds))
-        each = [material.compare(without[folds[one[0].speaker]], [one]) for one in measured]
-        paper = from_divergence(*map(torch.cat, zip(*each, strict=True)))
-        metrics[name] = {"neural": _figures(neural, measured, float(tones.threshold[0]))}
-        metrics[name]["paper"] = _figures(paper, measured)
-        for weight in BLENDS:
-            costs = neural.costs + weight * paper.costs
-            blend = ToneScores(costs.argmin(1) + 1, costs)
-            metrics[name][f"blend_{weight}"] = _figures(blend, measured)
     return metrics
 
 

@@ -8,14 +8,13 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from capt.lab import FeatureCache, Folds, Recording
+from capt.lab import FeatureCache, Recording
 from capt.lab.training.data import words_of
 from capt.languages.mandarin.pinyin import NEUTRAL
 from capt.scoring import Model, pipeline
 from capt.scoring.tones.context import Comparison, ContextModels
-from capt.scoring.tones.judge import ToneScores, mfcc
+from capt.scoring.tones.judge import ToneScores, Voice, mfcc
 from capt.scoring.tones.multispace import Frames, frames_of
-from capt.scoring.tones.network import ToneFeatures, cues
 from capt.scoring.tones.syllables import TONES, AlignedSyllable, syllables
 
 Spoken = tuple[Recording, list[AlignedSyllable]]
@@ -29,20 +28,23 @@ class ToneData:
         self.cepstra = FeatureCache(cache.folder.parent, mfcc())
 
     @torch.no_grad()
-    def aligned(self, recordings: Sequence[Recording], folds: Folds) -> list[Spoken]:
-        """By the member of the head that `folds` names for each speaker, or else by all."""
+    def aligned(self, recordings: Sequence[Recording]) -> list[Spoken]:
         self.cache.fill(recordings)
         found = []
         for item in tqdm(recordings, "Finding syllables", disable=len(recordings) < 100):
-            acoustics = self.model.acoustics(self.cache.get(item), member=folds.get(item.speaker))
-            words = words_of(item)
+            acoustics, words = self.model.acoustics(self.cache.get(item)), words_of(item)
             if said := pipeline.align_words(self.model, [(words, acoustics)])[0].spoken:
                 found.append((item, syllables(said, words)))
         return found
 
-    def cues(self, spoken: Sequence[Spoken]) -> ToneFeatures:
-        each = [cues(said, self.cache.get(r), self.cache.contour(r)) for r, said in spoken]
-        return ToneFeatures(*map(torch.cat, zip(*each, strict=True)))
+    @torch.no_grad()
+    def by_network(self, spoken: Sequence[Spoken]) -> ToneScores:
+        tones = self.model.tones
+        assert tones
+        voices = (Voice(self.cache.samples(item)) for item, _ in spoken)
+        pairs = zip(spoken, voices, strict=True)
+        each = [tones.by_network(said, voice, self.cache.get(r)) for (r, said), voice in pairs]
+        return ToneScores(*map(torch.cat, zip(*each, strict=True)))
 
     def frames(self, spoken: Sequence[Spoken]) -> Iterator[tuple[list[AlignedSyllable], Frames]]:
         self.cepstra.fill([item for item, _ in spoken])

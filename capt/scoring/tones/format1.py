@@ -1,4 +1,4 @@
-"""A small network that names a syllable's tone from encoder features and pitch."""
+"""The tone network of a format 1 folder. It hears one syllable at a time, by SwiftF0's pitch."""
 
 import math
 from collections.abc import Sequence
@@ -11,20 +11,21 @@ from torch import Tensor, nn
 from capt.acoustic import LayerMix
 from capt.audio.pitch import STEPS, Contour
 from capt.scoring.tones.syllables import PAUSE, TONES, AlignedSyllable
+from capt.scoring.tones.verdict import sample
 
 PIECES, POINTS, AROUND = 5, 16, 12  # of a syllable; of its pitch; of the pitch on each side
 REACH = 30  # pitch frames on each side
 NUMBERS = 4 * POINTS + 4 * AROUND + 6
 
 
-class ToneFeatures(NamedTuple):
+class Cues(NamedTuple):
     """The network's inputs for S syllables. They do not include the expected tone."""
 
     encoded: Tensor  # (S, PIECES, layers, width): the initial, and each quarter of the final
     numbers: Tensor  # (S, NUMBERS)
 
 
-def cues(said: Sequence[AlignedSyllable], features: Tensor, contour: Contour) -> ToneFeatures:
+def cues(said: Sequence[AlignedSyllable], features: Tensor, contour: Contour) -> Cues:
     encoded = [_pieces(syllable, features) for syllable in said]
     lengths = [math.log(syllable.end - syllable.start) for syllable in said]
     typical, company = float(np.median(lengths)), min(math.log(len(said)), 2.0)
@@ -33,7 +34,7 @@ def cues(said: Sequence[AlignedSyllable], features: Tensor, contour: Contour) ->
         timing = length - 2.5, 2 * (length - typical), math.log(syllable.end - syllable.middle) - 2
         pauses = syllable.before == PAUSE, syllable.after == PAUSE
         numbers.append([*_pitch(syllable, contour), *timing, *pauses, company - 1])
-    return ToneFeatures(torch.stack(encoded).half(), torch.tensor(numbers, dtype=torch.float32))
+    return Cues(torch.stack(encoded).half(), torch.tensor(numbers, dtype=torch.float32))
 
 
 def _pieces(said: AlignedSyllable, features: Tensor) -> Tensor:
@@ -61,17 +62,12 @@ def _pitch(said: AlignedSyllable, contour: Contour) -> list[float]:
     return np.r_[height[:POINTS] / 3, shape / 2, 2 * voice - 1, 2 * slope].tolist()
 
 
-def sample(values: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """At pitch frames that need not be whole, nor inside the recording."""
-    return values[times.round().astype(int).clip(0, len(values) - 1)]
-
-
 class Member(nn.Module):
-    def __init__(self, inputs: int, width: int, dropout: float) -> None:
+    def __init__(self, inputs: int, width: int) -> None:
         super().__init__()
         self.sound = nn.Sequential(nn.Linear(inputs, width // 3), nn.GELU())
         self.pitch = nn.Sequential(nn.Linear(NUMBERS, width), nn.GELU(), nn.Linear(width, width))
-        self.joined = nn.Sequential(nn.Dropout(dropout), nn.Linear(width // 3 * PIECES, width))
+        self.joined = nn.Sequential(nn.Identity(), nn.Linear(width // 3 * PIECES, width))
         hidden = nn.GELU(), nn.Linear(width, width), nn.GELU()
         self.last = nn.Sequential(*hidden, nn.Linear(width, TONES))
 
@@ -81,20 +77,17 @@ class Member(nn.Module):
         return self.last(hidden).float().log_softmax(1)
 
 
-class ToneNetwork(nn.Module):
-    """Several members, averaged. As in the head, the first ones each miss a fold of speakers."""
+class FirstToneNetwork(nn.Module):
+    """Several members, averaged."""
 
-    def __init__(
-        self, layers: int, inputs: int, width: int, members: int, dropout: float = 0.0
-    ) -> None:
+    def __init__(self, layers: int, inputs: int, width: int, members: int, format: int) -> None:
         super().__init__()
-        self.settings = {"width": width, "members": members}
+        self.settings = {"width": width, "members": members, "format": format}
         self.mix = LayerMix(layers, inputs)
-        self.members = nn.ModuleList(Member(inputs, width, dropout) for _ in range(members))
+        self.members = nn.ModuleList(Member(inputs, width) for _ in range(members))
 
-    def forward(self, cues: ToneFeatures, member: int | None = None) -> Tensor:
-        """(S, TONES) log posteriors, of all members unless one is named."""
-        chosen = self.members if member is None else [self.members[member]]
+    def forward(self, cues: Cues) -> Tensor:
+        """(S, TONES) log posteriors."""
         mixed = self.mix(cues.encoded)
-        log_probs = torch.stack([member(mixed, cues.numbers) for member in chosen])
+        log_probs = torch.stack([member(mixed, cues.numbers) for member in self.members])
         return log_probs.mean(0).log_softmax(1)

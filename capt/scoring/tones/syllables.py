@@ -28,10 +28,14 @@ class AlignedSyllable(NamedTuple):
 
     @property
     def accepted(self) -> tuple[int, ...]:
-        """The usual tone first. Sandhi does not have to reach across a pause."""
-        tones = [tone for reading in self.readings for tone in reading.spoken]
-        tones += [reading.tone for reading in self.readings if self.after == PAUSE]
-        return tuple(dict.fromkeys(tones))
+        return accepted_tones(self.readings, self.after == PAUSE)
+
+
+def accepted_tones(readings: Sequence[Syllable], before_pause: bool) -> tuple[int, ...]:
+    """The usual tone first. Sandhi does not have to reach across a pause."""
+    tones = [tone for reading in readings for tone in reading.spoken]
+    tones += [reading.tone for reading in readings if before_pause]
+    return tuple(dict.fromkeys(tones))
 
 
 def syllables(tokens: Sequence[AlignedWord], words: Words) -> list[AlignedSyllable]:

@@ -1,0 +1,1 @@
+"""A Mandarin model on natives' speech, as it is and with errors put in the text or the audio."""
