@@ -38,7 +38,7 @@ stress: null
 fluency:
   native_recordings: 500
   unrated:  # from the English experts' marks, by `training.fluency.experts_law`
-    powers: [-0.4, -0.4]  # of lost time, and of the share of words with a gap
+    powers: [-0.39, -0.39]  # of lost time, and of the share of words with a gap
     share: 0.17  # of the total
 tones:
   network:
