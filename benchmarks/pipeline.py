@@ -1,7 +1,7 @@
 """capt beside its bare encoder and two peers: `python benchmarks/pipeline.py [DATA]`.
 
-It needs the benchmark and train extras. DATA holds speechocean762, and defaults to CAPT_DATA;
-without it, the bundled recordings are repeated. Every system gets the same 16 kHz WAV files.
+It needs the benchmark and train extras. DATA holds speechocean762 and mandarin, and defaults to
+CAPT_DATA; without it, the bundled recordings are repeated. Every system gets 16 kHz WAV files.
 """
 
 import csv
@@ -9,6 +9,8 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
+from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
@@ -23,30 +25,32 @@ from capt.audio.encode import encode
 
 ROOT = Path(__file__).parent.parent
 COUNT, FEW = 96, 24  # recordings; the slow peers get fewer
+TEA = ROOT / "tests" / "recordings" / "tea.ogg", "他要卖茶。"
 
 
-def write_table(folder: Path, data: str | None, count: int = COUNT) -> Path:
-    if data:
-        from capt.lab import fixed_sample
-        from capt.lab.corpora import speechocean
+def recordings(data: str | None, language: str, count: int) -> list[tuple[Path, str]]:
+    if not data:
+        bundled = [(row.audio, row.text) for row in read_rows(ROOT / "examples" / "class.csv")]
+        return list(islice(cycle(bundled if language == "en" else [TEA]), count))
+    from capt.lab import corpora, fixed_sample
+    from capt.lab.training.data import readable
 
-        pairs = [
-            (r.audio, r.text)
-            for r in fixed_sample(speechocean(f"{data}/speechocean762", "train"), count)
-        ]
+    if language == "en":
+        corpus = corpora.speechocean(f"{data}/speechocean762", "train")
     else:
-        pairs = [(row.audio, row.text) for row in read_rows(ROOT / "examples" / "class.csv")] * (
-            count // 2
-        )
-    with (folder / "in.csv").open("w", newline="") as table:
-        csv.writer(table).writerows(
-            [("audio", "text"), *((f"{n}.wav", t) for n, (_, t) in enumerate(pairs))]
-        )
-    for n, (file, _) in enumerate(pairs):
-        (folder / f"{n}.wav").write_bytes(
-            encode(audio.load(file).samples, "wav", "pcm_s16le", audio.RATE)
-        )
-    return folder / "in.csv"
+        corpus = list(filter(readable, corpora.mandarin(f"{data}/mandarin/crowd.tsv")))
+    return [(item.audio, item.text) for item in fixed_sample(corpus, count)]
+
+
+def write_table(folder: Path, data: str | None, count: int = COUNT, language: str = "en") -> Path:
+    table, pairs = folder / f"{language}.csv", recordings(data, language, count)
+    with table.open("w", newline="", encoding="utf-8") as file:
+        rows = ((f"{language}{n}.wav", text) for n, (_, text) in enumerate(pairs))
+        csv.writer(file).writerows([("audio", "text"), *rows])
+    for n, (source, _) in enumerate(pairs):
+        sound = encode(audio.load(source).samples, "wav", "pcm_s16le", audio.RATE)
+        (folder / f"{language}{n}.wav").write_bytes(sound)
+    return table
 
 
 def wav2vec2(sounds):
@@ -105,6 +109,18 @@ def throughput(table: Path) -> None:
         print_row(name, f"{speed:.1f}", f"{speeds[0] / speed:.2f}×")
 
 
+def languages(english: Path, mandarin: Path) -> None:
+    job, tables = batch.Job(device="cpu"), [read_rows(english), read_rows(mandarin)]
+    times = best_seconds(
+        *(partial(batch.run, rows, english.with_name("out.jsonl"), job) for rows in tables)
+    )
+    seconds = [sum(audio.load(row.audio).duration for row in rows) for rows in tables]
+    speeds = np.divide(seconds, times)
+    print_header("`capt batch` on", "Times real time", "Over English")
+    for name, speed in zip(("English", "Mandarin"), speeds, strict=True):
+        print_row(name, f"{speed:.1f}", f"{speed / speeds[0]:.2f}×")
+
+
 def cold_start() -> None:
     """First of all, as a child's peak memory starts from its parent's."""
     row, peaks = read_rows(ROOT / "examples" / "class.csv")[0], []
@@ -144,7 +160,8 @@ def main(data: str | None) -> None:
     cold_start()
     with tempfile.TemporaryDirectory() as folder:
         table = write_table(Path(folder), data)
-        for part in (throughput, agreement):
+        mandarin = write_table(Path(folder), data, language="zh")
+        for part in (throughput, partial(languages, mandarin=mandarin), agreement):
             print()
             part(table)
 
