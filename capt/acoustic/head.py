@@ -115,19 +115,14 @@ class Head(nn.Module):
         native = self.native(self.mix.lowest(features), owner)
         return Frames(features, log_probs, mean[:, -1], _floored(native))
 
-    def recordings(self, features: Sequence[Tensor], member: int | None = None) -> list[Frames]:
-        """Of any lengths (T, layers, inputs), by all members unless one is named."""
+    def recordings(self, features: Sequence[Tensor]) -> list[Frames]:
+        """Of any lengths (T, layers, inputs)."""
         device, lengths, pieces = self.mix.mean.device, [len(one) for one in features], []
         joined, owner = torch.cat(list(features)), torch.repeat_interleave(torch.tensor(lengths))
-        chosen = (
-            None
-            if member is None
-            else (torch.arange(len(self.members), device=device) == member)[None]
-        )
         for start in range(0, max(len(joined), 1), PIECE):
             margin = min(start, REACH)
             seen = slice(start - margin, start + PIECE + REACH)
-            frames = self(joined[seen].to(device), owner[seen].to(device), chosen)
+            frames = self(joined[seen].to(device), owner[seen].to(device))
             pieces.append([field[margin : margin + PIECE] for field in frames[1:]])
         fields = (torch.cat(field).split(lengths) for field in zip(*pieces, strict=True))
         return list(map(Frames, features, *fields))

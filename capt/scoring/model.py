@@ -105,18 +105,14 @@ class Model:
         """How many frames of emissions there are to one frame of the encoder."""
         return 1 if self.head else self.gaussians.steps
 
-    def acoustics(
-        self, features: Tensor, means: Tensor | None = None, member: int | None = None
-    ) -> Acoustics:
+    def acoustics(self, features: Tensor, means: Tensor | None = None) -> Acoustics:
         """Those of one recording."""
-        return self.hear([features], means, member)[0]
+        return self.hear([features], means)[0]
 
-    def hear(
-        self, features: Sequence[Tensor], means: Tensor | None = None, member: int | None = None
-    ) -> list[Acoustics]:
-        """From features (T, layers, width); maybe with adapted `means`, or one head `member`."""
+    def hear(self, features: Sequence[Tensor], means: Tensor | None = None) -> list[Acoustics]:
+        """From features (T, layers, width), and maybe with adapted `means`."""
         if self.head:
-            return [self._by_head(x, means) for x in self.head.recordings(features, member)]
+            return [self._by_head(x, means) for x in self.head.recordings(features)]
         return [self._by_gaussians(one.cpu(), means) for one in features]
 
     def _by_head(self, frames: Frames, means: Tensor | None) -> Acoustics:

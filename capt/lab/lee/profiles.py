@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import torch
 
 from capt.audio import Audio
-from capt.lab import FeatureCache, Folds, Recording, Recordings, samples_of, share
+from capt.lab import FeatureCache, Recording, Recordings, samples_of, share
 from capt.lab.lee import subjects
 from capt.lab.lee.subjects import Habit
 from capt.lab.training.data import words_of
@@ -20,11 +20,11 @@ SENTENCES, PLANTED, TOP, LEAST = 40, 3, 5, 8  # the last: sounds that a pattern 
 
 @torch.no_grad()
 def measure(
-    model: Model, cache: FeatureCache, speakers: Sequence[Recordings], draws: int, folds: Folds
+    model: Model, cache: FeatureCache, speakers: Sequence[Recordings], draws: int
 ) -> dict[str, float]:
     rng, found, unplanted = random.Random(0), [], []
     for items in speakers:
-        acoustics = [model.acoustics(cache.get(r), member=folds.get(r.speaker)) for r in items]
+        acoustics = [model.acoustics(cache.get(item)) for item in items]
         audios = [Audio(samples_of(item)) for item in items]
         for draw in range(draws + 1):
             habits = _habits(items, model, rng) if draw else []

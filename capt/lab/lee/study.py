@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from capt.assessor import model_folder
-from capt.lab import Folds, Recordings, Run, by_speaker, panels
+from capt.lab import Recordings, Run, by_speaker, panels
 from capt.lab.lee import baselines, coverage, profiles, subjects
 from capt.lab.lee.coverage import Case, Errors
 from capt.lab.lee.detection import System, rejection_at_half
 from capt.lab.lee.subjects import UNNAMED, LabelledScript
 from capt.lab.studies import material, models
-from capt.lab.training.data import Splits, folds_of, readable, split_corpus, words_of
+from capt.lab.training.data import Splits, readable, split_corpus, words_of
 from capt.languages import Language, bare
 from capt.learner.instances import PhoneInstance
 from capt.scoring import Model
@@ -33,18 +33,19 @@ def study(run: Run) -> dict[str, Any]:
     tuning = _rated_cases(run, english, material.training_learners(run))
     learners = _rated_cases(run, english, material.learners(run))
     labelled = _labelled_errors(tuning)
-    planted = _planted(run, english, replace(native, test=material.natives(run)), {})
+    planted = _planted(run, english, replace(native, test=material.natives(run)))
     groups = {"English, planted": planted}
     if any((case.subject.said != UNNAMED).any() for case in learners):
         groups["learners"] = tuning, learners, labelled
     shipped = Model.load(model_folder(run.cfg.model_dir))
-    reports = {"en": _profiles(run, shipped, material.natives(run), {})}
+    reports = {"en": _profiles(run, shipped, material.natives(run))}
     if run.cfg.study.mandarin:
         mandarin = Model.load(model_folder(run.cfg.study.mandarin))
-        train, held_out, folds = _mandarin_recordings(run, mandarin)
+        sentences = split_corpus(run.cfg.mandarin.corpora.sentences)
+        train, held_out = ([*filter(readable, x)] for x in (sentences.train, sentences.test))
         thirds = Splits(*(train[k::3] for k in range(3)))  # too few are held out to make learners
-        groups["Mandarin, planted"] = _planted(run, mandarin, thirds, folds)
-        reports["zh"] = _profiles(run, mandarin, held_out, folds) if held_out else {}
+        groups["Mandarin, planted"] = _planted(run, mandarin, thirds)
+        reports["zh"] = _profiles(run, mandarin, held_out) if held_out else {}
     covered = _coverage(run, groups)
     detected = _detection(run, english, tuning, learners, labelled, native.train)
     headline = covered.get("learners") or covered["English, planted"]
@@ -57,12 +58,9 @@ def _rated_cases(run: Run, model: Model, recordings: Recordings) -> list[Case]:
     return _cases(run, model, [[subjects.rated(r, model.phones) for r in x] for x in speakers])
 
 
-def _cases(
-    run: Run, model: Model, speakers: Sequence[list[LabelledScript]], folds: Folds | None = None
-) -> list[Case]:
+def _cases(run: Run, model: Model, speakers: Sequence[list[LabelledScript]]) -> list[Case]:
     cache = models.features(run, model, [s.recording for scripts in speakers for s in scripts])
-    members = [(folds or {}).get(scripts[0].recording.speaker) for scripts in speakers]
-    heard = map(partial(subjects.subject, model, cache), tqdm(speakers, "Decoding"), members)
+    heard = (subjects.subject(model, cache, scripts) for scripts in tqdm(speakers, "Decoding"))
     return [Case.of(subject, model, run.cfg.study.variants) for subject in heard]
 
 
@@ -77,9 +75,7 @@ def _simulated(
         yield subjects.paper_sized([subjects.planted(item, drawn, rng) for item in sample])
 
 
-def _planted(
-    run: Run, model: Model, splits: Splits, folds: Folds
-) -> tuple[list[Case], list[Case], Errors]:
+def _planted(run: Run, model: Model, splits: Splits) -> tuple[list[Case], list[Case], Errors]:
     rng, settings = random.Random(run.cfg.seed), run.cfg.study
     labelled, *heard = (
         list(_simulated(part, model.language, settings.simulated[name], settings.habits, rng))
@@ -91,16 +87,7 @@ def _planted(
         places = ((word, at) for word in words for at in range(len(word)))
         contexts = [PhoneInstance(*place, slice(0), slice(0)).context for place in places]
         errors.update(x for x in zip(contexts, script.said, strict=True) if x[1] != UNNAMED)
-    return _cases(run, model, heard[0], folds), _cases(run, model, heard[1], folds), errors
-
-
-def _mandarin_recordings(run: Run, model: Model) -> tuple[Recordings, Recordings, dict[str, int]]:
-    """Training and held-out sentences, and the member of the head that never heard each voice."""
-    splits = {name: split_corpus(c) for name, c in run.cfg.mandarin.corpora.items() if c}
-    everything = [item for split in splits.values() for item in split.train]
-    folds = folds_of(everything, len(model.head.members)) if model.head else {}
-    sentences = splits["sentences"]
-    return [*filter(readable, sentences.train)], [*filter(readable, sentences.test)], folds
+    return _cases(run, model, heard[0]), _cases(run, model, heard[1]), errors
 
 
 def _labelled_errors(cases: Sequence[Case]) -> Errors:
@@ -202,10 +189,10 @@ def _detection(
     return metrics | {"rejection_cut": cut, "phone_recognition": free, "native_template_r": scores}
 
 
-def _profiles(run: Run, model: Model, recordings: Recordings, folds: Folds) -> dict[str, float]:
+def _profiles(run: Run, model: Model, recordings: Recordings) -> dict[str, float]:
     speakers = [items[: profiles.SENTENCES] for items in by_speaker(recordings).values()]
     cache = models.features(run, model, [item for items in speakers for item in items])
-    return profiles.measure(model, cache, speakers, run.cfg.study.profile_draws, folds)
+    return profiles.measure(model, cache, speakers, run.cfg.study.profile_draws)
 
 
 def _lines(groups: dict[str, Any], x: str, y: str, logarithmic: bool = False) -> Figure:

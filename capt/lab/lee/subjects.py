@@ -114,17 +114,13 @@ def paper_sized(scripts: Sequence[LabelledScript]) -> list[LabelledScript]:
 
 
 @torch.no_grad()
-def subject(
-    model: Model, cache: FeatureCache, scripts: Sequence[LabelledScript], member: int | None = None
-) -> Subject:
-    """Force-aligned, as in the paper. The model is adapted, unless a member is named: the teachers
-    have heard the speaker whom that member has not.
-    """
+def subject(model: Model, cache: FeatureCache, scripts: Sequence[LabelledScript]) -> Subject:
+    """Force-aligned and adapted, as in the paper."""
     cepstra = FeatureCache(cache.folder.parent, mfcc())
     cepstra.fill([script.recording for script in scripts])
     kept, tokens, frames, acoustics = [], [], [], []
     for script in scripts:
-        heard = model.acoustics(cache.get(script.recording), member=member)
+        heard = model.acoustics(cache.get(script.recording))
         network = text_network(script.words, model.phones)
         if parts := decode(network.graph, model.hmms, heard.emissions).parts(network):
             kept.append(script)
@@ -132,7 +128,7 @@ def subject(
             frames.append(model.gaussians.frames(heard.features))
             acoustics.append(heard)
     emissions = [heard.emissions for heard in acoustics]
-    if model.teachers and member is None:
+    if model.teachers:
         weights = voice.weights_from(model, zip(tokens, frames, strict=True))
         means = voice.means(model, weights)
         pairs = zip(frames, acoustics, strict=True)
