@@ -11,12 +11,14 @@ from made import MANDARIN
 
 from capt.audio import RATE, pitch
 from capt.lab.zhang.context import PhoneFrames, train_context_models
+from capt.lab.zhang.discriminant import tone_projection
 from capt.lab.zhang.trials import Trials
 from capt.languages.script import Syllable
 from capt.scoring.tones import divergence
 from capt.scoring.tones.context import ROOTS, ContextModels
 from capt.scoring.tones.judge import ToneScores
-from capt.scoring.tones.multispace import PITCH, SPECTRUM, Frames, MultiSpace
+from capt.scoring.tones.multispace import CEPSTRA, PITCH, Frames, MultiSpace
+from capt.scoring.tones.observer import Observer, local_semitones
 from capt.scoring.tones.search import CANDIDATES, representative
 from capt.scoring.tones.syllables import IN_WORD, PAUSE, AlignedSyllable
 from capt.scoring.tones.verdict import HeardTone
@@ -157,7 +159,7 @@ def made_phrase(rng):
         for i, tone in enumerate(tones)
     ]
     height = torch.tensor(heights).repeat_interleave(8)[:, None] + 0.2 * torch.randn(32, PITCH)
-    return said, Frames(torch.randn(32, SPECTRUM), height, torch.ones(32, dtype=torch.bool))
+    return said, Frames(torch.randn(32, CEPSTRA), height, torch.ones(32, dtype=torch.bool))
 
 
 def test_context_models_learn_what_triphones_cannot():
@@ -165,13 +167,33 @@ def test_context_models_learn_what_triphones_cannot():
     rng = np.random.default_rng(0)
     train, test = ([made_phrase(rng) for _ in range(count)] for count in (300, 15))
     settings = SimpleNamespace(spectrum_weight=0.1, least_frames=15, least_gain=15, mixtures=1)
+    settings.known_pauses = settings.realign = True
     truth, right = torch.tensor([s.accepted[0] for said, _ in test for s in said]), []
     for triphones in (True, False):
-        models = train_context_models(PhoneFrames.of(train), settings, triphones)
+        models = train_context_models(PhoneFrames.of(train), Observer(), settings, triphones)
         heard, costs = map(torch.cat, zip(*(models.compare(*own) for own in test), strict=True))
         right.append((heard == truth).float().mean())
     assert right[0] < 0.7 < 0.95 < right[1]
     assert (costs.sum(2).argmin(1) + 1 == truth).float().mean() > 0.9
+
+
+def test_the_projection_finds_a_faint_tone_under_loud_noise():
+    torch.manual_seed(0)
+    phrases = [made_phrase(np.random.default_rng(seed))[0] for seed in range(200)]
+    tones = torch.tensor([[one.accepted[0] for one in said] for said in phrases]).float()
+    tones, noise = tones.repeat_interleave(4, 1), 30 * torch.randn(200, 16, 1, 1)
+    features = noise + 0.1 * torch.randn(200, 16, 2, 6)
+    features[..., 3] += tones[..., None]
+    projected = tone_projection(zip(phrases, features, strict=True), 2)(features.flatten(0, 1))
+    assert abs(np.corrcoef(projected[:, 0], tones.flatten())[0, 1]) > 0.99
+
+
+def test_local_pitch_is_the_same_in_a_narrow_voice_and_in_a_sinking_one():
+    tones = 3 * np.sin(np.arange(600) / 6)
+    lines = tones, tones / 2, tones + np.linspace(4, -4, 600)
+    plain, *others = (local_semitones(pitch.Contour(x, np.ones(600), 0.0)) for x in lines)
+    for other in others:
+        np.testing.assert_allclose(other[100:-100], plain[100:-100], atol=0.1)
 
 
 def test_the_equal_error_rate_of_two_normals():

@@ -55,9 +55,14 @@ tones:
   batch_size: 24
   learning_rate: 3e-3
   weight_decay: 0.1
-  recordings: 1200  # that the paper's system learns from
-  context:
-    spectrum_weight: 0.2
+  context:  # Zhang et al.'s models
+    sentences: 1400  # that they learn from
+    words: 400
+    dimensions: 12  # of the encoder's features, that are observed in place of cepstra; or null
+    local_pitch: true  # from the pitch around it, and not from the recording's median
+    known_pauses: true
+    realign: true  # after each doubling of the mixtures
+    spectrum_weight: 1.0
     least_frames: 150  # in a tied state
-    least_gain: 60  # nats, for a split
+    least_gain: 300  # nats, for a split
     mixtures: 4

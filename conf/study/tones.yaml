@@ -13,4 +13,3 @@ study:
     new_speakers: ${study.new_speakers}
     syllables: ${data_root}/mandarin/syllables.tsv
   context: ${tonal.tones.context}
-  recordings: ${tonal.tones.recordings}  # that the triphones learn from, as the model's own did

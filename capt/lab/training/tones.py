@@ -12,12 +12,17 @@ from torch import Tensor
 from capt.lab import Run, Stage, fixed_sample
 from capt.lab.training import pooled
 from capt.lab.training.acoustic import TrainedHead
-from capt.lab.training.data import words_of
 from capt.lab.training.examples import Example, ExampleMaker
-from capt.lab.training.tonal_examples import WORD, maker_for
+from capt.lab.training.tonal_examples import maker_for
 from capt.lab.training.tone_losses import Syllables, syllables_of, tone_loss
-from capt.lab.zhang.context import PhoneFrames, train_context_models
-from capt.lab.zhang.trials import Spoken, ToneData, Trials, accepted
+from capt.lab.zhang.trials import (
+    Spoken,
+    ToneData,
+    Trials,
+    accepted,
+    paper_sample,
+    sentences_and_words,
+)
 from capt.scoring import Model
 from capt.scoring.tones.context import ContextModels
 from capt.scoring.tones.judge import SYSTEMS, Tones, from_divergence
@@ -52,17 +57,17 @@ def with_tones(run: Run, key: str, model: Model, trained: TrainedHead) -> Model:
     material = ToneData(model, trained.cache)
 
     def paper() -> tuple[Any, Any]:
-        some = fixed_sample([item for item in trained.train if not item.voice], settings.recordings)
-        context = context_models(material, material.aligned(some), settings.context)
+        spoken = material.aligned(paper_sample(trained.train, settings.context))
+        context = material.context_models(spoken, settings.context)
         return context.settings, context.state_dict()
 
-    named = run.key(key, model.costs, settings.recordings, settings.context)
+    named = run.key(key, model.costs, settings.context)
     sizes, weights = run.remember("context", named, paper)
     tones.context = ContextModels(**sizes)
     tones.context.load_state_dict(weights)
     dev = trained.dev or fixed_sample(trained.train, 500)
     # Tones are hardest in running speech, so words on their own must not lower a threshold.
-    sentences = [item for item in dev if len(words_of(item)) > WORD] or dev
+    sentences = sentences_and_words(dev)[0] or dev
     lines = _fit_thresholds(run, material, material.aligned(sentences))
     return replace(model, thresholds=replace(model.thresholds, tone=lines))
 
@@ -106,10 +111,3 @@ def _examples(maker: ExampleMaker, count: int) -> Iterator[tuple[str, Example]]:
             yield "lone", maker.lone(item, rng, wrong=0)
         else:
             yield "varied", maker.varied(item, rng, rng.choice(pooled.SECONDS))
-
-
-def context_models(
-    material: ToneData, train: list[Spoken], settings: Any, triphones: bool = False
-) -> ContextModels:
-    """Train the paper's tone models."""
-    return train_context_models(PhoneFrames.of(material.frames(train)), settings, triphones)

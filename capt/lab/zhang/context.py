@@ -13,6 +13,7 @@ from capt.lab.zhang.tying import TreeGrower, frame_sums, streams
 from capt.scoring.tones import context as columns
 from capt.scoring.tones.context import CHAIN, STATES, ContextModels, prosody, roots, units
 from capt.scoring.tones.multispace import Frames, MultiSpace
+from capt.scoring.tones.observer import Observer
 from capt.scoring.tones.syllables import AlignedSyllable
 
 POSITION = (columns.BEFORE, columns.AFTER)
@@ -64,7 +65,10 @@ class PhoneFrames:
         self.state = torch.cat([aligned[i] for i in range(len(spans))])
 
 
-def train_context_models(phones: PhoneFrames, cfg: Any, triphones: bool = False) -> ContextModels:
+def train_context_models(
+    phones: PhoneFrames, observer: Observer, cfg: Any, triphones: bool = False
+) -> ContextModels:
+    """`observer` is the one that made the frames."""
     contexts = phones.contexts.clone()
     if triphones:  # a neighbour's tone is known only as part of the final before an initial
         unseen = contexts[:, columns.IS_FINAL] == 1
@@ -81,12 +85,12 @@ def train_context_models(phones: PhoneFrames, cfg: Any, triphones: bool = False)
     grower = TreeGrower(known[2:], triphones, cfg.spectrum_weight, *limits)
     seen, totals = contexts[first], _summed(phones, states, sums)
     trees = grower.grow(seen.repeat_interleave(STATES, 0), roots(seen).flatten(), totals)
-    model = ContextModels(len(trees.child), cfg.mixtures, cfg.spectrum_weight)
+    model = ContextModels(len(trees.child), cfg.mixtures, cfg.spectrum_weight, cfg.known_pauses)
+    model.observer = observer
     model.factor, model.child = torch.tensor(trees.factor), torch.tensor(trees.child)
     model.answer = torch.stack(trees.answer)
     model.emissions = _single_gaussians(torch.stack(trees.sums), cfg.spectrum_weight)
-    _add_mixtures(model.emissions, model.states(contexts), phones, cfg.mixtures)
-    model.settings["mixtures"] = model.emissions.pitch.mean.shape[1]
+    _add_mixtures(model.emissions, model.states(contexts), phones, cfg)
     return model
 
 
@@ -110,14 +114,16 @@ def _single_gaussians(sums: Tensor, spectrum_weight: float) -> MultiSpace:
     return model
 
 
-def _add_mixtures(model: MultiSpace, states: Tensor, phones: PhoneFrames, mixtures: int) -> None:
+def _add_mixtures(model: MultiSpace, states: Tensor, phones: PhoneFrames, cfg: Any) -> None:
     visits = states.flatten().bincount(minlength=len(model.stay))
     model.update(phones.by_frame(states), phones.frames, visits)
     phones.realign(model, states)
     while True:
-        for _ in range(3):
+        for turn in range(3):
             model.update(phones.by_frame(states), phones.frames, visits)
-        if 2 * model.pitch.mean.shape[1] > mixtures:
+            if cfg.realign and turn == 1:
+                phones.realign(model, states)
+        if 2 * model.pitch.mean.shape[1] > cfg.mixtures:
             return
         model.spectrum.split()
         model.pitch.split()

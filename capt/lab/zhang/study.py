@@ -10,14 +10,13 @@ from torch import Tensor
 
 from capt.assessor import model_folder
 from capt.errors import InputError
-from capt.lab import Run, fixed_sample, panels, share
+from capt.lab import Recordings, Run, panels, share
 from capt.lab.metrics import speaker_interval
 from capt.lab.studies import material as sources
 from capt.lab.studies import models
 from capt.lab.studies.mandarin.study import sets_of
 from capt.lab.training.data import readable, split_corpus
-from capt.lab.training.tones import context_models
-from capt.lab.zhang.trials import Spoken, ToneData, Trials, accepted
+from capt.lab.zhang.trials import Spoken, ToneData, Trials, accepted, paper_sample
 from capt.scoring import Model
 from capt.scoring.tones.judge import SYSTEMS, ToneScores, from_divergence
 from capt.scoring.tones.syllables import TONES
@@ -25,19 +24,12 @@ from capt.scoring.tones.syllables import TONES
 
 @torch.no_grad()
 def study(run: Run) -> dict[str, Any]:
-    model = Model.load(model_folder(run.cfg.model_dir))
-    if not model.tones or not model.head:
-        raise InputError(f"the model {run.cfg.model_dir} has no tones; try model_dir=zh")
-    splits = (split_corpus(corpus) for corpus in run.cfg.data.corpora.values() if corpus)
-    train = [item for split in splits for item in sources.limited(run, split.train)]
-    train, sets = (
-        fixed_sample(list(filter(readable, train)), run.cfg.study.recordings),
-        sets_of(run),
-    )
-    material = ToneData(model, models.features(run, model, []))
+    material, settings, sets = tone_data(run), run.cfg.study.context, sets_of(run)
+    model, train = material.model, [item for part in training(run).values() for item in part]
+    assert model.tones
     spoken = {name: material.aligned(recordings) for name, recordings in sets.items()}
-    training = material.aligned(train)
-    triphones = context_models(material, training, run.cfg.study.context, triphones=True)
+    learned = material.aligned(paper_sample(train, settings))
+    triphones = material.context_models(learned, settings, triphones=True)
     metrics: dict[str, Any] = {}
     curves = {}
     for name, measured in spoken.items():
@@ -60,6 +52,19 @@ def study(run: Run) -> dict[str, Any]:
     run.figure("roc", _roc(curves))
     run.figure("confusion", _confusions({name: metrics[name]["confusion"] for name in sets}))
     return metrics
+
+
+def tone_data(run: Run) -> ToneData:
+    model = Model.load(model_folder(run.cfg.model_dir))
+    if not model.tones or not model.head:
+        raise InputError(f"the model {run.cfg.model_dir} has no tones; try model_dir=zh")
+    return ToneData(model, models.features(run, model, []))
+
+
+def training(run: Run) -> dict[str, Recordings]:
+    """Each corpus's training recordings."""
+    parts = {name: split_corpus(x).train for name, x in run.cfg.data.corpora.items() if x}
+    return {name: list(filter(readable, sources.limited(run, x))) for name, x in parts.items()}
 
 
 def _figures(

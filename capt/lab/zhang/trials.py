@@ -2,30 +2,35 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from capt.lab import FeatureCache, Recording
+from capt.lab import FeatureCache, Recording, Recordings, fixed_sample
 from capt.lab.training.data import words_of
+from capt.lab.training.tonal_examples import WORD
+from capt.lab.zhang.context import PhoneFrames, train_context_models
+from capt.lab.zhang.discriminant import tone_projection
 from capt.languages.mandarin.pinyin import NEUTRAL
 from capt.scoring import Model, pipeline
 from capt.scoring.tones.context import Comparison, ContextModels
-from capt.scoring.tones.judge import ToneScores, Voice, mfcc
-from capt.scoring.tones.multispace import Frames, frames_of
+from capt.scoring.tones.judge import ToneScores, Voice
+from capt.scoring.tones.multispace import Frames
+from capt.scoring.tones.observer import Observer
 from capt.scoring.tones.syllables import TONES, AlignedSyllable, syllables
 
 Spoken = tuple[Recording, list[AlignedSyllable]]
+PROJECTED = 600  # recordings that the projection is fitted on
 
 
 class ToneData:
-    """Cached features of three kinds: the encoder's, pitch, and MFCCs."""
+    """A model, with its encoder's features and the pitch of each recording cached."""
 
     def __init__(self, model: Model, cache: FeatureCache) -> None:
         self.model, self.cache = model, FeatureCache(cache.folder.parent, cache.encoder, True)
-        self.cepstra = FeatureCache(cache.folder.parent, mfcc())
 
     @torch.no_grad()
     def aligned(self, recordings: Sequence[Recording]) -> list[Spoken]:
@@ -46,14 +51,42 @@ class ToneData:
         each = [tones.by_network(said, voice, self.cache.get(r)) for (r, said), voice in pairs]
         return ToneScores(*map(torch.cat, zip(*each, strict=True)))
 
-    def frames(self, spoken: Sequence[Spoken]) -> Iterator[tuple[list[AlignedSyllable], Frames]]:
-        self.cepstra.fill([item for item, _ in spoken])
+    def frames(
+        self, observer: Observer, spoken: Sequence[Spoken]
+    ) -> Iterator[tuple[list[AlignedSyllable], Frames]]:
+        cache = self.cache
         for item, said in spoken:
-            yield said, frames_of(self.cepstra.get(item), self.cache.contour(item))
+            yield said, observer(cache.samples(item), cache.get(item), cache.contour(item))
 
     def compare(self, models: ContextModels, spoken: Sequence[Spoken]) -> Comparison:
-        each = [models.compare(*pair) for pair in self.frames(spoken)]
+        each = [models.compare(*pair) for pair in self.frames(models.observer, spoken)]
         return Comparison(*map(torch.cat, zip(*each, strict=True)))
+
+    def context_models(
+        self, train: Sequence[Spoken], settings: Any, triphones: bool = False
+    ) -> ContextModels:
+        """Train the paper's tone models."""
+        observer = Observer(settings.local_pitch)
+        if settings.dimensions:
+            some = ((said, self.cache.get(r)) for r, said in fixed_sample(train, PROJECTED))
+            projection = tone_projection(some, settings.dimensions)
+            sizes = len(self.cache.encoder.spec.layers), *projection.axes.shape
+            observer = Observer(settings.local_pitch, sizes)
+            observer.projection = projection
+        phones = PhoneFrames.of(self.frames(observer, train))
+        return train_context_models(phones, observer, settings, triphones)
+
+
+def sentences_and_words(recordings: Recordings) -> tuple[Recordings, Recordings]:
+    is_word = [len(words_of(item)) <= WORD for item in recordings]
+    pairs = list(zip(recordings, is_word, strict=True))
+    return [item for item, word in pairs if not word], [item for item, word in pairs if word]
+
+
+def paper_sample(recordings: Recordings, settings: Any) -> Recordings:
+    """What the paper's models learn from."""
+    sentences, words = sentences_and_words([item for item in recordings if not item.voice])
+    return fixed_sample(sentences, settings.sentences) + fixed_sample(words, settings.words)
 
 
 def accepted(spoken: Iterable[Spoken]) -> Tensor:

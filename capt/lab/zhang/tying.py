@@ -9,7 +9,7 @@ from torch import Tensor
 from capt.acoustic import VARIANCE_FLOOR
 from capt.languages.mandarin.pinyin import FINALS, INITIALS, PHONES
 from capt.scoring.tones.context import AFTER, BEFORE, LEFT_TONE, PHONE, RIGHT_TONE, ROOTS
-from capt.scoring.tones.multispace import PITCH, SPECTRUM, Frames
+from capt.scoring.tones.multispace import PITCH, Frames
 
 _CLASSES = (
     "b p m f|d t n l|g k h|j q x|zh ch sh r|z c s|b d g|p t k|f h x sh s|j zh z|q ch c|m n|l r|y w|"
@@ -50,7 +50,8 @@ def frame_sums(frames: Frames) -> Tensor:
 
 def streams(sums: Tensor) -> list[tuple[Tensor, Tensor, Tensor]]:
     """(..., columns) -> the count, mean and variance of the spectrum and of voiced pitch."""
-    parts = sums.split([1, SPECTRUM, SPECTRUM, 1, PITCH, PITCH], -1)
+    width = sums.shape[-1] // 2 - 1 - PITCH
+    parts = sums.split([1, width, width, 1, PITCH, PITCH], -1)
     found = []
     for count, first, second in (parts[:3], parts[3:]):
         mean = first / count.clamp(min=1e-3)

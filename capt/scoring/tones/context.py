@@ -1,7 +1,7 @@
 """Context-dependent tone models: a three-state HMM for an initial or final in its context."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -12,6 +12,7 @@ from capt.languages import SILENCE
 from capt.languages.mandarin.pinyin import PHONES
 from capt.scoring.tones.divergence import between_hmms
 from capt.scoring.tones.multispace import Frames, MultiSpace
+from capt.scoring.tones.observer import Observer
 from capt.scoring.tones.search import CANDIDATES, representative
 from capt.scoring.tones.syllables import PAUSE, TONES, AlignedSyllable
 
@@ -74,13 +75,28 @@ class ContextModels(nn.Module):
     answer: Tensor  # (nodes, values) whether it says yes to each value
     child: Tensor  # (nodes,) where no leads; yes leads to the node after. In a leaf, -1 - its state
 
-    def __init__(self, nodes: int, mixtures: int, spectrum_weight: float) -> None:
+    def __init__(
+        self,
+        nodes: int,
+        mixtures: int,
+        spectrum_weight: float,
+        known_pauses: bool = False,
+        **observed: Any,
+    ) -> None:
+        """With `known_pauses`, the search keeps to the alignment's. `Observer` takes the rest."""
         super().__init__()
-        self.settings = {"nodes": nodes, "mixtures": mixtures, "spectrum_weight": spectrum_weight}
-        self.emissions = MultiSpace((nodes + ROOTS) // 2, mixtures, spectrum_weight)
+        self.observer, self.known_pauses = Observer(**observed), known_pauses
+        states = (nodes + ROOTS) // 2
+        self.emissions = MultiSpace(states, mixtures, spectrum_weight, self.observer.width)
         self.register_buffer("factor", torch.zeros(nodes, dtype=torch.long))
         self.register_buffer("answer", torch.zeros(nodes, len(PHONES), dtype=torch.bool))
         self.register_buffer("child", torch.zeros(nodes, dtype=torch.long))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        sizes = {"nodes": len(self.child), "mixtures": self.emissions.pitch.mean.shape[1]}
+        own = {"spectrum_weight": self.emissions.spectrum_weight, "known_pauses": self.known_pauses}
+        return sizes | own | self.observer.settings
 
     def states(self, contexts: Tensor) -> Tensor:
         """(..., 9) -> (..., STATES) tied states."""
@@ -110,6 +126,10 @@ class ContextModels(nn.Module):
         for unit, row in zip(parts, phones, strict=True):
             states = self.states(torch.cat([CANDIDATES, row.expand(len(CANDIDATES), -1)], 1))
             likelihoods[unit.syllable] += self.likelihoods(states, frames.at(unit.frames))
+        if self.known_pauses:
+            pauses = torch.tensor([[one.before == PAUSE, one.after == PAUSE] for one in said])
+            differs = (CANDIDATES[:, [BEFORE, AFTER]] == PAUSE) != pauses[:, None]
+            likelihoods[differs.any(2)] = -torch.inf
         best = CANDIDATES[representative(likelihoods)]
         heard = best[:, TONE].tolist()
         script = [t if t in s.accepted else s.accepted[0] for s, t in zip(said, heard, strict=True)]

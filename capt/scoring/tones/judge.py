@@ -1,21 +1,18 @@
 """Hear each syllable's tone by either system, and judge it."""
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
-from capt.acoustic import EncoderSpec
-from capt.acoustic.mfcc import MfccEncoder
 from capt.alignment import AlignedWord
 from capt.audio import pitch, prosody
 from capt.languages import Words
 from capt.scoring.tones import format1
 from capt.scoring.tones.context import ROOTS, ContextModels
 from capt.scoring.tones.features import features_of
-from capt.scoring.tones.multispace import frames_of
 from capt.scoring.tones.network import ToneNetwork
 from capt.scoring.tones.syllables import AlignedSyllable, syllables
 from capt.scoring.tones.verdict import HeardTone
@@ -85,7 +82,7 @@ class Tones(nn.Module):
         """For each aligned syllable. `features` are the recording's, (T, layers, width)."""
         said, which = syllables(tokens, words), SYSTEMS.index(self.system)
         if self.system == "paper":
-            frames = frames_of(mfcc()([voice.samples])[0], voice.contour)
+            frames = self.context.observer(voice.samples, features, voice.contour)
             scores = from_divergence(*self.context.compare(said, frames))
         else:
             scores = self.by_network(said, voice, features)
@@ -102,8 +99,3 @@ class Tones(nn.Module):
             return from_posteriors(self.network(format1.cues(said, features, voice.contour)))
         edges = torch.tensor([[one.start, one.middle, one.end] for one in said]).float()
         return from_posteriors(self.network(features_of(edges, features, voice.cleaned)))
-
-
-@cache
-def mfcc() -> MfccEncoder:
-    return MfccEncoder(EncoderSpec("mfcc", (1, 2)))

@@ -3,36 +3,23 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from capt.acoustic import Mixtures, Statistics
-from capt.audio.pitch import Contour
 
-SPECTRUM, PITCH = 39, 3
-PITCH_UNITS = (3.0, 0.3, 0.08)  # semitones, a frame and a frame squared: about unit variance
+CEPSTRA, PITCH = 39, 3
 
 
 class Frames(NamedTuple):
     """Every 10 ms."""
 
-    spectrum: Tensor  # (T, SPECTRUM)
+    spectrum: Tensor  # (T, width)
     pitch: Tensor  # (T, PITCH), which means nothing where there is no voice
     voiced: Tensor  # (T,)
 
     def at(self, index: Tensor) -> "Frames":
         return Frames(*(field[index] for field in self))
-
-
-def frames_of(cepstra: Tensor, contour: Contour) -> Frames:
-    """`cepstra` is the MFCC encoder's (T, 2, SPECTRUM)."""
-    orders = [contour.semitones]
-    for _ in range(2):
-        padded = np.pad(orders[-1], 2, "edge")
-        orders.append(np.convolve(padded, [0.2, 0.1, 0, -0.1, -0.2], "valid"))
-    pitch = torch.from_numpy(np.stack(orders, 1) / PITCH_UNITS).clamp(-5, 5).float()
-    return Frames(cepstra.flatten(0, 1).float(), pitch, torch.from_numpy(contour.voiced))
 
 
 def components(mixtures: Mixtures, states: Tensor, points: Tensor) -> Tensor:
@@ -48,10 +35,12 @@ class MultiSpace(nn.Module):
     voicing: Tensor  # (S,) the weight of the voiced space
     stay: Tensor  # (S,) the probability of the self-loop
 
-    def __init__(self, states: int, mixtures: int, spectrum_weight: float = 1.0) -> None:
+    def __init__(
+        self, states: int, mixtures: int, spectrum_weight: float = 1.0, width: int = CEPSTRA
+    ) -> None:
         super().__init__()
         self.spectrum_weight = spectrum_weight
-        self.spectrum = Mixtures(states, mixtures, SPECTRUM)
+        self.spectrum = Mixtures(states, mixtures, width)
         self.pitch = Mixtures(states, mixtures, PITCH)
         self.register_buffer("voicing", torch.full((states,), 0.5))
         self.register_buffer("stay", torch.full((states,), 0.7))
