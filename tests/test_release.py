@@ -171,8 +171,10 @@ def shape(value, at=""):
 
 
 def test_every_field_of_a_result(assessor, chinese):
-    for model, file, name in ((assessor, MISTAKE, "en"), (chinese, path("tea"), "zh")):
-        result = model.score(file, RESULTS[name]["text"]).to_dict()
+    # The Mandarin text has a wrong tone and a wrong initial, so that every field has a value.
+    readings = (assessor, MISTAKE, WEATHER, "en"), (chinese, path("tea"), "他要改茶", "zh")
+    for model, file, text, name in readings:
+        result = model.score(file, text).to_dict()
         assert (result["format"], shape(RESULTS[name]) - shape(result)) == (1, set())
     (warning,) = assessor.score(wav(samples() * 12), WEATHER).to_dict()["warnings"]
     assert {"code", "message"} <= set(warning)
@@ -221,12 +223,19 @@ def test_a_mandarin_folder_gives_the_total_that_it_did(stored):
     assert now["scores"]["total"] == pytest.approx(before["scores"]["total"], abs=3)
 
 
-@pytest.mark.parametrize(("code", "audio"), [("en", MISTAKE), ("zh", path("tea"))])
-def test_the_released_recordings_keep_their_verdicts_and_times(code, audio):
-    before = RESULTS[code]
-    now = rescored(code, audio, before)
+def test_the_released_english_recording_keeps_its_verdicts_and_times():
+    before = RESULTS["en"]
+    now = rescored("en", MISTAKE, before)
     assert now["status"] == before["status"]
     assert [w["status"] for w in now["words"]] == [w["status"] for w in before["words"]]
+    assert fmean(abs(a - b) for a, b in zip(starts(now), starts(before), strict=True)) < 0.025
+
+
+def test_the_released_mandarin_recording_keeps_its_true_verdicts_and_times(chinese):
+    """It says 他要卖茶. The release also heard an added sound and a wrong final, falsely."""
+    before = {"words": [word for word in RESULTS["zh"]["words"] if word["span"]]}
+    now = chinese.score(path("tea"), RESULTS["zh"]["text"]).to_dict()
+    assert [w["status"] for w in now["words"]] == ["ok", "ok", "mispronounced", "ok"]
     assert fmean(abs(a - b) for a, b in zip(starts(now), starts(before), strict=True)) < 0.025
 
 

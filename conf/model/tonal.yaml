@@ -4,6 +4,7 @@ defaults:
 
 costs:
   skip: 7.0  # a syllable is seldom swallowed
+  add: 8.0  # or the end of a long final is taken for another syllable
   pause_frame: 0.2  # a pause inside a syllable must not split it
   hold_frame: 0.2
 gaussians:
@@ -32,7 +33,7 @@ false_alarms:
     wrong: [0.004, "${model.false_alarms.wrong}", 0.04]
     added: [0.0003, "${model.false_alarms.added}", 0.005]
     omitted: 0.001
-  tone: [0.012, 0.033, 0.08]  # of right tones in running speech
+  tone: [0.02, 0.05, 0.1]  # of right tones in running speech
 grader: null
 stress: null
 fluency:

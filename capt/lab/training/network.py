@@ -75,7 +75,8 @@ def train_scorers(
 
     def make() -> list[list[pooled.Pooled]]:
         seen, unseen = (_maker(model, trained, part) for part in (trained.train, dev))
-        to_learn = pooled.drawn(seen, trained.train, cfg, with_detector, cfg.seed)
+        learned = trained.train if with_detector or settings.grader else []
+        to_learn = pooled.drawn(seen, learned, cfg, with_detector, cfg.seed)
         to_measure = chain(
             pooled.drawn(unseen, [item for item in dev if item.words], cfg, False, 0),
             pooled.drawn_to_measure(unseen, dev, settings.threshold_examples, 0),
