@@ -117,10 +117,13 @@ def test_a_planted_sound_reaches_the_text(kind):
         ("v", "yu"),
         ("n v", "nü"),
         ("sh -i s -i", "shi si"),
-        ("f iang", "yang"),
+        ("f iang", None),
         ("z", None),
         ("-i -r", None),
         ("", None),
+        ("zh i", "zhi"),
+        ("j u", "ju"),
+        ("n in", "nin"),
     ],
 )
 def test_added_speech_is_written_in_pinyin_or_not_at_all(sounds, spelt):

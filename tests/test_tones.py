@@ -219,3 +219,10 @@ def test_a_level_line_is_never_named_a_falling_tone(fall, named):
     contour = pitch.Contour(np.linspace(fall, 0, 20), np.ones(20), 0.0)
     tone = HeardTone(said, 4, [0.2, 1.0, 0.5, -1.0, 0.4], contour, True).judged()
     assert (tone.status, tone.heard) == ("wrong", named)
+
+
+def test_the_likeliest_tone_is_not_wrong_however_strict_the_line():
+    said = AlignedSyllable(0, 1, 0, 0, 10, PAUSE, PAUSE, (Syllable("a", 2, (2,), ()),))
+    contour = pitch.Contour(np.linspace(0, 4, 20), np.ones(20), 0.0)
+    tone = HeardTone(said, 2, [0.1, -0.1, 0.5, 0.6, 0.4], contour, True).judged(-0.3)
+    assert (tone.status, tone.heard) == ("ok", 2)

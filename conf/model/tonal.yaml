@@ -33,7 +33,7 @@ false_alarms:
     wrong: [0.004, "${model.false_alarms.wrong}", 0.04]
     added: [0.0003, "${model.false_alarms.added}", 0.005]
     omitted: 0.001
-  tone: [0.02, 0.05, 0.1]  # of right tones in running speech
+  tone: [0.03, 0.05, 0.1]  # of right tones in running speech
 grader: null
 stress: null
 fluency:

@@ -117,8 +117,10 @@ def syllables_in(sounds: Pronunciation) -> list[str]:
     """The toneless syllables that these sounds make. A sound that is part of none is left out."""
     real, found = real_syllables(), []
     for before, final in zip(("", *sounds), sounds, strict=False):
-        # With no initial before it, `in` is spelt yin, and `u` wu.
-        glide = {"i": "y", "v": "y", "u": "w"}.get(final[0], "")
-        ways = (before, final), (glide, final) if glide else (final,)
+        if before in INITIALS:  # zh with the final of ji is still written zhi
+            ways = [(before, final), *phones(before + final)]
+        else:  # `in` is then spelt yin, and `u` wu
+            glide = {"i": "y", "v": "y", "u": "w"}.get(final[0])
+            ways = [(glide, final) if glide else (final,)]
         found += [real[way] for way in ways if way in real][:1]
     return found

@@ -27,8 +27,8 @@ class HeardTone(NamedTuple):
     def judged(self, line: float = 0.0) -> Tone:
         """`line` moves the threshold, as `Thresholds.tone` does for each strictness."""
         expected = min(self.said.accepted, key=lambda x: (x != self.tone, self.excess[x - 1]))
-        excess = self.excess[expected - 1]
-        past = (min(excess, 0) if self.tone == expected else excess) - line
+        past = self.excess[expected - 1] - line
+        past = min(past, 0) if self.tone == expected else past
         score = round(100 / (1 + exp(min(4 * past, 50) - 0.6)), 1)  # 65 at the threshold
         drawn, shape = self._lines(expected)
         if past > 0:
