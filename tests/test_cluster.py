@@ -99,3 +99,9 @@ def test_on_a_python_that_hydra_fails_on_training_says_so(monkeypatch):
     extras.require("serve")
     with pytest.raises(InputError, match=r"Hydra 1\.3 does not run on 3\.14"):
         extras.require("train")
+
+
+def test_a_recording_that_is_listed_twice_costs_no_other_its_features(tmp_path):
+    cache, (twice, *others) = FeatureCache(tmp_path, mfcc()), noises(20)
+    cache.fill([*others[:15], twice, *others[15:], twice])  # two batches that end alike
+    assert all(len(cache.get(item)) for item in others)

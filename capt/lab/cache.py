@@ -71,7 +71,7 @@ class FeatureCache:
 
     def fill(self, recordings: Sequence[Recording]) -> None:
         """Encode whatever is missing. Stopping loses one batch at most."""
-        missing = [item for item in recordings if not self._has(item)]
+        missing = list({self._path(r): r for r in recordings if not self._has(r)}.values())
         self.folder.mkdir(parents=True, exist_ok=True)
         batches = [missing[i : i + 16] for i in range(0, len(missing), 16)]
         random.Random(rank()).shuffle(batches)  # processes skip each other's work
