@@ -288,6 +288,10 @@ def test_mandarin_trains_and_its_studies_run(root, mandarin):
     metrics = entry.evaluate(config("evaluate", ["study=tones", *overrides]))
     assert 0 <= metrics["sentences"]["paper"]["equal_error"] <= 1
     assert (root / "tones" / "roc.png").exists()
+    few = ["study.curves=[encoder]", "study.shares=[0.5]"]
+    steps = entry.evaluate(config("evaluate", ["study=tone_causes", *overrides, *few]))["steps"]
+    assert steps["more_voices"]["syllables"] > steps["plain"]["syllables"]
+    assert (root / "tones" / "amount.png").exists()
     few = ["study.planted_recordings=1", "study.halting_recordings=1", "study.sentences=[crowd]"]
     metrics = entry.evaluate(config("evaluate", ["study=mandarin", *overrides, *few]))
     lenient, normal, strict = (metrics["sentences_together"][x] for x in STRICTNESS)

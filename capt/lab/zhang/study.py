@@ -42,7 +42,9 @@ def study(run: Run) -> dict[str, Any]:
         }
         limits = dict(zip(SYSTEMS, model.tones.threshold.tolist(), strict=True))
         is_new = name == "new_speakers"
-        found = {key: _figures(h, measured, limits.get(key), is_new) for key, h in systems.items()}
+        found = {
+            key: figures_of(h, measured, limits.get(key), is_new) for key, h in systems.items()
+        }
         gain = 1 - found["paper"]["tone_error"] / max(found["triphone"]["tone_error"], 1e-9)
         confusion = _confusion(systems["neural"], accepted(measured))
         metrics[name] = found | {"context_gain": gain, "confusion": confusion}
@@ -67,7 +69,7 @@ def training(run: Run) -> dict[str, Recordings]:
     return {name: list(filter(readable, sources.limited(run, x))) for name, x in parts.items()}
 
 
-def _figures(
+def figures_of(
     scores: ToneScores, spoken: list[Spoken], threshold: float | None = None, interval: bool = False
 ) -> dict[str, Any]:
     truth = accepted(spoken)
