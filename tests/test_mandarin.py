@@ -78,7 +78,7 @@ def test_the_tone_follows_the_pitch_and_not_the_word(chinese, line, heard):
 
 def test_a_stricter_level_rejects_a_tone_sooner_as_it_loses_its_fall(chinese):
     word = written(chinese.score(TEA, SOLD))[2]
-    sounds = [repitched(samples(TEA), word, (3, 3 - fall)) for fall in np.linspace(6, 0, 7)]
+    sounds = [repitched(samples(TEA), word, (3, 3 - fall)) for fall in np.linspace(4, 0, 17)]
     scores = [
         [
             written(one)[2].tone.score

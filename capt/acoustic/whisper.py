@@ -39,16 +39,20 @@ class Attention(nn.Module):
         projected = self.fused(x).chunk(3, 1) if self.fused else tuple(apart)
         if layout is None:
             return self.out_proj(self._attend(projected, None))
-        if isinstance(layout, Tensor) and not x.is_cpu:
+        if isinstance(layout, Tensor) and x.is_cpu and torch.is_autocast_enabled("cpu"):
+            # In bfloat16, a CPU would compile kernels for each new length, and train half as fast.
+            with torch.autocast("cpu", enabled=False):
+                mixed = self._each([x.float() for x in projected], layout.sum(1).tolist())
+            return self.out_proj(mixed)
+        if isinstance(layout, Tensor):
             mixed = self._attend([padded(x, layout) for x in projected], layout[:, None, None])
             return self.out_proj(mixed[layout])
-        # One at a time, the sums do not depend on the batch. Int8 would magnify the difference.
-        lengths = layout.sum(1).tolist() if isinstance(layout, Tensor) else layout
-        recordings = zip(*(x[None].float().split(lengths, dim=1) for x in projected), strict=True)
-        # In bfloat16, a CPU would compile kernels for each new length, and take twice as long.
-        with torch.autocast("cpu", enabled=False):
-            mixed = torch.cat([self._attend(qkv, None)[0] for qkv in recordings])
-        return self.out_proj(mixed)
+        return self.out_proj(self._each(projected, layout))
+
+    def _each(self, projected: Sequence[Tensor], lengths: list[int]) -> Tensor:
+        """One at a time, the sums do not depend on the batch. Int8 would magnify the difference."""
+        recordings = zip(*(x[None].split(lengths, dim=1) for x in projected), strict=True)
+        return torch.cat([self._attend(qkv, None)[0] for qkv in recordings])
 
     def _attend(self, projected: Sequence[Tensor], mask: Tensor | None) -> Tensor:
         """Queries, keys and values (B, T, width) -> the same shape."""
