@@ -16,6 +16,7 @@ from capt.alignment import Segment, decode, text_network
 from capt.app.cli import main
 from capt.lab.bouselmi import letters as training
 from capt.lab.bouselmi.confusions import associations, confusions
+from capt.lab.bouselmi.systems import single_phones
 from capt.languages.english import dictionary, letters
 from capt.recognition.accent import AccentPack, joined, scaled
 from capt.recognition.grammar import Grammar
@@ -40,6 +41,42 @@ def test_rules_are_kept_by_alpha_and_learned_for_each_spelling():
     assert confusions(seen, 0.2, False) == {"AH": {("a",): 30 / 55, ("o",): 20 / 55}}
     spelt = confusions(seen, 0.2, True)
     assert (spelt["AH-o"], "AH-u" in spelt) == ({("o",): 1.0}, False)
+
+
+def test_a_words_last_phone_has_rules_of_its_own():
+    seen = [("D-d", ("D",))] * 30 + [("D-ed#", ("T",))] * 20 + [("Z-s#", ("S",))] * 5
+    assert confusions(seen, 0.2, False)["D"] == {("D",): 0.6, ("T",): 0.4}
+    rules = confusions(seen, 0.2, True, endings=True)
+    accent = AccentPack("en", None, rules, 0.5)
+    assert [list(accent.rules(unit)) for unit in ("D-d", "D-ed#", "D-d#", "D-dd")] == [
+        [(phone,)] for phone in "DTTD"
+    ]
+    assert accent.rules("Z-s#") == {}  # seen too seldom
+
+
+def test_a_pack_in_the_spoken_languages_phones_changes_the_answer_where_its_rule_holds(tmp_path):
+    AccentPack("en", None, {"D#": {("T",): 0.9, ("D",): 0.1}}, 0.1, scale=2.0).save(tmp_path)
+    accent, hmms = AccentPack.load(tmp_path), PhoneModels(ENGLISH, 1)
+    paths = {ENGLISH[column]: weight for (column,), weight in accent.paths("D#")}
+    assert paths == pytest.approx({"T": 0, "D": 2 * math.log(0.19 / 0.81)})
+    lines = ["bed", "bell", "den", "pen"]
+
+    def answer(said, accent):
+        emissions = torch.full((3, len(ENGLISH)), -50.0)
+        emissions[:, [ENGLISH.column("L"), ENGLISH.column("P")]] = -10
+        emissions[range(3), [ENGLISH.column(phone) for phone in said.split()]] = 0
+        words = [languages.parse(line).words for line in lines]
+        grammar = Grammar.of(words, False, languages.get("en"), hmms, accent)
+        return lines[grammar.decode(emissions).entries[0]]
+
+    assert [answer("B EH T", None), answer("B EH T", accent)] == ["bell", "bed"]
+    assert answer("T EH N", accent) == "pen"
+
+
+def test_mandarins_finals_are_split_into_phones_that_they_share():
+    split = single_phones(MANDARIN)
+    assert [split[name] for name in ("iao", "zh")] == [("j", "a", "u"), ("ʈʂ",)]
+    assert split["ian"][::2] == split["y"] + split["n"]
 
 
 def test_the_paths_of_a_phone_have_the_weights_of_equation_3():

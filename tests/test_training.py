@@ -229,6 +229,9 @@ def test_the_classical_studies_train_their_models_once(root, monkeypatch):
     monkeypatch.setattr(entry, "train", None)
     adaptation = study("adaptation")
     assert len(adaptation["mllr_r"]) == len(adaptation["regularized_r"]) == 2
+    mismatch = adaptation["mismatch"]["mfcc"]
+    before, after = (mismatch["own_microphones"][name]["gop"] for name in ("unadapted_0", "mllr_1"))
+    assert before < min(after, mismatch["as_recorded"]["unadapted_0"]["gop"])
     assert adaptation["profile"]["gaussians"]["gain_a_frame"] > 0
 
 
@@ -330,11 +333,15 @@ def test_the_discovery_study_finds_planted_patterns(root, monkeypatch):
 
 
 def test_the_accent_study_and_a_pack(root, mandarin):
-    options = [f"study.first_language={mandarin}", "study.pack=null", "limit=6"]
+    options = [f"study.features.encoder.{option}" for option in (*encoder(root), "dimensions=8")]
+    options += ["study.features.mfcc=null", "study.gaussians.rough.flat_rounds=2", "limit=6"]
+    options += ["study.gaussians.mixtures=2", "study.mandarin.corpora.crowd.dev_speakers=1"]
+    options += [f"study.{name}=[0.5]" for name in ("alpha", "beta", "handicap", "scale", "penalty")]
     cfg = config("evaluate", [*places(root, "accent"), "study=accent", *DATA, *options])
-    cfg.study.models.native += [*encoder(root), "data.noises=2", *FEW_GAUSSIANS]
     accent = entry.evaluate(cfg)
     assert accent["shipped"]["without"]["right"] > 0.8
+    assert accent["shipped"]["with_pack"]["adults"]["word_accuracy"] > 0.8
+    assert accent["encoder"]["retrained"]["adults"]["word_accuracy"] > 0.5
     assert "| graphemes |" in (root / "accent" / "tables.md").read_text(encoding="utf-8")
     options = [
         "experiment=accent",

@@ -1,5 +1,7 @@
 """Make a clean recording sound like a bad room, line or codec, keeping its timing."""
 
+import zlib
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -79,6 +81,17 @@ def degrade(samples: Tensor, rng: np.random.Generator) -> Tensor:
     if line == "none":
         return samples
     return telephone(samples) if line == "band" else through_codec(samples, str(line))
+
+
+def poor_microphone(samples: Tensor, name: str, rng: np.random.Generator) -> Tensor:
+    """A room, a frequency response and a noise level, which are the same for each `name`."""
+    fixed = np.random.default_rng(zlib.crc32(name.encode()))
+    samples = reverberate(normalise(samples), fixed.uniform(0.1, 0.6), fixed)
+    samples = normalise(samples) / 8  # the filters clip at 1
+    samples = AF.highpass_biquad(samples, RATE, fixed.uniform(100, 600))
+    samples = AF.lowpass_biquad(samples, RATE, fixed.uniform(2500, 7000))
+    samples = AF.equalizer_biquad(samples, RATE, 300 * 12 ** fixed.random(), fixed.uniform(-12, 12))
+    return add_noise(samples, fixed.uniform(5, 30), fixed.uniform(0, 2), rng)
 
 
 def non_speech(rng: np.random.Generator) -> Tensor:

@@ -46,7 +46,8 @@ def samples_of(recording: Recording) -> Tensor:
         return augment.non_speech(rng)
     excerpt = recording.part
     if not recording.voice:
-        return audio.load_excerpt(recording.audio, excerpt).samples
+        samples, name = audio.load_excerpt(recording.audio, excerpt).samples, recording.microphone
+        return augment.poor_microphone(samples, name, rng) if name else samples
     whole = _with_contour(recording.audio, stamp(recording.audio), excerpt.channel)
     samples = voices.other_voice(*whole, rng)
     samples = augment.degrade(samples, rng) if rng.random() < 0.5 else samples

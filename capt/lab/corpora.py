@@ -50,6 +50,7 @@ class Recording:
     sex: str | None = None
     language: str = ""  # its code; if the reader gives none, `data.language`
     doubted: frozenset[int] = field(default=frozenset(), repr=False)  # see training/doubts.py
+    microphone: str = field(default="", repr=False)  # names a made one that it is heard through
 
     @property
     def part(self) -> Excerpt:
@@ -150,6 +151,10 @@ def mandarin(path: str) -> Recordings:
 def other_voices(recordings: Sequence[Recording], count: int) -> Recordings:
     pairs = product(recordings, range(1, count + 1))
     return [replace(item, id=f"{item.id}~{voice}", voice=voice) for item, voice in pairs]
+
+
+def through_microphone(recording: Recording, name: str) -> Recording:
+    return replace(recording, id=f"{recording.id}@{name}", microphone=name)
 
 
 def noises(count: int) -> Recordings:

@@ -1,8 +1,8 @@
 """A list of lines, or a loop of words, as one network in which beginnings are shared."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import count
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from capt import hmm
 from capt.acoustic import PhoneModels, expand
 from capt.hmm import EPSILON
 from capt.languages import SILENCE, UNKNOWN, Language, Part, Word, Words, bare
-from capt.recognition.accent import AccentPack, phone_of
+from capt.recognition.accent import END, AccentPack, with_end
 
 BEAM = 120.0  # nats
 ANY_PHONE = 3.0  # nats for each sound of a word in another language
@@ -37,7 +37,7 @@ class Grammar:
         hmms: PhoneModels,
         accent: AccentPack | None = None,
     ) -> "Grammar":
-        """With an `accent`, `hmms` must hold the phones of both languages."""
+        """If the `accent` names a first language, `hmms` must hold its phones too."""
         builder = _Builder(language, hmms, accent)
         ends = [builder.entry(words) for words in entries]
         final = next(builder.fresh)
@@ -64,8 +64,11 @@ class Grammar:
 
 class _Builder:
     def __init__(self, language: Language, hmms: PhoneModels, accent: AccentPack | None) -> None:
-        self.language, self.accent, self.phones = language, accent, len(hmms.phones)
-        self.spelt = any(unit != phone_of(unit) for unit in (accent.confusions if accent else ()))
+        self.language, self.phones = language, len(hmms.phones)
+        units = accent.confusions if accent else ()
+        self.spelt = any("-" in unit[1:] for unit in units)
+        self.ends = any(unit.endswith(END) for unit in units)
+        self.paths = cache(accent.paths) if accent else None
         self.arcs: list[tuple[int, int, int, float, int]] = [(0, 0, SILENCE, 0.0, -1)]
         self.fresh = count(1)
         self.after: dict[tuple[int, object], int] = {}  # where a word or a unit leads from a state
@@ -96,7 +99,8 @@ class _Builder:
         for phones in part:
             state = start
             spelt = self.language.spelt_phones(text, phones) if whole and self.spelt else None
-            for unit in spelt or map(bare, phones):
+            units = spelt or [bare(phone) for phone in phones]
+            for unit in with_end(units) if self.ends else units:
                 key = state, unit
                 if key not in self.after:
                     self.after[key] = self._phone(state, unit)
@@ -106,14 +110,12 @@ class _Builder:
     def _phone(self, start: int, unit: str) -> int:
         """The phone's own model, beside a path through other models for each of its rules."""
         end = next(self.fresh)
-        if unit == UNKNOWN:
+        if unit.removesuffix(END) == UNKNOWN:
             speech = range(SILENCE + 1, self.phones)
             self.arcs += [(s, end, p, -ANY_PHONE, -1) for s in (start, end) for p in speech]
             return end
-        paths = self.accent.paths(unit) if self.accent else []
-        log_beta = math.log(self.accent.beta) if self.accent and paths else 0.0
-        native = (self.language.phones.column(phone_of(unit)),), log_beta
-        for columns, weight in [native, *paths]:
+        paths = self.paths(unit) if self.paths else [((self.language.phones.column(unit),), 0.0)]
+        for columns, weight in paths:
             states = [start, *(next(self.fresh) for _ in columns[1:]), end]
             for at, column in enumerate(columns):
                 self.arcs.append((states[at], states[at + 1], column, weight * (at == 0), -1))

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from capt import languages
-from capt.acoustic import SHARPNESS, Acoustics
+from capt.acoustic import SHARPNESS, Acoustics, PhoneModels
 from capt.alignment import decode, free_loop, text_network
 from capt.audio import Audio
 from capt.errors import InputError
@@ -22,8 +22,9 @@ from capt.scoring import Model, off_script, pipeline
 from capt.scoring.tones.judge import Voice
 
 # The insertion penalty of a word loop in nats, in unclear speech and in clear. Chosen on the
-# development speakers, among whom the learners do about as well from 12 to 24.
-PENALTIES = (16.0, 8.0)
+# development speakers, among whom the learners do about as well from 16 to 22.
+PENALTIES = (19.0, 8.0)
+HEAD_STATES = 2  # so that a phone lasts two frames or more, and a stray frame makes no word
 CLEAR = -0.93  # for `is_clear`; 95% of development natives pass it, and the median learner has -1
 # A logistic regression on `confidence_inputs`; `evaluate.py study=confidence` fits one.
 CONFIDENCE = (-1.7, -2.2, -0.46, 2.63, 3.01)
@@ -46,16 +47,20 @@ class Recognizer:
         self.first: Model | None = None
         if l1:
             self.accent, self.first = open_pack(model, l1)
+        if self.first:
             self.first.network.to(model.network.device)
             self.first.encoder.set_precision(precision, model.network.device)
         self.scripts = _scripts(entries, loop, model.language)
         self.homophones: dict[tuple[Pronunciation, ...], list[Script]] = defaultdict(list)
         for script in self.scripts:
             self.homophones[_sounds(script)].append(script)
-        hmms = joined(model.hmms, self.first.hmms) if self.first else model.hmms
+        hmms = joined(hmms_of(model), hmms_of(self.first)) if self.first else hmms_of(model)
         words = [script.words for script in self.scripts]
         grammar = Grammar.of(words, loop, model.language, hmms, self.accent)
-        self.grammars = [grammar.penalised(penalty) if loop else grammar for penalty in PENALTIES]
+        unclear, clear = PENALTIES
+        if self.accent and self.accent.penalty is not None:
+            unclear = self.accent.penalty
+        self.grammars = [grammar.penalised(x) if loop else grammar for x in (unclear, clear)]
 
     def __call__(self, audio: Audio, acoustics: Acoustics) -> Recognition:
         said = self.best_entries(audio, acoustics)
@@ -93,14 +98,25 @@ class Recognizer:
         return said
 
     def emissions(self, audio: Audio, acoustics: Acoustics) -> Tensor:
-        spoken = scaled(self.model.hmms, acoustics.emissions)
+        spoken = emissions_of(self.model, acoustics)
         if not self.first or not self.accent:
             return spoken
         spec = self.first.encoder.spec
         shared = spec == self.model.encoder.spec and spec.frozen and not spec.tuned
         features = acoustics.features if shared else self.first.encoder([audio.samples])[0]
-        other = scaled(self.first.hmms, self.first.acoustics(features).emissions)
+        other = emissions_of(self.first, self.first.acoustics(features))
         return torch.cat([spoken, other + self.accent.offset], 1)
+
+
+def hmms_of(model: Model) -> PhoneModels:
+    """The HMMs that a model recognises with."""
+    return PhoneModels(model.phones, HEAD_STATES) if model.head else model.hmms
+
+
+def emissions_of(model: Model, acoustics: Acoustics) -> Tensor:
+    """(T, states) for `hmms_of(model)`."""
+    emissions = scaled(model.hmms, acoustics.emissions)
+    return emissions.repeat_interleave(HEAD_STATES, 1) if model.head else emissions
 
 
 def is_clear(model: Model, acoustics: Acoustics) -> bool:
@@ -114,14 +130,16 @@ def _sounds(script: Script) -> tuple[Pronunciation, ...]:
     return tuple(word.phones for word in script.words)
 
 
-def open_pack(model: Model, l1: str) -> tuple[AccentPack, Model]:
-    """The pack, and the model of its first language."""
+def open_pack(model: Model, l1: str) -> tuple[AccentPack, Model | None]:
+    """The pack, and the model of its first language if it needs one."""
     folder = pack_folder(l1)
     # First, as a model may bring the language whose phones the pack names.
     first = Model.load(folder / FIRST_MODEL) if (folder / FIRST_MODEL).is_dir() else None
     accent = AccentPack.load(folder)
     if accent.language != (code := model.language.code):
         raise InputError(f"the pack {l1} is for speaking {accent.language}, not {code}")
+    if accent.first_language is None:
+        return accent, None
     return accent, first or Model.load(storage.SHIPPED / accent.first_language)
 
 

@@ -1,15 +1,37 @@
 # @package _global_
-# Bouselmi et al.'s two tables, and `capt recognize` with `model_dir`.
+# Bouselmi et al.'s two tables with their controls, and `capt recognize` with `model_dir`.
 defaults:
   - /model@study: accent
+  - /data@study.mandarin: mandarin
 
 study:
   function: capt.lab.bouselmi.study.study
-  models:
-    native: [experiment=native]
-  overrides: []
-  training_speakers: 50  # whose speech gives the confusions
-  tuning_recordings: 250
-  native_recordings: 60
+  features:  # the first one's cut is `word_error_cut`; null leaves one out
+    encoder:
+      encoder: {name: openai/whisper-base, layers: [5, 6]}
+      dimensions: 192
+      sharpness: 0.07  # the acoustic scale
+      controls: true
+    mfcc:
+      encoder: {name: mfcc, layers: [1, 2]}
+      dimensions: null
+      sharpness: 0.35
+      controls: false
+  gaussians:
+    mixtures: 8
+    dimensions: 48  # of the rough system that aligns the speech
+    rough: {mixtures: 2, flat_rounds: 8, rounds: 2}
+  training_speakers: 105  # whose adults give the confusions
+  most:  # recordings
+    english: 600
+    crowd: 1400
+    few_voices: 1400
+    training: 1200
+    tuning: 250
+    native_tuning: 40
+    adults: 1300
+    children: 400
+    natives: 100
   lines: 300
+  shipped: true  # also measure `capt recognize`
   pack: zh  # or null

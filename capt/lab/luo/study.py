@@ -1,7 +1,6 @@
 """Luo et al.'s MLLR against regularized MLLR: adapt on every second recording, test on the rest."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,23 +11,19 @@ from tqdm import tqdm
 from capt.acoustic import GaussianModel, Teachers
 from capt.alignment import Network, decode
 from capt.lab import FeatureCache, Recording, Recordings, Run, by_speaker
-from capt.lab.luo import profiles
+from capt.lab.luo import mismatch, profiles
+from capt.lab.luo.adapting import METHODS, UNADAPTED, Condition, adapted_means, teachers_of
 from capt.lab.luo.gop import goodness_of_pronunciation, gop_thresholds, threshold_errors
 from capt.lab.metrics import pearson, precision_and_recall, speaker_means
 from capt.lab.studies import material, models
 from capt.lab.training import gaussian
 from capt.lab.training.data import network_of, read_splits, words_of
-from capt.learner import mllr
-from capt.learner.teachers import learner_means, learner_weights, tree_of
 from capt.scoring import Rules, norms
 from capt.scoring.error_networks import error_network, network_errors
 
 WRONG = 50  # the experts' mean mark is at most "heavily accented"
 WATCHED = 12  # the phones most often wrong
 PRECISION = 0.7
-METHODS = ("mllr", "regularized")
-Condition = tuple[str, int]  # method, classes
-UNADAPTED = ("unadapted", 0)
 
 
 class PhoneRows(NamedTuple):
@@ -44,12 +39,13 @@ class PhoneRows(NamedTuple):
 
 
 def study(run: Run) -> dict[str, Any]:
-    found = {name: _compare(run, name) for name in run.cfg.study.models}
+    found = {name: _compare(run, name) for name in run.cfg.study.compared}
     for name, figures in found.items():
         run.figure(f"adaptation-{name}", _figure(figures, list(run.cfg.study.classes)))
     first: dict[str, Any] = next(iter(found.values()), {})
     profile = profiles.measure(run) if run.cfg.study.profile else None
-    return {"classes": list(run.cfg.study.classes), **first, "models": found, "profile": profile}
+    more = {"profile": profile, "mismatch": mismatch.measure(run)}
+    return {"classes": list(run.cfg.study.classes), **first, "models": found, **more}
 
 
 def _compare(run: Run, name: str) -> dict[str, Any]:
@@ -57,9 +53,7 @@ def _compare(run: Run, name: str) -> dict[str, Any]:
     natives = [item for item in splits.train + splits.dev if not item.words]
     training, test = material.training_learners(run), material.learners(run)
     cache = models.features(run, model, natives + training + test)
-    observed = gaussian.observed_teachers(model.gaussians, cache, natives, settings.teachers)
-    tree = gaussian.class_tree(model.gaussians, max(settings.classes))
-    teachers = {k: gaussian.fit_teachers(observed, tree.cut(k)) for k in settings.classes}
+    teachers = teachers_of(model.gaussians, cache, natives, settings.teachers, settings.classes)
     rules = Rules.load(settings.rules, model.language)
     fitted = _measure(model.gaussians, cache, teachers, training, None, 0.0)
     measured = _measure(model.gaussians, cache, teachers, test, rules, settings.error_cost)
@@ -69,17 +63,6 @@ def _compare(run: Run, name: str) -> dict[str, Any]:
         for name in figures[UNADAPTED]:
             metrics[f"{method}_{name}"] = [figures[method, k][name] for k in teachers]
     return metrics
-
-
-def _adapted(
-    stats: mllr.SpeakerStats, teachers: dict[int, Teachers]
-) -> Iterator[tuple[Condition, Tensor]]:
-    yield UNADAPTED, stats.mean
-    for classes, fitted in teachers.items():
-        tree, mean = tree_of(fitted), stats.mean
-        yield ("mllr", classes), mllr.adapted_means(mllr.mllr(stats, tree), tree, mean)
-        weights = learner_weights(fitted, stats)
-        yield ("regularized", classes), learner_means(fitted, weights, mean[None])[0]
 
 
 def _measure(
@@ -92,7 +75,7 @@ def _measure(
 ) -> dict[Condition, PhoneRows]:
     rows: dict[Condition, list[tuple[Any, ...]]] = defaultdict(list)
     for items in tqdm(by_speaker(recordings).values(), "Adapting"):
-        means = dict(_adapted(gaussian.observed_speaker(model, cache, items[::2]), teachers))
+        means = adapted_means(gaussian.observed_speaker(model, cache, items[::2]), teachers)
         for item in items[1::2]:
             words, frames = words_of(item), model.frames(cache.get(item))
             networks = network_of(item), error_network(words, rules, cost) if rules else None

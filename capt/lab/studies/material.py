@@ -13,6 +13,8 @@ from capt.errors import InputError
 from capt.lab import Recordings, Run, by_speaker, corpora, fixed_sample, samples_of, share
 from capt.result import Phone, Result, Word
 
+ADULT = 18  # years
+
 
 def assessor(run: Run) -> capt.Assessor:
     return capt.load(run.cfg.model_dir, str(run.device))
@@ -31,6 +33,15 @@ def training_learners(run: Run) -> Recordings:
     rest = corpora.hold_out(instantiate(corpus.reader), corpus.dev_speakers)[0]
     count = run.cfg.study.training_speakers
     return corpora.hold_out(rest, count)[1] if count < len(by_speaker(rest)) else rest
+
+
+def adults(recordings: Recordings) -> Recordings:
+    """With those whose age is not known."""
+    return [item for item in recordings if item.age is None or item.age >= ADULT]
+
+
+def children(recordings: Recordings) -> Recordings:
+    return [item for item in recordings if item.age is not None and item.age < ADULT]
 
 
 def natives(run: Run) -> Recordings:

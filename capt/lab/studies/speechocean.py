@@ -13,7 +13,6 @@ from capt.lab.training.data import split_corpus
 from capt.result import Result
 from capt.scoring import STRICTNESS
 
-ADULT = 18
 WRONG, ACCENTED, RIGHT = 25, 70, 90  # the experts' 0.5, 1.4 and 1.8
 HEADLINES = ("phone", "word_total", "sentence_total")
 
@@ -43,8 +42,8 @@ def study(run: Run) -> dict[str, Any]:
         "intervals": {
             f"{n}_r": speaker_interval(p.r, p.speakers.tolist()) for n, p in pinned.items()
         },
-        "children": {f"{name}_r": p.r(p.ages < ADULT) for name, p in pinned.items()},
-        "adults": {f"{name}_r": p.r(p.ages >= ADULT) for name, p in pinned.items()},
+        "children": {f"{name}_r": p.r(p.ages < material.ADULT) for name, p in pinned.items()},
+        "adults": {f"{name}_r": p.r(p.ages >= material.ADULT) for name, p in pinned.items()},
         "wrong_phones": _detection(run, phone),
         "strictness": _strictness(run, recordings, [pair[0] for pair in results]),
         "calibration": {name: _calibration(pinned[name]) for name in HEADLINES},
@@ -131,7 +130,7 @@ def _calibration(pairs: Pairs) -> dict[str, dict[str, float]]:
 
 def _errors(pairs: Pairs) -> dict[str, dict[str, float]]:
     """capt's score less the experts', by age and by sex."""
-    groups = {"children": pairs.ages < ADULT, "adults": pairs.ages >= ADULT}
+    groups = {"children": pairs.ages < material.ADULT, "adults": pairs.ages >= material.ADULT}
     groups |= {str(sex): pairs.sexes == sex for sex in np.unique(pairs.sexes)}
     found = {name: (pairs.ours - pairs.experts)[rows] for name, rows in groups.items()}
     return {name: {"bias": share(x), "mean_error": share(np.abs(x))} for name, x in found.items()}

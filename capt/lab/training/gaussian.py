@@ -68,6 +68,11 @@ def _train(
     if model.projection:
         model.projection.measure(sample_frames(cache, recordings))
     speech = speech_of(model, cache, fixed_sample(recordings, settings.recordings))
+    return from_flat_start(model, speech, settings)
+
+
+def from_flat_start(model: GaussianModel, speech: Speech, settings: Any) -> GaussianModel:
+    """Train a new model of one Gaussian a state, up to `settings.mixtures`."""
     edges = torch.cat([x[ends] for _, x, *_ in speech for ends in (slice(2, 10), slice(-10, -2))])
     model.mixtures.mean[SILENCE * STATES : (SILENCE + 1) * STATES] = edges.mean(0)
     # Soft at first, or EM keeps its first mistakes; and few Gaussians need little speech.
@@ -82,12 +87,16 @@ def _train(
     return model
 
 
+def teachers_speech(natives: Recordings, settings: Any) -> list[Recordings]:
+    """That of each of the native speakers who have the most recordings."""
+    chosen = sorted(by_speaker(natives).values(), key=len, reverse=True)[: settings.count]
+    return [items[: settings.recordings] for items in chosen]
+
+
 def observed_teachers(
     model: GaussianModel, cache: FeatureCache, natives: Recordings, settings: Any
 ) -> list[mllr.SpeakerStats]:
-    """The statistics of the native speakers who have the most recordings."""
-    chosen = sorted(by_speaker(natives).values(), key=len, reverse=True)[: settings.count]
-    speakers = tqdm([items[: settings.recordings] for items in chosen], "Teachers")
+    speakers = tqdm(teachers_speech(natives, settings), "Teachers")
     return [observed_speaker(model, cache, items) for items in speakers]
 
 
