@@ -26,12 +26,13 @@ study:
     english: 600
     crowd: 1400
     few_voices: 1400
-    training: 1200
-    tuning: 250
+    training: 900
+    tuning: 200
     native_tuning: 40
-    adults: 1300
-    children: 400
-    natives: 100
+    adults: 700
+    children: 300
+    natives: 80
+  alpha: [0.02, 0.1, 0.3, 0.6, 1.0]  # a lower one gives too many paths to search
   lines: 300
   shipped: true  # also measure `capt recognize`
   pack: zh  # or null
