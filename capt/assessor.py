@@ -2,7 +2,9 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import chain
 from pathlib import Path
@@ -24,6 +26,8 @@ from capt.learner.profiling import make_profile
 from capt.recognition.recognizer import Recognizer
 from capt.result import Recognition, Result
 from capt.scoring import STRICTNESS, Model, Rules, pipeline
+from capt.scoring.model import stored_language
+from capt.scoring.readings import as_worded
 from capt.scoring.tones.judge import SYSTEMS
 
 BATCH_SECONDS = 120  # of audio that is encoded together
@@ -33,17 +37,18 @@ Name = str | os.PathLike[str]
 def load(
     model: Name = "en", device: str | None = None, *, tones: str = "neural", precision: str = "auto"
 ) -> "Assessor":
-    """Open the shipped model of a language, "en" or "zh", or a model folder.
+    """Open the shipped model of a language, "en", "en-GB" or "zh", or a model folder.
 
     `tones="paper"` judges Mandarin tones by Zhang et al.'s system. `precision` is the
     encoder's: "fp32", "bf16", "int8", or the fastest that the hardware has.
     """
     if tones not in SYSTEMS:
         raise InputError(f"tones must be {' or '.join(SYSTEMS)}, not {tones!r}")
-    where, opened = _device(device), Model.load(model_folder(model))
+    where, opened = _device(device), Model.load(folder := model_folder(model))
     if opened.tones:
         opened.tones.system = tones
-    return Assessor(opened, where, precision)
+    assessor = Assessor(opened, where, precision)
+    return assessor if folder == Path(model) else in_accent(assessor, str(model))
 
 
 def model_folder(model: Name) -> Path:
@@ -56,6 +61,25 @@ def model_folder(model: Name) -> Path:
     if (is_tag and is_shipped) or ((is_tag or is_shipped) and not Path(model).is_dir()):
         return shipped_folder(model)
     return Path(model)
+
+
+def check_language(language: str | None, model: Name, code: str) -> None:
+    """`code` is that of the `model`, and `language` what `--lang` gave."""
+    if language and languages.language_named(language) != code:
+        raise InputError(f"--lang is {language}, but {model} is a model for {code}")
+
+
+def language_of_model(model: Name, language: str | None) -> Language:
+    """Without opening its encoder."""
+    own = stored_language(model_folder(model))
+    check_language(language, model, own.code)
+    return languages.get(language) if language else own
+
+
+def in_accent(assessor: "Assessor", language: str | None) -> "Assessor":
+    """As the name of a language asks, such as en-GB. One without a region changes nothing."""
+    is_british = language and languages.tag_named(language) == languages.BRITISH.tag
+    return assessor.with_accent("GB") if is_british else assessor
 
 
 def shipped_folder(language: str) -> Path:
@@ -72,11 +96,30 @@ class Assessor:
         self._model = model
         model.network.to(device)
         model.encoder.set_precision(precision, device)
-        self._recognizer = lru_cache(8)(partial(Recognizer, model, precision=precision))
+        self._precision, self._accents = precision, {model.language.accent: self}
+        self._recognizer = self._recognizers()
+
+    def _recognizers(self) -> Callable[..., Recognizer]:
+        return lru_cache(8)(partial(Recognizer, self._model, precision=self._precision))
 
     @property
     def language(self) -> str:
         return self._model.language.code
+
+    @property
+    def accent(self) -> str | None:
+        return self._model.language.accent
+
+    def with_accent(self, accent: str) -> "Assessor":
+        """One that expects "US" or "GB" English, and shares this one's weights."""
+        if (language := languages.get(self.language, accent)).accent != accent:
+            raise InputError(f"capt has no accent {accent!r} of {language.name}")
+        if accent not in self._accents:
+            other = copy(self)
+            other._model = replace(self._model, language=language)
+            other._recognizer = other._recognizers()
+            self._accents.setdefault(accent, other)
+        return self._accents[accent]
 
     def score(
         self,
@@ -161,7 +204,7 @@ class Assessor:
             encoded = self._model.encoder([audio.samples for audio, _ in batch])
             heard = self._model.hear(encoded, means)
             yield [
-                pipeline.Reading(audio, script, acoustics)
+                pipeline.Reading(audio, as_worded(self._model, script, acoustics), acoustics)
                 for (audio, scripts), acoustics in zip(batch, heard, strict=True)
                 for script in scripts
             ]

@@ -49,6 +49,15 @@ class Stress:
 
 
 @dataclass(frozen=True)
+class OtherReading:
+    """A word was read as another with the same spelling."""
+
+    heard: str  # in IPA or pinyin
+    meaning: str  # of that reading
+    meant: str  # the meaning in this text
+
+
+@dataclass(frozen=True)
 class WordScores:
     total: float | None
     accuracy: float | None
@@ -69,6 +78,7 @@ class Word:
     tone: Tone | None = None
     stress: Stress | None = None
     syllables: list[Syllable] = field(default_factory=list)
+    other_reading: OtherReading | None = None
 
 
 @dataclass(frozen=True)
@@ -114,6 +124,7 @@ class Result:
     warnings: list[Notice] = field(default_factory=list)
     pauses: list[Pause] = field(default_factory=list)
     intonation: Literal["varied", "monotone"] | None = None
+    accent: str | None = None
 
     @property
     def has_pinyin(self) -> bool:

@@ -48,7 +48,7 @@ def spoken(words):
         ("有5000年", "you2 wu3 qian1 nian2"),
         ("50-100人", "wu3 shi2 dao4 yi4 bai3 ren2"),
         ("在2024/3/5", "zai4 er4 ling2 er4 si4 nian2 san1 yue4 wu3 ri4"),
-        ("打119", "da3 yi1 yi1 jiu3"),
+        ("打119", "da3 yao1 yao1 jiu3"),
         ("要¥2", "yao4 liang3 yuan2"),
     ],
 )

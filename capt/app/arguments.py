@@ -25,7 +25,7 @@ class Parser(argparse.ArgumentParser):
 
 def _commands() -> dict[str, Parser]:
     add = (choice := Parser(add_help=False)).add_argument
-    add("--lang", help="en, zh, or that of --model (default: from the text)")
+    add("--lang", help="en, en-GB, zh, or that of --model (default: from the text)")
     add("--model", metavar="DIR", help="a model folder, in place of the shipped one")
 
     add = (models := Parser(add_help=False, parents=[choice])).add_argument
@@ -55,6 +55,12 @@ def _commands() -> dict[str, Parser]:
     add("--json", action="store_true", help="print the whole result as JSON")
     add("--textgrid", metavar="F", type=Path, help="also write a Praat TextGrid")
     add("--html", metavar="F", type=Path, help="also write a page with the audio")
+
+    add = command("phones", "Show how a text is expected to be read.", choice).add_argument
+    add("text", nargs="?", help="[read](R EH1 D) pins a reading")
+    add("--text-file", metavar="F", type=Path, help="take the text from a file")
+    add("--encoding", help="of that file, if it is not UTF-8")
+    add("--json", action="store_true", help="print it as JSON")
 
     add = command("batch", "Assess many recordings.", scoring).add_argument
     add("input", type=Path, help=BATCH_INPUT)

@@ -21,7 +21,7 @@ from capt import audio, languages
 from capt.app import workers
 from capt.app.inputs import Row
 from capt.app.outputs import Line, write_lines
-from capt.assessor import BATCH_SECONDS, model_folder, shipped_folder
+from capt.assessor import BATCH_SECONDS, in_accent, model_folder, shipped_folder
 from capt.audio import stamp
 from capt.errors import InputError
 from capt.io.files import read_bytes
@@ -35,7 +35,7 @@ Pairs = list[tuple[audio.Audio, str]]
 
 class Item(NamedTuple):
     key: str
-    model: str
+    scorer: tuple[str, str | None]  # the model, and the name of a language that may give an accent
     recording: audio.Audio
     text: str
 
@@ -65,19 +65,22 @@ class Job:
     def check(self, rows: list[Row]) -> None:
         """A bad setting stops the run, and is not every row's error."""
         try:
-            self.score(self.model or main_language(rows, self.lang), [])
+            self.score(self.model or main_language(rows, self.lang), None, [])
         except InputError:
             if self.model or len(found := _languages(rows, self.lang)) < 2:
                 raise
-            self.score(found.most_common()[1][0], [])  # rules or a profile fit one language
+            self.score(found.most_common()[1][0], None, [])  # rules or a profile fit one language
 
     def item(self, key: str, row: Row) -> Item:
         """Load a row's recording and choose its model. Raises the row's error, if it has one."""
         name = self.model or _language(row, self.lang)
-        return Item(key, name, _recording(row, self.assessor(name).language), row.text)
+        recording = _recording(row, self.assessor(name).language)
+        return Item(key, (name, row.lang or self.lang or row.hint), recording, row.text)
 
-    def score(self, model: str, pairs: Pairs) -> list[capt.Result]:
-        score_many = partial(self.assessor(model).score_many, strictness=self.strictness)
+    def score(self, model: str, lang: str | None, pairs: Pairs) -> list[capt.Result]:
+        assessor = self.assessor(model)
+        assessor = in_accent(assessor, lang) if assessor.accent else assessor
+        score_many = partial(assessor.score_many, strictness=self.strictness)
         return score_many(pairs, learner=self.learner, rules=self.rules)
 
     def version(self) -> str:
@@ -169,7 +172,7 @@ def _assess(rows: list[tuple[str, Row]], job: Job) -> Iterator[tuple[str, Line]]
             yield key, _failure(row.text, str(error))
             continue
         seconds = sum(item.recording.duration for item in batch)
-        if batch and (item.model != batch[0].model or seconds >= BATCH_SECONDS):
+        if batch and (item.scorer != batch[0].scorer or seconds >= BATCH_SECONDS):
             yield from _score(job, batch)
             batch = []
         batch.append(item)
@@ -189,7 +192,7 @@ def score_each(
 
 def _score(job: Job, batch: list[Item]) -> Iterator[tuple[str, Line]]:
     pairs = [(item.recording, item.text) for item in batch]
-    outcomes = score_each(partial(job.score, batch[0].model), pairs)
+    outcomes = score_each(partial(job.score, *batch[0].scorer), pairs)
     for item, outcome in zip(batch, outcomes, strict=True):
         if isinstance(outcome, capt.Result):
             yield item.key, outcome.to_dict()

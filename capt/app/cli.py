@@ -40,8 +40,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _language(args: argparse.Namespace) -> str:
     from capt import languages
 
-    code = languages.language_named(args.lang)
-    return code if args.model else languages.get(code).code
+    tag = languages.tag_named(args.lang)
+    return tag if args.model else languages.get(tag).tag
 
 
 def _score(args: argparse.Namespace) -> int:
@@ -58,7 +58,7 @@ def _score(args: argparse.Namespace) -> int:
     options = {name: getattr(args, name) for name in ("learner", "rules", "strictness")}
     result = assessor.score(recording, words, **options)
     if args.json:
-        print(json.dumps(result.to_dict(), ensure_ascii=not _prints(result)))
+        print(json.dumps(result.to_dict(), ensure_ascii=not _prints(result.text)))
         for warning in result.warnings:
             print(f"capt: warning: {warning.message}", file=sys.stderr)
     else:
@@ -77,22 +77,43 @@ def _score(args: argparse.Namespace) -> int:
 
 
 def _assessor(args: argparse.Namespace, language: str) -> "capt.Assessor":
+    from capt.assessor import check_language, in_accent
+
     model = args.model or language
     assessor = capt.load(model, args.device, tones=args.tones, precision=args.precision)
-    if args.lang not in (None, assessor.language):
-        raise InputError(f"--lang is {args.lang}, but {model} is a model for {assessor.language}")
-    return assessor
+    check_language(args.lang, model, assessor.language)
+    return in_accent(assessor, args.lang)
 
 
-def _prints(result: capt.Result) -> bool:
-    """Whether standard output takes the result's characters as they are."""
-    valid = result.text.encode(errors="replace").decode() == result.text
+def _phones(args: argparse.Namespace) -> int:
+    words = _text(args)
+    from capt import languages
+    from capt.app import expected
+
+    if not args.model:
+        language = languages.get(args.lang or languages.language_of(words))
+    else:
+        from capt.assessor import language_of_model
+
+        language = language_of_model(args.model, args.lang)
+    script = languages.parse(words, language)
+    if args.json:
+        print(json.dumps(expected.to_dict(script, language), ensure_ascii=not _prints(words)))
+    else:
+        expected.show(script, language)
+    return 0
+
+
+def _prints(text: str) -> bool:
+    """Whether standard output takes a text's characters, and IPA, as they are."""
+    valid = text.encode(errors="replace").decode() == text
     return valid and (sys.stdout.encoding or "").lower().replace("-", "") == "utf8"
 
 
 def _text(args: argparse.Namespace) -> str:
     if (args.text is None) == (args.text_file is None):
-        raise InputError("give the text that was read, either after the audio or with --text-file")
+        place = "after the audio" if args.command == "score" else "as an argument"
+        raise InputError(f"give the text that was read, either {place} or with --text-file")
     if args.text is not None:
         return args.text
     data = files.read_bytes(args.text_file, MOST_TEXT_BYTES)
@@ -149,8 +170,8 @@ def _profile(args: argparse.Namespace) -> int:
     profile = assessor.profile(batch.usable_pairs(rows, assessor.language), learner=earlier)
     profile.save(args.out)
     if args.html:
-        files.write_file(args.html, patterns.render(profile))
-    patterns.show(profile)
+        files.write_file(args.html, patterns.render(profile, assessor.accent))
+    patterns.show(profile, assessor.accent)
     print(f"Wrote {args.out}.", file=sys.stderr)
     return 0
 
@@ -199,4 +220,6 @@ def _export(args: argparse.Namespace) -> int:
     return 0
 
 
-COMMANDS = {f.__name__[1:]: f for f in (_score, _batch, _profile, _recognize, _serve, _export)}
+COMMANDS = {
+    f.__name__[1:]: f for f in (_score, _phones, _batch, _profile, _recognize, _serve, _export)
+}

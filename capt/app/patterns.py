@@ -34,9 +34,9 @@ def _amount(profile: Profile) -> str:
     return f"From {profile.seconds:.0f} s of speech in {profile.recordings} recordings."
 
 
-def show(profile: Profile) -> None:
+def show(profile: Profile, accent: str | None = None) -> None:
     console, patterns = terminal.console(), profile.patterns + profile.tone_patterns
-    language = languages.get(profile.language)
+    language = languages.get(profile.language, accent)
     for number, pattern in enumerate(patterns, 1):
         console.print(f"{number}. {sentence(pattern, language)}", style="bold")
         console.print(f"   {language.advice(pattern.phone, pattern.heard)}")
@@ -46,8 +46,8 @@ def show(profile: Profile) -> None:
     console.print(*[NOTHING_FOUND] * (not patterns), _amount(profile))
 
 
-def render(profile: Profile) -> str:
-    language = languages.get(profile.language)
+def render(profile: Profile, accent: str | None = None) -> str:
+    language = languages.get(profile.language, accent)
     cards = [
         f'<section class="card"><h2>{escape(sentence(pattern, language))}</h2>'
         f"<p>{escape(language.advice(pattern.phone, pattern.heard))}</p>"

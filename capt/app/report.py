@@ -30,7 +30,8 @@ def render(result: Result, audio: Audio) -> str:
     notes += wording.flow_remarks(result) if result.status == "ok" else []
     paused = {key: _pause(text) for key, text in wording.pause_marks(result).items()}
     numbers = {id(word): number for number, word in enumerate(result.words)}
-    pieces, card = wording.pieces(result), partial(_card, languages.get(result.language))
+    language = languages.get(result.language, result.accent)
+    pieces, card = wording.pieces(result), partial(_card, language)
     scores = "".join(
         f'<div class="{wording.band(score)}"><dt>{name.capitalize()}</dt><dd>{score:.0f}</dd></div>'
         for name, score in asdict(result.scores).items()

@@ -85,7 +85,7 @@ def _faults(result: Result) -> Table | Text:
             table.add_row(Text(plain(" ".join(names))), "", "", "skipped")
             continue
         for word in words:
-            if remarks := wording.remarks(word, languages.get(result.language)):
+            if remarks := wording.remarks(word, languages.get(result.language, result.accent)):
                 text, advice = Text(plain(word.text)), Text(plain("\n".join(remarks)))
                 table.add_row(text, wording.points(word), _sounds(word), advice)
     return table if table.row_count else Text("Every sound was clear.", "green")

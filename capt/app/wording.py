@@ -45,7 +45,7 @@ def pinyin(word: Word) -> str:
 
 def described(phone: Phone, language: Language) -> str:
     """Such as `th: /θ/ as in “thin”`."""
-    info = language.phones.info(phone.phone)
+    info = language.info(phone.phone, phone.ipa)
     words = info.example.split()
     example = f" as in “{words[0 if phone.ipa == info.ipa.split()[0] else -1]}”" if words else ""
     letters = f"{phone.letters}: " if phone.letters else ""
@@ -110,6 +110,9 @@ def remarks(word: Word, language: Language) -> list[str]:
     if word.status in ("omitted", "inserted"):
         return ["skipped" if word.status == "omitted" else "not in the text, or said twice"]
     found = [said for phone in word.phones if (said := remark(phone, language))]
+    if other := word.other_reading:
+        mixed = f"read as {other.heard}, which is {other.meaning}; here it is {other.meant}"
+        found.insert(0, mixed)
     if word.tone and (wrong := tone_remark(word.tone, language)):
         found.append(wrong)
     if wrong := stress_remark(word):

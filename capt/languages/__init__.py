@@ -6,22 +6,35 @@ from functools import lru_cache
 from pathlib import Path
 
 from capt.errors import InputError
-from capt.languages.english import English
+from capt.languages.english import British, English
 from capt.languages.language import Language
 from capt.languages.lexicon import Lexicon
 from capt.languages.mandarin import Mandarin
 from capt.languages.phones import SILENCE, UNKNOWN, PhoneSet
-from capt.languages.script import PIN, Part, Pronunciation, Reading, Script, Word, Words, bare
+from capt.languages.script import (
+    PIN,
+    Part,
+    Pronunciation,
+    Reading,
+    Script,
+    Word,
+    Words,
+    bare,
+    has_tones,
+)
 
 MAX_CHARACTERS = 50_000
 DEFAULT = English()  # of a text that no other language claims
 SHIPPED = {language.code: language for language in (DEFAULT, Mandarin())}
-_known: dict[str, Language] = dict(SHIPPED)
+BRITISH = British()  # another accent for the English model
+_known: dict[str, Language] = SHIPPED | {BRITISH.tag: BRITISH}
+_BRITAIN = r"\b(gb|gbr|uk|british|britain|united kingdom|england)\b|英式|英[国國]"
 _CANTONESE = r"[-_ (](hk|mo|yue|hong kong|macau|cantonese)\b|香港|[粤粵]"
 
 
-def get(code: str) -> Language:
-    """A shipped language, or one that `from_dictionary` has made."""
+def get(code: str, accent: str | None = None) -> Language:
+    """A shipped language, or one that `from_dictionary` has made, by its code or its tag."""
+    code = f"{code}-{accent}" if f"{code}-{accent}" in _known else code
     if code not in _known:
         shipped = " and ".join(SHIPPED)
         raise InputError(f"capt has no model for the language {code!r}; it ships {shipped}")
@@ -38,8 +51,23 @@ def from_dictionary(code: str, dictionary: Path, phones: Path | None = None) -> 
 
 def language_of(text: str) -> str:
     """The code of the shipped language that a text is in."""
+    if claimed := _claimant(text):
+        return claimed.code
+    could_be = ((code, other.possible_words(text)) for code, other in SHIPPED.items())
+    return next((code for code, x in could_be if x and not DEFAULT.outweighs(x)), DEFAULT.code)
+
+
+def _claimant(text: str) -> Language | None:
     _check(text)
-    return next((code for code, other in SHIPPED.items() if other.claims(text)), DEFAULT.code)
+    return next((other for other in SHIPPED.values() if other.claims(text)), None)
+
+
+def tag_named(name: str) -> str:
+    """As `language_named`, but `en-GB` for any name of British English."""
+    plain = unicodedata.normalize("NFKC", name).strip().lower().replace("_", "-")
+    is_british = re.search(_BRITAIN, plain) and plain not in ("uk", "uk-ua")  # Ukrainian
+    is_english = plain == "british" or "英" in plain or language_named(name) == BRITISH.code
+    return BRITISH.tag if is_british and is_english else language_named(name)
 
 
 def language_named(name: str) -> str:
@@ -55,7 +83,7 @@ def parse(text: str, language: Language | str | None = None) -> Script:
     """Read a text in the named language, or else its own. Raises InputError if that fails."""
     _check(text)
     chosen = language if isinstance(language, Language) else get(language or language_of(text))
-    if language and chosen is DEFAULT and (other := get(language_of(text))) is not DEFAULT:
+    if language and chosen.code == DEFAULT.code and (other := _claimant(text)):
         mismatch = f"the text is {other.name}, but the model is for {chosen.name}"
         raise InputError(f"{mismatch}; choose the language {other.code}")
     if not (words := _words(text, chosen)):

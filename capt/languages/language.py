@@ -1,9 +1,10 @@
 """All that capt needs to know of a language."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from pathlib import Path
 
-from capt.languages.phones import PhoneSet
+from capt.languages.phones import PhoneInfo, PhoneSet
 from capt.languages.script import Pronunciation, Word, bare
 
 
@@ -13,6 +14,7 @@ class Language(ABC):
     code: str
     name: str
     phones: PhoneSet
+    accent: str | None = None  # its region, such as GB, in a language that capt has several of
     aliases: tuple[str, ...] = ()  # what users also call it, in lower case
     unit = "word"  # what one entry of a result is
     judges: tuple[str, ...] = ()  # parts of a model beyond those for phones, "tones" or "stress"
@@ -26,6 +28,19 @@ class Language(ABC):
     @abstractmethod
     def words(self, text: str) -> tuple[Word, ...]:
         """Each written word, with its readings. Raises `InputError` if one cannot be read."""
+
+    @property
+    def tag(self) -> str:
+        """What `languages.get` knows it by."""
+        return self.code
+
+    def worded(self, text: str, chosen: Mapping[tuple[int, int], int]) -> tuple[Word, ...]:
+        """As `words`, where each `Wording` has the reading that is `chosen` for its span."""
+        return self.words(text)
+
+    def possible_words(self, text: str) -> list[str]:
+        """The words of a text that it does not claim, if all of them could be its own."""
+        return []
 
     def claims(self, text: str) -> bool:
         """Whether a text whose language is not named is surely in this one."""
@@ -68,8 +83,15 @@ class Language(ABC):
         """Speech that is not in the text, as a learner can read it; None if it cannot be."""
         return f"/{''.join(map(self.phones.ipa, phones))}/"
 
-    def advice(self, phone: str, heard: str | None = None) -> str:
-        return self.phones.advice(phone, heard)
+    def written(self, phones: Pronunciation, symbols: tuple[str, ...]) -> str:
+        """One spoken word as a dictionary shows it, from its phones and their IPA."""
+        return f"/{''.join(symbols)}/"
+
+    def info(self, phone: str, ipa: str | None = None) -> PhoneInfo:
+        return self.phones.info(phone)
+
+    def advice(self, phone: str, heard: str | None = None, ipa: str | None = None) -> str:
+        return self.phones.advice(phone, heard, self.info(phone, ipa))
 
     def files(self) -> dict[str, str]:
         """What a model's folder must hold for capt to know this language, by file name."""

@@ -63,9 +63,9 @@ class PhoneSet:
     def ipa(self, phone: str) -> str:
         return self.info(phone).ipa.split()[-1 if phone.endswith("0") else 0]
 
-    def advice(self, phone: str, heard: str | None = None) -> str:
+    def advice(self, phone: str, heard: str | None = None, info: PhoneInfo | None = None) -> str:
         """What sets a phone apart from the one that was heard, or else all that makes it."""
-        features = self.info(phone).articulation.split()
+        features = (info or self.info(phone)).articulation.split()
         other = self.info(heard).articulation.split() if heard else []
         usual = [feature for feature in features if feature != "no_glide"]
         steps = [f for f in features if f not in other] if len(features) == len(other) else usual

@@ -1,6 +1,6 @@
 """What a reader is expected to say."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 Pronunciation = tuple[str, ...]  # phones; a vowel may end in its stress digit
@@ -17,9 +17,32 @@ class Syllable:
     """One reading of a Mandarin syllable."""
 
     base: str  # pinyin without the tone
-    tone: int  # in the dictionary
+    tone: int  # in the dictionary; 0 if the text gives no tones
     spoken: tuple[int, ...]  # after sandhi, the usual one first
     variants: Part
+
+    @property
+    def pinyin(self) -> str:
+        return f"{self.base}{self.tone or ''}"
+
+
+@dataclass(frozen=True)
+class Sense:
+    """One of the words that share a spelling."""
+
+    meaning: str  # such as "the past tense"
+    shown: str  # in IPA or pinyin
+    variants: Part
+    tone: int | None = None
+
+
+@dataclass(frozen=True)
+class Wording:
+    """A number or a unit, whose readings differ in how many entries of a result they make."""
+
+    span: tuple[int, int]
+    readings: tuple[Reading, ...]
+    shown: tuple[str, ...]  # each in characters
 
 
 @dataclass(frozen=True)
@@ -34,11 +57,19 @@ class Word:
     syllables: tuple[Syllable, ...] = ()  # Mandarin: each reading's tones
     joined: bool = False  # Mandarin: the next syllable is in the same word
     foreign: bool = False  # in another language, so that it is passed over and not scored
+    senses: tuple[Sense, ...] = ()  # where the context chose: the one meant, then those ruled out
+    wording: Wording | None = None  # that it is one syllable of
+    # Each variant's IPA, in an accent that tells apart sounds which share one phone.
+    symbols: tuple[tuple[Pronunciation, tuple[str, ...]], ...] = ()
 
     @property
     def phones(self) -> Pronunciation:
         """The usual way to say it."""
         return tuple(phone for part in self.readings[0] for phone in part[0])
+
+    def ipa(self, phones: Pronunciation, usual: Callable[[str], str]) -> tuple[str, ...]:
+        """Of each phone of one of its variants. `usual` gives those that `symbols` lacks."""
+        return dict(self.symbols).get(phones) or tuple(map(usual, phones))
 
     def syllables_said(self, phones: Pronunciation) -> tuple[Syllable, ...]:
         """Its readings as a syllable that have these sounds."""
@@ -52,6 +83,10 @@ Words = Sequence[Word]
 class Script:
     text: str
     words: tuple[Word, ...]
+
+
+def has_tones(words: Words) -> bool:
+    return any(syllable.tone for word in words for syllable in word.syllables)
 
 
 def bare(phone: str) -> str:

@@ -8,7 +8,7 @@ from torch import Tensor
 from capt.acoustic import Acoustics
 from capt.alignment import AlignedWord
 from capt.audio import FRAME_RATE, Audio
-from capt.languages import Script
+from capt.languages import Script, has_tones
 from capt.learner.profile import Example
 from capt.result import Tone
 from capt.scoring import Model, pipeline
@@ -55,5 +55,6 @@ def analyse(model: Model, audio: Audio, script: Script, acoustics: Acoustics) ->
     frames, log_probs = model.gaussians.frames(acoustics.features), acoustics.log_probs
     wrong, heard = map(np.concatenate, zip(*found, strict=True))
     given = tokens, script.words, Voice(audio.samples), acoustics.features
-    tones = [tone.judged() for tone in model.tones(*given)] if model.tones else []
+    judge = model.tones if has_tones(script.words) else None
+    tones = [tone.judged() for tone in judge(*given)] if judge else []
     return Utterance(tokens, texts, frames, log_probs, wrong, heard, tones, audio.origin)

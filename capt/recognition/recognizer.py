@@ -87,7 +87,8 @@ class Recognizer:
         def tone_score(entries: list[Script]) -> float:
             words = [word for script in entries for word in script.words]
             tokens = pipeline.align_words(self.model, [(words, acoustics)])[0].spoken
-            if not tokens or not self.model.tones:
+            is_toned = all(syllable.tone for word in words for syllable in word.syllables)
+            if not (tokens and self.model.tones and is_toned):
                 return 0.0
             tones = self.model.tones(tokens, words, voice, acoustics.features)
             return sum(tone.judged().score for tone in tones)

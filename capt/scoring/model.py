@@ -217,6 +217,11 @@ class Model:
         return nn.ModuleDict(self._parts() | hmms | encoder)
 
 
+def stored_language(folder: Path) -> Language:
+    with storage.open_folder(folder, KIND, FORMAT) as (config, _):
+        return _language(config["language"], folder)
+
+
 def _language(code: str, folder: Path) -> Language:
     if code in languages.SHIPPED:
         return languages.get(code)

@@ -14,7 +14,7 @@ from capt import result
 from capt.acoustic import Acoustics
 from capt.alignment import AlignedWord, Alignment, align
 from capt.audio import Audio
-from capt.languages import Script, Words
+from capt.languages import Script, Words, has_tones
 from capt.result import Result, Scores
 from capt.scoring import fluency, measures, off_script, pauses, quality, verdicts
 from capt.scoring.chunks import Scored, excerpts, score_excerpts
@@ -22,6 +22,7 @@ from capt.scoring.decisions import STRICTNESS, Decisions, decide
 from capt.scoring.error_networks import with_expected_errors
 from capt.scoring.error_rules import Rules
 from capt.scoring.model import Model
+from capt.scoring.readings import with_other_reading
 from capt.scoring.second_voice import takes_turns, without_other
 from capt.scoring.stress.features import aligned_groups
 from capt.scoring.tones.judge import Voice
@@ -139,7 +140,8 @@ def _result(
         judged = _unscored(model, reading, speech or (too_short and bool(audio.samples.any())))
     snr = quality.signal_to_noise(audio, acoustics.log_probs) if speech else None
     warnings = quality.notices(audio, snr, speech, second_voice)
-    return replace(judged, measures=judged.measures | {"snr": snr}, warnings=warnings)
+    measured = judged.measures | {"snr": snr}
+    return replace(judged, measures=measured, warnings=warnings, accent=model.language.accent)
 
 
 def _unscored(model: Model, reading: Reading, is_speech: bool) -> Result:
@@ -183,7 +185,7 @@ def _word_judge(
     """Hears tones and stress once. The function gives the result's words, for any options."""
     acoustics, alignment, words = reading.acoustics, match.alignment, reading.script.words
     tones, stresses = [], {}
-    if model.tones:
+    if model.tones and has_tones(words):
         tones = model.tones(alignment.spoken, words, voice, acoustics.features)
     if model.stress:
         groups = aligned_groups(match.scored, words, model.language)
@@ -198,6 +200,7 @@ def _word_judge(
         for at, aligned in enumerate(alignment.spoken):
             if model.stress and (heard := stresses.get(aligned.index or 0)):
                 spoken[at] = model.stress.marked(spoken[at], heard, options.strictness)
+            spoken[at] = with_other_reading(spoken[at], words[aligned.index or 0], model.language)
         return decided, verdicts.in_order(spoken, alignment, words, model)
 
     return judged

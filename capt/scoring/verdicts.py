@@ -1,6 +1,6 @@
 """Turn the network's estimates and the decisions on them into the words and phones of a result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 from typing import Any, Literal
@@ -10,7 +10,7 @@ import numpy as np
 from capt import result
 from capt.alignment import AlignedWord, Alignment, Segment, phones_between
 from capt.audio import FRAME_RATE
-from capt.languages import Language, PhoneSet, Word, Words, bare
+from capt.languages import Language, PhoneSet, Pronunciation, Word, Words, bare
 from capt.languages.syllables import stress_groups
 from capt.scoring.chunks import Scored
 from capt.scoring.decisions import Decisions
@@ -65,7 +65,7 @@ def _chunk_words(
         phones = [
             replace(p, start=seconds(at[0]), end=seconds(at[1])) if at else p for p, at in own
         ]
-        phones = _with_letters(phones, word, model.language)
+        phones = _as_written(phones, word, aligned.part_phones, model.language)
         (accuracy, _, total), stress = marks[rows].min(0), marks[rows, 1].mean()  # of its parts
         scores = result.WordScores(points(total), points(accuracy), optional(stress))
         faulty = accuracy < FAILED or any(p.status != "ok" for p in phones)
@@ -74,14 +74,14 @@ def _chunk_words(
         spoken = result.Word(word.text, word.span, status, *times, scores, phones, word.guessed)
         spoken = with_syllables(spoken, aligned.part_phones, model.language)
         read = word.syllables_said(aligned.phones)
-        yield replace(spoken, pinyin=f"{read[0].base}{read[0].tone}") if read else spoken
+        yield replace(spoken, pinyin=read[0].pinyin) if read else spoken
 
 
 def _with_tone(word: result.Word, written: Word, tone: result.Tone) -> result.Word:
     """A tone is half of a syllable, and a wrong one fails it."""
     said = written.syllables_said(tuple(p.phone for p in word.phones if p.status != "inserted"))
     reading = next((r for r in said if tone.expected in (*r.spoken, r.tone)), said[0])
-    word = replace(word, pinyin=f"{reading.base}{reading.tone}", tone=tone)
+    word = replace(word, pinyin=reading.pinyin, tone=tone)
     assert word.scores.total is not None
     most = word.scores.total if tone.status == "ok" else min(word.scores.total, WRONG_TONE)
     score = points(min(most, (word.scores.total + tone.score) / 2))
@@ -138,8 +138,14 @@ def _tidy(spans: list[list[float]], first: float, last: float) -> None:
         span[0] = last = min(span[0], span[1] - SHORTEST)
 
 
-def _with_letters(phones: list[result.Phone], word: Word, language: Language) -> list[result.Phone]:
+def _as_written(
+    phones: list[result.Phone], word: Word, parts: Sequence[Pronunciation], language: Language
+) -> list[result.Phone]:
+    """With their letters, and their IPA in this word. `parts` are the phones that were expected."""
     expected = [at for at, phone in enumerate(phones) if phone.status != "inserted"]
+    symbols = (symbol for part in parts for symbol in word.ipa(part, language.phones.ipa))
+    for at, symbol in zip(expected, symbols if word.symbols else (), strict=False):
+        phones[at] = replace(phones[at], ipa=symbol)
     spans = language.letters(word.text, tuple(phones[at].phone for at in expected))
     for at, (start, end) in zip(expected, spans or (), strict=False):
         span = (word.span[0] + start, word.span[0] + end)
@@ -176,7 +182,7 @@ def omitted_word(word: Word, model: Model) -> result.Word:
         return _foreign_word(word, None)
     language, parts = model.language, [part[0] for part in word.readings[0]]
     phones = [_phone(phone, language.phones, "deleted", 0.0) for phone in word.phones]
-    phones, scores = _with_letters(phones, word, language), _zeros(model)
+    phones, scores = _as_written(phones, word, parts, language), _zeros(model)
     omitted = result.Word(word.text, word.span, "omitted", None, None, scores, phones, word.guessed)
     omitted = with_syllables(omitted, parts, language)
     if model.stress and (groups := stress_groups(word, parts, (), language)):
@@ -185,8 +191,8 @@ def omitted_word(word: Word, model: Model) -> result.Word:
     if not word.syllables:
         return omitted
     usual = word.syllables[0]
-    tone = result.Tone(usual.spoken[0], None, 0.0, "wrong")
-    return replace(omitted, pinyin=f"{usual.base}{usual.tone}", tone=tone)
+    tone = result.Tone(usual.spoken[0], None, 0.0, "wrong") if usual.spoken else None
+    return replace(omitted, pinyin=usual.pinyin, tone=tone)
 
 
 def _inserted(

@@ -14,7 +14,7 @@ from capt.acoustic.onnx import FILE
 from capt.acoustic.whisper import WhisperEncoder
 from capt.app.export.encoder import EncoderGraph
 from capt.app.export.scorer import OUTPUTS, ScorerGraph
-from capt.assessor import model_folder
+from capt.assessor import check_language, model_folder
 from capt.audio import HOP
 from capt.errors import InputError
 from capt.io.files import write_file
@@ -27,8 +27,7 @@ SCORER = "scorer.onnx"
 def write(name: str, language: str | None, out: Path, int8: bool) -> None:
     source = model_folder(name)
     model = Model.load(source)
-    if language not in (None, model.language.code):
-        raise InputError(f"--lang is {language}, but {name} is a model for {model.language.code}")
+    check_language(language, name, model.language.code)
     if not isinstance(model.encoder, WhisperEncoder):
         needed = "only a model with a Whisper encoder on torch can be exported"
         raise InputError(f"{needed}, and {name} has none")

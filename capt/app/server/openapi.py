@@ -32,6 +32,6 @@ _FIELDS["strictness"] = _STRING | {"enum": list(STRICTNESS), "default": "normal"
 _FORM = {"type": "object", "required": ["audio", "text"], "properties": _FIELDS}
 ASSESS = _route({"multipart/form-data": {"schema": _FORM}})
 _SETTINGS = f"Base64 of JSON: ReferenceText, and any of {', '.join(azure.CHOICES)}"
-_LANGUAGE = _parameter("language", "query", "en-US or zh-CN")
+_LANGUAGE = _parameter("language", "query", "en-US, en-GB or zh-CN")
 _AUDIO = {kind: {"schema": _FILE} for kind in ("audio/wav", "audio/ogg")}
 AZURE = _route(_AUDIO, _LANGUAGE, _parameter(azure.HEADER, "header", _SETTINGS))

@@ -1,5 +1,6 @@
 """A result as the practice page shows it, so that its words are those of every other report."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from capt import languages
@@ -8,8 +9,15 @@ from capt.languages import Language
 from capt.result import Result, Word
 
 
+def choices(codes: Iterable[str]) -> list[tuple[str, str]]:
+    """The tag and name of each language and accent that a learner can choose."""
+    english = [("en-US", "American English"), (languages.BRITISH.tag, "British English")]
+    each = (english if code == "en" else [(code, languages.get(code).name)] for code in codes)
+    return [choice for own in each for choice in own]
+
+
 def view(result: Result) -> dict[str, Any]:
-    whole, language = result.to_dict(), languages.get(result.language)
+    whole, language = result.to_dict(), languages.get(result.language, result.accent)
     notes = [wording.UNSCORED[result.status]] if result.status != "ok" else []
     paused = wording.pause_marks(result)
     return {
@@ -60,7 +68,7 @@ def _word(piece: str, word: Word, language: Language) -> dict[str, Any]:
 def _remarks(word: Word, language: Language) -> list[tuple[str, str]]:
     """Each remark on a word, with advice on how to mend it if there is any."""
     expected = [phone for phone in word.phones if phone.status != "inserted"]
-    ways = {wording.remark(p, language): language.advice(p.phone, p.heard) for p in expected}
+    ways = {wording.remark(p, language): language.advice(p.phone, p.heard, p.ipa) for p in expected}
     ways[wording.stress_remark(word)] = wording.STRESS_ADVICE if word.stress else ""
     if word.tone:
         ways[wording.tone_remark(word.tone, language)] = language.advice(str(word.tone.expected))

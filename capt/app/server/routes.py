@@ -2,6 +2,7 @@
 
 import json
 import mimetypes
+import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -22,7 +23,7 @@ from capt.app.server import azure, openapi, practice
 from capt.app.server.batcher import Batcher
 from capt.app.server.forms import read_form
 from capt.app.server.guard import Guard, Policy, refusal
-from capt.assessor import check_strictness
+from capt.assessor import check_strictness, in_accent
 from capt.errors import InputError
 
 PAGE = Path(__file__).parent / "page"
@@ -52,6 +53,7 @@ def make_app(assessors: list[capt.Assessor], policy: Policy) -> FastAPI:
     app.get("/healthz")(health)
     app.post("/page/assess", include_in_schema=False)(assess_for_page)
     app.get("/page/examples", include_in_schema=False)(examples)
+    app.get("/page/languages", include_in_schema=False)(offered)
     app.get("/", include_in_schema=False)(page)
     app.mount("/page", StaticFiles(directory=PAGE))
     for kind in (HTTPException, InputError, ClientDisconnect):
@@ -92,6 +94,10 @@ async def examples(request: Request) -> Response:
     return Json([example for language in served for example in language.examples])
 
 
+async def offered(request: Request) -> Response:
+    return Json(practice.choices(request.app.state.assessors))
+
+
 async def page() -> Response:
     return FileResponse(PAGE / "index.html", headers={"Content-Security-Policy": PAGE_POLICY})
 
@@ -118,7 +124,9 @@ def _assessor(request: Request, language: str) -> capt.Assessor:
     if code not in assessors:
         asked, served = language[:20], " and ".join(assessors)
         raise InputError(f"this server has no model for the language {asked!r}; it has {served}")
-    return assessors[code]
+    assessor = assessors[code]
+    is_american = assessor.accent and re.search(r"(?i)[-_ (]usa?\b", language)
+    return assessor.with_accent("US") if is_american else in_accent(assessor, language)
 
 
 async def _refuse(_: Request, error: Exception) -> Response:

@@ -84,7 +84,8 @@ class ConfusionCounts:
         rules = confusions(self.seen, setting.alpha, setting.graphemes, setting.endings)
         offset = 0.0 if setting.handicap is None else round(self.lead - setting.handicap, 3)
         weights = setting.beta, offset, setting.scale, setting.penalty
-        return AccentPack(language.code, first_language, rules, *weights, first and first.phones)
+        phones = first.phones if first else None
+        return AccentPack(language.code, first_language, rules, *weights, phones)
 
 
 @cache

@@ -1,14 +1,17 @@
-"""General American English, in ARPAbet."""
+"""General American English and standard British English, both in ARPAbet."""
 
 from pathlib import Path
 
-from capt.languages.english import letters, reader, stress
-from capt.languages.english.dictionary import PHONES
+from capt.languages.english import british, dictionary, letters, reader, stress, tagger
 from capt.languages.language import Language
+from capt.languages.phones import PhoneInfo, PhoneSet
+from capt.languages.script import Pronunciation
+
+FOLDER = Path(__file__).parent
 
 
 class English(Language):
-    code, name, phones = "en", "English", PHONES
+    code, name, phones, accent = "en", "English", dictionary.PHONES, "US"
     aliases = ("eng", "english", "英语", "英文", "英語")
     judges = ("stress",)
     examples = (
@@ -17,8 +20,8 @@ class English(Language):
         ("v and w", "We visit the village every winter."),
         ("ship or sheep", "Please sit in this seat and eat a little."),
     )
-    rules_folder = Path(__file__).parent / "rules"
-    accents = Path(__file__).parent / "accents.txt"
+    rules_folder = FOLDER / "rules"
+    accents = FOLDER / "accents.txt"
     confusable = (
         "IY IH EY|IH EH AH|EH AE EY|AE AA AH AY|AA AO OW AW|UW UH OW|ER AH AO|OY AY OW|TH S F T|"
         "DH Z D V|V W F B|L R N W|N NG M|S Z SH|SH CH ZH|JH CH ZH Y|P B F|T D CH|K G HH"
@@ -27,3 +30,33 @@ class English(Language):
     is_onset, stress_shifts = staticmethod(stress.is_onset), staticmethod(stress.shifts)
     words = staticmethod(reader.words)
     letters, spelt_phones = staticmethod(letters.align), staticmethod(letters.spelt_phones)
+
+    def written(self, phones: Pronunciation, symbols: tuple[str, ...]) -> str:
+        return reader.transcription(phones, symbols)
+
+    def outweighs(self, words: list[str]) -> bool:
+        """Whether words that may all be another language's, as "she" may, are likelier English."""
+        listed, common = dictionary.read("british.dict.gz"), tagger.shipped().known
+        names = [word for word in words if word[0].isupper() and dictionary.lookup(word.lower())]
+        if len(words) == 1:
+            return bool(names) or words[0].lower() in listed
+        plain = [word.lower() for word in words if not (word in names and word.istitle())]
+        usual = [x for x in plain if len(x) == 1 or (x in listed and (x in common or len(x) > 3))]
+        return 2 * len(usual) > len(plain) or not plain
+
+
+class British(English):
+    """It shares the American model. Where one phone is two British sounds, the IPA tells which."""
+
+    accent, phones = "GB", PhoneSet.read(FOLDER / "british-phones.tsv")
+    words = staticmethod(british.words)
+    _LOT = PhoneInfo("AA", "ɒ", "vowel", "lot", "no_glide open rear rounded short")
+
+    @property
+    def tag(self) -> str:
+        return f"{self.code}-{self.accent}"
+
+    def info(self, phone: str, ipa: str | None = None) -> PhoneInfo:
+        if ipa == self._LOT.ipa:
+            return self._LOT
+        return self.phones.info("AH" if ipa == "ə" else phone)

@@ -2,7 +2,8 @@
 
 import re
 
-from capt.languages.english import dictionary, numbers
+from capt.languages.english import capitals, dictionary, numbers
+from capt.languages.english.capitals import letters
 from capt.languages.english.numbers import AMOUNT, CURRENCIES, MONTHS, joined
 from capt.languages.phones import read_tsv
 
@@ -22,22 +23,18 @@ _PIECE = (
     rf"(?:{MONEY})(?:(?:k|m|bn?)\b)?"
     r"|\d+(?:st|nd|rd|th)\b|\d*0'?s\b"
     r"|\d\d?\.[0-5]\d(?=[ap]m)|\d+(?:[.,:/]\d+)*"
-    r"|km/h|[a-z]+(?:'[a-z]+)*|[^-–',:]"
+    r"|(?<=\d)[a-z]+(?:-squared|-cubed|[23]$)?/(?:[hsl]|hr|min|kg|km|ml)\b"
+    r"|(?<=\d)(?:[ckm]?m|ft|in|mi|yd)(?:-squared|-cubed|[23]$)"
+    r"|[a-z]+(?:'[a-z]+)*|[^-–',:]"
 )
-NUMBERED = ("war part chapter act volume book henry charles james george elizabeth").split()
+_AFTER_INCHES = ("long", "wide", "tall", "high", "deep", "thick", "x", "by")
 DAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 
 def phrases(word: str, before: str = "", after: str = "", dotted: bool = False) -> list[str]:
     """`word` and its neighbours are in lower case; `dotted` says that a full stop follows."""
     found = _in_context(word, before, after, dotted) + _alone(word, dotted)
-    if word in ("v", "x") or (word == "i" and before in NUMBERED):
-        found += _numeral(numbers.roman(word))
     return list(dict.fromkeys(found))[: numbers.MOST]
-
-
-def letters(word: str) -> str:
-    return " ".join(f"{letter}." for letter in word if letter.isalpha())
 
 
 def _is_month(word: str) -> bool:
@@ -65,12 +62,16 @@ def _in_context(word: str, before: str, after: str, dotted: bool) -> list[str]:
     if before[-1:].isdigit():
         if word in ("am", "pm"):
             return [letters(word)]
-        if word in UNITS:
-            return _units(word, before)
+        if word == "in":  # which is far oftener no unit
+            return _units(word, before) * (dotted or after in _AFTER_INCHES)
+        if units := _units(word, before):
+            return units
         if word == "x":
             return ["times", "by"]
         if re.fullmatch(r"[1-3]/[2-8]", word):
             return joined(["and"], _alone(word, False)[:4])
+    if before in ("sq", "cu") and word in UNITS:
+        return _units(word, "")
     if before == "°" and word in ("c", "f"):
         return ["celsius", "centigrade", ""] if word == "c" else ["fahrenheit", ""]
     if word == "no" and dotted and after[:1].isdigit():
@@ -78,13 +79,22 @@ def _in_context(word: str, before: str, after: str, dotted: bool) -> list[str]:
     return []
 
 
-def _numeral(value: int) -> list[str]:
-    return numbers.cardinal(value) + joined(["the"], numbers.ordinal(value)) if value else []
-
-
 def _units(unit: str, count: str) -> list[str]:
-    endings = [""] if count == "1" else ["s", ""]
-    return [name + end * (name not in numbers.SCALES) for name in UNITS[unit] for end in endings]
+    """`km`, `m-squared` or `m/s`, after a number; none if the word is no unit."""
+    unit, _, per = unit.partition("/")
+    power = re.fullmatch(r"([a-z]+?)(?:-(squared|cubed)|([23]))?", unit)
+    if not power or power[1] not in UNITS or (per and not _units(per, "1")):
+        return []
+    names = []
+    for name in UNITS[power[1]]:
+        one, _, many = name.partition("/")
+        names += [one] if count == "1" else [many or one + "s" * (one not in numbers.SCALES), one]
+    if power[2] or power[3]:
+        is_area = unit[-1] == "2" or power[2] == "squared"
+        before, after = ("square", "squared") if is_area else ("cubic", "cubed")
+        names = joined([before], names[:2]) + joined(names[:2], [after])
+    each = "second" if per == "s" else "".join(_units(per, "1")[:1]) if per else ""
+    return joined(names[:4], ["per", "an" if each == "hour" else "a"], [each]) if per else names
 
 
 def _alone(word: str, dotted: bool) -> list[str]:
@@ -96,12 +106,13 @@ def _alone(word: str, dotted: bool) -> list[str]:
     if word in ABBREVIATIONS:
         return ABBREVIATIONS[word] + ([letters(word)] if "." in word or word == "mph" else known)
     if re.fullmatch(r"[a-z]+(?:'[a-z]+)*'?|'[a-z]+", word):
-        value = numbers.roman(word) if len(word) > 1 else 0
         abbreviations = WITH_A_DOT.get(word, []) if dotted else []
-        return _numeral(value) + (known if value else [word]) + abbreviations
+        is_unit = len(word) > 2 and not known and word in UNITS
+        return ([*_units(word, ""), letters(word)] if is_unit else [word]) + abbreviations
     if re.fullmatch(r"[a-z](?:\.[a-z])+", word):
         return [letters(word)]
-    return _numeric(word) or known + _span(word) + _piecewise(word)
+    units = _units(word, "") if re.search("/|squared|cubed", word) else []
+    return _numeric(word) or known + units + _span(word) + _piecewise(word)
 
 
 def _numeric(word: str) -> list[str]:
@@ -169,5 +180,6 @@ def _piecewise(word: str) -> list[str]:
         is_initials = piece in ("us", "it", "ai", "un", "uk", "eu")
         short = piece.isalpha() and (len(piece) == 1 or is_initials)
         ways = phrases(piece, before, after)[: 5 if len(pieces) < 4 else 2]
+        ways = capitals.numeral(piece, before) + ways if len(piece) > 1 else ways
         choices.append(list(dict.fromkeys(ways + [letters(piece)] * short)))
     return joined(*choices)

@@ -158,7 +158,8 @@ def date(month: int, day: int, year: str) -> list[str]:
 
 
 def roman(text: str) -> int:
-    """The value of a numeral up to XXXIX, or 0."""
-    match = re.fullmatch("(x{0,3})(i{0,3}|iv|vi{0,3}|ix)", text)
-    units = ["", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix"]
-    return 10 * len(match[1]) + units.index(match[2]) if match else 0
+    """The value of a numeral in lower case, or 0."""
+    if not re.fullmatch("m{0,3}(c[md]|d?c{0,3})(x[cl]|l?x{0,3})(i[xv]|v?i{0,3})", text):
+        return 0
+    values = [(1, 5, 10, 50, 100, 500, 1000)["ivxlcdm".index(letter)] for letter in text]
+    return sum(-x if x < after else x for x, after in zip(values, [*values[1:], 0], strict=False))

@@ -2,11 +2,14 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 from capt.errors import InputError
-from capt.languages.english import dictionary, expand
-from capt.languages.script import PIN, Part, Reading, Word, bare
+from capt.languages.english import capitals, dictionary, expand, heteronyms, stress
+from capt.languages.script import PIN, Part, Pronunciation, Reading, Sense, Word, bare
 
 LONGEST_WORD = 100
 _LOOKALIKES = dict.fromkeys("‘’ʼ´`′", "'") | dict.fromkeys("‐‑−", "-") | {"⁄": "/", "‒": "–"}
@@ -17,7 +20,7 @@ _SYMBOL = r"[&@+=%\#°¢×÷±§$£€¥₹℃℉]"
 _HIDDEN = r"[\u0300-\u036f\u00ad\u200c\u200d\u2060]"  # accents, soft hyphens and joiners
 _RUN = rf"(?:[^\W_]{_HIDDEN}*|{_SYMBOL})+"
 _LINK = r"""['-] | (?<=\d)[.,:/](?=\d) | (?<=\d)–(?=\W?\d) | (?<=\d[ap])\.(?=m\b)
-    | (?<=km)/(?=h\b) | (?<=\d)/(?=[a-z]) | (?<=[\d%m])–(?=\W?\d)
+    | (?<=[mgblt²³])/(?=(?:[hsl]|hr|min|kg|km|ml)\b) | (?<=\d)/(?=[a-z]) | (?<=[\d%m])–(?=\W?\d)
     | (?<=\bw)/(?=o\b) | (?<=\bph)\.(?=d\b) | (?<=\bwww)\.
     | \.(?=(?:com|org|net|edu|gov|io|co\.uk|uk)\b)"""
 _TOKEN = re.compile(
@@ -35,35 +38,64 @@ _NEARLY_PINNED = re.compile(  # a space before the sounds, or no bracket after t
 _TITLES = ("mr", "mrs", "ms", "dr", "prof", "st", "mt")
 
 
+class Token(NamedTuple):
+    word: Word
+    spellings: tuple[tuple[str, ...], ...]  # of each reading's spoken words; none if it is pinned
+
+
 def words(text: str) -> tuple[Word, ...]:
-    """Punctuation and emoji are not read, and make no word."""
+    return tuple(token.word for token in tokens(text))
+
+
+def tokens(text: str, prefer: Callable[[str, list[str]], list[str]] | None = None) -> list[Token]:
+    """Punctuation and emoji are not read, and make no word.
+
+    `prefer` takes a word and the phrases that it may be read as, and gives those of an accent.
+    """
     plain = _UNREAD.sub(lambda match: " " * len(match[0]), "".join(map(_one_for_one, text)))
     if near := _NEARLY_PINNED.search(plain):
         broken = text[near.start() : near.end()]
         raise InputError(f"{broken!r} is not a whole pin; write [read](R EH1 D)")
-    tokens = list(_TOKEN.finditer(plain))
-    folded = ["", *(_fold(token["written"] or token[0]) for token in tokens), ""]
+    matches = list(_TOKEN.finditer(plain))
+    folded = ["", *(_fold(match["written"] or match[0]) for match in matches), ""]
     shouting = not any(char.islower() for char in text)
     found = []
-    for i, token in enumerate(tokens):
-        start, end = token.span()
-        gap = text[end : tokens[i + 1].start() if i + 1 < len(tokens) else None]
+    for i, match in enumerate(matches):
+        start, end = match.span("written" if match["pinned"] is not None else 0)
+        gap = text[match.end() : matches[i + 1].start() if i + 1 < len(matches) else None]
         before, word, after = folded[i : i + 3]
-        if token["pinned"] is not None:
-            start, end = token.span("written")
-            readings, guessed = _pinned(text[start:end], token["pinned"]), False
-        else:
-            if word.endswith("'") and not _is_dropped_g(word):
-                word, end = word[:-1], end - 1
-            _check(text[start:end], word)
-            phrases = expand.phrases(word, before, after, gap.startswith("."))
-            if token[0].isupper() and word.isalpha() and len(word) <= 5:
-                phrases = _with_letters(word, phrases, shouting)
-            readings, guessed = _pronounce(tuple(phrases))
-        gap = gap.removeprefix(".") if word in _TITLES else gap
+        is_dotted, gap = gap.startswith("."), gap.removeprefix(".") if word in _TITLES else gap
         pause = bool(re.search(r"[.,;:!?—–…()\n]|--| - ", gap))
-        found.append(Word(text[start:end], (start, end), readings, guessed, pause))
-    return tuple(found)
+        if match["pinned"] is not None:
+            readings = _pinned(text[start:end], match["pinned"])
+            found.append(Token(Word(text[start:end], (start, end), readings, False, pause), ()))
+            continue
+        if word.endswith("'") and not _is_dropped_g(word):
+            word, end = word[:-1], end - 1
+        _check(text[start:end], word)
+        phrases = expand.phrases(word, before, after, is_dotted)
+        near_words = "" if found and found[-1].word.before_break else before, "" if pause else after
+        phrases = capitals.phrases(plain[start:end], word, phrases, *near_words, shouting)
+        spelt, guessed = _pronounce(tuple(prefer(word, phrases) if prefer else phrases))
+        whole = Word(text[start:end], (start, end), tuple(spelt), guessed, pause)
+        found.append(Token(_in_its_sense(whole, word, plain), tuple(spelt.values())))
+    return found
+
+
+def _in_its_sense(word: Word, folded: str, text: str) -> Word:
+    """A word with two readings keeps those that its sentence may mean."""
+    if not (chosen := heteronyms.choose(folded, text, word.span)):
+        return word
+    variants = tuple(dict.fromkeys(v for row in chosen.accepted for v in row.variants))
+    rows = (chosen.accepted[0], *chosen.ruled_out) if chosen.ruled_out else ()
+    senses = tuple(Sense(x.meaning, transcription(x.variants[0]), x.variants) for x in rows)
+    readings = ((variants,) if x == (dictionary.lookup(folded),) else x for x in word.readings)
+    return replace(word, readings=tuple(readings), senses=senses)
+
+
+def transcription(phones: Pronunciation, symbols: tuple[str, ...] | None = None) -> str:
+    """Such as `/ˈɹɛkɚd/`. `symbols` has each phone's IPA, in another accent."""
+    return f"/{stress.marked(phones, symbols or tuple(map(dictionary.PHONES.ipa, phones)))}/"
 
 
 @lru_cache(4096)
@@ -113,28 +145,22 @@ def _pinned(written: str, sounds: str) -> tuple[Reading, ...]:
     return (((phones,),),)
 
 
-def _with_letters(word: str, phrases: list[str], shouting: bool) -> list[str]:
-    """A short word in capitals may be spelt out, as WHO is; in a text of capitals, it is not."""
-    spelt = expand.letters(word)
-    if phrases == [word] and not dictionary.lookup(word):
-        return [spelt] if len(word) <= 3 and not shouting else [word, spelt]
-    return phrases if shouting else [*phrases, spelt]
-
-
 @lru_cache(50_000)
-def _pronounce(phrases: tuple[str, ...]) -> tuple[tuple[Reading, ...], bool]:
-    """The readings, and whether the usual one is a guess."""
-    spoken = [[_variants(word) for word in _spelt_if_needed(phrase)] for phrase in phrases]
-    readings = dict.fromkeys(tuple(part for part, _ in parts) for parts in spoken)
-    return tuple(readings), any(guessed for _, guessed in spoken[0])
+def _pronounce(phrases: tuple[str, ...]) -> tuple[dict[Reading, tuple[str, ...]], bool]:
+    """The readings with their spoken words, and whether the usual one is a guess."""
+    spoken = [tuple(_spelt_if_needed(phrase)) for phrase in phrases]
+    readings: dict[Reading, tuple[str, ...]] = {}
+    for said in spoken:
+        readings.setdefault(tuple(_variants(word)[0] for word in said), said)
+    return readings, any(_variants(word)[1] for word in spoken[0])
 
 
 def _spelt_if_needed(phrase: str) -> list[str]:
     """An unknown word with no vowel can only be spelt out."""
     said = []
     for word in phrase.split():
-        is_sayable = dictionary.lookup(word) or re.search("[aeiouy]", word)
-        said += [word] if is_sayable else expand.letters(word).split()
+        is_sayable = dictionary.lookup(word) or re.search("[aeiouy.]", word)
+        said += [word] if is_sayable else capitals.letters(word).split()
     return said
 
 
@@ -144,7 +170,10 @@ def _variants(word: str) -> tuple[Part, bool]:
         return known, False
     if word.endswith("in'") and (full := dictionary.lookup(word[:-1] + "g")):
         return tuple((*phones[:-1], "N") for phones in full), False
-    if word.endswith("'s") or (word.endswith("s") and dictionary.lookup(word[:-1])):
+    if rare := dictionary.rare(word):
+        return rare, False
+    singular = word.endswith("s") and (dictionary.lookup(word[:-1]) or dictionary.rare(word[:-1]))
+    if word.endswith("'s") or singular:
         stems, guessed = _variants(word[:-1].rstrip("'"))
         return tuple(stem + _plural_ending(stem[-1]) for stem in stems), guessed or word[-2] != "'"
     from capt.languages.english import spelling

@@ -26,3 +26,15 @@ def shifts(word: str, phones: Pronunciation, vowels: list[str], following: str) 
     is_listed = digits.endswith("1") and phones in dictionary.lookup(word.lower())
     earlier = enumerate(vowels[: digits.index("1")])
     return [at for at, vowel in earlier if vowel[-1] == "2" or (is_listed and vowel not in REDUCED)]
+
+
+def marked(phones: Pronunciation, symbols: tuple[str, ...]) -> str:
+    """The phones' symbols, with a mark before the stressed syllable if there are several."""
+    vowels = [at for at, phone in enumerate(phones) if phone[-1].isdigit()]
+    main = next((at for at in vowels if phones[at][-1] == "1"), None)
+    if main is None or len(vowels) < 2:
+        return "".join(symbols)
+    first = max((at + 1 for at in vowels if at < main), default=0)
+    vowel = main - (main > first and dictionary.PHONES.is_vowel(phones[main - 1]))
+    start = next((at for at in range(first, vowel) if not at or is_onset(phones[at:vowel])), vowel)
+    return "".join([*symbols[:start], "ˈ", *symbols[start:]])

@@ -32,12 +32,13 @@ class Mandarin(Language):
         "an ang ai a|en eng e ei|in ing i|ian iang ie|uan uang uai|ou uo ao e|ong eng un|ve ie van"
     )
     words, claims = staticmethod(reader.words), staticmethod(reader.is_mandarin)
+    worded, possible_words = staticmethod(reader.words), staticmethod(reader.toneless_words)
 
     def write(self, word: Word) -> str | None:
         usual = word.syllables[0]
         is_usual = word.phones in usual.variants
         base = usual.base if is_usual else pinyin.real_syllables().get(word.phones)
-        return base and "[{0}]({0})".format(f"{base}{usual.spoken[0]}")
+        return base and ("[{0}]({0})".format(f"{base}{usual.spoken[0]}") if usual.spoken else base)
 
     def symbol(self, phone: str, ipa: str | None = None) -> str:
         return phone.replace("v", "ü")
@@ -50,5 +51,5 @@ class Mandarin(Language):
     def transcribed(self, phones: Pronunciation) -> str | None:
         return " ".join(map(self.symbol, pinyin.syllables_in(phones))) or None
 
-    def advice(self, phone: str, heard: str | None = None) -> str:
+    def advice(self, phone: str, heard: str | None = None, ipa: str | None = None) -> str:
         return TONES[phone][1] if phone in TONES else super().advice(phone, heard)

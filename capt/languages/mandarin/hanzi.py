@@ -3,20 +3,22 @@
 import re
 from collections.abc import Iterator
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from capt.languages.mandarin.pinyin import NEUTRAL, Spelling, spelling
-from capt.languages.phones import read_tsv
+from capt.languages.script import table
 
 Readings = list[Spelling]  # of one character, the usual one first
 LONGEST_WORD = 8
-# Characters with several readings that only the meaning tells apart, alone or in any word.
-_ROWS = read_tsv(Path(__file__).parent / "readings.tsv")
-_ALONE, _ALSO = ({row[0]: row[2] for row in _ROWS if row[1] == x} for x in ("alone", "anywhere"))
+# In any word, natives say these in several ways.
+_ALSO = table("谁=shéi,shuí 这=zhè,zhèi 那=nà,nèi 哪=nǎ,něi 血=xuè,xiě,xuě 熟=shú,shóu 嗯=èn,én,ēn")
 _OFTEN_LIGHT = "上下里来去过个边面头"  # after another syllable, these may lose their tone
 _ALWAYS_LIGHT = "的了吗呢吧子们着么得地"
 _RARELY_MEANT = {"都会": "dōu huì", "得了": "dé le", "多重": "duō zhòng", "中了": "zhòng le"}
+# Traditional characters that keep apart readings which their simplified one has together.
+TRADITIONAL = table(
+    "髮=fà 發=fā 髒=zāng 臟=zàng 隻=zhī 鬥=dòu 幹=gàn 麯=qū 嚥=yàn 噹=dāng 衝=chōng,chòng"
+)
 
 
 def simplified(text: str) -> str:
@@ -48,14 +50,18 @@ def er_after(char: str) -> Readings:
     return readings(char + "儿", False)[1] if _listed(char + "儿") else [("er", NEUTRAL)]
 
 
-def readings(word: str, after_another: bool) -> list[Readings]:
-    """For each character of a word; empty for one that no dictionary knows."""
-    listed = _listed(word) or [[_ALONE.get(word, _usual(word)).split(",")]]
+def readings(word: str, after_another: bool, chosen: Readings | None = None) -> list[Readings]:
+    """For each character of a word; empty for one that no dictionary knows.
+
+    A word of one character has the `chosen` ones, or else its usual one.
+    """
+    listed = _listed(word) or [[[] if chosen else [_usual(word)]]]
     found = []
     for at, char in enumerate(word):
         marked = [marked for entry in listed for marked in entry[at] if marked]
         options = [*map(spelling, _ALSO[char].split(","))] if char in _ALSO else []
-        options = _with_light_tones(word, at, [*options, *map(spelling, marked)], after_another)
+        options += [*(chosen or ()), *map(spelling, marked)]
+        options = _with_light_tones(word, at, options, after_another)
         found.append(list(dict.fromkeys(options)))
     return found
 
@@ -77,6 +83,10 @@ def _with_light_tones(word: str, at: int, options: Readings, after_another: bool
         full = [spelling(marked) for marked in _characters().get(ord(char), "").split(",")]
         return options + [option for option in full if option[0] == options[0][0]][:1]
     return options
+
+
+def usual(char: str) -> Readings:
+    return [spelling(marked)] if (marked := _usual(char)) else []
 
 
 def _usual(char: str) -> str:

@@ -96,6 +96,7 @@ def spelling(marked: str) -> Spelling:
 
 def marked(numbered: str) -> str:
     """`lv4` -> `lǜ`."""
+    numbered += "" if numbered[-1].isdigit() else str(NEUTRAL)
     letters, tone = numbered[:-1].replace("v", "ü"), int(numbered[-1])
     vowel = re.search("[ae]|o(?=u)|[iouü](?![iouüae])", letters)
     if not vowel or tone == NEUTRAL:

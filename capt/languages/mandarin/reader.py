@@ -2,16 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import groupby
 
 from capt.errors import InputError
-from capt.languages.mandarin import hanzi, numerals, pinyin
+from capt.languages.mandarin import hanzi, numerals, pinyin, polyphones
+from capt.languages.mandarin.numbers import DIGITS
 from capt.languages.mandarin.pinyin import NEUTRAL
 from capt.languages.mandarin.sandhi import Slot, spoken_tones
 from capt.languages.phones import UNKNOWN
-from capt.languages.script import PIN, Syllable, Word
+from capt.languages.script import PIN, Reading, Sense, Syllable, Word, Wording
 
 _HAN = "〇\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U0003134f"
 _LETTER = rf"[^\W\d_{_HAN}]"
@@ -24,8 +25,7 @@ _TOKEN = re.compile(
 _BREAK = re.compile(r"[.,;:!?—–…()\n。、]")
 # With a tone number, or a mark that other languages hardly use.
 _MEANT_AS_PINYIN = re.compile(r"(?=.{0,5}[aeiouvü])[A-Za-z][a-zü]{0,7}[1-5]|.*[āēīōūǖǎěǐǒǔǚǘǜ].*")
-_AFTER_TWO = "百千万亿点元度美欧英到"  # before one of these, or at the end, 2 may be liǎng
-_MUST = "我你他她它您们咱也还总都就可只准"  # after one of these, 得 may be děi
+_AFTER_TWO = "百千万亿点元块毛角度美欧英到至"  # before one of these, or at the end, 2 may be liǎng
 _CITED = {"一": ("yi", 1), "不": ("bu", 4)}  # dictionaries list some of their sandhi
 
 
@@ -51,9 +51,24 @@ def _has_tones(word: str) -> bool:
     return toned and not word.isupper() and not word.endswith("fé")
 
 
-def words(text: str) -> tuple[Word, ...]:
-    """One for each syllable, and one for each word of another language."""
-    slots = _slots(text)
+def toneless_words(text: str) -> list[str]:
+    """The words of a text that can all be pinyin without tones; otherwise none."""
+    found = re.findall(r"[^\W\d_]+(?:['’][^\W\d_]+)*", text)
+    each = [pinyin.split(word) for word in found]
+    if not all(each) or re.search(PIN, text):
+        return []
+    bases = (
+        base if base == "er" else base.removesuffix("r") for x in each for (base, _), *_ in x or ()
+    )
+    return found if set(bases) <= set(pinyin.real_syllables().values()) else []
+
+
+def words(text: str, chosen: Mapping[tuple[int, int], int] | None = None) -> tuple[Word, ...]:
+    """One for each syllable, and one for each word of another language.
+
+    Each `Wording` has the reading that is `chosen` for its span, or else its first.
+    """
+    slots = _slots(text, chosen or {})
     for is_character, run in groupby(_phrases(slots), lambda slot: bool(slot and slot.char)):
         if is_character:
             _look_up([slot for slot in run if slot], text)
@@ -70,7 +85,7 @@ def words(text: str) -> tuple[Word, ...]:
 
 def _surely_mandarin(slot: Slot, text: str) -> bool:
     written = text[slot.span[0]].isalpha()
-    return written and bool(slot.char or slot.pinned or slot.tones - {NEUTRAL})
+    return written and bool(slot.char or slot.pinned or slot.tones - {NEUTRAL, 0})
 
 
 def _plain(text: str) -> str:
@@ -88,47 +103,68 @@ def _plain_character(char: str, folded: str) -> str:
     return " " if unicodedata.category(char) == "No" else folded if len(folded) == 1 else char
 
 
-def _slots(text: str) -> list[Slot]:
+def _slots(text: str, chosen: Mapping[tuple[int, int], int]) -> list[Slot]:
     plain = _plain(text)
     simple = hanzi.simplified(re.sub("[\0\ud800-\udfff]", " ", plain))
     tokens, slots = list(_TOKEN.finditer(plain)), []
     in_characters = any(token["han"] for token in tokens)
     has_tones = any(_has_tones(token["word"] or "") for token in tokens)
+    is_toneless = not (in_characters or has_tones or any(token["pinned"] for token in tokens))
     for token, following in zip(tokens, [*tokens[1:], None], strict=False):
         start, end = token.span()
         if token["han"]:
             slots.append(Slot(simple[start], (start, end), []))
         elif token["number"]:
-            slots += _number(token, simple[end:].lstrip()[:1], simple[:start].rstrip()[-1:])
+            for piece in numerals.pieces(simple, start, end):
+                slots += _number(piece, simple, chosen.get(piece.span, 0))
         elif token["word"] and slots and slots[-1].options and token[0] in ("r", "r5"):
             slots.append(Slot("儿", (start, end), [("er", NEUTRAL)]))
         elif token["word"]:
-            slots += _spelt(token[0], start, in_characters, has_tones)
+            slots += _spelt(token[0], start, in_characters, has_tones, is_toneless)
         else:
             slots += _pinned(token, simple)
         slots[-1].before_break = bool(_BREAK.search(plain[end : following and following.start()]))
     return slots
 
 
-def _number(token: re.Match[str], following: str, preceding: str) -> list[Slot]:
-    """Every syllable of an amount has the whole number's place, and a digit in a row its own."""
-    said, in_a_row = numerals.in_characters(token[0], following, preceding)
-    places = [token.start() + at for at, char in enumerate(token[0]) if char.isdigit()]
-    slots = []
+def _number(piece: numerals.Piece, text: str, chosen: int) -> list[Slot]:
+    each = [_figures(said, piece, text) for said in piece.readings]
+    if len(each) > 1:
+        shown = tuple("".join(slot.char for slot in slots) for slots in each)
+        wording = Wording(piece.span, tuple(map(_sounds, each)), shown)
+        for slot in each[chosen]:
+            slot.wording = wording
+    return each[chosen]
+
+
+def _figures(said: str, piece: numerals.Piece, text: str) -> list[Slot]:
+    """Every syllable of an amount has the whole number's place, and a figure in a row its own."""
+    (start, end), slots = piece.span, []
+    places = [at for at in range(start, end) if text[at].isdigit()]
+    is_ordinal = text[:start].rstrip().endswith("第") or piece.following in set("月日号楼")
+    is_code = said.isdigit() and piece.following != "年"
     for at, char in enumerate(said):
-        span = (places[at], places[at] + 1) if in_a_row else token.span()
-        slot, ordinal = Slot(char, span, []), preceding == "第" or following in set("月日号楼")
-        if in_a_row and char == "一":
-            slot.options, slot.pinned = [("yi", 1), ("yao", 1)], True
-        elif char == "二" and not (in_a_row or ordinal) and said[at + 1 : at + 2] in _AFTER_TWO:
-            both = [("liang", 3), ("er", 4)]
-            order = 1 if following or said[at + 1 :] else -1
-            slot.options = [] if said[at - 1 : at] == "十" else both[::order]
+        span = (places[at], places[at] + 1) if said.isdigit() else piece.span
+        slot, after = Slot(DIGITS[int(char)] if char.isdigit() else char, span, []), said[at + 1 :]
+        if char == "1":
+            slot.options, slot.pinned = [("yi", 1), ("yao", 1)][:: -1 if is_code else 1], True
+        elif char == "二" and not is_ordinal and after[:1] in _AFTER_TWO:
+            both = [("liang", 3), ("er", 4)][:: 1 if piece.following or after else -1]
+            slot.options = [] if said[at - 1 : at] == "十" else both
+        elif char == "得":
+            slot.options = [("de", 2)]
         slots.append(slot)
     return slots
 
 
-def _spelt(word: str, start: int, in_characters: bool, has_tones: bool) -> list[Slot]:
+def _sounds(slots: list[Slot]) -> Reading:
+    each = (slot.options or hanzi.usual(slot.char) for slot in slots)
+    return tuple(tuple(v for base, _ in options for v in pinyin.phones(base)) for options in each)
+
+
+def _spelt(
+    word: str, start: int, in_characters: bool, has_tones: bool, is_toneless: bool
+) -> list[Slot]:
     """A word without tones is foreign among characters, and so is a name among toned pinyin."""
     syllables = pinyin.split(word) or []
     toned = any(tone for (_, tone), _, _ in syllables)
@@ -140,8 +176,9 @@ def _spelt(word: str, start: int, in_characters: bool, has_tones: bool) -> list[
         if not in_characters and _MEANT_AS_PINYIN.fullmatch(word):
             raise InputError(f"{word!r} is not pinyin; check its spelling")
         return [Slot("", (start, start + len(word)), [])]
+    unmarked = 0 if is_toneless else NEUTRAL
     return [
-        Slot("", (start + a, start + b), [(base, tone or NEUTRAL)], joined=b < len(word))
+        Slot("", (start + a, start + b), [(base, tone or unmarked)], joined=b < len(word))
         for (base, tone), a, b in syllables
     ]
 
@@ -167,22 +204,40 @@ def _phrases(slots: list[Slot]) -> Iterator[Slot | None]:
 
 
 def _look_up(run: list[Slot], text: str) -> None:
-    """Give each character the readings that it has in its word."""
-    at = 0
-    for word in hanzi.words("".join(slot.char for slot in run)):
-        for k, options in enumerate(hanzi.readings(word, at > 0)):
-            slot = run[at + k]
+    """Give each character the readings that it has in its word, and among its neighbours."""
+    at, chars = 0, "".join(slot.char for slot in run)
+    for word in hanzi.words(chars):
+        for k, options in enumerate(_readings(word, chars, at, run[at])):
+            slot, written = run[at + k], text[slice(*run[at + k].span)]
             if slot.char in _CITED:
                 options = [_CITED[slot.char], *(one for one in options if one[1] == NEUTRAL)]
             elif word == "儿" and at:
                 options = hanzi.er_after(run[at - 1].char)
-            elif word == "得" and at and run[at - 1].char not in _MUST:
-                options = [option for option in options if option != ("dei", 3)]
+            elif written in hanzi.TRADITIONAL:
+                own = [*map(pinyin.spelling, hanzi.TRADITIONAL[written].split(","))]
+                if set(own).isdisjoint(options) or (len(word) == 1 and not slot.senses):
+                    options, slot.senses = own, ()
             slot.options, slot.joined = slot.options or options, k + 1 < len(word)
             if not slot.options:
-                char = text[slice(*slot.span)]
-                raise InputError(f"no reading is known for {char!r}; pin one, as in [{char}](ma1)")
+                advice = f"pin one, as in [{written}](ma1)"
+                raise InputError(f"no reading is known for {written!r}; {advice}")
         at += len(word)
+
+
+def _readings(word: str, chars: str, at: int, first: Slot) -> list[hanzi.Readings]:
+    """Of the word that begins at `chars[at]`. If the context chooses, `first` gets its senses."""
+    if len(word) > 1:
+        listed = enumerate(hanzi.readings(word, at > 0), at)
+        return [list(dict.fromkeys(own + polyphones.in_a_word(chars, k))) for k, own in listed]
+    accepted, ruled_out = polyphones.alone(chars, at)
+    if ruled_out and not first.options:
+        first.senses = tuple(_sense(row) for row in (accepted[0], *ruled_out))
+    return hanzi.readings(word, at > 0, [row.reading for row in accepted])
+
+
+def _sense(row: polyphones.Row) -> Sense:
+    base, tone = row.reading
+    return Sense(row.meaning, pinyin.marked(f"{base}{tone}"), pinyin.phones(base), tone)
 
 
 def _with_erhua(slots: list[Slot]) -> list[Slot]:
@@ -207,4 +262,5 @@ def _word(text: str, slot: Slot, spoken: list[tuple[int, ...]]) -> Word:
     syllables = tuple(Syllable(*one, tones, pinyin.phones(one[0])) for one, tones in readings)
     variants = tuple(dict.fromkeys(v for s in syllables for v in s.variants)) or ((UNKNOWN,),)
     word = Word(text[slice(*slot.span)], slot.span, ((variants,),), before_break=slot.before_break)
+    word = replace(word, senses=slot.senses, wording=slot.wording)
     return replace(word, syllables=syllables, joined=slot.joined, foreign=not syllables)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from capt.languages.mandarin.pinyin import NEUTRAL, Spelling
+from capt.languages.script import Sense, Wording
 
 _NUMERALS = set("零〇一二三四五六七八九十")
 _COUNTING = _NUMERALS | set("第初百千万之点期周")  # after one of these, 一 is a mere numeral
@@ -21,6 +22,8 @@ class Slot:
     pinned: bool = False
     joined: bool = False  # the next syllable is in the same word
     before_break: bool = False
+    senses: tuple[Sense, ...] = ()
+    wording: Wording | None = None
 
     @property
     def tones(self) -> set[int]:
@@ -42,6 +45,8 @@ def spoken_tones(phrase: list[Slot]) -> list[list[tuple[int, ...]]]:
 def _spoken(
     option: Spelling, before: Slot, slot: Slot, after: Slot, beyond: Slot
 ) -> tuple[int, ...]:
+    if not option[1]:  # pinyin without tones
+        return ()
     if not after.options:
         return (option[1],)
     if option == ("yi", 1) and slot.char in ("一", ""):

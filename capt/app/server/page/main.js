@@ -51,6 +51,7 @@ async function assess(blob) {
     const body = new FormData(), key = $("key").value.trim();
     body.append("audio", blob, "take");
     body.append("text", $("text").value);
+    body.append("lang", $("lang").value);
     const reply = await fetch("page/assess", { method: "POST", body, headers: key ? { Authorization: `Bearer ${key}` } : {} });
     const result = await reply.json();
     $("unlock").hidden = ![401, 403].includes(reply.status);
@@ -97,6 +98,7 @@ for (const name of ["dragover", "dragleave", "drop"]) {
   });
 }
 
-const ideas = await (await fetch("page/examples")).json();
+const [ideas, languages] = await Promise.all(["examples", "languages"].map(async (name) => (await fetch(`page/${name}`)).json()));
+$("lang").append(...languages.map(([tag, name]) => make("option", { value: tag }, name)));
 $("ideas").append(...ideas.map(([name, text]) => make("button", { title: text, onclick: () => ($("text").value = text) }, name)));
 if ($("text").value === $("text").defaultValue) $("text").value = ideas[0]?.[1] ?? "";
