@@ -33,13 +33,9 @@ def entries(wheel: ZipFile, name: str) -> dict[str, list[str]]:
     """Each word's forms. A word with a capital is kept so, and only if it has no other entry."""
     gold = json.loads(wheel.read(f"misaki/data/{name}_gold.json"))
     words = (word for word in sorted(gold) if re.fullmatch("[A-Za-z][a-z']+", word))
-    return {
-        word: [
-            *dict.fromkeys(filter(None, x.values() if isinstance(x := gold[word], dict) else [x]))
-        ]
-        for word in words
-        if word.islower() or word.lower() not in gold
-    }
+    kept = {word: gold[word] for word in words if word.islower() or word.lower() not in gold}
+    each = {word: x.values() if isinstance(x, dict) else [x] for word, x in kept.items()}
+    return {word: [*dict.fromkeys(filter(None, forms))] for word, forms in each.items()}
 
 
 def write(name: str, forms: dict[str, list[str]]) -> None:
@@ -54,7 +50,8 @@ def main() -> None:
         (dictionary.FOLDER / "data" / "misaki.LICENSE").write_bytes(wheel.read(licence))
     lacking = {w.lower(): x for w, x in american.items() if w.lower() not in dictionary.entries()}
     write("more.dict.gz", {word: [*map(arpabet, forms)] for word, forms in lacking.items()})
-    write("british.dict.gz", british)
+    real = {w: x for w, x in british.items() if not re.search("[ɑɔɜu](?!ː)", "".join(x))}  # not ahh
+    write("british.dict.gz", {w: [x.replace("əː", "ɜː") for x in own] for w, own in real.items()})
 
 
 if __name__ == "__main__":

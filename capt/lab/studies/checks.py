@@ -14,6 +14,7 @@ from capt import languages
 from capt.app.inputs.tables import read_table
 from capt.audio import RATE, load
 from capt.lab import fixed_sample, share
+from capt.lab.studies import standard_accents
 from capt.lab.studies.material import expected, flagged, written
 from capt.languages import bare
 from capt.languages.script import table
@@ -82,7 +83,9 @@ def accents(scorer: capt.Assessor, rows: Rows) -> dict[str, Any]:
         }
         for name, own in groups.items()
     }
-    return figures | {"refused": sum(result.status != "ok" for result in results)}
+    natives = (row for row in rows if row["l1"] == "english")
+    each = standard_accents.measure(scorer, list(natives))
+    return figures | each | {"refused": sum(result.status != "ok" for result in results)}
 
 
 def timit(scorer: capt.Assessor, rows: Rows) -> dict[str, float]:

@@ -23,7 +23,7 @@ _FROM_AMERICAN = table(
 _BEFORE_R = table("ɪ=ɪə iː=ɪə i=ɪə ɛ=ɛː A=ɛː ʊ=ʊə uː=ʊə Q=ɔː I=Iɚ W=Wɚ ə=ɚ")
 # Each sound as the model's phones. It learned American ones, so some may be heard in two ways.
 _HEARD = {sound: bare(phone) for phone, sound in _FROM_AMERICAN.items()} | table(
-    "ɒ=AA,AO ᵊ=AH ɚ=AH,ER u=UW ɪə=IH+AH,IH+ER ɛː=EH+AH,EH+ER,EH ʊə=UH+AH,UH+ER x=K əɹ=AH+R,ER"
+    "ɒ=AA,AO ᵊ=AH ɚ=AH,ER ɪə=IH+AH,IY+AH,IH+ER ɛː=EH+AH,EH+ER,EH ʊə=UH+AH,UH+ER əɹ=AH+R,ER"
 )
 _IPA = table("a=æ ɛ=e A=eɪ I=aɪ Y=ɔɪ Q=əʊ W=aʊ ᵊ=ə ɚ=ə ɹ=r ʧ=tʃ ʤ=dʒ ɛː=eə əɹ=ər")
 # Changes that standard speakers make freely.

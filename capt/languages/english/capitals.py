@@ -47,7 +47,7 @@ def phrases(
         is_first = word == "i" and after not in _AFTER_PRONOUN
         usual = numerals + usual if is_first else usual + numerals
     is_short = written.isupper() and word.isalpha() and len(word) <= 5
-    return _with_letters(word, usual, shouting) if is_short else usual
+    return _with_letters(word, usual, before, shouting) if is_short else usual
 
 
 def numeral(word: str, before: str, is_upper: bool = False) -> list[str]:
@@ -66,10 +66,12 @@ def numeral(word: str, before: str, is_upper: bool = False) -> list[str]:
     return ordinals + cardinals if before in RULERS else cardinals + ordinals
 
 
-def _with_letters(word: str, usual: list[str], shouting: bool) -> list[str]:
+def _with_letters(word: str, usual: list[str], before: str, shouting: bool) -> list[str]:
     """A short word in capitals may be spelt out, as WHO is."""
     spelt = letters(word)
     if usual == [word] and not dictionary.lookup(word):
         is_initials = len(word) <= 3 or not re.match(_ONSET, word)
         return [spelt] if is_initials and not shouting else [word, spelt]
-    return usual if shouting else [*usual, spelt]
+    if shouting:
+        return usual
+    return [spelt, *usual] if before == "the" and 1 < len(word) <= 3 else [*usual, spelt]

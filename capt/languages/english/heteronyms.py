@@ -13,7 +13,7 @@ from capt.languages.english import dictionary, tagger
 from capt.languages.script import Part, Pronunciation
 
 TABLE = dictionary.FOLDER / "data" / "heteronyms.tsv"
-LEAST = 0.03  # a reading is ruled out if its parts of speech are less likely than this
+LEAST = 0.1  # a reading is ruled out if its parts of speech are less likely than this
 AROUND = 150  # characters on each side
 _VERB = "base present past participle"
 # A word that is only named, or that stands in a list, means nothing in particular.
@@ -46,7 +46,7 @@ def choose(word: str, text: str, span: tuple[int, int]) -> Chosen | None:
     chances = tagger.shipped().chances([*before, word, *after], len(before))
 
     def chance(row: Row) -> float:
-        return sum(chances[tag] for tag in (*row.tags, "other")) if row.tags else 0.0
+        return sum(chances[tag] for tag in row.tags)
 
     possible = sorted((row for row in rows if chance(row) >= LEAST), key=lambda r: chance(r) < 0.5)
     sure = [row for row in rows if cues.matches(row.sure, around)]

@@ -154,7 +154,7 @@ def date(month: int, day: int, year: str) -> list[str]:
         return []
     name, nth = MONTHS[month - 1], ordinal(day)[0]
     days = [f"{name} {nth}", f"the {nth} of {name}", f"{name} the {nth}", f"{nth} of {name}"]
-    return joined(days, number(year)[:2] if year else [""])
+    return joined(days, number(year)[:3] if year else [""])
 
 
 def roman(text: str) -> int:

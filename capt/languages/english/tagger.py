@@ -16,6 +16,7 @@ KIND = "tagger"
 TAGS = ("other", "noun", "adjective", "adverb", "base", "present", "past", "participle")
 UNKNOWN, HIDDEN = range(2)  # words; the tag of a hidden one must be told from its neighbours
 ENDINGS = 1024
+HIDDEN_WEIGHT = 0.15
 TOKEN = re.compile(r"[^\W_]+(?:'[^\W_]+)*|[^\w\s]")
 
 
@@ -53,13 +54,13 @@ class Tagger(nn.Module):
 
     @torch.no_grad()
     def chances(self, tokens: Sequence[str], at: int) -> dict[str, float]:
-        """Of one token's tags. They are weighed with the word seen and hidden, so that a rare use,
-        as in "we house them", is not ruled out by the usual one.
+        """Of the tags of a token that is a noun, verb, adjective or adverb. It is also tagged
+        while hidden, so that a rare use, as in "we house them", is not ruled out by the usual one.
         """
         hide = torch.zeros(2, len(tokens), dtype=torch.bool)
         hide[1, at] = True
-        both = self(self.encoded(tokens).expand(2, -1, -1), hide)[:, at]
-        return dict(zip(TAGS, both.exp().mean(0).tolist(), strict=True))
+        seen, hidden = self(self.encoded(tokens).expand(2, -1, -1), hide)[:, at, 1:].softmax(1)
+        return dict(zip(TAGS[1:], seen.lerp(hidden, HIDDEN_WEIGHT).tolist(), strict=True))
 
     def save(self, folder: Path) -> None:
         storage.write_folder(folder, KIND, {"tagger": self.settings}, self.state_dict())

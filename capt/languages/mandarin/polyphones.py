@@ -12,7 +12,7 @@ from capt.languages.phones import read_tsv
 
 FOLDER = Path(__file__).parent
 AROUND = 10  # characters on each side that a cue can see
-ALWAYS = "*"
+ALWAYS = "*"  # a cue that follows it says where the reading is likely too
 _TITLES = (
     "老师|医生|大夫|教授|经理|同学|师傅|校长|主任|博士|律师|老板|警官|教练|同志|局长|部长|书记|总"
 )
@@ -44,7 +44,7 @@ def alone(run: str, at: int) -> Chosen:
     likely = [row for row in [name, *rows] if row and _matches(row.maybe, around)]
     if sure := [row for row in rows if _matches(row.sure, around)]:
         return _only(sure + likely, rows)
-    return Chosen(likely + [row for row in rows if row.maybe == ALWAYS], [])
+    return Chosen(likely + [row for row in rows if row.maybe.startswith(ALWAYS)], [])
 
 
 def in_a_word(run: str, at: int) -> list[Spelling]:
@@ -63,7 +63,7 @@ def _around(run: str, at: int) -> str:
 
 
 def _matches(cue: str, around: str) -> bool:
-    return cue != ALWAYS and cues.matches(cue, around)
+    return cues.matches(cue.removeprefix(ALWAYS).strip(), around)
 
 
 @cache
