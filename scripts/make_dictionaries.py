@@ -10,7 +10,7 @@ import re
 import sys
 from zipfile import ZipFile
 
-from capt.languages.english import dictionary
+from capt.languages.english import british_sounds, dictionary
 from capt.languages.script import table
 
 VOWELS = table(
@@ -27,6 +27,12 @@ def arpabet(sounds: str) -> str:
         VOWELS[x] + STRESSES[mark] if x in VOWELS else CONSONANTS.get(x, x.upper())
         for mark, x in found
     )
+
+
+def tidied(form: str) -> str:
+    """A British form with one symbol for the vowel of "bird", and a vowel in every syllable."""
+    syllabic = rf"(?<=[ʃʒʧʤvzsftdkɡpb])(?=[ln](?![ˈˌj{british_sounds.VOWELS}]))"
+    return re.sub(syllabic, "ᵊ", form.replace("əː", "ɜː"))
 
 
 def entries(wheel: ZipFile, name: str) -> dict[str, list[str]]:
@@ -51,7 +57,7 @@ def main() -> None:
     lacking = {w.lower(): x for w, x in american.items() if w.lower() not in dictionary.entries()}
     write("more.dict.gz", {word: [*map(arpabet, forms)] for word, forms in lacking.items()})
     real = {w: x for w, x in british.items() if not re.search("[ɑɔɜu](?!ː)", "".join(x))}  # not ahh
-    write("british.dict.gz", {w: [x.replace("əː", "ɜː") for x in own] for w, own in real.items()})
+    write("british.dict.gz", {word: [*map(tidied, forms)] for word, forms in real.items()})
 
 
 if __name__ == "__main__":

@@ -37,7 +37,9 @@ def _word(token: reader.Token, following: Pronunciation) -> Word:
         readings.append(tuple(map(tuple, parts)))
         symbols = {phones: ipa for part in parts for phones, ipa in part.items()} | symbols
     senses = tuple(_sense(token.spellings[0][0], sense) for sense in word.senses)
-    guessed = word.guessed and not all(map(british_sounds.listed, token.spellings[0]))
+    guessed = word.guessed and not all(
+        map(british_sounds.listed, token.spellings[0], word.readings[0])
+    )
     changed = replace(word, readings=tuple(dict.fromkeys(readings)), symbols=tuple(symbols.items()))
     return replace(changed, senses=senses, guessed=guessed)
 

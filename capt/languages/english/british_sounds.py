@@ -27,10 +27,8 @@ _HEARD = {sound: bare(phone) for phone, sound in _FROM_AMERICAN.items()} | table
 )
 _IPA = table("a=æ ɛ=e A=eɪ I=aɪ Y=ɔɪ Q=əʊ W=aʊ ᵊ=ə ɚ=ə ɹ=r ʧ=tʃ ʤ=dʒ ɛː=eə əɹ=ər")
 # Changes that standard speakers make freely.
-_FREE = (("tj", "ʧ"), ("dj", "ʤ"), ("(?<=[ˈˌ])ʊə", "ɔː"), ("(?<=.{4}[^ˈ])[ˌ]?[ɛə]ɹi$", "ɹi"))
-_ENDINGS = table(
-    "ing=ɪŋ er=ɚ ers=ɚz est=ɪst ly=li y=i ness=nəs less=ləs ful=fᵊl ment=mənt ments=mənts ings=ɪŋz"
-)
+_FREE = (("tj", "ʧ"), ("dj", "ʤ"), ("(?<=[ˈˌ])ʊə", "ɔː"), ("(?<=.{4}[^ˈɹ])ˌ?[ɛə]ɹi$", "ɹi"))
+_ENDINGS = table("ing=ɪŋ er=ɚ est=ɪst ly=li y=i ness=nəs less=ləs ful=fᵊl ment=mənt")
 
 
 def from_american(word: str, phones: Pronunciation) -> str:
@@ -68,7 +66,10 @@ def _back_vowel(sound: str, before: str, spelt: str, is_before_r: bool) -> str:
 def forms(word: str, americans: tuple[Pronunciation, ...]) -> list[str]:
     """Those that are listed, with the American variants that differ only in weak vowels."""
     by_rule = [from_american(word, phones) for phones in americans]
-    found = [_with_r_marked(_with_stress(form), by_rule) for form in listed(word)]
+    found = sorted(
+        listed(word, americans), key=lambda x: Levenshtein.distance(*map(_outline, (x, by_rule[0])))
+    )
+    found = [_with_r_marked(form, by_rule) for form in found + _table("also").get(word, [])]
     weak = [form for form in by_rule if "ˈ" not in form]
     alike = [form for form in by_rule if _outline(form) in map(_outline, found)]
     found = weak[:1] * (by_rule[0] in weak) + (found + alike + weak if found else by_rule)
@@ -84,7 +85,7 @@ def _with_stress(form: str) -> str:
 
 
 def _outline(form: str) -> str:
-    form = form.replace("tj", "ʧ").replace("dj", "ʤ")
+    form = form.replace("tj", "ʧ").replace("dj", "ʤ").replace("ˈʊə", "ˈɔː")
     return re.sub("(?<!ˈ)(?:[əᵊɚɪʊ]|i(?!ː))", "", form).replace("ˌ", "")
 
 
@@ -96,16 +97,33 @@ def _with_r_marked(form: str, by_rule: list[str]) -> str:
     return "".join("ɚ" if at in places else sound for at, sound in enumerate(form))
 
 
-def listed(word: str) -> list[str]:
-    """From the dictionary, which has few inflected forms: those are made from their stems."""
+def listed(word: str, americans: tuple[Pronunciation, ...]) -> list[str]:
+    """From the dictionary. It has few inflected forms, so those are made from a listed stem
+    that Americans also hear in the word: "flowers" is from "flower", and not from "flow".
+    """
     if found := _entries(word):
         return found
-    ending = re.search(rf"(?<=\w\w)(?:'s|s'?|e[sd]|{'|'.join(_ENDINGS)})$|(?<=\.)'s$", word)
-    stem = word[: ending.start()] if ending else ""
-    stems = [stem + "e"] * bool(ending and ending[0][0] in "eiy") + [stem]
-    stems += [re.sub(r"(.)\1$", r"\1", stem), re.sub("i$", "y", stem)]
-    known = next(filter(_entries, stems), None)
-    return [_inflected(known, x, ending[0]) for x in _entries(known)] if known and ending else []
+    for ending in filter(word.endswith, ("'s", "s'", "s", "es", "ed", *_ENDINGS)):
+        cut = word.removesuffix(ending)
+        stems = [cut + "e"] * (ending[0] in "eiy") + [cut]
+        for stem in (*stems, re.sub(r"(.)\1$", r"\1", cut), re.sub("i$", "y", cut)):
+            if _is_stem(stem, americans) and (found := listed(stem, _american(stem))):
+                return [_inflected(stem, form, ending) for form in found]
+    return []
+
+
+def _is_stem(stem: str, americans: tuple[Pronunciation, ...]) -> bool:
+    def plain(phones: Pronunciation) -> str:
+        return re.sub(r"(AH|IH|IY)0", "AH0", " ".join(phones)).replace("2", "0") + " "
+
+    pairs = product(_american(stem), americans)
+    return any(
+        len(own) < len(whole) and plain(whole).startswith(plain(own)) for own, whole in pairs
+    )
+
+
+def _american(word: str) -> tuple[Pronunciation, ...]:
+    return dictionary.lookup(word) or dictionary.rare(word)
 
 
 def _inflected(stem: str, form: str, ending: str) -> str:
@@ -119,12 +137,14 @@ def _inflected(stem: str, form: str, ending: str) -> str:
 def _entries(word: str) -> list[str]:
     entries = dictionary.read("british.dict.gz")
     found = entries.get(word) or entries.get(word.capitalize(), "")
-    return [form for form in f"{found},{_more().get(word, '')}".split(",") if form]
+    return _table("only").get(word) or [_with_stress(form) for form in found.split(",") if form]
 
 
 @cache
-def _more() -> dict[str, str]:
-    return {row[0]: row[1] for row in read_tsv(dictionary.FOLDER / "data" / "british-forms.tsv")}
+def _table(kind: str) -> dict[str, list[str]]:
+    """Forms that are `also` right, or the `only` right ones where the dictionary errs."""
+    rows = read_tsv(dictionary.FOLDER / "data" / "british-forms.tsv")
+    return {word: forms.split(",") for word, own, forms in rows if own == kind}
 
 
 @lru_cache(50_000)
