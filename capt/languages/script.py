@@ -61,6 +61,8 @@ class Word:
     wording: Wording | None = None  # that it is one syllable of
     # Each variant's IPA, in an accent that tells apart sounds which share one phone.
     symbols: tuple[tuple[Pronunciation, tuple[str, ...]], ...] = ()
+    # A standard phone, or "" for none, and what many natives say there. Only `strict` flags these.
+    regional: tuple[tuple[str, str], ...] = ()
 
     @property
     def phones(self) -> Pronunciation:

@@ -12,6 +12,7 @@ from capt.languages import Script, has_tones
 from capt.learner.profile import Example
 from capt.result import Tone
 from capt.scoring import Model, pipeline
+from capt.scoring.regional import with_regional_passed
 from capt.scoring.tones.judge import Voice
 
 
@@ -44,7 +45,8 @@ def analyse(model: Model, audio: Audio, script: Script, acoustics: Acoustics) ->
         return None
     tokens = match.alignment.spoken
     said = {aligned.index for aligned in tokens}
-    decided = [pipeline.decisions(model, one) for one in match.scored]
+    passed = (with_regional_passed(one, script.words, model.phones) for one in match.scored)
+    decided = [pipeline.decisions(model, one) for one in passed]
     found = [
         (own.wrong[0, rows], one.estimates.found.heard[0, rows].argmax(1))
         for one, own in zip(match.scored, decided, strict=True)

@@ -23,6 +23,7 @@ from capt.scoring.error_networks import with_expected_errors
 from capt.scoring.error_rules import Rules
 from capt.scoring.model import Model
 from capt.scoring.readings import with_other_reading
+from capt.scoring.regional import with_regional_passed
 from capt.scoring.second_voice import takes_turns, without_other
 from capt.scoring.stress.features import aligned_groups
 from capt.scoring.tones.judge import Voice
@@ -193,6 +194,8 @@ def _word_judge(
 
     def judged(options: Options) -> tuple[list[Decisions], list[result.Word]]:
         weighed = [_with_options(one, options, model, acoustics) for one in match.scored]
+        if options.strictness != "strict":
+            weighed = [with_regional_passed(one, words, model.phones) for one in weighed]
         decided = [decisions(model, one, options.strictness) for one in weighed]
         line = model.thresholds.tone[STRICTNESS.index(options.strictness)]
         toned = [tone.judged(line) for tone in tones]

@@ -37,11 +37,19 @@ def _word(token: reader.Token, following: Pronunciation) -> Word:
         readings.append(tuple(map(tuple, parts)))
         symbols = {phones: ipa for part in parts for phones, ipa in part.items()} | symbols
     senses = tuple(_sense(token.spellings[0][0], sense) for sense in word.senses)
-    guessed = word.guessed and not all(
-        map(british_sounds.listed, token.spellings[0], word.readings[0])
-    )
+    is_listed = all(map(british_sounds.listed, token.spellings[0], word.readings[0]))
+    guessed = word.guessed and not is_listed
     changed = replace(word, readings=tuple(dict.fromkeys(readings)), symbols=tuple(symbols.items()))
-    return replace(changed, senses=senses, guessed=guessed)
+    return replace(changed, senses=senses, guessed=guessed, regional=_regional(word, changed))
+
+
+def _regional(american: Word, british: Word) -> tuple[tuple[str, str], ...]:
+    """Scotland, Ireland and the south-west say every r, and the north has "cat" in "bath"."""
+    theirs, ours = (" ".join(word.phones) for word in (american, british))
+    is_bath = re.search(r"AE\d (F|TH|DH|S|[MN] [^AEIOU])", theirs) and "AA" in ours
+    has_r = re.search(r"R\d?($| [^AEIOU])", theirs)
+    rhotic = ("", "R"), ("AH", "R"), ("AH", "ER")
+    return (*rhotic * bool(has_r), *[("AA", "AE")] * bool(is_bath))
 
 
 def _heard(spelling: str, americans: Part, following: Pronunciation = ()) -> Heard:

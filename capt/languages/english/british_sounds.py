@@ -27,7 +27,15 @@ _HEARD = {sound: bare(phone) for phone, sound in _FROM_AMERICAN.items()} | table
 )
 _IPA = table("a=æ ɛ=e A=eɪ I=aɪ Y=ɔɪ Q=əʊ W=aʊ ᵊ=ə ɚ=ə ɹ=r ʧ=tʃ ʤ=dʒ ɛː=eə əɹ=ər")
 # Changes that standard speakers make freely.
-_FREE = (("tj", "ʧ"), ("dj", "ʤ"), ("(?<=[ˈˌ])ʊə", "ɔː"), ("(?<=.{4}[^ˈɹ])ˌ?[ɛə]ɹi$", "ɹi"))
+_FREE = (
+    ("tj", "ʧ"),
+    ("dj", "ʤ"),
+    ("(?<=[ˈˌ])ʊə", "ɔː"),  # sure
+    ("(?<=.{4}[^ˈɹ])ˌ?[ɛə]ɹi$", "ɹi"),  # ordinary
+    ("(?<=ɹ)ɪ(?=[dz]$)", "i"),  # married
+    ("(?<=[nl])ɪə", "jə"),  # Australia
+    (f"(?<![ˈˌ])ʊ(?=[ˈˌ][{VOWELS}])", "uː"),  # situation
+)
 _ENDINGS = table("ing=ɪŋ er=ɚ est=ɪst ly=li y=i ness=nəs less=ləs ful=fᵊl ment=mənt")
 
 
@@ -42,9 +50,8 @@ def from_american(word: str, phones: Pronunciation) -> str:
         if sound in ("ɑː", "ɔː"):
             sound = _back_vowel(sound, word[:start], spelt, after[:1] == ["R"] and not is_open[1])
         elif sound in ("ɜː", "ɚ") and is_open[0]:
-            sound = (
-                "əɹ" if sound == "ɚ" else "ʌɹ" if re.match("urr(?!ing|ed)|our", spelt) else "ɜːɹ"
-            )
+            is_hurry = re.match("urr(?!ing|ed)|our", spelt)
+            sound = "əɹ" if sound == "ɚ" else "ʌɹ" if is_hurry else "ɜːɹ"
         elif sound == "uː" and re.match("u|e[uw]", word[start:end]) and re.search("[tdnθ]$", form):
             form += "j"
         form += {"1": "ˈ", "2": "ˌ"}.get(phone[-1], "") + sound
@@ -72,9 +79,15 @@ def forms(word: str, americans: tuple[Pronunciation, ...]) -> list[str]:
     found = [_with_r_marked(form, by_rule) for form in found + _table("also").get(word, [])]
     weak = [form for form in by_rule if "ˈ" not in form]
     alike = [form for form in by_rule if _outline(form) in map(_outline, found)]
+    alike += [form for form in by_rule if form.count("ˈ") > 1 and _is_among(form, found)]
     found = weak[:1] * (by_rule[0] in weak) + (found + alike + weak if found else by_rule)
     found += [re.sub(pattern, change, form) for pattern, change in _FREE for form in found]
     return list(dict.fromkeys(found))
+
+
+def _is_among(level: str, forms: list[str]) -> bool:
+    """Of a form with two main stresses, such as "thirteen", where either may lead."""
+    return any(Levenshtein.distance(*map(_outline, (level, form))) <= 1 for form in forms)
 
 
 def _with_stress(form: str) -> str:
