@@ -1,7 +1,7 @@
-"""Make the recordings in examples/ and tests/recordings/ with Piper's LJ Speech and John voices.
+"""Make the recordings in examples/ and tests/recordings/ with three of Piper's voices.
 
-Both voices are trained on public-domain speech. Piper itself is GPL, and only this script uses it.
-It also needs SoX, and eSpeak NG for the one recording in Mandarin:
+They are trained on public-domain speech. Piper itself is GPL, and only this script uses it.
+It also needs SoX, and eSpeak NG for the recordings in Mandarin:
 
     pip install piper-tts && python scripts/make_recordings.py
 """
@@ -30,13 +30,24 @@ RECORDINGS = {  # file -> voice, and what it says
     "tests/recordings/market": ("john", "She bought fresh apples at the market yesterday."),
     "tests/recordings/window": ("ljspeech", "Please open the window before dinner."),
     "tests/recordings/misstressed": ("ljspeech", "Please open the [[ wɪndˈəʊ ]] before dinner."),
+    "tests/recordings/reed": ("ljspeech", "I reed it yesterday."),
+    "tests/recordings/red": ("ljspeech", "I red it yesterday."),
+    "tests/recordings/british": ("cori", "My father can't park the new car by the shop."),
+    "tests/recordings/american": ("john", "My father can't park the new car by the shop."),
     "tests/recordings/word": ("ljspeech", "Beautiful."),
+}
+MANDARIN = {
+    "tea": "ta1 yao4 mai4 cha2",
+    "figures": "ta1 shuo1 yao1 yao1 jiu3",
+    "amount": "ta1 shuo1 yi4 bai3 yi1 shi2 jiu3",
+    "grow": "lu4 tai4 zhang3",
 }
 
 
 @cache
 def voice(name: str) -> PiperVoice:
-    path = f"en/en_US/{name}/medium/en_US-{name}-medium.onnx"
+    accent, size = ("en_GB", "high") if name == "cori" else ("en_US", "medium")
+    path = f"en/{accent}/{name}/{size}/{accent}-{name}-{size}.onnx"
     model, config = (hf_hub_download("rhasspy/piper-voices", path + end) for end in ("", ".json"))
     return PiperVoice.load(model, config)
 
@@ -54,8 +65,9 @@ def say_in_mandarin(pinyin: str) -> torch.Tensor:
 
 
 def main() -> None:
-    tea = encode(say_in_mandarin("ta1 yao4 mai4 cha2"), "ogg", "libopus", RATE, 40_000)
-    (ROOT / "tests" / "recordings" / "tea.ogg").write_bytes(tea)
+    for name, pinyin in MANDARIN.items():
+        sound = encode(say_in_mandarin(pinyin), "ogg", "libopus", RATE, 40_000)
+        (ROOT / "tests" / "recordings" / f"{name}.ogg").write_bytes(sound)
     for name, (speaker, text) in RECORDINGS.items():
         path = ROOT / f"{name}.ogg"
         path.parent.mkdir(exist_ok=True)

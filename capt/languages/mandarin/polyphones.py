@@ -1,5 +1,6 @@
 """Characters with several readings, and the neighbours that choose among them."""
 
+import re
 from collections import defaultdict
 from functools import cache
 from pathlib import Path
@@ -17,6 +18,8 @@ _TITLES = (
     "老师|医生|大夫|教授|经理|同学|师傅|校长|主任|博士|律师|老板|警官|教练|同志|局长|部长|书记|总"
 )
 _FAMILY_TITLES = "先生|女士|小姐|太太|夫人|阿姨|叔叔|爷爷|奶奶|伯伯|大[爷妈叔哥姐]|某"
+# After these, any reading that is a verb stays possible.
+_AS_A_VERB = "_(?:[着点]|过.|一下|起来|下[来去]|出来|清楚|[不得][出了完清动起下到])"
 _NAMED = r"(?<![百贵])姓_(?![么什谁名氏])"
 
 
@@ -41,7 +44,7 @@ def alone(run: str, at: int) -> Chosen:
     name = _surnames().get(run[at])
     if name and _matches(name.sure, around):
         return _only([name], rows)
-    likely = [row for row in [name, *rows] if row and _matches(row.maybe, around)]
+    likely = [row for row in [name, *rows] if row and _is_likely(row, around)]
     if sure := [row for row in rows if _matches(row.sure, around)]:
         return _only(sure + likely, rows)
     return Chosen(likely + [row for row in rows if row.maybe.startswith(ALWAYS)], [])
@@ -50,7 +53,12 @@ def alone(run: str, at: int) -> Chosen:
 def in_a_word(run: str, at: int) -> list[Spelling]:
     """Readings that a word's entry may lack, because the text was cut into the wrong words."""
     rows = [*_rows().get(run[at], []), *filter(None, [_surnames().get(run[at])])]
-    return [row.reading for row in rows if _matches(row.maybe, _around(run, at))]
+    return [row.reading for row in rows if _is_likely(row, _around(run, at))]
+
+
+def _is_likely(row: Row, around: str) -> bool:
+    is_verb = row.maybe.startswith(ALWAYS) and re.search(r"\bto ", row.meaning)
+    return _matches(row.maybe, around) or bool(is_verb and re.search(_AS_A_VERB, around))
 
 
 def _only(accepted: list[Row], rows: list[Row]) -> Chosen:
