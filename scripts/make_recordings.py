@@ -40,7 +40,8 @@ MANDARIN = {
     "tea": "ta1 yao4 mai4 cha2",
     "figures": "ta1 shuo1 yao1 yao1 jiu3",
     "amount": "ta1 shuo1 yi4 bai3 yi1 shi2 jiu3",
-    "grow": "lu4 tai4 zhang3",
+    "still": "ta1 hai2 mei2 lai2",
+    "give_back": "ta1 huan2 mei2 lai2",
 }
 
 

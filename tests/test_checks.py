@@ -33,6 +33,7 @@ def test_readers_are_grouped_by_their_first_language(assessor, tmp_path):
     )
     marked = [figures[group]["words_marked"] for group in ("americans", "learners")]
     assert (marked, figures["refused"]) == ([0, 1 / 8], 1)
+    assert figures["own_accent_US"]["words_marked"] == 0 < figures["own_accent_US"]["caught"]
 
 
 def test_boundaries_are_as_far_off_as_they_were_moved(assessor, tmp_path):

@@ -97,6 +97,15 @@ def test_mandarin_shows_pinyin_and_the_pitch_over_the_expected_tone(url):
         expect(page.locator("#word svg path")).to_have_count(2)
 
 
+def test_british_english_can_be_chosen(url):
+    with opened(url) as page:
+        page.fill("#text", "My father can't park the new car by the ship.")
+        page.get_by_label("Language").select_option("en-GB")
+        page.set_input_files("#file", path("british"))
+        page.locator("#passage button", has_text="father").click()
+        expect(page.locator("#word")).to_contain_text("ɑː")
+
+
 def test_syllables_stress_and_pauses_are_shown(url, assessor):
     sound = samples(path("misstressed"))
     cut = round(assessor.score(path("misstressed"), WINDOW).words[0].end * 16_000)
