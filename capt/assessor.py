@@ -76,10 +76,10 @@ def language_of_model(model: Name, language: str | None) -> Language:
     return languages.get(language) if language else own
 
 
-def in_accent(assessor: "Assessor", language: str | None) -> "Assessor":
-    """As the name of a language asks, such as en-GB. One without a region changes nothing."""
-    is_british = language and languages.tag_named(language) == languages.BRITISH.tag
-    return assessor.with_accent("GB") if is_british else assessor
+def in_accent(assessor: "Assessor", *names: str | None) -> "Assessor":
+    """As the first of these names of a language that has a region asks, such as en-GB."""
+    asked = next(filter(None, map(languages.accent_named, filter(None, names))), None)
+    return assessor.with_accent(asked) if asked and assessor.accent else assessor
 
 
 def shipped_folder(language: str) -> Path:

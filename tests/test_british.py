@@ -33,7 +33,7 @@ def flagged(result):
     "pair",
     "car=kɑː bath=bɑːθ maths=mæθs lot=lɒt new=njuː bird=bɜːd hair=heə Z=zed flavour=ˈfleɪvə "
     "laboratory=ləˈbɒrətəri tomato=təˈmɑːtəʊ dancing=ˈdɑːnsɪŋ things=θɪŋz flowers=ˈflaʊəz "
-    "Oxford's=ˈɒksfədz".split(),
+    "Oxford's=ˈɒksfədz advertisements=ədˈvɜːtɪsmənts reduce=rɪˈdjuːs".split(),
 )
 def test_the_usual_reading(pair):
     word, sounds = pair.split("=")
@@ -47,6 +47,7 @@ def test_an_r_is_said_only_before_a_vowel():
 
 def test_dates_numbers_and_words_with_two_readings():
     assert shown("3/4/2024")[0][0].startswith("ðə θɜːd ɒv ˈeɪprɪl")
+    assert shown("1/2 cup")[0][0] == "wʌn hɑːf"
     assert shown("120")[0][0] == "wʌn ˈhʌndrəd ənd ˈtwenti"
     assert shown("She broke the record")[-1] == ["ˈrekɔːd"]
 
@@ -90,7 +91,9 @@ def test_only_english_has_accents(chinese):
 
 
 def test_a_row_of_a_table_names_its_accent(tmp_path):
-    rows = "".join(f"{path('british')}\t{TEXT}\t{lang}\n" for lang in ("", "en-US", "en-GB"))
+    rows = "".join(
+        f"{path('british')}\t{TEXT}\t{lang}\n" for lang in ("en", "American English", "en-GB")
+    )
     (tmp_path / "class.tsv").write_text("audio\ttext\tlang\n" + rows, encoding="utf-8")
     out = tmp_path / "out.jsonl"
     assert main(["batch", str(tmp_path / "class.tsv"), "--lang", "en-GB", "--out", str(out)]) == 0

@@ -69,12 +69,24 @@ def test_the_reported_cases(shared_data):
         ("买了3kg", "3kg", "san1 gong1 jin1"),
         ("8-3=5吗", "8-3=5", "ba1 jian3 san1 deng3 yu2 wu3"),
         ("以2:0获胜", "2:0", "er4 bi3 ling2"),
+        ("这部手机3000", "3000", "san1 qian1"),
+        ("在1980年代", "1980", "yi1 jiu3 ba1 ling2"),
+        ("从9:00-17:00", "9:00-17:00", "jiu3 dian3 dao4 wu3 dian3"),
+        ("卖12.5元", "12.5元", "shi2 er4 kuai4 wu3"),
         ("我姓曾", "曾", "zeng1"),
         ("在总行上班", "行", "hang2"),
     ],
 )
 def test_a_right_reading_is_accepted(text, written, right):
     assert right in accepted(text, written)
+
+
+@pytest.mark.parametrize(
+    ("text", "at", "first"),
+    [("the part I like", 2, "AY1"), ("Part I", 1, "W AH1 N"), ("Grade C", 1, "S IY1")],
+)
+def test_a_lone_letter_is_first_a_numeral_only_where_it_counts(text, at, first):
+    assert " ".join(languages.parse(text).words[at].phones) == first
 
 
 def test_a_word_that_is_only_named_has_both_readings():
@@ -116,12 +128,28 @@ def test_the_recording_chooses_a_numbers_wording(chinese):
     results = chinese.score_many((path(name), "他说119") for name in ("figures", "amount"))
     figures, amount = (" ".join(word.pinyin[:-1] for word in x.words[2:]) for x in results)
     assert (figures, amount) == ("yao yao jiu", "yi bai yi shi jiu")
+    assert chinese.recognize(path("figures"), ["他说119", "他要卖茶"]).text == "他说119"
 
 
 @pytest.mark.parametrize(
     ("text", "code"),
-    [(x, "zh") for x in ("ni hao", "wo shi xuesheng", "Xiexie", "ta men hen mang", "zaijian!")]
-    + [(x, "en") for x in ("She", "men", "she can run", "A man", "Susan", "he sang a song")],
+    [
+        (x, "zh")
+        for x in ("ni hao", "wo shi xuesheng", "Xiexie", "chi fan", "you mei you", "zaijian!")
+    ]
+    + [
+        (x, "en")
+        for x in (
+            "She",
+            "men",
+            "she can run",
+            "A man",
+            "Susan",
+            "he sang a song",
+            "tan ran",
+            "paying",
+        )
+    ],
 )
 def test_pinyin_without_tones_is_told_from_english(text, code):
     assert languages.language_of(text) == code

@@ -35,7 +35,7 @@ Pairs = list[tuple[audio.Audio, str]]
 
 class Item(NamedTuple):
     key: str
-    scorer: tuple[str, str | None]  # the model, and the name of a language that may give an accent
+    scorer: tuple[str, str | None]  # the model, and its accent
     recording: audio.Audio
     text: str
 
@@ -74,12 +74,11 @@ class Job:
     def item(self, key: str, row: Row) -> Item:
         """Load a row's recording and choose its model. Raises the row's error, if it has one."""
         name = self.model or _language(row, self.lang)
-        recording = _recording(row, self.assessor(name).language)
-        return Item(key, (name, row.lang or self.lang or row.hint), recording, row.text)
+        assessor = in_accent(self.assessor(name), row.lang, self.lang, row.hint)
+        return Item(key, (name, assessor.accent), _recording(row, assessor.language), row.text)
 
-    def score(self, model: str, lang: str | None, pairs: Pairs) -> list[capt.Result]:
-        assessor = self.assessor(model)
-        assessor = in_accent(assessor, lang) if assessor.accent else assessor
+    def score(self, model: str, accent: str | None, pairs: Pairs) -> list[capt.Result]:
+        assessor = self.assessor(model).with_accent(accent) if accent else self.assessor(model)
         score_many = partial(assessor.score_many, strictness=self.strictness)
         return score_many(pairs, learner=self.learner, rules=self.rules)
 

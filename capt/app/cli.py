@@ -166,7 +166,9 @@ def _profile(args: argparse.Namespace) -> int:
     from capt.app import batch, patterns
 
     language = earlier.language if earlier else batch.main_language(rows, args.lang)
-    assessor = _assessor(args, language)
+    from capt.assessor import in_accent
+
+    assessor = in_accent(_assessor(args, language), *(row.lang for row in rows))
     profile = assessor.profile(batch.usable_pairs(rows, assessor.language), learner=earlier)
     profile.save(args.out)
     if args.html:

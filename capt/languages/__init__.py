@@ -28,7 +28,10 @@ DEFAULT = English()  # of a text that no other language claims
 SHIPPED = {language.code: language for language in (DEFAULT, Mandarin())}
 BRITISH = British()  # another accent for the English model
 _known: dict[str, Language] = SHIPPED | {BRITISH.tag: BRITISH}
-_BRITAIN = r"\b(gb|gbr|uk|british|britain|united kingdom|england)\b|英式|英[国國]"
+_REGIONS = {
+    "GB": r"\b(gb|gbr|uk|british|britain|united kingdom|england)\b|英式|英[国國]",
+    "US": r"\b(usa?|american?|united states)\b|美式|美[国國]",
+}
 _CANTONESE = r"[-_ (](hk|mo|yue|hong kong|macau|cantonese)\b|香港|[粤粵]"
 
 
@@ -62,12 +65,17 @@ def _claimant(text: str) -> Language | None:
     return next((other for other in SHIPPED.values() if other.claims(text)), None)
 
 
+def accent_named(name: str) -> str | None:
+    """GB or US, if a name of English gives one of those regions."""
+    plain = unicodedata.normalize("NFKC", name).strip().lower().replace("_", "-")
+    if not (re.search("british|american|英", plain) or language_named(name) == DEFAULT.code):
+        return None
+    return next((accent for accent, cue in _REGIONS.items() if re.search(cue, plain)), None)
+
+
 def tag_named(name: str) -> str:
     """As `language_named`, but `en-GB` for any name of British English."""
-    plain = unicodedata.normalize("NFKC", name).strip().lower().replace("_", "-")
-    is_british = re.search(_BRITAIN, plain) and plain not in ("uk", "uk-ua")  # Ukrainian
-    is_english = plain == "british" or "英" in plain or language_named(name) == BRITISH.code
-    return BRITISH.tag if is_british and is_english else language_named(name)
+    return BRITISH.tag if accent_named(name) == BRITISH.accent else language_named(name)
 
 
 def language_named(name: str) -> str:

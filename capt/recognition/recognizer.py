@@ -19,6 +19,7 @@ from capt.recognition.accent import FIRST_MODEL, AccentPack, joined, pack_folder
 from capt.recognition.grammar import Grammar
 from capt.result import Recognition
 from capt.scoring import Model, off_script, pipeline
+from capt.scoring.readings import wordings
 from capt.scoring.tones.judge import Voice
 
 # The insertion penalty of a word loop in nats, in unclear speech and in clear. Chosen on the
@@ -50,7 +51,8 @@ class Recognizer:
         if self.first:
             self.first.network.to(model.network.device)
             self.first.encoder.set_precision(precision, model.network.device)
-        self.scripts = _scripts(entries, loop, model.language)
+        listed = _scripts(entries, loop, model.language)
+        self.scripts = [one for script in listed for one in wordings(script, model.language)]
         self.homophones: dict[tuple[Pronunciation, ...], list[Script]] = defaultdict(list)
         for script in self.scripts:
             self.homophones[_sounds(script)].append(script)

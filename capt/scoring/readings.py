@@ -28,6 +28,13 @@ def as_worded(model: Model, script: Script, acoustics: Acoustics) -> Script:
     return script if is_usual else replace(script, words=model.language.worded(script.text, chosen))
 
 
+def wordings(script: Script, language: Language) -> list[Script]:
+    """The script itself, and then with one number at a time in each other wording."""
+    numbers = dict.fromkeys(word.wording for word in script.words if word.wording)
+    others = ({one.span: at} for one in numbers for at in range(1, len(one.readings)))
+    return [script, *(replace(script, words=language.worded(script.text, x)) for x in others)]
+
+
 def _which(wording: Wording, aligned: AlignedWord) -> int:
     said = aligned.part_phones
     alike = ((at, x) for at, x in enumerate(wording.readings) if len(x) == len(said))

@@ -16,7 +16,7 @@ def with_regional_passed(scored: Scored, words: Words, phones: PhoneSet) -> Scor
         return scored
     found = Detections(*(field.clone() for field in scored.estimates.found))
     wrong, heard, added, added_phone, _ = (field[0] for field in found)
-    passes = torch.zeros_like(heard, dtype=torch.bool)
+    passes = torch.zeros_like(heard, dtype=torch.bool)  # (phones of the chunk, what was heard)
     for aligned, rows in scored.rows():
         for standard, said in words[aligned.index or 0].regional:
             own = torch.tensor([bare(phone) == standard for phone in aligned.phones])
@@ -24,8 +24,9 @@ def with_regional_passed(scored: Scored, words: Words, phones: PhoneSet) -> Scor
             if not standard:  # in the gaps after the word's phones, from either side
                 for gaps in ((rows, 1), (slice(rows.start + 1, rows.stop + 1), 0)):
                     added[gaps].masked_fill_(added_phone[gaps] == phones.column(said), MASKED)
-    chances = heard.log_softmax(1)
-    right, other = (chances.masked_fill(mask, MASKED).logsumexp(1) for mask in (~passes, passes))
-    wrong.copy_((other - torch.logaddexp(-wrong, right)).where(passes.any(1), wrong))
+    # The odds of an error become P(wrong, in another way) / (P(right) + P(wrong, regionally)).
+    ways = heard.log_softmax(1)
+    regional, other = (ways.masked_fill(mask, MASKED).logsumexp(1) for mask in (~passes, passes))
+    wrong.copy_((other - torch.logaddexp(-wrong, regional)).where(passes.any(1), wrong))
     heard.masked_fill_(passes, MASKED)
     return replace(scored, estimates=scored.estimates._replace(found=found))

@@ -2,7 +2,6 @@
 
 import json
 import mimetypes
-import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -124,9 +123,7 @@ def _assessor(request: Request, language: str) -> capt.Assessor:
     if code not in assessors:
         asked, served = language[:20], " and ".join(assessors)
         raise InputError(f"this server has no model for the language {asked!r}; it has {served}")
-    assessor = assessors[code]
-    is_american = assessor.accent and re.search(r"(?i)[-_ (]usa?\b", language)
-    return assessor.with_accent("US") if is_american else in_accent(assessor, language)
+    return in_accent(assessors[code], language)
 
 
 async def _refuse(_: Request, error: Exception) -> Response:

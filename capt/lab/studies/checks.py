@@ -83,8 +83,7 @@ def accents(scorer: capt.Assessor, rows: Rows) -> dict[str, Any]:
         }
         for name, own in groups.items()
     }
-    natives = (row for row in rows if row["l1"] == "english")
-    each = standard_accents.measure(scorer, list(natives))
+    each = standard_accents.measure(scorer, [row for row in rows if row["l1"] == "english"])
     return figures | each | {"refused": sum(result.status != "ok" for result in results)}
 
 

@@ -1,13 +1,20 @@
 """General American English and standard British English, both in ARPAbet."""
 
+import re
 from pathlib import Path
 
-from capt.languages.english import british, dictionary, letters, reader, stress, tagger
+from capt.languages.english import british, dictionary, letters, reader, stress
 from capt.languages.language import Language
 from capt.languages.phones import PhoneInfo, PhoneSet
 from capt.languages.script import Pronunciation
 
 FOLDER = Path(__file__).parent
+# The everyday words of up to three letters that can be read as pinyin.
+SHORT_WORDS = set(
+    "a ace age air ale an are ate aye ban bar bin can car den die din dun eye fan far for fur gun "
+    "he hen her lie ma man me men nun one or ore our pa pan par pen pie pin ran run she sir sun "
+    "tan tar tie war you".split()
+)
 
 
 class English(Language):
@@ -36,20 +43,24 @@ class English(Language):
 
     def outweighs(self, words: list[str]) -> bool:
         """Whether words that may all be another language's, as "she" may, are likelier English."""
-        listed, common = dictionary.read("british.dict.gz"), tagger.shipped().known
-        names = [word for word in words if word[0].isupper() and dictionary.lookup(word.lower())]
-        if len(words) == 1:
-            return bool(names) or words[0].lower() in listed
-        plain = [word.lower() for word in words if not (word in names and word.istitle())]
-        usual = [x for x in plain if len(x) == 1 or (x in listed and (x in common or len(x) > 3))]
-        return 2 * len(usual) > len(plain) or not plain
+        listed = dictionary.read("british.dict.gz")
+
+        def is_english(word: str) -> bool:
+            plain = word.lower()
+            if len(plain) == 1 or plain in SHORT_WORDS or (len(plain) > 3 and plain in listed):
+                return True
+            # The main dictionary also has many a Chinese syllable, such as "hao", as a name.
+            is_syllable = re.fullmatch("[^aeiou]*[aeiou]+(ng?)?|er", plain)
+            return bool(dictionary.lookup(plain)) and (word[0].isupper() or not is_syllable)
+
+        return all(map(is_english, words))
 
 
 class British(English):
     """It shares the American model. Where one phone is two British sounds, the IPA tells which."""
 
     accent, phones = "GB", PhoneSet.read(FOLDER / "british-phones.tsv")
-    words = staticmethod(british.words)
+    words, is_onset = staticmethod(british.words), staticmethod(stress.is_british_onset)
     _LOT = PhoneInfo("AA", "ɒ", "vowel", "lot", "no_glide open rear rounded short")
 
     @property

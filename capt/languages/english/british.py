@@ -20,6 +20,10 @@ def _preferred(word: str, phrases: list[str]) -> list[str]:
     """The day comes before the month, and "and" after a hundred."""
     if date := re.fullmatch(r"(\d\d?)([-/.])(\d\d?)\2(\d\d|\d{4})", word):
         phrases = numbers.date(int(date[3]), int(date[1]), date[4]) or phrases
+    elif fraction := re.fullmatch(r"(\d+)/(\d+)", word):
+        first, second = map(int, fraction.groups())
+        amounts = [x for x in phrases if x not in numbers.date(first, second, "")]
+        return amounts + numbers.date(second, first, "")
     if re.search(r"\d", word) and re.search("hundred|thousand", "".join(phrases[:1])):
         plain = phrases[0]
         return sorted(phrases, key=lambda x: x == plain or x.replace(" and ", " ") != plain)

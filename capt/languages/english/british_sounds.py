@@ -31,7 +31,7 @@ _FREE = (
     ("tj", "ʧ"),
     ("dj", "ʤ"),
     ("(?<=[ˈˌ])ʊə", "ɔː"),  # sure
-    ("(?<=.{4}[^ˈɹ])ˌ?[ɛə]ɹi$", "ɹi"),  # ordinary
+    ("(?<=.{4}[^ˈɹ])ˌ?[ɛə]ɹ[iɪ](?=z?$)", "ɹi"),  # ordinary
     ("(?<=ɹ)ɪ(?=[dz]$)", "i"),  # married
     ("(?<=[nl])ɪə", "jə"),  # Australia
     (f"(?<![ˈˌ])ʊ(?=[ˈˌ][{VOWELS}])", "uː"),  # situation
@@ -71,23 +71,21 @@ def _back_vowel(sound: str, before: str, spelt: str, is_before_r: bool) -> str:
 
 @lru_cache(50_000)
 def forms(word: str, americans: tuple[Pronunciation, ...]) -> list[str]:
-    """Those that are listed, with the American variants that differ only in weak vowels."""
+    """The usual one first. A word that is not listed has the American variants, by rule."""
     by_rule = [from_american(word, phones) for phones in americans]
-    found = sorted(
-        listed(word, americans), key=lambda x: Levenshtein.distance(*map(_outline, (x, by_rule[0])))
-    )
-    found = [_with_r_marked(form, by_rule) for form in found + _table("also").get(word, [])]
+    found = [_with_r_marked(form, by_rule) for form in listed(word, americans)]
     weak = [form for form in by_rule if "ˈ" not in form]
-    alike = [form for form in by_rule if _outline(form) in map(_outline, found)]
-    alike += [form for form in by_rule if form.count("ˈ") > 1 and _is_among(form, found)]
-    found = weak[:1] * (by_rule[0] in weak) + (found + alike + weak if found else by_rule)
+    found = found + [x for x in by_rule if _is_among(x, found)] + weak if found else by_rule
+    if by_rule[0] in weak:  # as "a" is
+        found = [by_rule[0], *found]
     found += [re.sub(pattern, change, form) for pattern, change in _FREE for form in found]
     return list(dict.fromkeys(found))
 
 
-def _is_among(level: str, forms: list[str]) -> bool:
-    """Of a form with two main stresses, such as "thirteen", where either may lead."""
-    return any(Levenshtein.distance(*map(_outline, (level, form))) <= 1 for form in forms)
+def _is_among(form: str, others: list[str]) -> bool:
+    """Weak vowels may differ; and so may a stress, if there are two main ones as in "thirteen"."""
+    slack = int(form.count("ˈ") > 1)
+    return any(Levenshtein.distance(*map(_outline, (form, x))) <= slack for x in others)
 
 
 def _with_stress(form: str) -> str:
@@ -115,12 +113,17 @@ def listed(word: str, americans: tuple[Pronunciation, ...]) -> list[str]:
     that Americans also hear in the word: "flowers" is from "flower", and not from "flow".
     """
     if found := _entries(word):
-        return found
+        usual = _outline(from_american(word, americans[0])) if americans else ""
+        found.sort(key=lambda form: Levenshtein.distance(_outline(form), usual))
+        return found + _table("also").get(word, [])
     for ending in filter(word.endswith, ("'s", "s'", "s", "es", "ed", *_ENDINGS)):
         cut = word.removesuffix(ending)
         stems = [cut + "e"] * (ending[0] in "eiy") + [cut]
         for stem in (*stems, re.sub(r"(.)\1$", r"\1", cut), re.sub("i$", "y", cut)):
-            if _is_stem(stem, americans) and (found := listed(stem, _american(stem))):
+            is_plural = ending == "s" and stem in dictionary.entries() and len(stem) > 3
+            if (is_plural or _is_stem(stem, americans)) and (
+                found := listed(stem, _american(stem))
+            ):
                 return [_inflected(stem, form, ending) for form in found]
     return []
 
@@ -150,7 +153,7 @@ def _inflected(stem: str, form: str, ending: str) -> str:
 def _entries(word: str) -> list[str]:
     entries = dictionary.read("british.dict.gz")
     found = entries.get(word) or entries.get(word.capitalize(), "")
-    return _table("only").get(word) or [_with_stress(form) for form in found.split(",") if form]
+    return [*_table("only").get(word, ())] or [_with_stress(x) for x in found.split(",") if x]
 
 
 @cache

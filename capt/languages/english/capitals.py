@@ -29,8 +29,9 @@ def phrases(
     written: str, word: str, usual: list[str], before: str, after: str, shouting: bool
 ) -> list[str]:
     """`usual` are the phrases for any word of these letters. In a text of capitals, which is
-    `shouting`, they tell nothing.
+    `shouting`, they tell nothing. The word `before` has its capital, if it had one.
     """
+    is_titled, before = before[:1].isupper(), before.lower()
     if ended := re.fullmatch(
         r"([A-Z][a-z]?[A-Z]{1,5}|[IVXLCDM]{2,}|[A-Z](?=')|[B-HJ-LN-Z])'?s", written
     ):
@@ -41,17 +42,18 @@ def phrases(
         known = usual if dictionary.lookup(word) else []
         return list(dict.fromkeys([f"{phrase}'s" for phrase in stems] + known))
     numerals = numeral(word, before, written.isupper() and not shouting)
-    if numerals and word != "i" and (len(word) > 1 or before in NUMBERED | RULERS):
+    if numerals and len(word) > 1:
         usual = numerals + [x for x in usual if x != word or dictionary.lookup(word)]
-    elif numerals:
-        is_first = word == "i" and after not in _AFTER_PRONOUN
+    elif numerals:  # "Part I" is counted; "Part C" and "the part I like" are seldom so
+        is_counted = is_titled and before in (NUMBERED | RULERS) - {"no"}
+        is_first = is_counted and word in "ivx" and not (word == "i" and after in _AFTER_PRONOUN)
         usual = numerals + usual if is_first else usual + numerals
     is_short = written.isupper() and word.isalpha() and len(word) <= 5
     return _with_letters(word, usual, before, shouting) if is_short else usual
 
 
 def numeral(word: str, before: str, is_upper: bool = False) -> list[str]:
-    """None for what is likelier a word or initials, such as mix, CD or XL, unless it is counted."""
+    """Empty for what is likelier a word or initials, as mix, CD or XL is, unless it is counted."""
     value, is_counted = numbers.roman(word), before in NUMBERED or before in RULERS
     if value < SMALL:
         is_numeral = value and (word != "i" or is_counted)

@@ -12,7 +12,8 @@ from capt.languages.script import Part, bare
 
 FOLDER = Path(__file__).parent
 PHONES = PhoneSet.read(FOLDER / "phones.tsv")
-# Unstressed function words, and forms that are as usual as the dictionary's own.
+# Unstressed function words, and forms that are as usual as the dictionary's own. Those before a
+# semicolon are more usual.
 MORE_FORMS = {row[0]: row[1] for row in read_tsv(FOLDER / "data" / "weak-forms.tsv")}
 
 
@@ -34,7 +35,8 @@ def entries() -> dict[str, str]:
 
 def lookup(word: str) -> Part:
     """A lower-case word's variants; none if it is unknown."""
-    forms = f"{entries().get(word, '')},{MORE_FORMS.get(word, '')}".split(",")
+    first, _, last = MORE_FORMS.get(word, "").rpartition(";")
+    forms = f"{first},{entries().get(word, '')},{last}".split(",")
     return tuple(dict.fromkeys(tuple(form.split()) for form in forms if form))
 
 

@@ -51,8 +51,9 @@ def choose(word: str, text: str, span: tuple[int, int]) -> Chosen | None:
     possible = sorted((row for row in rows if chance(row) >= LEAST), key=lambda r: chance(r) < 0.5)
     sure = [row for row in rows if cues.matches(row.sure, around)]
     likely = [row for row in rows if cues.matches(row.maybe, around)]
-    agreed = sure and all(row in possible for row in sure)
-    accepted = sure + likely + ([] if agreed else possible) or rows
+    is_settled = sure and all(row in possible for row in sure)  # a cue needs the tagger's consent
+    accepted = (sure + likely) if is_settled else (sure + likely + possible)
+    accepted = accepted or rows
     return Chosen(accepted, [row for row in rows if row not in accepted and row.tags])
 
 

@@ -149,7 +149,7 @@ def fraction(top: int, bottom: int) -> list[str]:
 
 
 def date(month: int, day: int, year: str) -> list[str]:
-    """None if there is no such date."""
+    """Empty if there is no such date."""
     if not (1 <= month <= 12 and 1 <= day <= 31):
         return []
     name, nth = MONTHS[month - 1], ordinal(day)[0]

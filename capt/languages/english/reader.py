@@ -74,7 +74,8 @@ def tokens(text: str, prefer: Callable[[str, list[str]], list[str]] | None = Non
             word, end = word[:-1], end - 1
         _check(text[start:end], word)
         phrases = expand.phrases(word, before, after, is_dotted)
-        near_words = "" if found and found[-1].word.before_break else before, "" if pause else after
+        last = found[-1].word.text if found and not found[-1].word.before_break else ""
+        near_words = last, "" if pause else after
         phrases = capitals.phrases(plain[start:end], word, phrases, *near_words, shouting)
         spelt, guessed = _pronounce(tuple(prefer(word, phrases) if prefer else phrases))
         whole = Word(text[start:end], (start, end), tuple(spelt), guessed, pause)

@@ -22,7 +22,7 @@ _STEMS = table(
     "gaol=jail plough=plow tyre=tire kerb=curb cheque=check draught=draft sceptic=skeptic "
     "mould=mold moult=molt pyjama=pajama programme=program gramme=gram manoeuvr=maneuvr "
     "moustache=mustache sulph=sulf jewellery=jewelry storey=story cosy=cozy yoghurt=yogurt "
-    "artefact=artifact"
+    "artefact=artifact enquir=inquir"
 )
 
 

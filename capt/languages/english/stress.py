@@ -14,6 +14,11 @@ def is_onset(phones: Pronunciation) -> bool:
     return phones in ONSETS
 
 
+def is_british_onset(phones: Pronunciation) -> bool:
+    """Also those of "new", "duty" and "student"."""
+    return is_onset(phones) or (phones[-1:] == ("Y",) and is_onset(phones[:-1]))
+
+
 def shifts(word: str, phones: Pronunciation, vowels: list[str], following: str) -> list[int]:
     """The rhythm rule: before a word that is stressed early, a strong syllable may take the stress
     from a later one, as in "AFternoon tea" and "CHInese food".
@@ -36,5 +41,6 @@ def marked(phones: Pronunciation, symbols: tuple[str, ...]) -> str:
         return "".join(symbols)
     first = max((at + 1 for at in vowels if at < main), default=0)
     vowel = main - (main > first and dictionary.PHONES.is_vowel(phones[main - 1]))
-    start = next((at for at in range(first, vowel) if not at or is_onset(phones[at:vowel])), vowel)
+    onsets = (at for at in range(first, vowel) if not at or is_british_onset(phones[at:vowel]))
+    start = next(onsets, vowel)
     return "".join([*symbols[:start], "ˈ", *symbols[start:]])

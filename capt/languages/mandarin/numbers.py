@@ -65,7 +65,7 @@ def clock(hour: int, minute: int, second: int | None = None) -> list[str]:
 
 
 def date(month: str, day: str, year: str = "") -> list[str]:
-    """None if there is no such date."""
+    """Empty if there is no such date."""
     if not (1 <= int(month) <= 12 and 1 <= int(day) <= 31):
         return []
     return joined([year and year + "年"], cardinal(month), ["月"], cardinal(day), "日号")

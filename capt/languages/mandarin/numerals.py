@@ -28,25 +28,27 @@ _TERM = rf"[¥$€£]?{AMOUNT}(?:[%‰]|{_UNIT})?"
 _SIGN, _DASH, _MINUS = r"[-−+×*x÷/=<>≈]", r"[-~–—〜]", r"(?:(?<![\dA-Za-z%])[-−])?"
 PATTERN = "|".join(
     [
-        rf"(?=[-−+×*x÷/ \d.%]{{1,80}}[=≈]|[\d.%]{{1,20}}[ ]?[+×*x÷<>][ ]?\d)"
+        rf"(?=[-−+×*÷/ \d.%A-Za-z]{{1,80}}[=≈]|[\d.%]{{1,20}}[ ]?[+×*x÷<>][ ]?\d)"
         rf"{_MINUS}{_TERM}(?:[ ]?{_SIGN}[ ]?-?{_TERM})+(?:[ ]?=)?",
         r"\d{4}(?:-\d\d?-|/\d\d?/|\.\d\d?\.)\d\d?(?![\d-])",
         r"1\d\d[ ]\d{4}[ ]\d{4}(?!\d) | \d{3,4}[ ]\d{7,8}(?!\d) | \d+(?:-\d{3,}){2,}",
+        rf"\d\d?:\d\d[ ]?{_DASH}[ ]?\d\d?:\d\d(?!\d)",
         r"\d{1,3}(?::\d{1,6}){1,2}(?!\d) | \d{1,4}/\d{1,4}(?![\d/]) | \d+(?:\.\d+){2,}",
+        r"\d+\.\d\d?[元块](?![钱素旦])",  # as 12.5元 may be 十二块五
         rf"{_MINUS}{_TERM}(?:{_DASH}-?{_TERM})?",
     ]
 )
 
 # What comes before a number, or after it.
 _CODE = (
-    r"(电话|号码|手机号?|热线|拨打?|致电|邮编|[编证密代]码|[编账帐卡学工单尾区证座房型]号|车牌号?|航班号?|"
+    r"(电话|号码|手机号|热线|拨打?|致电|邮编|[编证密代]码|[编账帐卡学工单尾区证座房型]号|车牌号?|航班号?|"
     r"车次|分机|传真|报警|火警|微信号?|QQ号?)[是为就:： ]{0,3}$"
 )
-_MAY_BE_CODE = r"(打|房间|教室|病房|[A-Za-z]|电话.{0,12}|号码.{0,12}) ?$"
+_MAY_BE_CODE = r"(打|手机[是为就]?|房间|教室|病房|[A-Za-z]|电话.{0,12}|号码.{0,12}) ?$"
 _LABELLED = "房|室|教室|病房|热线|电话|号|路|次|班|型|系列|国道|高速|医院|部队|工程|后"
 _COUNTED = (
     "[个元块万亿人米名位本张件条只公多岁字斤克分秒天台辆家页棵头匹份篇首座间套双支把层箱瓶杯吨升度里亩种项"
-    "场所户周倍余艘架册部点月日届枚颗根片封遍步票世平立毫厘千小美欧英港]|左右|以[上下内]|年[代级]"
+    "夜场所户周倍余艘架册部点月日届枚颗根片封遍步票世平立毫厘千小美欧英港]|左右|以[上下内]|年级"
 )
 _SCORE = r"比分|比例|比赛|比率|比值|[赢输胜负败平]|领先|落后|战成|[以按]$"
 _TIME = r"[上中下]午|[早晚]上|凌晨|时间|现在|[今明昨][天早晚]|点"
@@ -98,6 +100,11 @@ def _readings(text: str, before: str, after: str, is_amount: bool) -> list[str]:
     groups = re.findall(r"\d+", text)
     if m := re.fullmatch(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)", text):
         return numbers.date(m[3], m[4], m[1]) or ["".join(groups)]
+    if text[-1] in "元块":
+        return joined(numbers.amount(text[:-1]), [text[-1]]) + numbers.money("¥", text[:-1])
+    if text.count(":") == 2 and re.search(_DASH, text):
+        first, last = (numbers.clock(*map(int, x)) for x in (groups[:2], groups[2:]))
+        return [x for link in "到至" for x in joined(first[:3], [link], last[:4])]
     if ":" in text:
         return _time_or_score(groups, before + after)
     if m := re.fullmatch(r"(\d+)/(\d+)", text):
@@ -132,6 +139,8 @@ def _range(first: str, last: str, before: str, after: str) -> list[str]:
     lows, highs = (_term(x, "", after, after[:1] != "年")[:2] for x in (first, last))
     highs += _term(last[:-1], "", after, True)[:1] if last[-1] in _SHARES else []
     forms = [x for link in "到至" for x in joined(lows, names, [link], highs)]
+    if re.match("等于|得|是(多少|几)", after):
+        return joined(lows, ["减", "减去"], highs) + forms
     if not (first + last).isdigit() or re.match(f"年|{_COUNTED}", after):
         return forms
     score, code = [cardinal(first)[0] + "比" + cardinal(last)[0]], [first + last]
@@ -156,20 +165,28 @@ def _term(text: str, before: str, after: str, is_amount: bool) -> list[str]:
 
 
 def _whole_number(digits: str, before: str, after: str) -> list[str]:
-    """As an amount, as figures in a row, or as either."""
+    """As an amount, as figures in a row, or as either. The likelier comes first."""
     amount, row, is_round = cardinal(digits), [digits], digits.endswith("00")
-    if re.match(_COUNTED, after) or before.endswith("第"):
+    if re.match(_COUNTED, after) or before.endswith("第"):  # 502人
         return amount + row * (digits[0] == "0" or (after[:1] == "届" and len(digits) == 4))
-    if digits[0] == "0":
-        return row + amount * (len(digits) == 2)
-    if re.search(_CODE, before):
-        return row + amount * (len(digits) == 2)
-    is_year = len(digits) == 4 and 1000 < int(digits) < 2100
+    if digits[0] == "0" or re.search(_CODE, before):  # 007, or 电话是119
+        return row + amount * (len(digits) == 2 or (is_round and digits[0] != "0"))
     if after.startswith("年"):
-        if is_year and (digits == "2000" or not is_round):
-            return row + amount * (is_round or bool(re.match("年(的?历史|前|多|之久)", after)))
-        is_short_year = len(digits) == 2 and int(digits) > 50 and digits[1] != "0"
-        return row + amount if is_short_year else amount + row
+        return _years(digits, after)
     is_label = len(digits) > 2 and (re.match(_LABELLED, after) or re.search(_MAY_BE_CODE, before))
-    is_row = not is_round and (is_label or is_year or len(digits) >= 7)
-    return row + amount if is_row else amount + row * (len(digits) > 2 or after[:1] == "后")
+    if not is_round and (is_label or _is_year(digits) or len(digits) >= 7):  # 502室
+        return row + amount
+    return amount + row * (len(digits) > 2 or after[:1] == "后")
+
+
+def _years(digits: str, after: str) -> list[str]:
+    """The year 1998 is read in a row, and 500 years as an amount."""
+    amount, row, is_round = cardinal(digits), [digits], digits.endswith("00")
+    if _is_year(digits) and (digits == "2000" or not is_round):
+        return row + amount * (is_round or bool(re.match("年(的?历史|前|多|之久|代)", after)))
+    is_short_year = len(digits) == 2 and int(digits) > 50 and digits[1] != "0"
+    return row + amount if is_short_year else amount + row
+
+
+def _is_year(digits: str) -> bool:
+    return len(digits) == 4 and 1000 < int(digits) < 2100

@@ -19,7 +19,9 @@ _TITLES = (
 )
 _FAMILY_TITLES = "先生|女士|小姐|太太|夫人|阿姨|叔叔|爷爷|奶奶|伯伯|大[爷妈叔哥姐]|某"
 # After these, any reading that is a verb stays possible.
-_AS_A_VERB = "_(?:[着点]|过.|一下|起来|下[来去]|出来|清楚|[不得][出了完清动起下到])"
+_AS_A_VERB = (
+    "_(?:[着点完]|过.|好(?:$|[了再吗])|一下|起来|下[来去]|出来|清楚|[不得][出了完清动起下到])"
+)
 _NAMED = r"(?<![百贵])姓_(?![么什谁名氏])"
 
 
@@ -53,7 +55,8 @@ def alone(run: str, at: int) -> Chosen:
 def in_a_word(run: str, at: int) -> list[Spelling]:
     """Readings that a word's entry may lack, because the text was cut into the wrong words."""
     rows = [*_rows().get(run[at], []), *filter(None, [_surnames().get(run[at])])]
-    return [row.reading for row in rows if _is_likely(row, _around(run, at))]
+    around = _around(run, at)
+    return [row.reading for row in rows if _is_likely(row, around) or _matches(row.sure, around)]
 
 
 def _is_likely(row: Row, around: str) -> bool:

@@ -39,10 +39,14 @@ def is_mandarin(text: str) -> bool:
         parts = word.replace(",", " ").split()
         syllables = [pinyin.split(part) for part in parts]
         toned = all(syllables) and any(map(_has_tones, parts))
-        ours += bool(token["han"]) + toned
+        ours += _has_character(token) + toned
         unsure = token["word"] and (all(syllables) or _MEANT_AS_PINYIN.fullmatch(word))
         theirs += bool(word) and not toned and not unsure
     return ours > 0 and (2 * ours >= theirs if re.search(f"[{_HAN}]", text) else ours > theirs)
+
+
+def _has_character(token: re.Match[str]) -> bool:
+    return bool(re.search(f"[{_HAN}]", token["han"] or token["number"] or ""))
 
 
 def _has_tones(word: str) -> bool:
@@ -107,7 +111,7 @@ def _slots(text: str, chosen: Mapping[tuple[int, int], int]) -> list[Slot]:
     plain = _plain(text)
     simple = hanzi.simplified(re.sub("[\0\ud800-\udfff]", " ", plain))
     tokens, slots = list(_TOKEN.finditer(plain)), []
-    in_characters = any(token["han"] for token in tokens)
+    in_characters = any(map(_has_character, tokens))
     has_tones = any(_has_tones(token["word"] or "") for token in tokens)
     is_toneless = not (in_characters or has_tones or any(token["pinned"] for token in tokens))
     for token, following in zip(tokens, [*tokens[1:], None], strict=False):
@@ -149,7 +153,8 @@ def _figures(said: str, piece: numerals.Piece, text: str) -> list[Slot]:
         if char == "1":
             slot.options, slot.pinned = [("yi", 1), ("yao", 1)][:: -1 if is_code else 1], True
         elif char == "二" and not is_ordinal and after[:1] in _AFTER_TWO:
-            both = [("liang", 3), ("er", 4)][:: 1 if piece.following or after else -1]
+            is_named = re.match(r"点\d", after) or (not after and piece.following in "班路比")
+            both = [("liang", 3), ("er", 4)][:: -1 if is_named else 1]
             slot.options = [] if said[at - 1 : at] == "十" else both
         elif char == "得":
             slot.options = [("de", 2)]

@@ -4,6 +4,7 @@ Each row of the tables here has a reading, and texts in which the word after `*`
 sentences and their readings are model-labelled. Cues may be mended on `dev.tsv` only.
 """
 
+import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,9 @@ from capt.languages.phones import read_tsv
 
 
 def study(run: Run) -> dict[str, Any]:
-    return measure(material.split(run))
+    found = measure(split := material.split(run))
+    hidden = () if split == "dev" else ("failures",)
+    return {code: {k: x for k, x in own.items() if k not in hidden} for code, own in found.items()}
 
 
 def measure(split: str) -> dict[str, Any]:
@@ -36,7 +39,8 @@ def _are_right(word: Word, reading: str) -> list[bool]:
         accepted = [syllable.pinyin for syllable in word.syllables]
         return [x == reading for x in accepted if x == reading or x != f"{reading[:-1]}5"]
     variants, right = word.readings[0][0], tuple(reading.split())
-    known = heteronyms.readings(word.text.lower()) or [(right,)]
+    if not (known := heteronyms.readings(word.text.lower())):
+        return [re.sub("[02]", "", " ".join(x)) == re.sub("[02]", "", reading) for x in variants]
     own = known[heteronyms.nearest(right, known).index(True)]
     return [variant in own for variant in variants]
 
