@@ -147,7 +147,7 @@ def test_the_recording_chooses_a_numbers_wording(chinese):
             "Susan",
             "he sang a song",
             "tan ran",
-            "paying",
+            "chinese",
         )
     ],
 )
