@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 from capt.errors import InputError
 from capt.learner.profile import Profile
-from capt.result import Recognition, Result
+from capt.result import Comparison, Recognition, Result
 
 if TYPE_CHECKING:
     from capt.assessor import Assessor, load
 
-__all__ = ["Assessor", "InputError", "Profile", "Recognition", "Result", "load"]
+__all__ = ["Assessor", "Comparison", "InputError", "Profile", "Recognition", "Result", "load"]
 __version__ = "0.1.0"
 
 

@@ -16,6 +16,7 @@ from torch import Tensor
 from capt import audio as recordings
 from capt import languages
 from capt.audio import Audio, Source
+from capt.comparison import References, compare_recordings, with_words
 from capt.errors import InputError
 from capt.io import storage
 from capt.languages import Language, Script
@@ -24,7 +25,7 @@ from capt.learner.patterns import expectations
 from capt.learner.profile import Profile
 from capt.learner.profiling import make_profile
 from capt.recognition.recognizer import Recognizer
-from capt.result import Recognition, Result
+from capt.result import Comparison, Recognition, Result
 from capt.scoring import STRICTNESS, Model, Rules, pipeline
 from capt.scoring.model import stored_language
 from capt.scoring.readings import as_worded
@@ -44,7 +45,7 @@ def load(
     """
     if tones not in SYSTEMS:
         raise InputError(f"tones must be {' or '.join(SYSTEMS)}, not {tones!r}")
-    where, opened = _device(device), Model.load(folder := model_folder(model))
+    where, opened = device_named(device), Model.load(folder := model_folder(model))
     if opened.tones:
         opened.tones.system = tones
     assessor = Assessor(opened, where, precision)
@@ -93,7 +94,7 @@ class Assessor:
     """Scores recordings against their texts. Make one with `capt.load`."""
 
     def __init__(self, model: Model, device: torch.device, precision: str = "auto") -> None:
-        self._model = model
+        self._model, self._device = model, device
         model.network.to(device)
         model.encoder.set_precision(precision, device)
         self._precision, self._accents = precision, {model.language.accent: self}
@@ -129,14 +130,22 @@ class Assessor:
         learner: Profile | Name | None = None,
         rules: Name | None = None,
         strictness: str = "normal",
+        reference: References | None = None,
     ) -> Result:
         """`audio` is a path, a file's bytes, or (samples, rate). Raises `capt.InputError`.
 
         `learner` is a profile or its file. `rules` is a file of errors to expect, or "zh".
-        `strictness` is "lenient", "normal" or "strict".
+        `strictness` is "lenient", "normal" or "strict". `reference` is as in `compare`.
         """
         options: Any = {"learner": learner, "rules": rules, "strictness": strictness}
-        return self.score_many([(audio, text)], **options)[0]
+        if reference is None:
+            return self.score_many([(audio, text)], **options)[0]
+        sound = recordings.load(audio)
+        return with_comparison(self, self.score(sound, text, **options), sound, reference)
+
+    def compare(self, audio: Source, reference: References) -> Comparison:
+        """How like a teacher's recording, or a list of them, `audio` is. In any language."""
+        return compare_recordings(audio, reference, self._device, self._precision)
 
     @torch.no_grad()
     def score_many(
@@ -210,6 +219,13 @@ class Assessor:
             ]
 
 
+def with_comparison(
+    assessor: Assessor, result: Result, audio: Audio, reference: References
+) -> Result:
+    """`result` is that of the `audio`."""
+    return replace(result, comparison=with_words(assessor.compare(audio, reference), result.words))
+
+
 def check_strictness(strictness: object) -> None:
     if strictness not in STRICTNESS:
         raise InputError(f"strictness must be lenient, normal or strict, not {strictness!r}")
@@ -236,7 +252,7 @@ def _batches(
         yield batch
 
 
-def _device(name: str | None) -> torch.device:
+def device_named(name: str | None) -> torch.device:
     if name in (None, "auto"):
         return torch.device("cuda" if torch.cuda.is_available() else "cpu")
     try:

@@ -113,6 +113,52 @@ class Recognition:
 
 
 @dataclass(frozen=True)
+class ComparisonScores:
+    total: float
+    sounds: float
+    rhythm: float
+    intonation: float | None
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A place where a learner and a reference differ."""
+
+    start: float
+    end: float
+    reference_start: float
+    reference_end: float
+    kind: Literal["sounds", "rhythm", "intonation"]
+    word: int | None = None  # a place in the result's words
+
+
+@dataclass(frozen=True)
+class Track:
+    """Moments of the learner's speech, and those of the reference that they match."""
+
+    time: list[float] = field(default_factory=list)
+    reference_time: list[float] = field(default_factory=list)
+    pitch: list[float | None] = field(default_factory=list)
+    reference_pitch: list[float | None] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    status: Literal["ok", "no_speech", "off_script"]
+    scores: ComparisonScores
+    differences: list[Difference] = field(default_factory=list)
+    reference: int = 0  # the place of the nearest one, whose times these are
+    track: Track = field(default_factory=Track)
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = _plain(self)
+        for difference in fields["differences"]:
+            if difference["word"] is None:
+                del difference["word"]
+        return {"format": FORMAT, **fields}
+
+
+@dataclass(frozen=True)
 class Result:
     language: str
     text: str
@@ -125,6 +171,7 @@ class Result:
     pauses: list[Pause] = field(default_factory=list)
     intonation: Literal["varied", "monotone"] | None = None
     accent: str | None = None
+    comparison: Comparison | None = None
 
     @property
     def has_pinyin(self) -> bool:
@@ -136,6 +183,7 @@ class Result:
         fields = _plain(self)
         for word in () if self.has_pinyin else fields["words"]:
             del word["pinyin"], word["tone"]
+        fields["comparison"] = self.comparison and self.comparison.to_dict()
         return {"format": FORMAT, **fields}
 
 

@@ -21,7 +21,7 @@ PAGES = [
 ]
 ORDER = (
     "errors result io backend hmm dtw audio languages acoustic alignment scoring learner "
-    "recognition assessor __init__ app __main__ lab"
+    "recognition comparison assessor __init__ app __main__ lab"
 ).split()
 
 

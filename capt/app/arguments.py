@@ -28,10 +28,12 @@ def _commands() -> dict[str, Parser]:
     add("--lang", help="en, en-GB, zh, or that of --model (default: from the text)")
     add("--model", metavar="DIR", help="a model folder, in place of the shipped one")
 
-    add = (models := Parser(add_help=False, parents=[choice])).add_argument
+    add = (hardware := Parser(add_help=False)).add_argument
     add("--device", help="cpu, cuda, cuda:1, ... (default: a GPU if there is one)")
     fastest = "of the encoder (default: the fastest here)"
     add("--precision", choices=["auto", "fp32", "bf16", "int8"], default="auto", help=fastest)
+
+    add = (models := Parser(add_help=False, parents=[choice, hardware])).add_argument
     add("--tones", choices=["neural", "paper"], default="neural", help="the judge of tones")
 
     add = (shared := Parser(add_help=False, parents=[models])).add_argument
@@ -55,6 +57,13 @@ def _commands() -> dict[str, Parser]:
     add("--json", action="store_true", help="print the whole result as JSON")
     add("--textgrid", metavar="F", type=Path, help="also write a Praat TextGrid")
     add("--html", metavar="F", type=Path, help="also write a page with the audio")
+    add("--reference", metavar="F", action="append", help="also compare with a teacher's recording")
+
+    add = command("compare", "Compare a recording with a teacher's.", hardware).add_argument
+    add("audio", help="the learner's, in any language, or - for standard input")
+    add("reference", nargs="+", help="one or more recordings of the same words")
+    add("--json", action="store_true", help="print the comparison as JSON")
+    add("--html", metavar="F", type=Path, help="also write a page with both recordings")
 
     add = command("phones", "Show how a text is expected to be read.", choice).add_argument
     add("text", nargs="?", help="[read](R EH1 D) pins a reading")
@@ -65,6 +74,7 @@ def _commands() -> dict[str, Parser]:
     add = command("batch", "Assess many recordings.", scoring).add_argument
     add("input", type=Path, help=BATCH_INPUT)
     add("--out", metavar="F", type=Path, required=True, help="a .jsonl or .csv file")
+    add("--html", metavar="F", type=Path, help="also write a report on the class")
 
     add = command("profile", "Find what one learner keeps getting wrong.", shared).add_argument
     add("input", type=Path, help="their recordings, in any form that capt batch reads")
@@ -109,7 +119,7 @@ def _number(least: int, most: int) -> Callable[[str], int]:
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     commands = _commands()
     if argv and argv[0] in commands:  # intermixed, so that options may come before the text
-        named = argparse.Namespace(command=argv[0])
+        named = argparse.Namespace(command=argv[0], lang=None)
         return commands[argv[0]].parse_intermixed_args(argv[1:], named)
     top = Parser("capt", description="Say how well a text was read aloud, sound by sound.")
     top.add_argument("--version", action="version", version=f"capt {capt.__version__}")

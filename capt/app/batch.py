@@ -18,13 +18,13 @@ from tqdm import tqdm
 
 import capt
 from capt import audio, languages
-from capt.app import workers
+from capt.app import classroom, workers
 from capt.app.inputs import Row
 from capt.app.outputs import Line, write_lines
-from capt.assessor import BATCH_SECONDS, in_accent, model_folder, shipped_folder
+from capt.assessor import BATCH_SECONDS, in_accent, model_folder, shipped_folder, with_comparison
 from capt.audio import stamp
 from capt.errors import InputError
-from capt.io.files import read_bytes
+from capt.io.files import read_bytes, write_file
 from capt.result import FORMAT
 
 log = logging.getLogger(__name__)
@@ -38,6 +38,7 @@ class Item(NamedTuple):
     scorer: tuple[str, str | None]  # the model, and its accent
     recording: audio.Audio
     text: str
+    references: tuple[Path, ...]
 
 
 @dataclass
@@ -75,7 +76,8 @@ class Job:
         """Load a row's recording and choose its model. Raises the row's error, if it has one."""
         name = self.model or _language(row, self.lang)
         assessor = in_accent(self.assessor(name), row.lang, self.lang, row.hint)
-        return Item(key, (name, assessor.accent), _recording(row, assessor.language), row.text)
+        recording = _recording(row, assessor.language)
+        return Item(key, (name, assessor.accent), recording, row.text, row.references)
 
     def score(self, model: str, accent: str | None, pairs: Pairs) -> list[capt.Result]:
         assessor = self.assessor(model).with_accent(accent) if accent else self.assessor(model)
@@ -91,8 +93,8 @@ class Job:
         return hashlib.sha256(b"".join(map(read_bytes, files)) + options).hexdigest()
 
 
-def run(rows: list[Row], out: Path, job: Job) -> int:
-    """Write `out`, and return how many rows failed.
+def run(rows: list[Row], out: Path, job: Job, page: Path | None = None) -> int:
+    """Write `out` and maybe a `page` on the class, and return how many rows failed.
 
     Results go to a journal as they come, and `out` is written whole at the end. So a run that is
     killed leaves an earlier `out` alone, and the next run takes up the journal.
@@ -115,9 +117,14 @@ def run(rows: list[Row], out: Path, job: Job) -> int:
                     journal.write(f"{key} {json.dumps(line)}\n".encode())
                     journal.flush()
                 progress.update()
-        outcomes = (errors.get(key) or _read(journal, places[key]) for key in keys)
-        lines = (about(row) | outcome for row, outcome in zip(rows, outcomes, strict=True))
-        write_lines(out, lines)
+
+        def lines() -> Iterator[Line]:
+            for key, row in zip(keys, rows, strict=True):
+                yield about(row) | (errors.get(key) or _read(journal, places[key]))
+
+        write_lines(out, lines(), any(row.references for row in rows))
+        if page:
+            write_file(page, classroom.render(lines()))
     path.unlink()
     return sum(key in errors for key in keys)
 
@@ -193,12 +200,21 @@ def _score(job: Job, batch: list[Item]) -> Iterator[tuple[str, Line]]:
     pairs = [(item.recording, item.text) for item in batch]
     outcomes = score_each(partial(job.score, *batch[0].scorer), pairs)
     for item, outcome in zip(batch, outcomes, strict=True):
+        if isinstance(outcome, capt.Result) and item.references:
+            outcome = _compared(job.assessor(item.scorer[0]), item, outcome)
         if isinstance(outcome, capt.Result):
             yield item.key, outcome.to_dict()
         else:
             fault = f"capt failed on this row: {type(outcome).__name__}: "
             ours = "" if isinstance(outcome, InputError) else fault
             yield item.key, _failure(item.text, f"{ours}{outcome}")
+
+
+def _compared(assessor: capt.Assessor, item: Item, result: capt.Result) -> capt.Result | Exception:
+    try:
+        return with_comparison(assessor, result, item.recording, list(item.references))
+    except Exception as error:  # whatever it is, it is this row's alone
+        return error
 
 
 def _failure(words: str, cause: str) -> Line:
@@ -222,7 +238,7 @@ def audio_of(row: Row, language: str) -> audio.Audio:
 
 def _key(row: Row, version: str) -> str:
     """All that decides a row's result, so that an edited row or file is scored afresh."""
-    source = stamp(row.audio) or str(row.audio)
+    source = [stamp(file) or str(file) for file in (row.audio, *row.references)]
     facts = (FORMAT, version, source, row.excerpt, row.text, row.lang, row.hint, row.error)
     return hashlib.sha256(ascii(facts).encode()).hexdigest()[:32]
 

@@ -46,7 +46,7 @@ def _language(args: argparse.Namespace) -> str:
 
 def _score(args: argparse.Namespace) -> int:
     words = _text(args)
-    sources = [args.audio, args.text_file, args.learner, args.rules]
+    sources = [args.audio, args.text_file, args.learner, args.rules, *(args.reference or ())]
     _check_outputs([args.textgrid, args.html], sources)
     from capt import audio, languages
 
@@ -55,24 +55,50 @@ def _score(args: argparse.Namespace) -> int:
         languages.parse(words, language)
     recording = audio.load(_standard_input() if args.audio == "-" else args.audio)
     assessor = _assessor(args, language)
-    options = {name: getattr(args, name) for name in ("learner", "rules", "strictness")}
+    options = {
+        name: getattr(args, name) for name in ("learner", "rules", "strictness", "reference")
+    }
     result = assessor.score(recording, words, **options)
+    from capt.app import comparing, report, terminal
+
     if args.json:
         print(json.dumps(result.to_dict(), ensure_ascii=not _prints(result.text)))
         for warning in result.warnings:
             print(f"capt: warning: {warning.message}", file=sys.stderr)
     else:
-        from capt.app import terminal
-
         terminal.show(result)
+        if result.comparison and result.status == "ok":
+            print()
+            comparing.show(result.comparison, result.words)
     if args.textgrid:
         from capt.app import textgrid
 
         files.write_file(args.textgrid, textgrid.render(result))
     if args.html:
-        from capt.app import report
+        ending = ""
+        if compared := result.comparison:
+            model = audio.load(args.reference[compared.reference])
+            ending = comparing.section(compared, model, result.words)
+        files.write_file(args.html, report.render(result, recording, ending))
+    return 0
 
-        files.write_file(args.html, report.render(result, recording))
+
+def _compare(args: argparse.Namespace) -> int:
+    _check_outputs([args.html], [args.audio, *args.reference])
+    from capt import audio
+    from capt.app import comparing
+    from capt.assessor import device_named
+    from capt.comparison import compare_recordings
+
+    recording = audio.load(_standard_input() if args.audio == "-" else args.audio)
+    found = compare_recordings(recording, args.reference, device_named(args.device), args.precision)
+    if args.json:
+        print(json.dumps(found.to_dict()))
+    else:
+        comparing.show(found)
+    if args.html:
+        model = audio.load(args.reference[found.reference])
+        files.write_file(args.html, comparing.render(found, recording, model))
     return 0
 
 
@@ -143,11 +169,12 @@ def _batch(args: argparse.Namespace) -> int:
 
     outputs.check_name(args.out)
     rows = read_rows(args.input, args.encoding)
-    _check_outputs([args.out], [args.input, args.learner, args.rules, *(row.audio for row in rows)])
+    recordings = (file for row in rows for file in (row.audio, *row.references))
+    _check_outputs([args.out, args.html], [args.input, args.learner, args.rules, *recordings])
     from capt.app import batch
 
     job = batch.Job(**{field.name: getattr(args, field.name) for field in fields(batch.Job)})
-    failed = batch.run(rows, args.out, job)
+    failed = batch.run(rows, args.out, job, args.html)
     ending = f"; {failed} failed, and say why under error" if failed else ""
     print(f"Wrote {len(rows)} rows to {args.out}{ending}.", file=sys.stderr)
     return int(failed > 0)
@@ -222,6 +249,5 @@ def _export(args: argparse.Namespace) -> int:
     return 0
 
 
-COMMANDS = {
-    f.__name__[1:]: f for f in (_score, _phones, _batch, _profile, _recognize, _serve, _export)
-}
+_EACH = _score, _compare, _phones, _batch, _profile, _recognize, _serve, _export
+COMMANDS = {command.__name__[1:]: command for command in _EACH}

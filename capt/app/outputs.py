@@ -16,6 +16,9 @@ SCORES = ("total", "accuracy", "fluency", "prosody", "completeness")
 WORD_FAULTS = ("mispronounced", "omitted", "inserted")
 CSV_COLUMNS = ["id", "speaker", "audio", "text", "status", *SCORES, "duration", *WORD_FAULTS]
 CSV_COLUMNS += ["sounds", "warnings", "error", "format"]
+COMPARED = {
+    f"comparison_{name}": name for name in ("status", "total", "sounds", "rhythm", "intonation")
+}
 
 
 def check_name(out: Path) -> None:
@@ -23,20 +26,24 @@ def check_name(out: Path) -> None:
         raise InputError(f"the output must end in .jsonl or .csv, not {out.name!r}")
 
 
-def write_lines(out: Path, lines: Iterator[Line]) -> None:
-    write_file(out, as_csv(lines) if out.suffix.lower() == ".csv" else as_json_lines(lines))
+def write_lines(out: Path, lines: Iterator[Line], compared: bool = False) -> None:
+    is_table = out.suffix.lower() == ".csv"
+    write_file(out, as_csv(lines, compared) if is_table else as_json_lines(lines))
 
 
 def as_json_lines(lines: Iterator[Line]) -> Iterator[str]:
     return (json.dumps(line) + "\n" for line in lines)
 
 
-def as_csv(lines: Iterator[Line]) -> Iterator[str]:
+def as_csv(lines: Iterator[Line], compared: bool = False) -> Iterator[str]:
     """With a byte-order mark, without which Excel misreads UTF-8."""
-    yield "\ufeff" + ",".join(CSV_COLUMNS) + "\r\n"
+    columns = CSV_COLUMNS + [*COMPARED] * compared
+    yield "\ufeff" + ",".join(columns) + "\r\n"
     for line in lines:
         cells, buffer = line | line.get("scores", {}) | _summary(line), io.StringIO()
-        csv.writer(buffer).writerow(_as_text(cells.get(name)) for name in CSV_COLUMNS)
+        if comparison := line.get("comparison"):
+            cells |= {k: (comparison | comparison["scores"])[x] for k, x in COMPARED.items()}
+        csv.writer(buffer).writerow(_as_text(cells.get(name)) for name in columns)
         yield buffer.getvalue()
 
 

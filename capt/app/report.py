@@ -13,7 +13,7 @@ from capt.app import wording
 from capt.audio import RATE, Audio, normalise
 from capt.audio.encode import encode
 from capt.languages import Language
-from capt.result import Result, Tone, Word
+from capt.result import ComparisonScores, Result, Scores, Tone, Word
 
 KEY = "Dotted: could be better. Wavy: needs work. Struck out: skipped. +: added."
 PITCH_KEY = " Band: the expected tone. Line: your pitch."
@@ -24,7 +24,17 @@ def page(title: str, body: str) -> str:
     return template.substitute(title=escape(title), body=body)
 
 
-def render(result: Result, audio: Audio) -> str:
+def score_list(scores: Scores | ComparisonScores) -> str:
+    items = "".join(
+        f'<div class="{wording.band(score)}"><dt>{name.capitalize()}</dt><dd>{score:.0f}</dd></div>'
+        for name, score in asdict(scores).items()
+        if score is not None
+    )
+    return f"<dl>{items}</dl>"
+
+
+def render(result: Result, audio: Audio, ending: str = "") -> str:
+    """`ending` is HTML."""
     notes = [wording.UNSCORED[result.status]] if result.status != "ok" else []
     notes += [warning.message for warning in result.warnings]
     notes += wording.flow_remarks(result) if result.status == "ok" else []
@@ -32,23 +42,19 @@ def render(result: Result, audio: Audio) -> str:
     numbers = {id(word): number for number, word in enumerate(result.words)}
     language = languages.get(result.language, result.accent)
     pieces, card = wording.pieces(result), partial(_card, language)
-    scores = "".join(
-        f'<div class="{wording.band(score)}"><dt>{name.capitalize()}</dt><dd>{score:.0f}</dd></div>'
-        for name, score in asdict(result.scores).items()
-        if score is not None
-    )
     shown = (
         _button(text, w, numbers[id(w)]) + paused.get(id(w), "") if w else escape(text)
         for text, w in pieces
     )
     passage = "".join(shown)
     body = [
-        f"<dl>{scores}</dl>",
+        score_list(result.scores),
         *(f'<p class="note">{escape(note)}</p>' for note in notes),
         f'<audio controls src="{data_url(audio)}"></audio>',
         f'<p class="passage" lang="{escape(result.language)}">{passage}</p>',
         f'<p class="key">Choose a word to hear it. {KEY}{PITCH_KEY * result.has_pinyin}</p>',
         *(map(card, result.words, numbers.values()) if result.status == "ok" else ()),
+        ending,
     ]
     return page("".join(piece for piece, _ in pieces)[:60], "\n".join(body))
 

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from capt import languages
 from capt.app import wording
-from capt.result import Result, Word
+from capt.result import ComparisonScores, Result, Scores, Word
 
 STYLES = {"good": "green", "fair": "yellow underline", "poor": "bold red underline"}
 STYLES |= {"omitted": "dim strike", "inserted": "cyan italic"}
@@ -28,7 +28,14 @@ def console() -> Console:
 def show(result: Result) -> None:
     out = console()
     if result.status == "ok":
-        parts = _passage(result), *_pinyin(result), "", _scores(result), "", _faults(result)
+        parts = (
+            _passage(result),
+            *_pinyin(result),
+            "",
+            scores_line(result.scores),
+            "",
+            _faults(result),
+        )
         out.print(*parts, sep="\n")
         for remark in wording.flow_remarks(result):
             out.print(Text(plain(remark), "yellow"))
@@ -62,8 +69,8 @@ def _pinyin(result: Result) -> list[Text]:
     return [line] if said else []
 
 
-def _scores(result: Result) -> Text:
-    known = {name: score for name, score in asdict(result.scores).items() if score is not None}
+def scores_line(scores: Scores | ComparisonScores) -> Text:
+    known = {name: score for name, score in asdict(scores).items() if score is not None}
     shown = {name: (f"{x:.0f}", f"bold not underline {_colour(x)}") for name, x in known.items()}
     return Text("   ").join(Text.assemble(f"{name.capitalize()} ", x) for name, x in shown.items())
 

@@ -14,6 +14,8 @@ _NAMES = {
     "phrase, transcript, transcription, word, 文本, 句子, 朗读内容, 词语",
     "speaker": "speaker id, speaker name, student, student id, student name, learner, learner id, "
     "pupil, reader, 学生, 学号, 学生姓名, 姓名",
+    "reference": "reference audio, reference file, reference recording, model audio, "
+    "teacher audio, 示范录音",
     "language": "locale, 语言",  # only a hint, as it may be the learner's own language
 }
 EXACT = ("id", "audio", "text", "speaker", "lang")

@@ -26,6 +26,7 @@ class Row:
     excerpt: "Excerpt | None" = None  # where only part of the file is meant
     error: str = ""
     hint: str = ""  # a language that the text is taken to be in, if it can be
+    references: tuple[Path, ...] = ()  # a teacher's recordings of the same text
 
 
 def locate(name: str, folders: list[Path]) -> Path:

@@ -3,6 +3,7 @@
 import io
 import json
 import logging
+import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from typing import Any
 
 from capt.app.inputs.columns import EXACT, column_names
 from capt.app.inputs.delimited import DELIMITERS, Quoted, has_ended, needs_more, reads_on, split
-from capt.app.inputs.rows import FOREIGN, Row, locate
+from capt.app.inputs.rows import AUDIO_SUFFIXES, FOREIGN, Row, locate
 from capt.app.inputs.workbooks import read_sheets
 from capt.errors import InputError
 from capt.io.files import decode, read_bytes
@@ -36,7 +37,17 @@ def _table_row(record: Record, number: int, folder: Path) -> Row:
     text, speaker, lang, hint = (record.get(n, "") for n in ("text", "speaker", "lang", "language"))
     error = record.get(FAULT) or ("" if audio else "the row names no audio file")
     name = record.get("id") or audio or f"row {number}"
-    return Row(name, file, text, speaker, lang, None, error, hint)
+    return Row(name, file, text, speaker, lang, None, error, hint, _references(record, folder))
+
+
+def _references(record: Record, folder: Path) -> tuple[Path, ...]:
+    """A column of this name may also hold a text or a number, which is passed over."""
+    cell = record.get("reference", "").strip('"')
+    names = [
+        name.strip() for name in re.split(r"(?i)(?<=\.\w{3})\s*[;|]|(?<=\.\w{4})\s*[;|]", cell)
+    ]
+    files = (locate(name, [folder]) for name in names if name)
+    return tuple(x for x in files if x.suffix.lower() in AUDIO_SUFFIXES or os.path.isfile(x))  # noqa: PTH113
 
 
 def _without_mix_ups(rows: list[Row], names: list[str]) -> list[Row]:

@@ -2,16 +2,18 @@
 
 import asyncio
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import capt
 from capt import audio, languages
 from capt.app.batch import score_each
 from capt.assessor import BATCH_SECONDS
 
+T = TypeVar("T")
 BATCH = 4  # about what fills the encoder's own batch; more would only delay the first
 
 
@@ -37,6 +39,10 @@ class Batcher:
         self.waiting.append(request)
         self.executor.submit(self._turn)
         return await asyncio.wrap_future(request.result)
+
+    async def run(self, job: Callable[[], T]) -> T:
+        """Any other work, on the same threads."""
+        return await asyncio.wrap_future(self.executor.submit(job))
 
     def _turn(self) -> None:
         batch: list[tuple[Request, audio.Audio]] = []

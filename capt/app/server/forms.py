@@ -10,7 +10,7 @@ from starlette.requests import Request
 from capt.errors import InputError
 from capt.io import files
 
-MOST_PARTS = 13
+MOST_PARTS = 24
 LONGEST_TEXT = 1 << 20  # bytes
 
 
@@ -36,11 +36,25 @@ class Part:
         return files.decode(bytes(self.data), f"the {name}", charset, web=not self.is_file)
 
 
-async def read_form(request: Request) -> dict[str, Part]:
-    """Its parts by name. No audio touches the disk."""
+class Form(dict[str, list[Part]]):
+    """Its parts by name."""
+
+    def text(self, name: str) -> str:
+        return self[name][-1].text(name) if name in self else ""
+
+    def files(self, name: str, required: bool = True) -> list[bytes]:
+        """Bytes, and never a name, so that no request can make the server open a file."""
+        found = [bytes(part.data) for part in self.get(name, ()) if part.is_file]
+        if required and not found:
+            raise InputError(f"the form needs a file in the field {name}")
+        return found
+
+
+async def read_form(request: Request, fields: str = "audio and text") -> Form:
+    """No audio touches the disk."""
     kind, options = parse_options_header(request.headers.get("content-type", ""))
     if kind.lower() != b"multipart/form-data" or b"boundary" not in options:
-        raise InputError("send multipart/form-data with the fields audio and text")
+        raise InputError(f"send multipart/form-data with the fields {fields}")
     parts: list[Part] = []
 
     def begin() -> None:
@@ -65,7 +79,10 @@ async def read_form(request: Request) -> dict[str, Part]:
         names = [part.options(b"content-disposition").get(b"name", b"") for part in parts]
     except ValueError as error:
         raise InputError(f"the form cannot be read: {error}") from None
-    return {name.decode("latin-1"): part for name, part in zip(names, parts, strict=True)}
+    form = Form()
+    for name, part in zip(names, parts, strict=True):
+        form.setdefault(name.decode("latin-1"), []).append(part)
+    return form
 
 
 def _trusted(charset: bytes) -> str | None:

@@ -1,10 +1,11 @@
 """A result as the practice page shows it, so that its words are those of every other report."""
 
 from collections.abc import Iterable
+from itertools import groupby
 from typing import Any
 
 from capt import languages
-from capt.app import report, wording
+from capt.app import comparing, expected, faults, report, wording
 from capt.languages import Language
 from capt.result import Result, Word
 
@@ -16,31 +17,61 @@ def choices(codes: Iterable[str]) -> list[tuple[str, str]]:
     return [choice for own in each for choice in own]
 
 
+def preview(text: str, language: Language) -> dict[str, Any]:
+    """How each word is expected to be read, for before it is."""
+    script = languages.parse(text, language)
+    entries, shown = expected.to_dict(script, language)["words"], []
+    for _, run in groupby(entries, lambda entry: entry["span"]):  # a number's syllables share one
+        own = list(run)
+        sounds = (entry["readings"][0]["written"] for entry in own if entry["readings"])
+        shown.append((own[0]["text"], " ".join(sounds)))
+    voice = "-".join(filter(None, [language.code, language.accent]))
+    return {"unit": language.unit, "voice": voice, "words": shown}
+
+
 def view(result: Result) -> dict[str, Any]:
     whole, language = result.to_dict(), languages.get(result.language, result.accent)
     notes = [wording.UNSCORED[result.status]] if result.status != "ok" else []
-    paused = wording.pause_marks(result)
+    paused, compared = wording.pause_marks(result), result.comparison
+    more = {
+        id(word): {
+            "pause": paused.get(id(word)),
+            "model": compared and comparing.model_times(compared.track, word),
+            "faults": [
+                f"{what} {fault}" for what, fault in faults.trials(plain, language) if fault
+            ],
+        }
+        for word, plain in zip(result.words, whole["words"], strict=True)
+    }
     return {
         **{name: whole[name] for name in ("language", "text", "status", "scores")},
         "unit": language.unit,
         "notes": notes + [warning.message for warning in result.warnings],
         "flow": wording.flow_remarks(result),
+        "comparison": compared and comparing.view(compared, result.words),
         "pieces": [
-            _word(piece, word, language) | {"pause": paused.get(id(word))}
-            if word
-            else {"text": piece}
+            _word(piece, word, language) | more[id(word)] if word else {"text": piece}
             for piece, word in wording.pieces(result)
         ],
     }
 
 
+def _tiles(word: Word, language: Language) -> list[dict[str, Any]]:
+    """All that a word's score comes from: its sounds, and its tone or a wrong stress."""
+    tiles = [(language.symbol(p.phone, p.ipa), p.score, p.status) for p in word.phones]
+    if tone := word.tone:
+        name = "light" if tone.expected == 5 else f"tone {tone.expected}"
+        tiles.append((name, tone.score, "ok" if tone.status == "ok" else "substituted"))
+    if word.stress and word.stress.status == "wrong":
+        tiles.append(("stress", word.scores.stress or 0, "substituted"))
+    return [
+        {"symbol": symbol, "score": score, "status": status, "band": wording.band(score)}
+        for symbol, score, status in tiles
+    ]
+
+
 def _word(piece: str, word: Word, language: Language) -> dict[str, Any]:
     tone = word.tone if word.tone and word.tone.pitch else None
-    sounds = [
-        {"symbol": language.symbol(p.phone, p.ipa), "score": p.score, "status": p.status}
-        | {"band": wording.band(p.score)}
-        for p in word.phones
-    ]
     return {
         "text": piece,
         "runs": wording.spelling(piece, word),
@@ -49,7 +80,7 @@ def _word(piece: str, word: Word, language: Language) -> dict[str, Any]:
         "score": None if word.status == "inserted" else word.scores.total,
         "start": word.start,
         "end": word.end,
-        "sounds": sounds if word.status in ("ok", "mispronounced") else [],
+        "sounds": _tiles(word, language) if word.status in ("ok", "mispronounced") else [],
         "syllables": [
             {"text": text, "score": score, "band": wording.band(score), "misplaced": is_wrong}
             for text, score, is_wrong in wording.shown_syllables(word)

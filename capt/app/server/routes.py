@@ -4,6 +4,7 @@ import json
 import mimetypes
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,10 @@ from starlette.requests import ClientDisconnect
 
 import capt
 from capt import languages
-from capt.app import workers
+from capt.app import comparing, workers
 from capt.app.server import azure, openapi, practice
 from capt.app.server.batcher import Batcher
-from capt.app.server.forms import read_form
+from capt.app.server.forms import Form, read_form
 from capt.app.server.guard import Guard, Policy, refusal
 from capt.assessor import check_strictness, in_accent
 from capt.errors import InputError
@@ -48,9 +49,12 @@ def make_app(assessors: list[capt.Assessor], policy: Policy) -> FastAPI:
     app = FastAPIOffline(title="capt", version=capt.__version__, lifespan=lifespan, redoc_url=None)
     app.state.assessors = {assessor.language: assessor for assessor in assessors}
     app.post("/v1/assess", response_model=capt.Result, openapi_extra=openapi.ASSESS)(assess)
+    app.post("/v1/compare", response_model=capt.Comparison, openapi_extra=openapi.COMPARE)(compare)
     app.post(azure.PATH, openapi_extra=openapi.AZURE)(assess_as_azure)
     app.get("/healthz")(health)
     app.post("/page/assess", include_in_schema=False)(assess_for_page)
+    app.post("/page/compare", include_in_schema=False)(compare_for_page)
+    app.post("/page/read", include_in_schema=False)(read_for_page)
     app.get("/page/examples", include_in_schema=False)(examples)
     app.get("/page/languages", include_in_schema=False)(offered)
     app.get("/", include_in_schema=False)(page)
@@ -66,6 +70,11 @@ def make_app(assessors: list[capt.Assessor], policy: Policy) -> FastAPI:
 async def assess(request: Request) -> Response:
     """Assess one recording against the text that was read."""
     return Json((await _assessed_form(request)).to_dict())
+
+
+async def compare(request: Request) -> Response:
+    """Compare one recording with a teacher's, or with several, in any language."""
+    return Json((await _compared_form(request)).to_dict())
 
 
 async def assess_as_azure(request: Request) -> Response:
@@ -88,6 +97,19 @@ async def assess_for_page(request: Request) -> Response:
     return Json(practice.view(await _assessed_form(request)))
 
 
+async def compare_for_page(request: Request) -> Response:
+    return Json(comparing.view(await _compared_form(request)))
+
+
+async def read_for_page(request: Request) -> Response:
+    form = await read_form(request, "text and lang")
+    assessor = _assessor_for(request, form)
+    language = languages.get(assessor.language, assessor.accent)
+    return Json(
+        await request.app.state.batcher.run(partial(practice.preview, form.text("text"), language))
+    )
+
+
 async def examples(request: Request) -> Response:
     served = map(languages.get, request.app.state.assessors)
     return Json([example for language in served for example in language.examples])
@@ -103,19 +125,26 @@ async def page() -> Response:
 
 async def _assessed_form(request: Request) -> capt.Result:
     form = await read_form(request)
-    if "audio" not in form or not form["audio"].is_file:
-        raise InputError("the form needs a file in the field audio")
-    fields = (
-        form[name].text(name) if name in form else "" for name in ("text", "lang", "strictness")
-    )
-    words, language, strictness = fields
-    check_strictness(strictness := strictness.strip() or "normal")
-    known = list(request.app.state.assessors)
-    language = language or (known[0] if len(known) == 1 else languages.language_of(words))
-    assessor = _assessor(request, language)
-    return await request.app.state.batcher.score(
-        assessor, bytes(form["audio"].data), words, strictness
-    )
+    recording, references = form.files("audio")[-1], form.files("reference", required=False)
+    check_strictness(strictness := form.text("strictness").strip() or "normal")
+    assessor, batcher = _assessor_for(request, form), request.app.state.batcher
+    if not references:
+        return await batcher.score(assessor, recording, form.text("text"), strictness)
+    options: dict[str, Any] = {"strictness": strictness, "reference": references}
+    return await batcher.run(partial(assessor.score, recording, form.text("text"), **options))
+
+
+async def _compared_form(request: Request) -> capt.Comparison:
+    form = await read_form(request, "audio and reference")
+    assessor = next(iter(request.app.state.assessors.values()))  # any compares alike
+    job = partial(assessor.compare, form.files("audio")[-1], form.files("reference"))
+    return await request.app.state.batcher.run(job)
+
+
+def _assessor_for(request: Request, form: Form) -> capt.Assessor:
+    known, named = list(request.app.state.assessors), form.text("lang")
+    only = known[0] if len(known) == 1 else ""
+    return _assessor(request, named or only or languages.language_of(form.text("text")))
 
 
 def _assessor(request: Request, language: str) -> capt.Assessor:

@@ -1,14 +1,63 @@
 // From the learner's sentence and recording to the server, and back.
 
-import { $, make, show } from "./result.js";
+import { $, make, tell } from "./dom.js";
+import { remember, triesOf } from "./history.js";
+import { openLesson } from "./lesson.js";
+import { playModel, recordingOf, setRecording, showModel } from "./model.js";
+import { show, showComparison, written } from "./result.js";
 import { hush, player, record, whyNoMicrophone } from "./sound.js";
 
-const tries = new Map(); // by text
-let stop = null, busy = false, latest = null, play = null;
+const READY = $("status").textContent, UNPLAYABLE = "This browser cannot play that format.";
+const WHOLE = [0, Infinity], TYPING = 300; // ms without a key, before the text is read
+let stop = null, busy = false, latest = null;
+let lesson = [], drill = null; // while one word is practised: its sentence, and its times in the model
+let reading = Promise.resolve(null), typing, turn = 0; // `turn` counts changes of the task
 
-function tell(status, problem = "") {
-  $("status").textContent = status;
-  Object.assign($("problem"), { textContent: problem, hidden: !problem });
+const text = () => $("text").value.trim();
+const sentence = () => drill?.sentence ?? text();
+const comparesOnly = () => $("lang").value === "other" || !text();
+
+async function post(route, fields) {
+  const body = new FormData(), key = $("key").value.trim();
+  for (const [name, value] of Object.entries(fields)) if (value) body.append(name, value);
+  const reply = await fetch(`page/${route}`, { method: "POST", body, headers: key ? { Authorization: `Bearer ${key}` } : {} });
+  return { ok: reply.ok, locked: [401, 403].includes(reply.status), body: await reply.json() };
+}
+
+// The sentence or a setting has changed, so the old result no longer holds.
+function changed() {
+  turn += 1;
+  $("result").hidden = true;
+  $("back").hidden = !drill;
+  if (!stop) tell(READY);
+  showModel(sentence());
+  for (const button of $("ideas").children) button.ariaPressed = button.title === sentence();
+  clearTimeout(typing);
+  typing = setTimeout(preview, TYPING);
+}
+
+function setText(value, drilled = null) {
+  [$("text").value, drill] = [value, drilled];
+  changed();
+}
+
+async function preview() {
+  const asked = (reading = comparesOnly() ? Promise.resolve(null) : post("read", { text: text(), lang: $("lang").value }).catch(() => null));
+  const reply = await asked;
+  if (asked !== reading) return;
+  const isShown = reply?.ok && (reply.body.unit === "syllable" || $("ipa").checked);
+  $("preview").hidden = !isShown;
+  if (isShown) $("preview").replaceChildren(...reply.body.words.map(([word, sounds]) => make("span", {}, make("small", {}, sounds), word)));
+}
+
+async function hearModel(words, times) {
+  const language = (await reading)?.body.voice ?? $("lang").value;
+  return playModel(sentence(), words, drill ? drill.times : times, language).catch(() => tell("", UNPLAYABLE));
+}
+
+function whyNotReady() {
+  if (!comparesOnly() || recordingOf(sentence())) return "";
+  return text() ? "Add a teacher's recording first: that language can only be compared with one." : "Type or pick a sentence first.";
 }
 
 function setBusy(value) {
@@ -19,7 +68,7 @@ function setBusy(value) {
 async function toggleRecording() {
   if (stop) return stop();
   if (busy) return;
-  if (!$("text").value.trim()) return tell("", "Type or pick a sentence first.");
+  if (whyNotReady()) return tell("", whyNotReady());
   hush();
   setBusy(true);
   try {
@@ -28,7 +77,7 @@ async function toggleRecording() {
       showRecording();
       assess(blob);
     });
-    tell("Listening. Read the sentence, then press Stop.");
+    tell("Listening. Read it aloud, then press Stop.");
   } catch (error) {
     tell("", whyNoMicrophone(error));
   }
@@ -44,20 +93,18 @@ function showRecording() {
 
 async function assess(blob) {
   if (!blob || busy || stop) return;
+  $("result").hidden = true;
+  if (whyNotReady()) return tell("", whyNotReady());
   latest = blob;
   setBusy(true);
   tell("Scoring…");
   try {
-    const body = new FormData(), key = $("key").value.trim();
-    body.append("audio", blob, "take");
-    body.append("text", $("text").value);
-    body.append("lang", $("lang").value);
-    const reply = await fetch("page/assess", { method: "POST", body, headers: key ? { Authorization: `Bearer ${key}` } : {} });
-    const result = await reply.json();
-    $("unlock").hidden = ![401, 403].includes(reply.status);
-    if (reply.ok) present(result, blob);
-    else if ($("unlock").hidden) tell("", `That could not be scored: ${result.error}.`);
-    else tell("", key ? "That key is wrong." : "This server needs a key. Your recording is scored once you give it.");
+    const asked = turn, settings = { text: text(), lang: $("lang").value, strictness: $("strictness").value };
+    const { ok, locked, body } = await post(comparesOnly() ? "compare" : "assess", { audio: blob, reference: !drill && recordingOf(text()), ...settings });
+    $("unlock").hidden = !locked;
+    if (locked) tell("", $("key").value.trim() ? "That key is wrong." : "This server needs a key. Your recording is scored once you give it.");
+    else if (!ok) tell("", `That could not be scored: ${body.error}.`);
+    else if (asked === turn) present(body, blob);
   } catch {
     tell("", "The server did not answer. Check that it is still running, and try again.");
   }
@@ -65,28 +112,76 @@ async function assess(blob) {
 }
 
 function present(result, blob) {
-  tell(result.status === "ok" ? "Done." : "", result.notes.join("\n"));
-  $("result").hidden = result.status !== "ok";
-  if (result.status !== "ok") return;
-  const sound = player(blob);
-  play = (...times) => sound(...times).catch(() => tell("", "This browser cannot play that format."));
-  tries.set(result.text, [...(tries.get(result.text) ?? []), result]);
-  show(tries.get(result.text), play);
+  const isScored = comparesOnly() ? result.scores : result.status === "ok";
+  tell(isScored ? "Done." : "", comparesOnly() ? (isScored ? "" : result.note) : result.notes.join("\n"));
+  if (!isScored) return;
+  const words = comparesOnly() ? [] : written(result), sound = player(blob);
+  const faults = words.flatMap((word) => word.faults.map((fault) => [word.text, fault]));
+  remember({ text: text(), strictness: $("strictness").value, total: result.scores.total, words: words.map((word) => word.score), faults });
+  const own = (times) => sound(...times).catch(() => tell("", UNPLAYABLE));
+  const both = async (words, modelTimes, times) => (await hearModel(words, modelTimes)) && times && own(times);
+  const actions = { own, model: hearModel, both, drill: drill || words.length < 2 ? null : practise };
+  (comparesOnly() ? showComparison : show)(result, triesOf(text()), actions);
+  $("replay").onclick = () => both(text(), WHOLE, WHOLE);
+  $("mine").onclick = () => own(WHOLE);
+  const next = lesson.includes(text()) && lesson[lesson.indexOf(text()) + 1];
+  Object.assign($("next"), { hidden: !next, onclick: () => (setText(next), $("record").focus()) });
+  $("result").hidden = false;
+  $("verdict").focus({ preventScroll: true });
+  $("result").scrollIntoView({ block: $("result").offsetTop > $("task").offsetTop ? "start" : "nearest" });
 }
 
+function practise(word) {
+  setText(word.text, { sentence: text(), times: word.model });
+  tell(`Say “${word.text}” alone. Press Record.`);
+  $("record").focus();
+}
+
+function offer(ideas) {
+  lesson = openLesson();
+  const offered = lesson.length ? lesson.map((one, at) => [`${at + 1}. ${one}`, one]) : ideas;
+  $("ideas").ariaLabel = lesson.length ? "Your teacher's sentences" : "Sentences to try";
+  $("ideas").replaceChildren(...offered.map(([name, one]) => make("button", { title: one, onclick: () => setText(one) }, name)));
+  setText(lesson[0] ?? ($("text").value === $("text").defaultValue ? ideas[0]?.[1] ?? "" : $("text").value));
+}
+
+function onFile(id, use) {
+  $(id).onchange = () => {
+    if ($(id).files[0]) use($(id).files[0]);
+    $(id).value = ""; // or the same file could not be chosen twice
+  };
+}
+
+function useModel(file) {
+  setRecording(sentence(), file);
+  changed();
+  $("add-model").focus();
+}
+
+$("text").oninput = () => {
+  drill = null;
+  changed();
+};
+$("lang").onchange = $("strictness").onchange = changed;
+$("ipa").onchange = preview;
 $("record").onclick = toggleRecording;
 $("again").onclick = () => {
   $("record").focus();
   toggleRecording();
 };
-$("replay").onclick = () => play();
-$("choose").onclick = () => busy || $("file").click();
-$("file").onchange = () => {
-  assess($("file").files[0]);
-  $("file").value = ""; // or the same file could not be chosen twice
+$("listen").onclick = () => hearModel(text(), WHOLE);
+$("back").onclick = () => {
+  setText(drill.sentence);
+  $("record").focus();
 };
+$("choose").onclick = () => busy || $("file").click();
+$("add-model").onclick = () => $("model-file").click();
+$("drop-model").onclick = () => useModel(null);
+onFile("file", assess);
+onFile("model-file", useModel);
 $("unlock").onsubmit = (event) => {
   event.preventDefault();
+  preview();
   assess(latest);
 };
 for (const name of ["dragover", "dragleave", "drop"]) {
@@ -99,6 +194,6 @@ for (const name of ["dragover", "dragleave", "drop"]) {
 }
 
 const [ideas, languages] = await Promise.all(["examples", "languages"].map(async (name) => (await fetch(`page/${name}`)).json()));
-$("lang").append(...languages.map(([tag, name]) => make("option", { value: tag }, name)));
-$("ideas").append(...ideas.map(([name, text]) => make("button", { title: text, onclick: () => ($("text").value = text) }, name)));
-if ($("text").value === $("text").defaultValue) $("text").value = ideas[0]?.[1] ?? "";
+$("lang").lastChild.before(...languages.map(([tag, name]) => make("option", { value: tag }, name)));
+offer(ideas);
+addEventListener("hashchange", () => offer(ideas));

@@ -1,71 +1,87 @@
-// Draws a result. The learner's text only ever becomes text nodes.
+// Draws a result. `actions` play the learner (`own`), the `model` or `both`, and `drill` a word.
+
+import { $, make, pitchFigure } from "./dom.js";
 
 const GAIN = 5; // points by which a word must rise to count as improved
 const BANDS = { good: "good", fair: "could be better", poor: "needs work", omitted: "skipped", inserted: "added", unscored: "not scored" };
+const MEANINGS = {
+  total: "everything together", accuracy: "how right the sounds are", fluency: "reading on without halting",
+  prosody: "rhythm, stress and tune", completeness: "the share of the words read",
+  sounds: "vowels and consonants", rhythm: "what is long and short", intonation: "how the voice rises and falls",
+};
+const MOST_NAMED = 3;
 
-export const $ = (id) => document.getElementById(id);
-
-export function make(tag, properties = {}, ...children) {
-  const element = Object.assign(document.createElement(tag), properties);
-  element.append(...children);
-  return element;
-}
-
-function drawn(tag, attributes, ...children) {
-  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  element.append(...children);
-  return element;
-}
-
-const written = (result) => result.pieces.filter((piece) => piece.band && piece.band !== "inserted");
+export const written = (result) => result.pieces.filter((piece) => piece.band && piece.band !== "inserted");
 const needsWork = (word) => ["fair", "poor", "omitted"].includes(word.band);
+const timesOf = (word) => (word.start === null ? null : [word.start, word.end]);
+const action = (label, onclick, ariaLabel = label) => make("button", { className: "quiet", onclick, ariaLabel }, label);
 
-// `tries` are all results for this text, the newest last.
-export function show(tries, play) {
-  const result = tries.at(-1), words = written(result);
-  const earlier = tries.length > 1 ? written(tries.at(-2)) : [];
+// `tries` are all of this text's, the newest last.
+export function show(result, tries, actions) {
+  const words = written(result), earlier = tries.at(-2)?.words ?? [];
   words.forEach((word, at) => {
-    word.before = earlier[at]?.score ?? null;
+    word.before = (earlier.length === words.length ? earlier[at] : null) ?? null;
     word.improved = word.before !== null && word.score >= word.before + GAIN;
   });
-  summarise(tries, words);
+  const weak = words.filter(needsWork).sort((a, b) => a.score - b.score);
+  const named = weak.slice(0, MOST_NAMED).map((word) => `“${word.text}”`).join(", ");
+  const more = weak.length > MOST_NAMED ? ` and ${weak.length - MOST_NAMED} more` : "";
+  summarise(weak.length ? `Work on ${named}${more}` : "Every sound was clear!", tries, words);
   const buttons = new Map(result.pieces.filter((piece) => piece.band).map((word) => [word, button(word)]));
   const choose = (word) => {
     for (const [other, own] of buttons) own.ariaPressed = other === word;
-    explain(word);
+    explain(word, actions);
   };
   for (const [word, own] of buttons) {
     own.onclick = () => {
       choose(word);
-      if (word.start !== null) play(word.start, word.end);
+      if (word.band === "inserted") actions.own(timesOf(word));
+      else actions.both(word.text, word.model, timesOf(word));
     };
   }
   $("passage").lang = result.language;
   $("passage").replaceChildren(...result.pieces.flatMap((piece) => [buttons.get(piece) ?? piece.text, ...pause(piece)]));
   $("flow").replaceChildren(...result.flow.map((remark) => make("p", {}, remark)));
-  $("result").hidden = false;
-  choose(words.filter(needsWork).sort((a, b) => a.score - b.score)[0] ?? words[0]);
-  $("verdict").focus();
+  $("scores").replaceChildren(...scoreList(result.scores));
+  $("help").hidden = false;
+  choose(weak[0] ?? words[0]);
+  compare(result.comparison, actions);
 }
 
-function summarise(tries, words) {
-  const { total, ...others } = tries.at(-1).scores, left = words.filter(needsWork).length;
-  const totals = tries.map((one) => Math.round(one.scores.total)), last = totals.at(-1);
-  const { unit } = tries.at(-1);
-  const praise = total >= 80 ? "Nearly there" : total >= 60 ? "Good start" : "Keep going";
-  Object.assign($("total"), { textContent: last, ariaLabel: `Total ${last} of 100` });
-  $("total").className = total >= 80 ? "good" : total >= 60 ? "fair" : "poor";
-  $("total").style.setProperty("--share", `${total}%`);
-  $("verdict").textContent = left ? `${praise}: ${left} ${unit}${left > 1 ? "s" : ""} to work on` : "Every sound was clear!";
+// Where there is no text.
+export function showComparison(comparison, tries, actions) {
+  const places = comparison.differences.length;
+  summarise(places ? `Listen to ${places} place${places > 1 ? "s" : ""} where you differ` : "Very like the model!", tries, []);
+  for (const id of ["passage", "flow", "scores"]) $(id).replaceChildren();
+  $("word").hidden = $("help").hidden = true;
+  compare(comparison, actions);
+}
+
+function summarise(verdict, tries, words) {
+  const totals = tries.map((one) => Math.round(one.total));
   const better = words.filter((word) => word.improved).map((word) => word.text);
+  $("verdict").textContent = verdict;
   $("progress").textContent = [
     totals.length > 1 && `Your tries: ${totals.slice(-5).join(" → ")}.`,
-    totals.length > 1 && last > Math.max(...totals.slice(0, -1)) && "Your best yet!",
+    totals.length > 1 && totals.at(-1) > Math.max(...totals.slice(0, -1)) && "Your best yet!",
     better.length && `Improved: ${better.join(", ")}.`,
   ].filter(Boolean).join(" ");
-  const known = Object.entries(others).filter(([, score]) => score !== null);
-  $("scores").replaceChildren(...known.map(([name, score]) => make("div", {}, make("dt", {}, name), make("dd", {}, score.toFixed(0)))));
+}
+
+function scoreList(scores) {
+  const known = Object.entries(scores).filter(([, score]) => score !== null);
+  return known.map(([name, score]) => make("div", {}, make("dt", {}, name), make("dd", {}, make("b", {}, score.toFixed(0)), ` ${MEANINGS[name]}`)));
+}
+
+function compare(comparison, actions) {
+  $("compared").hidden = !comparison;
+  if (!comparison) return;
+  const places = comparison.differences.map(({ remark, start, end, reference_start, reference_end }) =>
+    make("li", {}, `${remark} `, action("Hear both", () => actions.both("", [reference_start, reference_end], [start, end]), `Hear both: ${remark}`)));
+  const scored = comparison.scores
+    ? [make("ul", {}, ...places), pitchFigure("600 120", ...comparison.pitch, "the model's"), make("dl", {}, ...scoreList(comparison.scores))]
+    : [];
+  $("compared").replaceChildren(make("h3", {}, "Beside the model"), make("p", {}, comparison.note), ...scored);
 }
 
 function button(word) {
@@ -79,26 +95,26 @@ function pause(word) {
   return word.pause ? [" ", make("span", { className: "pause", role: "img", ariaLabel: `a pause of ${word.pause}` }, word.pause)] : [];
 }
 
-function explain(word) {
+function explain(word, actions) {
   const score = word.score === null ? BANDS[word.band] : `${word.score.toFixed(0)} of 100`;
   const before = word.before == null ? "" : `, last time ${word.before.toFixed(0)}`;
-  const sounds = word.sounds.map((sound) =>
-    make("span", { className: `${sound.band} ${sound.status}` }, make("b", {}, sound.symbol), make("small", {}, sound.score.toFixed(0))));
-  const syllables = word.syllables.map((one) =>
-    make("span", { className: one.band + (one.misplaced ? " misplaced" : "") }, make("b", {}, one.text), make("small", {}, one.score.toFixed(0))));
+  const tile = (className, text, points) => make("span", { className }, make("b", {}, text), make("small", {}, points.toFixed(0)));
+  const sounds = word.sounds.map((one) => tile(`${one.band} ${one.status}`, one.symbol, one.score));
+  const syllables = word.syllables.map((one) => tile(one.band + (one.misplaced ? " misplaced" : ""), one.text, one.score));
   const remarks = word.remarks.map(([what, how]) => make("p", {}, make("strong", {}, what), how));
+  const isWritten = word.band !== "inserted";
+  const buttons = [
+    isWritten && action("Model", () => actions.model(word.text, word.model), `Hear the model say ${word.text}`),
+    timesOf(word) && action("Me", () => actions.own(timesOf(word)), `Hear me say ${word.text}`),
+    isWritten && actions.drill && action("Practise it alone", () => actions.drill(word)),
+  ];
   const text = make("div", {},
     make("h3", {}, `${word.text} ${word.pinyin === word.text ? "" : word.pinyin} `, make("small", {}, score + before)),
+    ...(remarks.length || word.band !== "good" ? remarks : [make("p", {}, "Well said.")]),
     make("div", { className: "syllables", hidden: !syllables.length }, ...syllables),
     make("div", { className: "sounds" }, ...sounds),
-    ...(remarks.length || word.band !== "good" ? remarks : [make("p", {}, "Well said.")]));
-  $("word").replaceChildren(text, ...(word.pitch ? [pitch(word.pitch)] : []));
+    make("div", { className: "actions" }, ...buttons.filter(Boolean)));
+  const { own, target, tone, status } = word.pitch ?? {};
+  $("word").replaceChildren(text, ...(word.pitch ? [pitchFigure("140 90", own, target, tone, status === "ok" ? "good" : "poor")] : []));
   $("word").hidden = false;
-}
-
-function pitch({ own, target, tone, status }) {
-  const picture = drawn("svg", { viewBox: "0 0 140 90", role: "img", "aria-label": "Your pitch over the expected tone" },
-    drawn("path", { class: "target", d: target }),
-    drawn("path", { class: status === "ok" ? "good" : "poor", d: own }));
-  return make("figure", {}, picture, make("figcaption", {}, `Line: your pitch. Band: ${tone}.`));
 }

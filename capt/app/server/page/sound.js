@@ -1,4 +1,4 @@
-// The microphone, and playing back a stretch of a recording.
+// The microphone, playing back a stretch of a recording, and the browser's own voices.
 
 const LONGEST = 120_000; // ms
 const MARGIN = 0.04; // seconds on each side of a word
@@ -41,10 +41,18 @@ export async function record(onLevel, done) {
   return () => recorder.stop();
 }
 
-let output, playing;
+let output, playing, turn = 0; // `turn` counts what has been begun or stopped
 
 export function hush() {
+  turn += 1;
   playing?.stop();
+  window.speechSynthesis?.cancel();
+}
+
+// Resolves when `source` ends, to whether nothing cut it short.
+function ended(source, ...events) {
+  const own = turn;
+  return new Promise((resolve) => events.forEach((name) => source.addEventListener(name, () => resolve(own === turn))));
 }
 
 // A function that plays from `start` to `end`, and rejects if the browser cannot read the format.
@@ -58,5 +66,22 @@ export function player(blob) {
     playing = new AudioBufferSourceNode(output, { buffer });
     playing.connect(output.destination);
     playing.start(0, from, Math.min(end + MARGIN, buffer.duration) - from);
+    return ended(playing, "ended");
   };
+}
+
+window.speechSynthesis?.getVoices(); // some browsers load them only once asked
+
+// As a player does, or null without a voice. Only a local one will do: others send the text away.
+export function speak(text, language) {
+  const wanted = language === "zh" ? "zh-cn" : language.toLowerCase();
+  const tagOf = (voice) => voice.lang.toLowerCase().replace("_", "-").replace(/^cmn.*/, "zh-cn");
+  const local = (window.speechSynthesis?.getVoices() ?? []).filter((voice) => voice.localService && !/^zh-hk|^yue/.test(tagOf(voice)));
+  const voice = local.find((one) => tagOf(one) === wanted) ?? local.find((one) => tagOf(one).split("-")[0] === wanted.split("-")[0]);
+  if (!voice) return null;
+  hush();
+  const utterance = Object.assign(new SpeechSynthesisUtterance(text), { voice, lang: voice.lang, rate: 0.9 });
+  const end = ended(utterance, "end", "error");
+  speechSynthesis.speak(utterance);
+  return end;
 }

@@ -1,0 +1,140 @@
+"""From a learner's speech and some references to scores, and the places that differ most."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from capt.audio import FRAME_RATE
+from capt.comparison import prosody
+from capt.comparison.comparer import Comparer, Scales, Speech, points
+from capt.comparison.warp import Warp, chance, cuts_of, smoothed, warp
+from capt.result import Comparison, ComparisonScores, Difference, Track, Word
+
+UNSCORED = ComparisonScores(0.0, 0.0, 0.0, 0.0)
+# How far a beat must bend, in log ratio, and a pitch stray, in deviations, to be pointed to.
+BENT, STRAYED = np.log(2.2), 1.6
+SHORTEST = {"sounds": 2, "rhythm": 2, "intonation": 7}  # frames of a place that differs
+FRAMES_FOR_EACH = 100  # of speech, for each place that is listed beyond the first three
+TRACK_STEP = 2  # frames
+
+
+class Pair(NamedTuple):
+    """A learner's speech beside one reference's."""
+
+    reference: Speech
+    warp: Warp
+    beats: prosody.Beats
+    pitch: np.ndarray  # (N,) the reference's, at the learner's frames
+    distances: tuple[float, float, float | None]  # of the sounds, rhythm and intonation
+    chance: float  # see `warp.chance`
+
+
+@torch.no_grad()
+def paired(comparer: Comparer, learner: Speech, reference: Speech) -> Pair:
+    sounds, words = zip(
+        *(comparer.projection(x.features) for x in (learner, reference)), strict=True
+    )
+    found = warp(*sounds, cuts := cuts_of(*words))
+    beats = prosody.beats(learner, reference, found.match)
+    pitch = prosody.matched_pitch(reference, found.match)
+    distances = found.distance, beats.distance, prosody.pitch_distance(learner.pitch, pitch)
+    return Pair(reference, found, beats, pitch, distances, float(chance(*words, cuts)))
+
+
+def compare(comparer: Comparer, learner: Speech, references: Sequence[Speech]) -> Comparison:
+    """Each reference has speech. One that says something else is passed over."""
+    if not len(learner.at):
+        return Comparison("no_speech", UNSCORED)
+    scales = comparer.scales
+    every = enumerate(paired(comparer, learner, one) for one in references)
+    pairs = {at: pair for at, pair in every if pair.chance < scales.off_script}
+    if not pairs:
+        return Comparison("off_script", UNSCORED)
+    nearest = min(pairs, key=lambda at: pairs[at].distances[0])
+    differences = _differences(learner, list(pairs.values()), pairs[nearest], scales)
+    found = scores([pair.distances for pair in pairs.values()], scales)
+    return Comparison("ok", found, differences, nearest, _track(learner, pairs[nearest]))
+
+
+def scores(distances: Sequence[Sequence[float | None]], scales: Scales) -> ComparisonScores:
+    """From each reference's three distances. Any of them is a right way to say it, so the nearest
+    counts for half, and the mean, which is steadier, for the other half.
+    """
+    found: list[Any] = []
+    each = scales.sounds, scales.rhythm, scales.intonation
+    for own, scale in zip(zip(*distances, strict=True), each, strict=True):
+        known = torch.tensor([x for x in own if x is not None])
+        found.append(
+            float(points((known.min() + known.mean()) / 2, *scale)) if len(known) else None
+        )
+    weighed = [pair for pair in zip(found, scales.weights, strict=True) if pair[0] is not None]
+    total = sum(x * weight for x, weight in weighed) / sum(weight for _, weight in weighed)
+    return ComparisonScores(round(total, 1), *(x and round(x, 1) for x in found))
+
+
+def _differences(
+    learner: Speech, pairs: list[Pair], nearest: Pair, scales: Scales
+) -> list[Difference]:
+    """Places that differ from every reference: the worst of them, in order of time."""
+    each = [_excess(learner, pair, scales) for pair in pairs]
+    places = []
+    for kind, shortest in SHORTEST.items():
+        excess = np.min([own[kind] for own in each], 0)
+        runs = (run for run in _runs(excess > 1) if run[1] - run[0] >= shortest)
+        places += [(excess[start:end].max(), start, end, kind) for start, end in runs]
+    worst = sorted(places, reverse=True)[: 3 + len(learner.at) // FRAMES_FOR_EACH]
+    found = []
+    for _, start, end, kind in sorted(worst, key=lambda place: place[1]):
+        theirs = prosody.frames_at(nearest.reference, nearest.warp.match[[start, end - 1]])
+        frames = learner.at[start], learner.at[end - 1] + 1, theirs.min(), theirs.max() + 1
+        found.append(Difference(*_seconds(np.array(frames)), kind))  # type: ignore[arg-type, call-arg]
+    return found
+
+
+def _excess(learner: Speech, pair: Pair, scales: Scales) -> dict[str, np.ndarray]:
+    """(N,) for each kind, how much each frame differs. Over 1 it is pointed to."""
+    beat = np.searchsorted(pair.beats.edges[1:-1], np.arange(len(learner.at)))
+    gaps = smoothed(torch.from_numpy(np.nan_to_num(learner.pitch - pair.pitch))).numpy()
+    return {
+        "sounds": pair.warp.costs / scales.differs,
+        "rhythm": np.abs(pair.beats.bends[beat]) / BENT,
+        "intonation": np.abs(gaps) / STRAYED,
+    }
+
+
+def _runs(is_inside: np.ndarray) -> Iterator[tuple[int, int]]:
+    for inside, run in groupby(range(len(is_inside)), is_inside.__getitem__):
+        if inside:
+            places = list(run)
+            yield places[0], places[-1] + 1
+
+
+def _seconds(frames: np.ndarray) -> list[float]:
+    return (frames / FRAME_RATE).round(3).tolist()
+
+
+def _track(learner: Speech, pair: Pair) -> Track:
+    times = learner.at, prosody.frames_at(pair.reference, pair.warp.match)
+    pitches = (x[::TRACK_STEP].astype(float).round(2) for x in (learner.pitch, pair.pitch))
+    own, theirs = (np.where(np.isnan(x), None, x).tolist() for x in pitches)  # type: ignore[call-overload]
+    time, reference_time = (_seconds(x[::TRACK_STEP] + 0.5) for x in times)
+    return Track(time, reference_time, own, theirs)
+
+
+def with_words(comparison: Comparison, words: Sequence[Word]) -> Comparison:
+    """Each difference gets the place of the word that it lies in most, or else nearest to."""
+    timed = {at: word for at, word in enumerate(words) if word.start is not None}
+
+    def place(one: Difference) -> int | None:
+        def overlap(at: int) -> float:
+            return min(one.end, timed[at].end or 0) - max(one.start, timed[at].start or 0)
+
+        return max(timed, key=overlap, default=None)
+
+    return replace(
+        comparison, differences=[replace(x, word=place(x)) for x in comparison.differences]
+    )
