@@ -1,6 +1,7 @@
 """How cost grows with a passage's length: `python benchmarks/passages.py LIBRISPEECH_FOLDER`.
 
 Recordings are joined into passages of 2 and 20 minutes, and each is scored in a fresh process.
+One of 5 minutes is compared with itself, slowed, likewise.
 """
 
 import json
@@ -18,8 +19,11 @@ import capt
 from capt import audio
 from capt.audio.encode import encode
 
+COMPARED = 5  # minutes
+
 
 def write_passage(corpus: str, minutes: int, stem: Path) -> None:
+    from capt.lab import voices
     from capt.lab.corpora import librispeech
 
     pieces, texts = [], []
@@ -29,6 +33,9 @@ def write_passage(corpus: str, minutes: int, stem: Path) -> None:
         if sum(map(len, pieces)) >= minutes * 60 * audio.RATE:
             break
     stem.with_suffix(".flac").write_bytes(encode(torch.cat(pieces), "flac", "flac", audio.RATE))
+    if minutes == COMPARED:
+        slow = torch.cat([voices.stretched(piece, 1.1) for piece in pieces])
+        stem.with_suffix(".slow.flac").write_bytes(encode(slow, "flac", "flac", audio.RATE))
     stem.with_suffix(".txt").write_text(" ".join(texts))
 
 
@@ -39,14 +46,22 @@ def score(stem: Path) -> None:
     start = time.perf_counter()
     result = assessor.score(stem.with_suffix(".flac"), stem.with_suffix(".txt").read_text())
     seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e9 if sys.platform == "darwin" else 1e6
-    )
+    scores = result.scores
+    print(json.dumps([result.duration, seconds, peak(), scores.total, scores.completeness]))
+
+
+def compare(stem: Path) -> None:
+    start, files = time.perf_counter(), (stem.with_suffix(x) for x in (".slow.flac", ".flac"))
+    total = capt.load("en", "cpu").compare(*files).scores.total
     print(
-        json.dumps(
-            [result.duration, seconds, peak, result.scores.total, result.scores.completeness]
-        )
+        f"Comparing 5 minutes: {time.perf_counter() - start:.0f} s, {peak():.2f} GB, total {total}"
     )
+
+
+def peak() -> float:
+    """In GB."""
+    unit = 1e9 if sys.platform == "darwin" else 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 
 
 def main(corpus: str) -> None:
@@ -70,12 +85,18 @@ def main(corpus: str) -> None:
                 total,
                 complete,
             )
+        subprocess.run(
+            [sys.executable, __file__, "--write", corpus, str(COMPARED), stem], check=True
+        )
+        subprocess.run([sys.executable, __file__, "--compare", stem], check=True)
 
 
 if __name__ == "__main__":
     match sys.argv[1:]:
         case ["--score", stem]:
             score(Path(stem))
+        case ["--compare", stem]:
+            compare(Path(stem))
         case ["--write", corpus, minutes, stem]:
             write_passage(corpus, int(minutes), Path(stem))
         case [corpus]:

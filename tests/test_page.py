@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 import torch
-from made import CLEAR, MISTAKE, WINDOW, path, samples, wav
+from made import CLEAR, MISTAKE, WEATHER, WINDOW, path, samples, wav
 from playwright.sync_api import expect, sync_playwright
 from served import serving
 
@@ -30,16 +30,20 @@ def url(assessor, chinese):
 
 
 @contextmanager
-def opened(url, *flags, width=900):
+def opened(url, *flags, width=900, height=800, script=""):
     """Fails on a script error, and on any request that leaves the server."""
     with sync_playwright() as playwright:
         args = [*QUIET, "--use-fake-device-for-media-stream", *flags]
         browser = playwright.chromium.launch(
             executable_path=CHROMIUM, args=args, chromium_sandbox=False
         )
-        page, faults = browser.new_page(viewport={"width": width, "height": 800}), []
+        page, faults = browser.new_page(viewport={"width": width, "height": height}), []
         page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda own: own.url.startswith((url, "data:")) or faults.append(own.url))
+        page.on(
+            "request",
+            lambda own: own.url.startswith((url, "data:", "blob:")) or faults.append(own.url),
+        )
+        page.add_init_script(script)
         page.goto(url)
         expect(page.locator("#ideas button").first).to_be_visible()
         yield page
@@ -86,12 +90,16 @@ def test_a_refused_microphone_is_explained_and_a_phone_fits(url):
         assert page.evaluate("() => document.documentElement.scrollWidth") <= 340
         page.set_input_files("#file", {"name": "a.wav", "mimeType": "audio/wav", "buffer": b"no"})
         expect(page.locator("#problem")).to_contain_text("could not be scored")
+        expect(page.locator("#result")).to_be_hidden()
 
 
 def test_mandarin_shows_pinyin_and_the_pitch_over_the_expected_tone(url):
-    with opened(url) as page:
+    with opened(url, width=360, height=560) as page:
         page.fill("#text", "他要买茶")
+        expect(page.locator("#preview small")).to_have_text(["tā", "yào", "mǎi", "chá"])
         page.set_input_files("#file", path("tea"))
+        expect(page.locator("#word p").first).to_be_in_viewport(ratio=1)
+        expect(page.locator("#word .sounds .poor b")).to_have_text("tone 3")
         page.locator("#passage button", has_text="mǎi").click()
         expect(page.locator("#word")).to_contain_text("sounded like tone 4")
         expect(page.locator("#word svg path")).to_have_count(2)
@@ -100,7 +108,7 @@ def test_mandarin_shows_pinyin_and_the_pitch_over_the_expected_tone(url):
 def test_british_english_can_be_chosen(url):
     with opened(url) as page:
         page.fill("#text", "My father can't park the new car by the ship.")
-        page.get_by_label("Language").select_option("en-GB")
+        page.select_option("#lang", "en-GB")
         page.set_input_files("#file", path("british"))
         page.locator("#passage button", has_text="father").click()
         expect(page.locator("#word")).to_contain_text("ɑː")
@@ -117,3 +125,88 @@ def test_syllables_stress_and_pauses_are_shown(url, assessor):
         expect(page.locator("#word .syllables b")).to_have_text(["WIN", "dow"])
         expect(page.locator("#passage .pause")).to_have_count(1)
         expect(page.locator("#flow")).to_contain_text("You paused after “Please”")
+
+
+# A local voice and a remote one, and a list of all that is played.
+VOICES = """
+window.played = [];
+window.SpeechSynthesisUtterance = class extends EventTarget {
+  constructor(text) { super(); this.text = text; }
+};
+speechSynthesis.getVoices = () => [
+  {name: "remote", lang: "en-US", localService: false},
+  {name: "local", lang: "en-GB", localService: true}
+];
+speechSynthesis.speak = (said) => {
+  played.push(`${said.voice.name}: ${said.text}`);
+  setTimeout(() => said.dispatchEvent(new Event("end")));
+};
+AudioBufferSourceNode.prototype.stop = () => {};
+AudioBufferSourceNode.prototype.start = function () {
+  played.push(this.buffer.duration.toFixed(1));
+  setTimeout(() => this.dispatchEvent(new Event("ended")));
+};
+"""
+
+
+def played(page, count):
+    for _ in range(100):
+        if len(found := page.evaluate("() => played")) >= count:
+            break
+        page.wait_for_timeout(50)
+    page.evaluate("() => { played.length = 0 }")
+    return found
+
+
+def test_imitate_a_model_and_drill_a_word(url):
+    own, model = (f"{len(samples(path(name))) / 16_000:.1f}" for name in ("british", "american"))
+    with opened(url, width=1366, height=640, script=VOICES) as page:
+        page.fill("#text", text := "My father can't park the new car by the ship.")
+        page.set_input_files("#file", path("british"))
+        expect(page.locator("#verdict")).to_contain_text("“ship”")
+        expect(page.locator("#word p").first).to_be_in_viewport(ratio=1)
+        page.locator("#passage button", has_text="ship").click()
+        assert played(page, 2) == ["local: ship", own]
+        page.set_input_files("#model-file", path("american"))
+        expect(page.locator("#result")).to_be_hidden()
+        page.set_input_files("#file", path("british"))
+        expect(page.locator("#compared svg path")).to_have_count(2)
+        page.locator("#passage button", has_text="ship").click()
+        assert played(page, 2) == [model, own]
+        page.get_by_role("button", name="Practise it alone").press("Enter")
+        expect(page.locator("#text")).to_have_value("ship")
+        expect(page.locator("#record")).to_be_focused()
+        page.click("#listen")
+        assert played(page, 1) == [model]
+        page.click("#back")
+        expect(page.locator("#text")).to_have_value(text)
+        page.select_option("#lang", "other")
+        page.set_input_files("#file", path("british"))
+        expect(page.locator("#compared dt").first).to_have_text("total")
+        expect(page.locator("#word")).to_be_hidden()
+
+
+def test_a_teachers_link_and_a_learners_report(url):
+    sentences = [WEATHER, "Q&A: <i>50% #1?"]
+    with opened(url) as page:
+        page.click("#teacher summary")
+        page.fill("#sentences", "\n\n".join(sentences))
+        page.select_option("#strictness", "lenient")
+        link = page.input_value("#link")
+        page.goto("about:blank")
+        page.goto(link)
+        expect(page.locator("#ideas button")).to_have_text([f"1. {WEATHER}", f"2. {sentences[1]}"])
+        expect(page.locator("#strictness")).to_have_value("lenient")
+        for count in (1, 2):
+            page.set_input_files("#file", MISTAKE)
+            expect(page.locator("#habits")).to_contain_text(f"Tries: {count}")
+        page.click("#next")
+        expect(page.locator("#text")).to_have_value(sentences[1])
+        page.reload()
+        page.click("#history summary")
+        expect(page.locator("#habits li")).to_have_text("/θ/ sounded like /s/: 2 times, in think")
+        page.fill("#name", "<b>Ana")
+        with page.expect_download() as download:
+            page.click("#download")
+        report = download.value.path().read_text(encoding="utf-8")
+        assert "&lt;b&gt;Ana" in report and f"<td>{WEATHER}</td><td>2</td>" in report

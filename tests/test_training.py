@@ -19,9 +19,10 @@ from tiny import SPOKEN, tiny_encoder, write_librispeech, write_mandarin, write_
 import capt
 from capt.app.cli import main
 from capt.assessor import model_folder
-from capt.lab import Stage, corpora, entry
+from capt.lab import Stage, corpora, entry, samples_of
 from capt.lab.studies import models
 from capt.languages.english.spelling import LetterToSound
+from capt.languages.english.tagger import Tagger
 from capt.scoring import STRICTNESS, Model
 
 DATA = [
@@ -341,7 +342,8 @@ def test_the_accent_study_and_a_pack(root, mandarin):
     accent = entry.evaluate(cfg)
     assert accent["shipped"]["without"]["right"] > 0.8
     assert accent["shipped"]["with_pack"]["adults"]["word_accuracy"] > 0.8
-    assert accent["encoder"]["retrained"]["adults"]["word_accuracy"] > 0.5
+    native, retrained = (accent["encoder"][row]["adults"] for row in ("baseline", "retrained"))
+    assert retrained["word_accuracy"] > native["word_accuracy"]
     assert "| graphemes |" in (root / "accent" / "tables.md").read_text(encoding="utf-8")
     options = [
         "experiment=accent",
@@ -354,6 +356,42 @@ def test_the_accent_study_and_a_pack(root, mandarin):
     )
     entry.train(config("train", [*places(root, "pack"), *options]))
     assert capt.load("en").recognize(CLEAR, ["No.", WEATHER], l1=root / "pack").text == WEATHER
+
+
+def test_the_comparer_trains_and_is_measured(root, monkeypatch):
+    """The recordings themselves stand in for the synthesiser; a slip is one said backwards."""
+
+    def spoken(item, voice, rng, slip=False):
+        return samples_of(item).flip(0) if slip else samples_of(item)
+
+    monkeypatch.setattr("capt.lab.comparison.examples.spoken", spoken)
+    monkeypatch.setattr("capt.lab.comparison.study.spoken", spoken)
+    monkeypatch.setattr("capt.lab.comparison.examples.VARIED", 0)
+    few = [
+        f"{part}.{name}=3" for part in ("train", "dev") for name in ("learners", "slips", "natives")
+    ]
+    few += ["speech_recordings=4", "epochs=1", "width=32", "encoder.layers=[1]"]
+    options = ["experiment=comparer", *DATA, *(f"model.{one}" for one in few)]
+    assert entry.train(config("train", [*places(root, "comparer"), *options]))["slips_worse"] == 1
+    few = [f"study.comparer={root / 'comparer'}", "study.learners=3", "study.slowed=1", "split=dev"]
+    found = entry.evaluate(
+        config("evaluate", [*places(root, "c"), "study=comparison", *DATA, *few])
+    )
+    assert found["learners"]["references_1"]["refused"] == 0
+
+
+def test_the_tagger_learns_a_tag_from_its_neighbours(tmp_path):
+    lines = ["they/other record/present it/other", "a/other record/noun fell/past"] * 101
+    (tmp_path / "tagged.txt").write_text("\n".join(lines))
+    options = [
+        "experiment=tagger",
+        f"model.text={tmp_path / 'tagged.txt'}",
+        "model.batch_tokens=30",
+    ]
+    entry.train(config("train", [*places(tmp_path, "tagger"), *options]))
+    tagger = Tagger.load(tmp_path / "tagger")
+    assert tagger.chances(["they", "record", "it"], 1)["present"] > 0.9
+    assert tagger.chances(["a", "record", "fell"], 1)["noun"] > 0.9
 
 
 def test_the_confidence_study_fits_coefficients_that_tell_listed_from_absent(root):

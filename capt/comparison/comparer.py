@@ -37,6 +37,7 @@ class Scales:
     intonation: tuple[float, float] = (1.0, 2.0)
     weights: tuple[float, float, float] = (0.8, 0.1, 0.1)  # of those three in the total
     differs: float = 0.5  # the cost at which a place is pointed to
+    stands_out: float = 0.3  # or by which it must pass the reading's median cost
     off_script: float = 0.9  # the least `warp.chance` of another text
 
 

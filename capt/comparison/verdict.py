@@ -99,8 +99,9 @@ def _excess(learner: Speech, pair: Pair, scales: Scales) -> dict[str, np.ndarray
     """(N,) for each kind, how much each frame differs. Over 1 it is pointed to."""
     beat = np.searchsorted(pair.beats.edges[1:-1], np.arange(len(learner.at)))
     gaps = smoothed(torch.from_numpy(np.nan_to_num(learner.pitch - pair.pitch))).numpy()
+    costs = pair.warp.costs
     return {
-        "sounds": pair.warp.costs / scales.differs,
+        "sounds": costs / min(scales.differs, float(np.median(costs)) + scales.stands_out),
         "rhythm": np.abs(pair.beats.bends[beat]) / BENT,
         "intonation": np.abs(gaps) / STRAYED,
     }

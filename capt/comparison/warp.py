@@ -17,7 +17,7 @@ PIECE = 400  # frames, about, of each recording in one piece
 COARSE = 1500  # the most frames in the rough alignment that finds where to cut
 BATCH = 8  # pieces
 SMOOTHING = 5  # frames: about one sound
-PEAKS = 4  # the power of the mean over places, so that one bad sound is not lost among good ones
+PEAKS = 12  # the power of the mean over places, so that one bad sound is not lost among good ones
 
 
 class Aligned(NamedTuple):

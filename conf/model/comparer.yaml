@@ -1,24 +1,24 @@
-encoder: {name: openai/whisper-base, layers: [4, 6]}
+encoder: {name: openai/whisper-base, layers: [2, 4, 6]}
 width: 256
 base: en  # the model that tells which frames are speech
 speech_recordings: 120
 train:
   learners: 700
-  slips: 450  # of those texts, which are also said right and with a slip by one voice
+  slips: 1400  # phrases, each said right and with a slip by one voice
   natives: 80  # the shortest
   voices: [en_US-kristin-medium, en_US-norman-medium, en_US-bryce-medium]
 dev:
   learners: 240
-  slips: 80
+  slips: 150
   natives: 30
   voices: [en_US-john-medium, en_US-kristin-medium]
 native_score: 96
-slip_weight: 1.0
-slip_margin: 0.1  # by which a slip should raise the log distance
+slip_weight: 2.0
+slip_margin: 0.15  # by which a slip should raise the log distance
 anchor: 3.0  # the pull towards the principal components
 weights: [0.8, 0.1, 0.1]  # of sounds, rhythm and intonation in the total
 other_texts_passed: 0.015
-epochs: 4
-batch_size: 16
+epochs: 3
+batch_size: 24
 learning_rate: 1e-3
 weight_decay: 0.0

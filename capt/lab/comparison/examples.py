@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -19,25 +20,25 @@ from capt.lab.errors.synthesisers import Piper
 from capt.lab.training.data import words_of
 from capt.languages import Pronunciation
 
-Example = dict[str, Speech]  # "person" and "reference"; maybe also "right" and "slip"
+Example = dict[str, Speech]  # a "reference", with a "person" or with a "right" reading and a "slip"
 AT_ONCE = 8  # texts that are encoded together
-VARIED = 0.7  # the share of synthetic readings that get another voice, room and line
+VARIED = 0.6  # the share of synthetic readings that get another voice, room and line
 
 
 def examples(
-    run: Run, comparer: Comparer, recordings: Recordings, names: list[str], with_slips: int
+    run: Run, comparer: Comparer, recordings: Recordings, names: list[str], slips: bool
 ) -> list[Example]:
-    """The first `with_slips` have all four readings. They are kept in the cache."""
+    """Of the recordings or, with `slips`, of their texts alone. They are kept in the cache."""
 
     def make() -> list[dict[str, Any]]:
         rng = random.Random(0)
-        every = enumerate(tqdm(recordings, "Readings"))
-        made = (_readings(item, names, at < with_slips, rng) for at, item in every)
-        found = heard(comparer, made)
-        return [{k: [*map(torch.as_tensor, x)] for k, x in one.items()} for one in found]
+        made = (_readings(item, names, slips, rng) for item in tqdm(recordings, "Readings"))
+        return [
+            {k: [*map(torch.as_tensor, x)] for k, x in one.items()} for one in heard(comparer, made)
+        ]
 
     gate = float(comparer.projection.is_speech.bias.detach().half())
-    key = run.key(comparer.encoder.spec, gate, [r.id for r in recordings], names, with_slips)
+    key = run.key(comparer.encoder.spec, gate, [(r.id, r.text) for r in recordings], names, slips)
     kept = run.remember("readings", key, make, shared=True)
     return [{k: Speech(x, *map(np.asarray, rest)) for k, (x, *rest) in one.items()} for one in kept]
 
@@ -60,15 +61,30 @@ def spoken(item: Recording, voice: str, rng: random.Random, slip: bool = False) 
     return piper.speak(f"{symbols}.", voice, rng.uniform(0.75, 1.05))
 
 
+def phrases(recordings: Recordings, count: int) -> Recordings:
+    """With a few words of their texts. A short phrase is cheap to say, and its slip stands out."""
+    rng, found = random.Random(0), []
+    for item in rng.choices(recordings, k=min(count, 2 * len(recordings))):
+        words = item.text.split()
+        at = rng.choices(range(len(words)), [min(len(word), 5) ** 2 for word in words])[0]
+        found.append(
+            replace(
+                item,
+                text=" ".join(words[max(at - rng.randrange(3), 0) : at + 1 + rng.randrange(2)]),
+            )
+        )
+    return found
+
+
 def _readings(
-    item: Recording, names: list[str], has_slip: bool, rng: random.Random
+    item: Recording, names: list[str], slips: bool, rng: random.Random
 ) -> dict[str, Tensor]:
     first, second = rng.sample(names, 2) if len(names) > 1 else names * 2
-    found = {"person": samples_of(item), "reference": _varied(spoken(item, first, rng), rng)}
-    if has_slip:
-        found["right"] = _varied(spoken(item, second, rng), rng)
-        found["slip"] = _varied(spoken(item, second, rng, slip=True), rng)
-    return found
+    reference = _varied(spoken(item, first, rng), rng)
+    if not slips:
+        return {"person": samples_of(item), "reference": reference}
+    right, slip = (_varied(spoken(item, second, rng, slip), rng) for slip in (False, True))
+    return {"reference": reference, "right": right, "slip": slip}
 
 
 def _with_slip(words: list[Pronunciation], rng: random.Random) -> list[Pronunciation]:

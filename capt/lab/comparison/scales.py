@@ -25,7 +25,7 @@ def fitted(
     rated, marks = [one for one, x in marked if x], [x for _, x in marked if x]
     native = [one for one, x in marked if not x]
     learners, natives = pairs("person", rated), pairs("person", native)
-    right, slips = pairs("right", rated), pairs("slip", rated)
+    right, slips = pairs("right", native), pairs("slip", native)
     mixed = pairwise(rated)
     others = [paired(comparer, a["person"], b["reference"]).chance for a, b in mixed]
 
@@ -39,7 +39,10 @@ def fitted(
         sounds=scale(0, "accuracy"),
         rhythm=scale(1, "fluency"),
         weights=tuple(settings.weights),
-        differs=_quantile([x for pair in natives + right for x in pair.warp.costs], 0.99),
+        differs=_quantile([x for pair in natives for x in pair.warp.costs], 0.99),
+        stands_out=_quantile(
+            [x for pair in right for x in pair.warp.costs - np.median(pair.warp.costs)], 0.98
+        ),
         off_script=_quantile(others, settings.other_texts_passed),
     )
     found = [scores([pair.distances], scales) for pair in learners]

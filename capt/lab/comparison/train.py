@@ -14,7 +14,7 @@ from capt.comparison import Comparer, warp
 from capt.comparison.comparer import Projection, points
 from capt.lab import Recordings, Run, Stage, augment, fixed_sample, samples_of
 from capt.lab.comparison import scales
-from capt.lab.comparison.examples import Example, examples
+from capt.lab.comparison.examples import Example, examples, phrases
 from capt.lab.training.data import read_splits
 from capt.languages import SILENCE
 from capt.scoring import Model
@@ -53,10 +53,10 @@ class ProjectionStage(Stage):
         settings = self.settings
         found = dict(zip(*self._distances(example), strict=True))
         score = {name: points(x, *self.scale.exp()) for name, x in found.items()}
-        errors = [score["person"] - marks["accuracy"]] if marks else []
-        natives = [name for name in ("right", "person")[: 1 if marks else 2] if name in score]
-        errors += [(settings.native_score - score[name]).relu() for name in natives]
-        loss = (torch.stack(errors) / 10).square().sum()
+        if marks:
+            return ((score["person"] - marks["accuracy"]) / 10).square()
+        native = score["person" if "person" in score else "right"]
+        loss = ((settings.native_score - native).relu() / 10).square()
         if "slip" in found:
             gap = (found["slip"] / found["right"]).log() / settings.slip_margin
             loss = loss + settings.slip_weight * F.softplus(1 - gap)
@@ -68,6 +68,8 @@ class ProjectionStage(Stage):
             self.marked[at][0],
             self.marked[(at - 1 - self.current_epoch) % len(self.marked)][0],
         )
+        if "person" not in own:
+            return torch.zeros((), device=self.device)
         person, *texts = (
             self.projection(x.features)[1]
             for x in (own["person"], own["reference"], other["reference"])
@@ -111,8 +113,10 @@ def _marked(run: Run, comparer: Comparer, recordings: Recordings, amounts: Any) 
     learners = fixed_sample([item for item in recordings if item.scores], amounts.learners)
     natives = sorted((item for item in recordings if not item.scores), key=lambda r: len(r.text))
     chosen = learners + natives[: amounts.natives]
-    made = examples(run, comparer, chosen, list(amounts.voices), amounts.slips)
-    return [(one, item.scores) for one, item in zip(made, chosen, strict=True) if one]
+    names = list(amounts.voices)
+    read = zip(examples(run, comparer, chosen, names, False), chosen, strict=True)
+    slips = examples(run, comparer, phrases(recordings, amounts.slips), names, True)
+    return [(one, item.scores) for one, item in read if one] + [(one, None) for one in slips if one]
 
 
 def _start(run: Run, comparer: Comparer, recordings: Recordings) -> dict[str, Tensor]:
