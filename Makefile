@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 CPU_TORCH ?= https://download.pytorch.org/whl/cpu
 
+# Packages are installed uncompiled, and the tests start many processes that import the same ones.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-k2 test-installs
 
 demo: .venv/installed

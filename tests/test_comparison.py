@@ -50,7 +50,7 @@ def test_a_pause_lowers_the_rhythm_and_is_pointed_to(assessor):
 
     before, after = changed(assessor, paused)
     assert after.scores.rhythm < before.scores.rhythm - 10
-    assert any(x.kind == "rhythm" and x.start < 2 < x.end for x in after.differences)
+    assert [x.kind for x in after.differences if x.start < 2 < x.end] == ["rhythm"]
 
 
 @pytest.mark.parametrize(("times", "most"), [(0, 65), (-1, 30)], ids=["level", "upside down"])
@@ -166,15 +166,16 @@ def test_a_class_is_compared_and_reported_on(tmp_path):
         ("<b>Ana", "mistake.ogg", WEATHER, "clear.ogg; mistake.ogg"),
         ("Bo", "mistake.ogg", WEATHER, "Unit 3. Page 12"),
         ("Bo", "clear.ogg", WEATHER, "clear.ogg"),
-        ("Cy", "clear.ogg", WEATHER, "lost.wav"),
+        ("Cy", "clear.ogg", WEATHER, "gone.wav"),
+        ("Di", "lost.wav", WEATHER, ""),
     ]
     table, out, page = (tmp_path / name for name in ("class.tsv", "out.csv", "class.html"))
     table.write_text("".join("\t".join(row) + "\n" for row in rows), encoding="utf-8")
     assert main(["batch", str(table), "--out", str(out), "--html", str(page)]) == 1
     lines = list(csv.DictReader(out.read_text(encoding="utf-8-sig").splitlines()))
-    assert [line["comparison_status"] for line in lines] == ["ok", "", "ok", ""]
-    assert "the reference cannot be used" in lines[3]["error"]
+    assert [line["comparison_status"] for line in lines] == ["ok", "", "ok", "", ""]
+    assert (lines[3]["status"], lines[3]["warnings"]) == ("ok", "no_reference")
     html = page.read_text(encoding="utf-8")
-    assert '<th scope="row">/θ/</th><td>2</td><td>2 of 3</td><td>sounded like /s/ (2×)</td>' in html
+    assert '<th scope="row">/θ/</th><td>2</td><td>2 of 4</td><td>sounded like /s/ (2×)</td>' in html
     assert '<th scope="row">think</th><td>2</td>' in html
     assert "&lt;b&gt;Ana" in html and "<b>" not in html and "lost.wav" in html

@@ -103,6 +103,11 @@ def test_mandarin_shows_pinyin_and_the_pitch_over_the_expected_tone(url):
         page.locator("#passage button", has_text="mǎi").click()
         expect(page.locator("#word")).to_contain_text("sounded like tone 4")
         expect(page.locator("#word svg path")).to_have_count(2)
+        page.fill("#text", "他还给来")
+        page.set_input_files("#file", path("give_back"))
+        page.locator("#passage button", has_text="huán").click()
+        page.get_by_role("button", name="Practise it alone").click()
+        expect(page.locator("#preview small")).to_have_text(["huán"])
 
 
 def test_british_english_can_be_chosen(url):

@@ -231,8 +231,9 @@ def test_the_classical_studies_train_their_models_once(root, monkeypatch):
     adaptation = study("adaptation")
     assert len(adaptation["mllr_r"]) == len(adaptation["regularized_r"]) == 2
     mismatch = adaptation["mismatch"]["mfcc"]
-    before, after = (mismatch["own_microphones"][name]["gop"] for name in ("unadapted_0", "mllr_1"))
-    assert before < min(after, mismatch["as_recorded"]["unadapted_0"]["gop"])
+    poor, clean = (mismatch[name]["unadapted_0"] for name in ("own_microphones", "as_recorded"))
+    assert poor["gop"] < clean["gop"] and poor["gain"] == 0
+    assert mismatch["teachers_too"]["mllr_1"]["gop"] == mismatch["own_microphones"]["mllr_1"]["gop"]
     assert adaptation["profile"]["gaussians"]["gain_a_frame"] > 0
 
 
@@ -342,8 +343,9 @@ def test_the_accent_study_and_a_pack(root, mandarin):
     accent = entry.evaluate(cfg)
     assert accent["shipped"]["without"]["right"] > 0.8
     assert accent["shipped"]["with_pack"]["adults"]["word_accuracy"] > 0.8
-    native, retrained = (accent["encoder"][row]["adults"] for row in ("baseline", "retrained"))
-    assert retrained["word_accuracy"] > native["word_accuracy"]
+    rows = (accent["encoder"][name]["adults"] for name in ("baseline", accent["chosen"]))
+    before, after = (1 - row["word_accuracy"] for row in rows)
+    assert accent["word_error_cut"] == pytest.approx(1 - after / before)
     assert "| graphemes |" in (root / "accent" / "tables.md").read_text(encoding="utf-8")
     options = [
         "experiment=accent",

@@ -9,7 +9,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -25,7 +25,7 @@ from capt.assessor import BATCH_SECONDS, in_accent, model_folder, shipped_folder
 from capt.audio import stamp
 from capt.errors import InputError
 from capt.io.files import read_bytes, write_file
-from capt.result import FORMAT
+from capt.result import FORMAT, Notice
 
 log = logging.getLogger(__name__)
 MODEL_FILES = (".json", ".safetensors", ".tsv")
@@ -211,8 +211,12 @@ def _score(job: Job, batch: list[Item]) -> Iterator[tuple[str, Line]]:
 
 
 def _compared(assessor: capt.Assessor, item: Item, result: capt.Result) -> capt.Result | Exception:
+    """A teacher's file that cannot be used must not cost a class its scores."""
     try:
         return with_comparison(assessor, result, item.recording, list(item.references))
+    except InputError as error:
+        log.warning("Not comparing: %s", error)
+        return replace(result, warnings=[*result.warnings, Notice("no_reference", str(error))])
     except Exception as error:  # whatever it is, it is this row's alone
         return error
 

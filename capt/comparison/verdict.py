@@ -19,7 +19,8 @@ UNSCORED = ComparisonScores(0.0, 0.0, 0.0, 0.0)
 BENT, STRAYED = np.log(2.2), 1.6
 SHORTEST = {"sounds": 2, "rhythm": 2, "intonation": 7}  # frames of a place that differs
 FRAMES_FOR_EACH = 100  # of speech, for each place that is listed beyond the first three
-TRACK_STEP = 2  # frames
+NOTICED, STANDING_OUT = 0.8, 0.75  # the `_excess` from which a sound counts, and what it costs
+TRACK_STEP, PAUSE = 2, 10  # frames
 
 
 class Pair(NamedTuple):
@@ -55,14 +56,22 @@ def compare(comparer: Comparer, learner: Speech, references: Sequence[Speech]) -
     if not pairs:
         return Comparison("off_script", UNSCORED)
     nearest = min(pairs, key=lambda at: pairs[at].distances[0])
-    differences = _differences(learner, list(pairs.values()), pairs[nearest], scales)
-    found = scores([pair.distances for pair in pairs.values()], scales)
+    each = [_excess(learner, pair, scales) for pair in pairs.values()]
+    excess = {kind: np.min([own[kind] for own in each], 0) for kind in SHORTEST}
+    differences = _differences(learner, excess, pairs[nearest])
+    standing_out = float((excess["sounds"] - NOTICED).clip(0, 1).mean())
+    found = scores([pair.distances for pair in pairs.values()], scales, standing_out)
     return Comparison("ok", found, differences, nearest, _track(learner, pairs[nearest]))
 
 
-def scores(distances: Sequence[Sequence[float | None]], scales: Scales) -> ComparisonScores:
+def scores(
+    distances: Sequence[Sequence[float | None]], scales: Scales, standing_out: float = 0.0
+) -> ComparisonScores:
     """From each reference's three distances. Any of them is a right way to say it, so the nearest
     counts for half, and the mean, which is steadier, for the other half.
+
+    The experts' scale hardly notices one wrong sound in a good reading, so `sounds` also falls with
+    the share of the speech that is `standing_out`.
     """
     found: list[Any] = []
     each = scales.sounds, scales.rhythm, scales.intonation
@@ -71,21 +80,19 @@ def scores(distances: Sequence[Sequence[float | None]], scales: Scales) -> Compa
         found.append(
             float(points((known.min() + known.mean()) / 2, *scale)) if len(known) else None
         )
+    found[0] *= 1 - STANDING_OUT * standing_out
     weighed = [pair for pair in zip(found, scales.weights, strict=True) if pair[0] is not None]
     total = sum(x * weight for x, weight in weighed) / sum(weight for _, weight in weighed)
     return ComparisonScores(round(total, 1), *(x and round(x, 1) for x in found))
 
 
-def _differences(
-    learner: Speech, pairs: list[Pair], nearest: Pair, scales: Scales
-) -> list[Difference]:
+def _differences(learner: Speech, excess: dict[str, np.ndarray], nearest: Pair) -> list[Difference]:
     """Places that differ from every reference: the worst of them, in order of time."""
-    each = [_excess(learner, pair, scales) for pair in pairs]
-    places = []
+    places, stretch = [], np.cumsum(np.diff(learner.at, prepend=0) > PAUSE)
     for kind, shortest in SHORTEST.items():
-        excess = np.min([own[kind] for own in each], 0)
-        runs = (run for run in _runs(excess > 1) if run[1] - run[0] >= shortest)
-        places += [(excess[start:end].max(), start, end, kind) for start, end in runs]
+        # Only a difference of rhythm may hold a pause.
+        runs = _runs((excess[kind] > 1) * (1 + stretch * (kind != "rhythm")))
+        places += [(excess[kind][a:b].max(), a, b, kind) for a, b in runs if b - a >= shortest]
     worst = sorted(places, reverse=True)[: 3 + len(learner.at) // FRAMES_FOR_EACH]
     found = []
     for _, start, end, kind in sorted(worst, key=lambda place: place[1]):
@@ -107,9 +114,10 @@ def _excess(learner: Speech, pair: Pair, scales: Scales) -> dict[str, np.ndarray
     }
 
 
-def _runs(is_inside: np.ndarray) -> Iterator[tuple[int, int]]:
-    for inside, run in groupby(range(len(is_inside)), is_inside.__getitem__):
-        if inside:
+def _runs(labels: np.ndarray) -> Iterator[tuple[int, int]]:
+    """Of one label, other than 0."""
+    for label, run in groupby(range(len(labels)), labels.__getitem__):
+        if label:
             places = list(run)
             yield places[0], places[-1] + 1
 

@@ -45,7 +45,8 @@ class Form(dict[str, list[Part]]):
     def files(self, name: str, required: bool = True) -> list[bytes]:
         """Bytes, and never a name, so that no request can make the server open a file."""
         found = [bytes(part.data) for part in self.get(name, ()) if part.is_file]
-        if required and not found:
+        is_named = any(part.data and not part.is_file for part in self.get(name, ()))
+        if is_named or (required and not found):
             raise InputError(f"the form needs a file in the field {name}")
         return found
 

@@ -1,12 +1,15 @@
 """A result as the practice page shows it, so that its words are those of every other report."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import groupby
 from typing import Any
 
 from capt import languages
 from capt.app import comparing, expected, faults, report, wording
-from capt.languages import Language
+from capt.errors import InputError
+from capt.languages import Language, bare
+from capt.languages.english import heteronyms
 from capt.result import Result, Word
 
 
@@ -74,6 +77,7 @@ def _word(piece: str, word: Word, language: Language) -> dict[str, Any]:
     tone = word.tone if word.tone and word.tone.pitch else None
     return {
         "text": piece,
+        "alone": _alone(piece, word, language),
         "runs": wording.spelling(piece, word),
         "pinyin": wording.pinyin(word),
         "band": wording.word_band(word),
@@ -94,6 +98,26 @@ def _word(piece: str, word: Word, language: Language) -> dict[str, Any]:
             "status": tone.status,
         },
     }
+
+
+def _alone(piece: str, word: Word, language: Language) -> str:
+    """The text for practising a word by itself: pinned, if it would else be read in another way."""
+    said = tuple(phone.phone for phone in word.phones if phone.status != "inserted")
+    with suppress(InputError):
+        usual, *more = languages.parse(piece, language).words
+        if word.pinyin:
+            is_usual = not more and [x.pinyin for x in usual.syllables[:1]] == [word.pinyin]
+            return piece if is_usual or not word.tone else f"[{piece}]({word.pinyin})"
+        has_one_reading = not heteronyms.readings(piece.lower())
+        ways = (
+            [x for reading in usual.readings for x in reading[0]]
+            if has_one_reading
+            else [usual.phones]
+        )
+        if said in (tuple(map(bare, x)) for x in ways) or len(usual.readings) > 1 or not said:
+            return piece
+        return f"[{piece}]({' '.join(said)})"
+    return piece
 
 
 def _remarks(word: Word, language: Language) -> list[tuple[str, str]]:

@@ -15,7 +15,7 @@ function stored() {
 
 let tries = stored() ?? []; // each has a time, text, strictness, total, words' scores, and faults as [word, fault]
 
-export const triesOf = (text) => tries.filter((one) => one.text === text);
+export const triesOf = (text, strictness) => tries.filter((one) => one.text === text && one.strictness === strictness);
 
 export function remember(one) {
   keep([...(stored() ?? tries), { time: Date.now(), ...one }].slice(-MOST)); // another tab may have added some
@@ -42,17 +42,17 @@ function habits() {
 
 function table() {
   const row = (tag, cells) => make("tr", {}, ...cells.map((cell) => make(tag, {}, String(cell))));
-  const rows = [...new Set(tries.map((one) => one.text))].map((text) => {
-    const own = triesOf(text), last = own.at(-1), totals = own.map((one) => Math.round(one.total));
+  const rows = tries.filter((one) => triesOf(one.text, one.strictness)[0] === one).map(({ text, strictness }) => {
+    const own = triesOf(text, strictness), last = own.at(-1), totals = own.map((one) => Math.round(one.total));
     const left = last.faults.map(([word, fault]) => `${word}: ${fault}`).join("; ");
-    return row("td", [text || "(no text)", own.length, totals[0], totals.at(-1), last.strictness, new Date(last.time).toLocaleDateString(), left]);
+    return row("td", [text, own.length, totals[0], totals.at(-1), last.strictness, new Date(last.time).toLocaleDateString(), left]);
   });
   return make("table", {}, row("th", ["Sentence", "Tries", "First", "Last", "Marking", "Date", "Still to work on"]), ...rows);
 }
 
 function showHistory() {
   const sentences = new Set(tries.map((one) => one.text)).size;
-  $("habits").replaceChildren(make("p", {}, `Tries: ${tries.length}. Different sentences: ${sentences}.`), ...habits());
+  $("habits").replaceChildren(make("p", {}, `Tries: ${tries.length}. Different sentences: ${sentences}.`), ...habits(), ...(sentences ? [table()] : []));
 }
 
 $("download").onclick = () => {

@@ -10,6 +10,7 @@ import { hush, player, record, whyNoMicrophone } from "./sound.js";
 const READY = $("status").textContent, UNPLAYABLE = "This browser cannot play that format.";
 const WHOLE = [0, Infinity], TYPING = 300; // ms without a key, before the text is read
 let stop = null, busy = false, latest = null;
+let shown = ""; // the sentence whose model is named
 let lesson = [], drill = null; // while one word is practised: its sentence, and its times in the model
 let reading = Promise.resolve(null), typing, turn = 0; // `turn` counts changes of the task
 
@@ -20,6 +21,7 @@ const comparesOnly = () => $("lang").value === "other" || !text();
 async function post(route, fields) {
   const body = new FormData(), key = $("key").value.trim();
   for (const [name, value] of Object.entries(fields)) if (value) body.append(name, value);
+  if (/[^ -~]/.test(key)) return { locked: true, body: {} }; // no header can hold it
   const reply = await fetch(`page/${route}`, { method: "POST", body, headers: key ? { Authorization: `Bearer ${key}` } : {} });
   return { ok: reply.ok, locked: [401, 403].includes(reply.status), body: await reply.json() };
 }
@@ -30,7 +32,7 @@ function changed() {
   $("result").hidden = true;
   $("back").hidden = !drill;
   if (!stop) tell(READY);
-  showModel(sentence());
+  showModel((shown = sentence()));
   for (const button of $("ideas").children) button.ariaPressed = button.title === sentence();
   clearTimeout(typing);
   typing = setTimeout(preview, TYPING);
@@ -45,6 +47,8 @@ async function preview() {
   const asked = (reading = comparesOnly() ? Promise.resolve(null) : post("read", { text: text(), lang: $("lang").value }).catch(() => null));
   const reply = await asked;
   if (asked !== reading) return;
+  if (reply?.locked && $("unlock").hidden) tell("", "This server needs a key.");
+  if (reply) $("unlock").hidden = !reply.locked;
   const isShown = reply?.ok && (reply.body.unit === "syllable" || $("ipa").checked);
   $("preview").hidden = !isShown;
   if (isShown) $("preview").replaceChildren(...reply.body.words.map(([word, sounds]) => make("span", {}, make("small", {}, sounds), word)));
@@ -72,10 +76,12 @@ async function toggleRecording() {
   hush();
   setBusy(true);
   try {
+    const task = text();
     stop = await record((level) => ($("level").value = level), (blob) => {
       stop = null;
       showRecording();
-      assess(blob);
+      if (task === text()) assess(blob);
+      else tell("", "The sentence changed while you were recording. Record it again.");
     });
     tell("Listening. Read it aloud, then press Stop.");
   } catch (error) {
@@ -117,11 +123,12 @@ function present(result, blob) {
   if (!isScored) return;
   const words = comparesOnly() ? [] : written(result), sound = player(blob);
   const faults = words.flatMap((word) => word.faults.map((fault) => [word.text, fault]));
-  remember({ text: text(), strictness: $("strictness").value, total: result.scores.total, words: words.map((word) => word.score), faults });
+  const name = text() || recordingOf("").name, strictness = comparesOnly() ? "beside the model" : $("strictness").value;
+  remember({ text: name, strictness, total: result.scores.total, words: words.map((word) => word.score), faults });
   const own = (times) => sound(...times).catch(() => tell("", UNPLAYABLE));
   const both = async (words, modelTimes, times) => (await hearModel(words, modelTimes)) && times && own(times);
   const actions = { own, model: hearModel, both, drill: drill || words.length < 2 ? null : practise };
-  (comparesOnly() ? showComparison : show)(result, triesOf(text()), actions);
+  (comparesOnly() ? showComparison : show)(result, triesOf(name, strictness), actions);
   $("replay").onclick = () => both(text(), WHOLE, WHOLE);
   $("mine").onclick = () => own(WHOLE);
   const next = lesson.includes(text()) && lesson[lesson.indexOf(text()) + 1];
@@ -132,13 +139,13 @@ function present(result, blob) {
 }
 
 function practise(word) {
-  setText(word.text, { sentence: text(), times: word.model });
+  setText(word.alone, { sentence: text(), times: word.model });
   tell(`Say “${word.text}” alone. Press Record.`);
   $("record").focus();
 }
 
 function offer(ideas) {
-  lesson = openLesson();
+  lesson = [...new Set(openLesson())];
   const offered = lesson.length ? lesson.map((one, at) => [`${at + 1}. ${one}`, one]) : ideas;
   $("ideas").ariaLabel = lesson.length ? "Your teacher's sentences" : "Sentences to try";
   $("ideas").replaceChildren(...offered.map(([name, one]) => make("button", { title: one, onclick: () => setText(one) }, name)));
@@ -154,15 +161,17 @@ function onFile(id, use) {
 
 function useModel(file) {
   setRecording(sentence(), file);
-  changed();
+  setText(sentence());
   $("add-model").focus();
 }
 
 $("text").oninput = () => {
+  if (!drill && recordingOf(shown) && !recordingOf(text())) setRecording(text(), recordingOf(shown)); // it survives typing
   drill = null;
   changed();
 };
-$("lang").onchange = $("strictness").onchange = changed;
+$("lang").onchange = () => setText(sentence());
+$("strictness").onchange = changed;
 $("ipa").onchange = preview;
 $("record").onclick = toggleRecording;
 $("again").onclick = () => {

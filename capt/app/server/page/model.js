@@ -4,6 +4,7 @@ import { $, tell } from "./dom.js";
 import { player, speak } from "./sound.js";
 
 const NO_VOICE = "This browser has no voice of its own for that language. Add a teacher's recording to hear a model.";
+const NOT_FOUND = "That word was not found in the teacher's recording. Listen to the whole sentence.";
 const recordings = new Map(); // by sentence
 
 export const recordingOf = (sentence) => recordings.get(sentence)?.file;
@@ -26,6 +27,6 @@ export async function playModel(sentence, text, times, language) {
   const recording = recordings.get(sentence);
   if (recording && times) return recording.play(...times);
   const finished = await speak(text.replace(/\[([^\]]*)\]\([^)]*\)/g, "$1"), language);
-  if (finished === null) tell("", NO_VOICE);
+  if (finished === null) tell("", recording ? NOT_FOUND : NO_VOICE);
   return finished ?? true;
 }

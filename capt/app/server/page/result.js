@@ -51,7 +51,7 @@ export function show(result, tries, actions) {
 // Where there is no text.
 export function showComparison(comparison, tries, actions) {
   const places = comparison.differences.length;
-  summarise(places ? `Listen to ${places} place${places > 1 ? "s" : ""} where you differ` : "Very like the model!", tries, []);
+  summarise(places ? `Listen to ${places} place${places > 1 ? "s" : ""} where you differ` : "No one place stands out", tries, []);
   for (const id of ["passage", "flow", "scores"]) $(id).replaceChildren();
   $("word").hidden = $("help").hidden = true;
   compare(comparison, actions);
@@ -68,9 +68,9 @@ function summarise(verdict, tries, words) {
   ].filter(Boolean).join(" ");
 }
 
-function scoreList(scores) {
+function scoreList(scores, meanings = {}) {
   const known = Object.entries(scores).filter(([, score]) => score !== null);
-  return known.map(([name, score]) => make("div", {}, make("dt", {}, name), make("dd", {}, make("b", {}, score.toFixed(0)), ` ${MEANINGS[name]}`)));
+  return known.map(([name, score]) => make("div", {}, make("dt", {}, name), make("dd", {}, make("b", {}, score.toFixed(0)), ` ${meanings[name] ?? MEANINGS[name]}`)));
 }
 
 function compare(comparison, actions) {
@@ -79,7 +79,7 @@ function compare(comparison, actions) {
   const places = comparison.differences.map(({ remark, start, end, reference_start, reference_end }) =>
     make("li", {}, `${remark} `, action("Hear both", () => actions.both("", [reference_start, reference_end], [start, end]), `Hear both: ${remark}`)));
   const scored = comparison.scores
-    ? [make("ul", {}, ...places), pitchFigure("600 120", ...comparison.pitch, "the model's"), make("dl", {}, ...scoreList(comparison.scores))]
+    ? [make("ul", {}, ...places), pitchFigure("600 120", ...comparison.pitch, "the model's"), make("dl", {}, ...scoreList(comparison.scores, { total: "how like the model" }))]
     : [];
   $("compared").replaceChildren(make("h3", {}, "Beside the model"), make("p", {}, comparison.note), ...scored);
 }
