@@ -36,14 +36,13 @@ class Pair(NamedTuple):
 
 @torch.no_grad()
 def paired(comparer: Comparer, learner: Speech, reference: Speech) -> Pair:
-    sounds, words = zip(
-        *(comparer.projection(x.features) for x in (learner, reference)), strict=True
-    )
-    found = warp(*sounds, cuts := cuts_of(*words))
+    sounds, words = comparer.projection(learner.features)
+    their_sounds, their_words = comparer.projection(reference.features)
+    found = warp(sounds, their_sounds, cuts := cuts_of(words, their_words))
     beats = prosody.beats(learner, reference, found.match)
     pitch = prosody.matched_pitch(reference, found.match)
     distances = found.distance, beats.distance, prosody.pitch_distance(learner.pitch, pitch)
-    return Pair(reference, found, beats, pitch, distances, float(chance(*words, cuts)))
+    return Pair(reference, found, beats, pitch, distances, float(chance(words, their_words, cuts)))
 
 
 def compare(comparer: Comparer, learner: Speech, references: Sequence[Speech]) -> Comparison:
