@@ -13,6 +13,7 @@ from served import serving
 from torch.nn import functional as F
 
 from capt import InputError, dtw
+from capt.app import comparing
 from capt.app.cli import main
 from capt.audio import RATE, pitch
 from capt.comparison import warp
@@ -179,3 +180,27 @@ def test_a_class_is_compared_and_reported_on(tmp_path):
     assert '<th scope="row">/θ/</th><td>2</td><td>2 of 4</td><td>sounded like /s/ (2×)</td>' in html
     assert '<th scope="row">think</th><td>2</td>' in html
     assert "&lt;b&gt;Ana" in html and "<b>" not in html and "lost.wav" in html
+
+
+def test_a_class_in_another_language_needs_no_texts(tmp_path):
+    table, out, page = (tmp_path / name for name in ("class.csv", "out.jsonl", "class.html"))
+    rows = [f"{name},{x},{CLEAR}" for name, x in (("Ana", MISTAKE), ("Bo", path("market")))]
+    for header, ending in (("", ""), (",text,lang", ",Il fera beau.,fr")):
+        listed = [f"student,audio,reference{header}", *(row + ending for row in rows)]
+        table.write_text("\n".join(listed), encoding="utf-8")
+        assert main(["batch", str(table), "--out", str(out), "--html", str(page)]) == 0
+        ana, bo = map(json.loads, out.read_text(encoding="utf-8").splitlines())
+        assert (ana["status"], bo["status"], "scores" in ana) == ("ok", "off_script", False)
+        html = page.read_text(encoding="utf-8")
+        assert f"<td>1</td><td>{ana['comparison']['scores']['total']:.0f}</td>" in html
+        assert "say different things" in html
+
+
+def test_a_skipped_word_is_found_in_the_model(assessor):
+    weather = assessor.score(CLEAR, WEATHER).words[3]
+    first, last = (round(time * RATE) for time in (weather.start, weather.end))
+    cut = torch.cat([samples(CLEAR)[:first], samples(CLEAR)[last:]])
+    result = assessor.score((cut, RATE), WEATHER, reference=CLEAR)
+    start, end = comparing.model_times(result.comparison.track, result.words)[3]
+    assert result.words[3].status == "omitted"
+    assert weather.start - 0.3 < start < weather.start + 0.1 < weather.end - 0.1 < end

@@ -163,7 +163,7 @@ def played(page, count):
     return found
 
 
-def test_imitate_a_model_and_drill_a_word(url):
+def test_imitate_a_model_and_drill_a_word(url, assessor):
     own, model = (f"{len(samples(path(name))) / 16_000:.1f}" for name in ("british", "american"))
     with opened(url, width=1366, height=640, script=VOICES) as page:
         page.fill("#text", text := "My father can't park the new car by the ship.")
@@ -172,10 +172,13 @@ def test_imitate_a_model_and_drill_a_word(url):
         expect(page.locator("#word p").first).to_be_in_viewport(ratio=1)
         page.locator("#passage button", has_text="ship").click()
         assert played(page, 2) == ["local: ship", own]
+        page.set_input_files("#model-file", {"name": "a.wav", "mimeType": "", "buffer": b"no"})
+        expect(page.locator("#problem")).to_contain_text("a.wav cannot be a model")
         page.set_input_files("#model-file", path("american"))
         expect(page.locator("#result")).to_be_hidden()
         page.set_input_files("#file", path("british"))
         expect(page.locator("#compared svg path")).to_have_count(2)
+        expect(page.locator("#compared svg text", has_text="father")).to_be_visible()
         page.locator("#passage button", has_text="ship").click()
         assert played(page, 2) == [model, own]
         page.get_by_role("button", name="Practise it alone").press("Enter")
@@ -183,6 +186,10 @@ def test_imitate_a_model_and_drill_a_word(url):
         expect(page.locator("#record")).to_be_focused()
         page.click("#listen")
         assert played(page, 1) == [model]
+        ship = assessor.score(path("british"), text).words[-1]
+        alone = wav(samples(path("british"))[round(ship.start * 16_000) :])
+        page.set_input_files("#file", {"name": "a.wav", "mimeType": "audio/wav", "buffer": alone})
+        expect(page.locator("#compared svg text")).to_have_text(["ship"])
         page.click("#back")
         expect(page.locator("#text")).to_have_value(text)
         page.select_option("#lang", "other")

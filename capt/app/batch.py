@@ -21,8 +21,16 @@ from capt import audio, languages
 from capt.app import classroom, workers
 from capt.app.inputs import Row
 from capt.app.outputs import Line, write_lines
-from capt.assessor import BATCH_SECONDS, in_accent, model_folder, shipped_folder, with_comparison
+from capt.assessor import (
+    BATCH_SECONDS,
+    device_named,
+    in_accent,
+    model_folder,
+    shipped_folder,
+    with_comparison,
+)
 from capt.audio import stamp
+from capt.comparison import compare_recordings
 from capt.errors import InputError
 from capt.io.files import read_bytes, write_file
 from capt.result import FORMAT, Notice
@@ -65,12 +73,27 @@ class Job:
 
     def check(self, rows: list[Row]) -> None:
         """A bad setting stops the run, and is not every row's error."""
+        device_named(self.device)
+        if not (rows := [row for row in rows if not self.only_compares(row)]):
+            return
         try:
             self.score(self.model or main_language(rows, self.lang), None, [])
         except InputError:
             if self.model or len(found := _languages(rows, self.lang)) < 2:
                 raise
             self.score(found.most_common()[1][0], None, [])  # rules or a profile fit one language
+
+    def only_compares(self, row: Row) -> bool:
+        """Whether it has a teacher's recording, and no text in a language that can be scored."""
+        is_other = row.lang and languages.language_named(row.lang) not in languages.SHIPPED
+        has_no_text = not row.text or (is_other and not self.model)
+        return bool(row.references and has_no_text and not row.error)
+
+    def compared(self, row: Row) -> Line:
+        recording, device = audio.load(row.audio or ""), device_named(self.device)
+        found = compare_recordings(recording, list(row.references), device, self.precision)
+        about = {"text": row.text, "status": found.status, "duration": round(recording.duration, 3)}
+        return {"format": FORMAT, **about, "comparison": found.to_dict()}
 
     def item(self, key: str, row: Row) -> Item:
         """Load a row's recording and choose its model. Raises the row's error, if it has one."""
@@ -173,6 +196,9 @@ def _assess(rows: list[tuple[str, Row]], job: Job) -> Iterator[tuple[str, Line]]
     batch: list[Item] = []
     for key, row in rows:
         try:
+            if job.only_compares(row):
+                yield key, job.compared(row)
+                continue
             item = job.item(key, row)
         except InputError as error:
             yield key, _failure(row.text, str(error))

@@ -7,7 +7,7 @@ from html import escape
 from statistics import fmean
 
 from capt import languages
-from capt.app import faults, report, wording
+from capt.app import comparing, faults, report, wording
 from capt.app.outputs import Line
 
 MOST_ROWS, MOST_NAMED = 12, 3
@@ -30,6 +30,7 @@ class Tally:
 
 @dataclass
 class Student:
+    recordings: int = 0  # that were scored or compared
     totals: list[float] = field(default_factory=list)
     likeness: list[float] = field(default_factory=list)  # to the references
     words: Counter[str] = field(default_factory=Counter)  # that were wrong
@@ -41,16 +42,29 @@ class Class:
         self.students = defaultdict[str, Student](Student)
         self.sounds, self.words = defaultdict[str, Tally](Tally), defaultdict[str, Tally](Tally)
         self.unscored: list[tuple[str, str, str]] = []
+        self.uncompared: list[tuple[str, str, str]] = []
 
     def add(self, line: Line) -> None:
         """Without a speaker, each recording stands for a student."""
         name = line.get("speaker") or line["id"]
         student = self.students[name]
-        if why := line.get("error") or wording.UNSCORED.get(line["status"]):
+        compared, reasons = (
+            line.get("comparison"),
+            wording.UNSCORED if "scores" in line else comparing.UNSCORED,
+        )
+        if why := line.get("error") or reasons.get(line["status"]):
             return self.unscored.append((name, line["id"], why))
-        student.totals.append(line["scores"]["total"])
-        if (compared := line.get("comparison")) and compared["status"] == "ok":
+        student.recordings += 1
+        if compared and compared["status"] == "ok":
             student.likeness.append(compared["scores"]["total"])
+        elif why := _why_not_compared(line):
+            self.uncompared.append((name, line["id"], why))
+        if "scores" in line:
+            student.totals.append(line["scores"]["total"])
+            self._add_words(name, line)
+
+    def _add_words(self, name: str, line: Line) -> None:
+        student = self.students[name]
         language = languages.get(line["language"], line["accent"])
         for word in (word for word in line["words"] if word["status"] != "inserted"):
             text, trials = word["text"].lower(), faults.trials(word, language)
@@ -63,20 +77,27 @@ class Class:
                 self.sounds[target].add(name, fault)
 
 
+def _why_not_compared(line: Line) -> str | None:
+    if line.get("comparison"):
+        return comparing.UNSCORED[line["comparison"]["status"]]
+    return next((x["message"] for x in line["warnings"] if x["code"] == "no_reference"), None)
+
+
 def render(lines: Iterable[Line]) -> str:
     group = Class()
     for line in lines:
         group.add(line)
-    scored = sum(len(student.totals) for student in group.students.values())
+    scored = sum(student.recordings for student in group.students.values())
     headings = "Students", "Wrong", "Most often"
     amount = f"Students: {len(group.students)}. Recordings scored: {scored}."
     body = [
         f"<h1>Class report</h1><p>{amount}</p>",
-        "<p>No sound or word was flagged.</p>" * bool(scored and not _worst(group.words)),
+        "<p>No sound or word was flagged.</p>" * bool(group.words and not _worst(group.words)),
         _table("Sounds to teach", ("Sound", *headings), _worst(group.sounds)),
         _table("Words to practise", ("Word", *headings), _worst(group.words)),
         _students(group.students),
         _table("Not scored", ("Student", "Recording", "Why"), group.unscored),
+        _table("Not compared", ("Student", "Recording", "Why"), group.uncompared),
     ]
     return report.page("class report", "\n".join(body))
 
@@ -95,19 +116,17 @@ def _students(students: dict[str, Student]) -> str:
     def mean(scores: list[float]) -> str:
         return f"{fmean(scores):.0f}" if scores else ""
 
-    compared = any(student.likeness for student in students.values())
-    headings = "Student", "Recordings", "Total", *["Like the model"] * compared, "Words", "Errors"
-    rows = [
-        (
-            name,
-            len(x.totals),
-            mean(x.totals),
-            *[mean(x.likeness)] * compared,
-            *map(_commonest, (x.words, x.faults)),
-        )
-        for name, x in students.items()
-    ]
-    return _table("Students", headings, rows)
+    group = students.values()
+    columns: dict[str, list[str]] = {
+        "Student": list(students),
+        "Recordings": [str(x.recordings) for x in group],
+        "Total": [mean(x.totals) for x in group],
+        "Like the model": [mean(x.likeness) for x in group],
+        "Words": [_commonest(x.words) for x in group],
+        "Errors": [_commonest(x.faults) for x in group],
+    }
+    filled = {heading: cells for heading, cells in columns.items() if any(cells)}
+    return _table("Students", list(filled), list(zip(*filled.values(), strict=True)))
 
 
 def _commonest(counts: Counter[str], most: int = MOST_NAMED) -> str:

@@ -55,10 +55,9 @@ def _score(args: argparse.Namespace) -> int:
         languages.parse(words, language)
     recording = audio.load(_standard_input() if args.audio == "-" else args.audio)
     assessor = _assessor(args, language)
-    options = {
-        name: getattr(args, name) for name in ("learner", "rules", "strictness", "reference")
-    }
-    result = assessor.score(recording, words, **options)
+    options = {name: getattr(args, name) for name in ("learner", "rules", "strictness")}
+    references = _references(args)
+    result = assessor.score(recording, words, **options, reference=references or None)
     from capt.app import comparing, report, terminal
 
     if args.json:
@@ -77,7 +76,7 @@ def _score(args: argparse.Namespace) -> int:
     if args.html:
         ending = ""
         if compared := result.comparison:
-            model = audio.load(args.reference[compared.reference])
+            model = audio.load(references[compared.reference])
             ending = comparing.section(compared, model, result.words)
         files.write_file(args.html, report.render(result, recording, ending))
     return 0
@@ -91,15 +90,23 @@ def _compare(args: argparse.Namespace) -> int:
     from capt.comparison import compare_recordings
 
     recording = audio.load(_standard_input() if args.audio == "-" else args.audio)
-    found = compare_recordings(recording, args.reference, device_named(args.device), args.precision)
+    references = _references(args)
+    found = compare_recordings(recording, references, device_named(args.device), args.precision)
     if args.json:
         print(json.dumps(found.to_dict()))
     else:
         comparing.show(found)
     if args.html:
-        model = audio.load(args.reference[found.reference])
+        model = audio.load(references[found.reference])
         files.write_file(args.html, comparing.render(found, recording, model))
     return 0
+
+
+def _references(args: argparse.Namespace) -> list[str | bytes]:
+    names = args.reference or []
+    if [args.audio, *names].count("-") > 1:
+        raise InputError("only one recording can come from standard input")
+    return [_standard_input() if name == "-" else name for name in names]
 
 
 def _assessor(args: argparse.Namespace, language: str) -> "capt.Assessor":

@@ -7,6 +7,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -26,9 +27,24 @@ TITLE_ROWS = 30  # how far down the header may be
 
 
 def table_rows(path: Path, encoding: str | None, with_texts: bool) -> list[Row]:
-    records = read_table(path, ("audio", "text")[: 1 + with_texts], encoding)
+    try:
+        records = read_table(path, ("audio", "text")[: 1 + with_texts], encoding)
+    except InputError:
+        if not (records := _only_to_compare(path, encoding)):
+            raise
     rows = [_table_row(record, n, path.parent) for n, record in enumerate(records, 1)]
     return _without_mix_ups(rows, [record.get("audio", "") for record in records])
+
+
+def _only_to_compare(path: Path, encoding: str | None) -> list[Record]:
+    """The records of a table that has teachers' recordings in place of texts, if it is one."""
+    with suppress(InputError):
+        records = read_table(path, ("audio", "reference"), encoding)
+        if not any("text" in x for x in records) and any(
+            _references(x, path.parent) for x in records
+        ):
+            return records
+    return []
 
 
 def _table_row(record: Record, number: int, folder: Path) -> Row:

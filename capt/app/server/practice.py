@@ -10,7 +10,7 @@ from capt.app import comparing, expected, faults, report, wording
 from capt.errors import InputError
 from capt.languages import Language, bare
 from capt.languages.english import heteronyms
-from capt.result import Result, Word
+from capt.result import Result, Track, Word
 
 
 def choices(codes: Iterable[str]) -> list[tuple[str, str]]:
@@ -36,15 +36,16 @@ def view(result: Result) -> dict[str, Any]:
     whole, language = result.to_dict(), languages.get(result.language, result.accent)
     notes = [wording.UNSCORED[result.status]] if result.status != "ok" else []
     paused, compared = wording.pause_marks(result), result.comparison
+    in_model = comparing.model_times(compared.track if compared else Track(), result.words)
     more = {
         id(word): {
             "pause": paused.get(id(word)),
-            "model": compared and comparing.model_times(compared.track, word),
+            "model": times,
             "faults": [
                 f"{what} {fault}" for what, fault in faults.trials(plain, language) if fault
             ],
         }
-        for word, plain in zip(result.words, whole["words"], strict=True)
+        for word, plain, times in zip(result.words, whole["words"], in_model, strict=True)
     }
     return {
         **{name: whole[name] for name in ("language", "text", "status", "scores")},

@@ -15,11 +15,12 @@ function drawn(tag, attributes, ...children) {
   return element;
 }
 
-// The learner's pitch as a line, over a band. `own` and `target` are SVG paths.
-export function pitchFigure(size, own, target, targetName, className = "") {
+// The learner's pitch as a line, over a band. `own` and `target` are SVG paths, and `labels` [x, text].
+export function pitchFigure(size, own, target, targetName, className = "", labels = []) {
   const picture = drawn("svg", { viewBox: `0 0 ${size}`, role: "img", "aria-label": `Your pitch over ${targetName}` },
     drawn("path", { class: "target", d: target }),
-    drawn("path", { class: className, d: own }));
+    drawn("path", { class: className, d: own }),
+    ...labels.map(([x, text]) => drawn("text", { x, y: "96%" }, text)));
   return make("figure", {}, picture, make("figcaption", {}, `Line: your pitch. Band: ${targetName}.`));
 }
 

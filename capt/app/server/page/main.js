@@ -5,7 +5,7 @@ import { remember, triesOf } from "./history.js";
 import { openLesson } from "./lesson.js";
 import { playModel, recordingOf, setRecording, showModel } from "./model.js";
 import { show, showComparison, written } from "./result.js";
-import { hush, player, record, whyNoMicrophone } from "./sound.js";
+import { excerpt, hush, player, record, whyNoMicrophone } from "./sound.js";
 
 const READY = $("status").textContent, UNPLAYABLE = "This browser cannot play that format.";
 const WHOLE = [0, Infinity], TYPING = 300; // ms without a key, before the text is read
@@ -23,7 +23,7 @@ async function post(route, fields) {
   for (const [name, value] of Object.entries(fields)) if (value) body.append(name, value);
   if (/[^ -~]/.test(key)) return { locked: true, body: {} }; // no header can hold it
   const reply = await fetch(`page/${route}`, { method: "POST", body, headers: key ? { Authorization: `Bearer ${key}` } : {} });
-  return { ok: reply.ok, locked: [401, 403].includes(reply.status), body: await reply.json() };
+  return { ok: reply.ok, unusable: reply.status === 400, locked: [401, 403].includes(reply.status), body: await reply.json() };
 }
 
 // The sentence or a setting has changed, so the old result no longer holds.
@@ -106,7 +106,7 @@ async function assess(blob) {
   tell("Scoring…");
   try {
     const asked = turn, settings = { text: text(), lang: $("lang").value, strictness: $("strictness").value };
-    const { ok, locked, body } = await post(comparesOnly() ? "compare" : "assess", { audio: blob, reference: !drill && recordingOf(text()), ...settings });
+    const { ok, locked, body } = await post(comparesOnly() ? "compare" : "assess", { audio: blob, reference: await reference(), ...settings });
     $("unlock").hidden = !locked;
     if (locked) tell("", $("key").value.trim() ? "That key is wrong." : "This server needs a key. Your recording is scored once you give it.");
     else if (!ok) tell("", `That could not be scored: ${body.error}.`);
@@ -117,10 +117,18 @@ async function assess(blob) {
   setBusy(false);
 }
 
+// The teacher's recording, or its part that is being practised.
+async function reference() {
+  const whole = recordingOf(sentence());
+  if (!whole || !drill) return whole;
+  return drill.times && excerpt(whole, ...drill.times).catch(() => null);
+}
+
 function present(result, blob) {
   const isScored = comparesOnly() ? result.scores : result.status === "ok";
   tell(isScored ? "Done." : "", comparesOnly() ? (isScored ? "" : result.note) : result.notes.join("\n"));
   if (!isScored) return;
+  if (drill && !result.comparison?.scores) result.comparison = null; // a word that is cut out may be too brief
   const words = comparesOnly() ? [] : written(result), sound = player(blob);
   const faults = words.flatMap((word) => word.faults.map((fault) => [word.text, fault]));
   const name = text() || recordingOf("").name, strictness = comparesOnly() ? "beside the model" : $("strictness").value;
@@ -159,10 +167,17 @@ function onFile(id, use) {
   };
 }
 
-function useModel(file) {
-  setRecording(sentence(), file);
-  setText(sentence());
+async function useModel(file) {
+  const own = sentence();
+  setRecording(own, file);
+  setText(own);
   $("add-model").focus();
+  const reply = file && (await post("compare", { audio: file, reference: file }).catch(() => null));
+  if (reply?.unusable && recordingOf(own) === file) {
+    setRecording(own, null);
+    changed();
+    tell("", `${file.name} cannot be a model: ${reply.body.error}.`);
+  }
 }
 
 $("text").oninput = () => {

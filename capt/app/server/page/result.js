@@ -79,7 +79,7 @@ function compare(comparison, actions) {
   const places = comparison.differences.map(({ remark, start, end, reference_start, reference_end }) =>
     make("li", {}, `${remark} `, action("Hear both", () => actions.both("", [reference_start, reference_end], [start, end]), `Hear both: ${remark}`)));
   const scored = comparison.scores
-    ? [make("ul", {}, ...places), pitchFigure("600 120", ...comparison.pitch, "the model's"), make("dl", {}, ...scoreList(comparison.scores, { total: "how like the model" }))]
+    ? [make("ul", {}, ...places), pitchFigure("600 140", ...comparison.pitch, "the model's", "", comparison.labels), make("dl", {}, ...scoreList(comparison.scores, { total: "how like the model" }))]
     : [];
   $("compared").replaceChildren(make("h3", {}, "Beside the model"), make("p", {}, comparison.note), ...scored);
 }

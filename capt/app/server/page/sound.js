@@ -1,6 +1,7 @@
 // The microphone, playing back a stretch of a recording, and the browser's own voices.
 
 const LONGEST = 120_000; // ms
+const RATE = 16_000;
 const MARGIN = 0.04; // seconds on each side of a word
 const REFUSALS = {
   NotAllowedError: "The microphone is blocked. Allow it from the icon beside the address bar, then press Record again.",
@@ -68,6 +69,22 @@ export function player(blob) {
     playing.start(0, from, Math.min(end + MARGIN, buffer.duration) - from);
     return ended(playing, "ended");
   };
+}
+
+// A stretch of a recording, as a file of its own.
+export async function excerpt(blob, start, end) {
+  const buffer = await new OfflineAudioContext(1, 1, RATE).decodeAudioData(await blob.arrayBuffer());
+  const [from, to] = [start - MARGIN, end + MARGIN].map((time) => Math.max(Math.round(time * RATE), 0));
+  return wav([pcm(buffer.getChannelData(0).subarray(from, to))], RATE);
+}
+
+const pcm = (samples) => Int16Array.from(samples, (x) => Math.max(-1, Math.min(x, 1)) * 32767);
+
+// From chunks of 16-bit mono samples.
+function wav(chunks, rate) {
+  const size = chunks.reduce((sum, chunk) => sum + chunk.byteLength, 0), words = (...values) => Uint32Array.from(values);
+  const format = words(16, 0x10001, rate, 2 * rate, 0x100002);
+  return new Blob(["RIFF", words(36 + size), "WAVEfmt ", format, "data", words(size), ...chunks], { type: "audio/wav" });
 }
 
 window.speechSynthesis?.getVoices(); // some browsers load them only once asked
