@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/installed
 	$(BIN)/capt score examples/mistake.ogg "I think the weather will be better tomorrow."
 
-test: .venv/installed-test
+test: .venv/installed-test .venv/installed-node
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -35,6 +35,11 @@ $(BIN)/pip:
 
 .venv/installed-test: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile --editable ".[test]"
+	@touch $@
+
+# Azure's JavaScript SDK, as a client for the tests. They skip it where there is no Node.
+.venv/installed-node: | $(BIN)/pip
+	! command -v npm >/dev/null || npm install --silent --prefix .venv microsoft-cognitiveservices-speech-sdk@1
 	@touch $@
 
 .venv-uv/installed:

@@ -2,7 +2,7 @@
 
 import sys
 
-from capt.app import extras
+from capt import extras
 from capt.errors import InputError
 
 try:

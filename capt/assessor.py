@@ -14,7 +14,8 @@ import torch
 from torch import Tensor
 
 from capt import audio as recordings
-from capt import languages
+from capt import extras, languages
+from capt.acoustic import Acoustics
 from capt.audio import Audio, Source
 from capt.comparison import References, compare_recordings, with_words
 from capt.errors import InputError
@@ -24,31 +25,40 @@ from capt.learner import voice
 from capt.learner.patterns import expectations
 from capt.learner.profile import Profile
 from capt.learner.profiling import make_profile
+from capt.live import Stream
 from capt.recognition.recognizer import Recognizer
 from capt.result import Comparison, Recognition, Result
 from capt.scoring import STRICTNESS, Model, Rules, pipeline
 from capt.scoring.model import stored_language
 from capt.scoring.readings import as_worded
 from capt.scoring.tones.judge import SYSTEMS
+from capt.transcription import WHISPER, transcribe
 
 BATCH_SECONDS = 120  # of audio that is encoded together
 Name = str | os.PathLike[str]
+Pairs = Iterable[tuple[Source, str | None]]
 
 
 def load(
-    model: Name = "en", device: str | None = None, *, tones: str = "neural", precision: str = "auto"
+    model: Name = "en",
+    device: str | None = None,
+    *,
+    tones: str = "neural",
+    precision: str = "auto",
+    transcriber: Name = WHISPER,
 ) -> "Assessor":
     """Open the shipped model of a language, "en", "en-GB" or "zh", or a model folder.
 
     `tones="paper"` judges Mandarin tones by Zhang et al.'s system. `precision` is the
-    encoder's: "fp32", "bf16", "int8", or the fastest that the hardware has.
+    encoder's: "fp32", "bf16", "int8", or the fastest that the hardware has. `transcriber` is the
+    Whisper model, on the hub or in a folder, that writes down speech that has no text.
     """
     if tones not in SYSTEMS:
         raise InputError(f"tones must be {' or '.join(SYSTEMS)}, not {tones!r}")
     where, opened = device_named(device), Model.load(folder := model_folder(model))
     if opened.tones:
         opened.tones.system = tones
-    assessor = Assessor(opened, where, precision)
+    assessor = Assessor(opened, where, precision, os.fspath(transcriber))
     return assessor if folder == Path(model) else in_accent(assessor, str(model))
 
 
@@ -93,8 +103,14 @@ def shipped_folder(language: str) -> Path:
 class Assessor:
     """Scores recordings against their texts. Make one with `capt.load`."""
 
-    def __init__(self, model: Model, device: torch.device, precision: str = "auto") -> None:
-        self._model, self._device = model, device
+    def __init__(
+        self,
+        model: Model,
+        device: torch.device,
+        precision: str = "auto",
+        transcriber: str = WHISPER,
+    ) -> None:
+        self._model, self._device, self._transcriber = model, device, transcriber
         model.network.to(device)
         model.encoder.set_precision(precision, device)
         self._precision, self._accents = precision, {model.language.accent: self}
@@ -125,7 +141,7 @@ class Assessor:
     def score(
         self,
         audio: Source,
-        text: str,
+        text: str | None,
         *,
         learner: Profile | Name | None = None,
         rules: Name | None = None,
@@ -134,6 +150,7 @@ class Assessor:
     ) -> Result:
         """`audio` is a path, a file's bytes, or (samples, rate). Raises `capt.InputError`.
 
+        With None for a `text`, the speech is transcribed first.
         `learner` is a profile or its file. `rules` is a file of errors to expect, or "zh".
         `strictness` is "lenient", "normal" or "strict". `reference` is as in `compare`.
         """
@@ -143,6 +160,24 @@ class Assessor:
         sound = recordings.load(audio)
         return with_comparison(self, self.score(sound, text, **options), sound, reference)
 
+    def stream(
+        self,
+        text: str | None,
+        rate: int = recordings.RATE,
+        *,
+        learner: Profile | Name | None = None,
+        rules: Name | None = None,
+        strictness: str = "normal",
+    ) -> Stream:
+        """Follow a reading while it is spoken, at `rate` Hz. The rest is as in `score`."""
+        options: Any = {"learner": learner, "rules": rules, "strictness": strictness}
+        self.score_many([], **options)  # a bad one is refused before anybody speaks
+        if text is None:
+            extras.require("transcribe")
+        script = None if text is None else languages.parse(text, self._model.language)
+        score = partial(self.score, text=text, **options)
+        return Stream(self._model, script, rate, strictness, score)
+
     def compare(self, audio: Source, reference: References) -> Comparison:
         """How like a teacher's recording, or a list of them, `audio` is. In any language."""
         return compare_recordings(audio, reference, self._device, self._precision)
@@ -150,7 +185,7 @@ class Assessor:
     @torch.no_grad()
     def score_many(
         self,
-        pairs: Iterable[tuple[Source, str]],
+        pairs: Pairs,
         *,
         learner: Profile | Name | None = None,
         rules: Name | None = None,
@@ -206,17 +241,21 @@ class Assessor:
             raise InputError("the choices or words must be a list of strings")
         return self._recognizer(entries, choices is None, os.fspath(l1) if l1 else None)
 
-    def _encode(
-        self, pairs: Iterable[tuple[Source, str]], means: Tensor | None
-    ) -> Iterator[list[pipeline.Reading]]:
+    def _encode(self, pairs: Pairs, means: Tensor | None) -> Iterator[list[pipeline.Reading]]:
         for batch in _batches(pairs, self._model.language):
             encoded = self._model.encoder([audio.samples for audio, _ in batch])
             heard = self._model.hear(encoded, means)
             yield [
-                pipeline.Reading(audio, as_worded(self._model, script, acoustics), acoustics)
+                self._reading(audio, script, acoustics)
                 for (audio, scripts), acoustics in zip(batch, heard, strict=True)
                 for script in scripts
             ]
+
+    def _reading(self, audio: Audio, script: Script | None, heard: Acoustics) -> pipeline.Reading:
+        if script is None:
+            by = self._model.language, self._transcriber, self._device
+            script = transcribe(audio, heard.log_probs, *by)
+        return pipeline.Reading(audio, as_worded(self._model, script, heard), heard)
 
 
 def with_comparison(
@@ -231,14 +270,12 @@ def check_strictness(strictness: object) -> None:
         raise InputError(f"strictness must be lenient, normal or strict, not {strictness!r}")
 
 
-def _batches(
-    pairs: Iterable[tuple[Source, str]], language: Language
-) -> Iterator[list[tuple[Audio, list[Script]]]]:
+def _batches(pairs: Pairs, language: Language) -> Iterator[list[tuple[Audio, list[Script | None]]]]:
     """A recording that comes with several texts in a row is decoded and encoded once."""
-    batch: list[tuple[Audio, list[Script]]] = []
+    batch: list[tuple[Audio, list[Script | None]]] = []
     previous = None
     for source, text in pairs:
-        script = languages.parse(text, language)  # first, as it is the quicker to refuse
+        script = None if text is None else languages.parse(text, language)  # the quicker to refuse
         # Only what cannot change: a caller may fill one buffer or file again and again.
         if batch and source is previous and isinstance(source, bytes | Audio):
             batch[-1][1].append(script)

@@ -1,6 +1,6 @@
 """What an assessment says. docs/result.md explains each field."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 FORMAT = 1
@@ -17,6 +17,8 @@ class Phone:
     end: float | None
     letters: str | None = None
     span: tuple[int, int] | None = None
+    # If it was wrong, what it would have been, each with its chance. For Azure's form alone.
+    _others: Any = field(default=(), repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,24 @@ class Word:
     syllables: list[Syllable] = field(default_factory=list)
     other_reading: OtherReading | None = None
 
+    def later(self, seconds: float) -> "Word":
+        """The same word, in a recording that began so much earlier."""
+
+        def moved(part: Any) -> Any:
+            if part.start is None:
+                return part
+            start, end = (round(time + seconds, 3) for time in (part.start, part.end))
+            return replace(part, start=start, end=end)
+
+        phones, syllables = ([*map(moved, parts)] for parts in (self.phones, self.syllables))
+        return replace(moved(self), phones=phones, syllables=syllables)
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = _plain(self)
+        if not self.pinyin:
+            del fields["pinyin"], fields["tone"]
+        return fields
+
 
 @dataclass(frozen=True)
 class Pause:
@@ -95,7 +115,7 @@ class Scores:
     accuracy: float
     fluency: float | None
     prosody: float | None
-    completeness: float
+    completeness: float | None  # None where the text is a transcript
 
 
 @dataclass(frozen=True)
@@ -197,4 +217,6 @@ def _plain(value: Any) -> Any:
     fields = value if isinstance(value, dict) else getattr(value, "__dict__", None)
     if fields is None:
         return value
-    return {name: x if type(x) in _ATOMS else _plain(x) for name, x in fields.items()}
+    return {
+        name: x if type(x) in _ATOMS else _plain(x) for name, x in fields.items() if name[0] != "_"
+    }

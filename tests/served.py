@@ -4,18 +4,14 @@ import threading
 import time
 from contextlib import contextmanager
 
-import uvicorn
-
-from capt.app.server import Listener, Policy, make_app
+from capt.app.server import Listener, Policy, make_server
 
 
 @contextmanager
 def serving(assessors, **policy):
     """Yields the address, and the server."""
     listener = Listener.open("127.0.0.1", 0, guarded=False)
-    server = uvicorn.Server(
-        uvicorn.Config(make_app(assessors, Policy(**policy)), log_level="warning")
-    )
+    server = make_server(assessors, Policy(**policy))
     thread = threading.Thread(target=server.run, args=([listener.socket],))
     thread.start()
     try:

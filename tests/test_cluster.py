@@ -12,8 +12,8 @@ import torch
 from made import CLEAR, ROOT, WEATHER
 from test_training import config
 
-from capt import InputError
-from capt.app import batch, extras
+from capt import InputError, extras
+from capt.app import batch
 from capt.app.inputs import Row
 from capt.lab import FeatureCache, Run, Stage
 from capt.lab.corpora import noises

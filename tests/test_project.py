@@ -20,8 +20,8 @@ PAGES = [
     *sorted(ROOT.glob("capt/models/*/*.md")),
 ]
 ORDER = (
-    "errors result io backend hmm dtw audio languages acoustic alignment scoring learner "
-    "recognition comparison assessor __init__ app __main__ lab"
+    "errors extras result io backend hmm dtw audio languages acoustic alignment scoring learner "
+    "recognition comparison live transcription assessor __init__ app __main__ lab"
 ).split()
 
 

@@ -10,6 +10,7 @@ from torch.nn import functional as F
 
 from capt.acoustic import int8
 from capt.audio import HOP, normalise
+from capt.backend import slices
 from capt.errors import InputError
 
 WINDOW = 800  # frames encoded at once: 16 s, about the longest that the heads are trained on
@@ -76,6 +77,7 @@ class Encoder(nn.Module):
         features = [torch.empty(count, *shape, dtype=dtype, device=device) for count in frames]
         limit = BATCH_FRAMES if device.type == "cpu" else 20 * BATCH_FRAMES
         for batch in _batches(frames, limit):
+            slices.pause()
             windows = [levelled[i][seen.start * HOP : seen.stop * HOP] for i, seen, _ in batch]
             with torch.autocast(device.type, torch.bfloat16) if self.reduced else nullcontext():
                 encoded = self.encode(windows)

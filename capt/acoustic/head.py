@@ -7,6 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from capt.backend import slices
+
 FLOOR = -14.0  # no single frame may outvote a whole word
 PIECE, REACH = 1000, 3  # frames that are run at once, which bounds memory; and seen to each side
 
@@ -120,6 +122,7 @@ class Head(nn.Module):
         device, lengths, pieces = self.mix.mean.device, [len(one) for one in features], []
         joined, owner = torch.cat(list(features)), torch.repeat_interleave(torch.tensor(lengths))
         for start in range(0, max(len(joined), 1), PIECE):
+            slices.pause()
             margin = min(start, REACH)
             seen = slice(start - margin, start + PIECE + REACH)
             frames = self(joined[seen].to(device), owner[seen].to(device))

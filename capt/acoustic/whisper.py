@@ -13,6 +13,7 @@ from torchaudio.transforms import MelSpectrogram
 from capt.acoustic.encoder import Encoder, EncoderSpec, padded
 from capt.acoustic.int8 import Int8Linear
 from capt.audio import RATE
+from capt.backend import slices
 
 # About 50 dB under speech. Below it lie only dither and codec noise, which must not move a score.
 MEL_FLOOR = 3e-7
@@ -132,6 +133,7 @@ class WhisperEncoder(Encoder):
     def _layers(self, x: Tensor, layout: Layout) -> Tensor:
         hidden = []
         for layer in self.layers:
+            slices.pause()
             x = layer(x, layout)
             hidden.append(x)
         return torch.stack([hidden[n - 1] for n in self.spec.layers], dim=1)

@@ -14,6 +14,7 @@ from capt import hmm
 from capt.alignment.graphs import Costs, phone_loop, reading_graph
 from capt.alignment.locate import Locator
 from capt.alignment.segments import AlignedWord, Alignment, Segment, words_on_path
+from capt.backend import slices
 from capt.languages import SILENCE, PhoneSet, Words
 
 WINDOW = 1500  # frames searched at once, so that cost grows with length and not with its square
@@ -41,6 +42,7 @@ def align(
     searches = dict(enumerate(_align(*pair, phones, costs) for pair in given))
     waiting, found = {at: next(search) for at, search in searches.items()}, {}
     while waiting:
+        slices.pause()
         for at, path in _best_paths(waiting, device).items():
             try:
                 waiting[at] = searches[at].send(path)
@@ -69,6 +71,17 @@ def _align(log_probs: Tensor, words: Words, phones: PhoneSet, costs: Costs) -> S
     emissions = torch.cat([log_probs, _other_speech(log_probs, recognised, costs)], dim=1)
     tokens = yield from _search(emissions, recognised, words, phones, costs)
     return _settle(tokens, recognised, words, phones)
+
+
+def search_from(
+    log_probs: Tensor, words: Words, start: int, open_end: bool, phones: PhoneSet, costs: Costs
+) -> list[AlignedWord]:
+    """One window's tokens, for a reader who is before the word `start`."""
+    recognised = free_phones(log_probs, phones)
+    emissions = torch.cat([log_probs, _other_speech(log_probs, recognised, costs)], dim=1)
+    reading = reading_graph(words, phones, costs, open_end, start)
+    (path,) = hmm.viterbi(reading.graph, emissions[None])
+    return _absorb_fragments(words_on_path(reading, path), recognised, phones)
 
 
 def _settle(

@@ -45,6 +45,14 @@ class AlignedWord:
         """The first frame of each spoken word, and the one after its last."""
         return [*pairwise([self.start, *(part[0].start for part in self.parts[1:]), self.end])]
 
+    def shifted(self, frames: int, words: int) -> "AlignedWord":
+        """By so many frames, and so many places in the script."""
+        parts = [
+            [Segment(s.phone, s.start + frames, s.end + frames) for s in x] for x in self.parts
+        ]
+        index = None if self.index is None else self.index + words
+        return AlignedWord(index, self.start + frames, self.end + frames, parts)
+
     def as_word(self) -> Word:
         """A word whose only reading is the one that was aligned."""
         reading = tuple((phones,) for phones in self.part_phones)

@@ -35,6 +35,8 @@ def _commands() -> dict[str, Parser]:
 
     add = (models := Parser(add_help=False, parents=[choice, hardware])).add_argument
     add("--tones", choices=["neural", "paper"], default="neural", help="the judge of tones")
+    whisper = "the Whisper model for unscripted speech (default: %(default)s)"
+    add("--transcriber", metavar="NAME", default="openai/whisper-base", help=whisper)
 
     add = (shared := Parser(add_help=False, parents=[models])).add_argument
     add("--encoding", help="of text files that are not UTF-8, such as cp1252")
@@ -43,6 +45,7 @@ def _commands() -> dict[str, Parser]:
     add("--learner", metavar="PROFILE", help="adapt to a learner from capt profile")
     add("--rules", metavar="F", help="also look for these errors; zh is shipped")
     add("--strictness", **STRICTNESS)
+    add("--unscripted", action="store_true", help="there is no text: transcribe the speech first")
 
     commands = {}
 

@@ -17,7 +17,7 @@ from typing import BinaryIO, NamedTuple
 from tqdm import tqdm
 
 import capt
-from capt import audio, languages
+from capt import audio, extras, languages
 from capt.app import classroom, workers
 from capt.app.inputs import Row
 from capt.app.outputs import Line, write_lines
@@ -34,18 +34,19 @@ from capt.comparison import compare_recordings
 from capt.errors import InputError
 from capt.io.files import read_bytes, write_file
 from capt.result import FORMAT, Notice
+from capt.transcription import WHISPER
 
 log = logging.getLogger(__name__)
 MODEL_FILES = (".json", ".safetensors", ".tsv")
 CHUNK = 6  # rows that one thread takes at a time
-Pairs = list[tuple[audio.Audio, str]]
+Pairs = list[tuple[audio.Audio, str | None]]
 
 
 class Item(NamedTuple):
     key: str
     scorer: tuple[str, str | None]  # the model, and its accent
     recording: audio.Audio
-    text: str
+    text: str | None
     references: tuple[Path, ...]
 
 
@@ -61,10 +62,12 @@ class Job:
     tones: str = "neural"
     precision: str = "auto"
     strictness: str = "normal"
+    unscripted: bool = False
+    transcriber: str = WHISPER
 
     def __post_init__(self) -> None:
-        load = partial(capt.load, device=self.device, tones=self.tones, precision=self.precision)
-        self._load = cache(load)
+        options = {name: getattr(self, name) for name in ("tones", "precision", "transcriber")}
+        self._load = cache(partial(capt.load, device=self.device, **options))
         self._loading = threading.Lock()
 
     def assessor(self, name: str) -> capt.Assessor:
@@ -74,6 +77,8 @@ class Job:
     def check(self, rows: list[Row]) -> None:
         """A bad setting stops the run, and is not every row's error."""
         device_named(self.device)
+        if self.unscripted:
+            extras.require("transcribe")
         if not (rows := [row for row in rows if not self.only_compares(row)]):
             return
         try:
@@ -86,7 +91,7 @@ class Job:
     def only_compares(self, row: Row) -> bool:
         """Whether it has a teacher's recording, and no text in a language that can be scored."""
         is_other = row.lang and languages.language_named(row.lang) not in languages.SHIPPED
-        has_no_text = not row.text or (is_other and not self.model)
+        has_no_text = not (row.text or self.unscripted) or (is_other and not self.model)
         return bool(row.references and has_no_text and not row.error)
 
     def compared(self, row: Row) -> Line:
@@ -97,10 +102,12 @@ class Job:
 
     def item(self, key: str, row: Row) -> Item:
         """Load a row's recording and choose its model. Raises the row's error, if it has one."""
-        name = self.model or _language(row, self.lang)
+        unnamed = languages.DEFAULT.code if self.unscripted else None
+        name = self.model or _language(row, self.lang or unnamed)
         assessor = in_accent(self.assessor(name), row.lang, self.lang, row.hint)
-        recording = _recording(row, assessor.language)
-        return Item(key, (name, assessor.accent), recording, row.text, row.references)
+        recording = (audio_of if self.unscripted else _recording)(row, assessor.language)
+        text = None if self.unscripted else row.text
+        return Item(key, (name, assessor.accent), recording, text, row.references)
 
     def score(self, model: str, accent: str | None, pairs: Pairs) -> list[capt.Result]:
         assessor = self.assessor(model).with_accent(accent) if accent else self.assessor(model)
@@ -112,6 +119,7 @@ class Job:
         folders = map(model_folder, [self.model] if self.model else languages.SHIPPED)
         files = sorted(f for folder in folders for f in folder.glob("*") if f.suffix in MODEL_FILES)
         settings = [(name, stamp(Path(name))) for name in (self.learner, self.rules) if name]
+        settings += [(self.transcriber, None)] * self.unscripted
         options = ascii([settings, self.lang, self.tones, self.precision, self.strictness]).encode()
         return hashlib.sha256(b"".join(map(read_bytes, files)) + options).hexdigest()
 
@@ -233,7 +241,7 @@ def _score(job: Job, batch: list[Item]) -> Iterator[tuple[str, Line]]:
         else:
             fault = f"capt failed on this row: {type(outcome).__name__}: "
             ours = "" if isinstance(outcome, InputError) else fault
-            yield item.key, _failure(item.text, f"{ours}{outcome}")
+            yield item.key, _failure(item.text or "", f"{ours}{outcome}")
 
 
 def _compared(assessor: capt.Assessor, item: Item, result: capt.Result) -> capt.Result | Exception:

@@ -10,7 +10,8 @@ from dataclasses import fields
 from pathlib import Path
 
 import capt
-from capt.app import arguments, extras, outputs
+from capt import extras
+from capt.app import arguments, outputs
 from capt.errors import InputError
 from capt.io import files
 
@@ -45,13 +46,17 @@ def _language(args: argparse.Namespace) -> str:
 
 
 def _score(args: argparse.Namespace) -> int:
-    words = _text(args)
+    if args.unscripted and (args.text is not None or args.text_file):
+        raise InputError("give either a text or --unscripted")
+    words = None if args.unscripted else _text(args)
     sources = [args.audio, args.text_file, args.learner, args.rules, *(args.reference or ())]
     _check_outputs([args.textgrid, args.html], sources)
     from capt import audio, languages
 
-    language = args.lang or languages.language_of(words)
-    if not args.model:
+    language = args.lang or (
+        languages.DEFAULT.code if words is None else languages.language_of(words)
+    )
+    if words is not None and not args.model:
         languages.parse(words, language)
     recording = audio.load(_standard_input() if args.audio == "-" else args.audio)
     assessor = _assessor(args, language)
@@ -65,6 +70,8 @@ def _score(args: argparse.Namespace) -> int:
         for warning in result.warnings:
             print(f"capt: warning: {warning.message}", file=sys.stderr)
     else:
+        if words is None and result.words:
+            print("capt heard this; a word that it misheard cannot be marked wrong.\n")
         terminal.show(result)
         if result.comparison and result.status == "ok":
             print()
@@ -113,7 +120,8 @@ def _assessor(args: argparse.Namespace, language: str) -> "capt.Assessor":
     from capt.assessor import check_language, in_accent
 
     model = args.model or language
-    assessor = capt.load(model, args.device, tones=args.tones, precision=args.precision)
+    options = {name: getattr(args, name) for name in ("tones", "precision", "transcriber")}
+    assessor = capt.load(model, args.device, **options)
     check_language(args.lang, model, assessor.language)
     return in_accent(assessor, args.lang)
 
@@ -175,7 +183,7 @@ def _batch(args: argparse.Namespace) -> int:
     from capt.app.inputs import read_rows
 
     outputs.check_name(args.out)
-    rows = read_rows(args.input, args.encoding)
+    rows = read_rows(args.input, args.encoding, with_texts=not args.unscripted)
     recordings = (file for row in rows for file in (row.audio, *row.references))
     _check_outputs([args.out, args.html], [args.input, args.learner, args.rules, *recordings])
     from capt.app import batch

@@ -20,15 +20,15 @@ def count() -> int:
 
 
 @contextmanager
-def pool(workers: int) -> Iterator[ThreadPoolExecutor]:
-    """Threads that share torch's own threads among them."""
+def pool(workers: int, waiting: int = 0) -> Iterator[ThreadPoolExecutor]:
+    """Threads that share torch's own threads among them. So many more may be `waiting`."""
     threads = torch.get_num_threads()
 
     def begin() -> None:
         torch.get_num_threads()  # a thread's first call would undo the next
         torch.set_num_threads(max(threads // workers, 1))
 
-    executor = ThreadPoolExecutor(workers, "scoring", begin)
+    executor = ThreadPoolExecutor(workers + waiting, "scoring", begin)
     try:
         yield executor
     finally:

@@ -18,6 +18,7 @@ import numpy as np
 import torch
 
 from capt.audio.signal import RATE, Audio, assemble
+from capt.backend import slices
 from capt.errors import InputError
 
 Source = str | os.PathLike[str] | bytes | tuple[Any, int] | Audio
@@ -69,7 +70,7 @@ def load_excerpt(path: Path, excerpt: Excerpt) -> Audio:
     """Read part of a file. The limit on length applies to that part, and not to the file."""
     start, end, channel = excerpt
     if end < math.inf:
-        _check_length(end - start, f"the segment of {path}")
+        check_length(end - start, f"the segment of {path}")
     widened = Excerpt(max(math.floor(start) - LEAD_IN, 0), end + OVERRUN, channel)
     around = _whole_if_short(path, stamp(path), channel) or _from_file(path, widened)
     file, offset = around.origin or (str(path), 0.0)
@@ -77,7 +78,7 @@ def load_excerpt(path: Path, excerpt: Excerpt) -> Audio:
     if start >= last or last + OVERRUN < end < math.inf:
         raise InputError(f"the segment runs on after the end of {path}")
     first, stop = (round((min(seconds, last) - offset) * RATE) for seconds in (start, end))
-    _check_length((stop - first) / RATE, f"the segment of {path}")
+    check_length((stop - first) / RATE, f"the segment of {path}")
     return replace(around, samples=around.samples[max(first, 0) : stop], origin=(file, start))
 
 
@@ -111,33 +112,50 @@ def _from_file(path: str | os.PathLike[str], part: Excerpt) -> Audio:
 
 
 def _from_samples(samples: Any, rate: int) -> Audio:
+    if (array := _floats(samples)).size == 0:
+        raise InputError("the recording holds no samples")
+    array = array.T if array.shape[0] > array.shape[1] else array
+    _check_layout(rate, len(array), "the recording")
+    check_length(array.shape[1] / rate, "the recording")
+    _check_finite(array, "the recording")
+    return assemble((array[:, i : i + BLOCK] for i in range(0, array.shape[1], BLOCK)), int(rate))
+
+
+def mono(chunk: Any) -> np.ndarray:
+    """A few samples, (N,), (channels, N) or (N, channels), as floats (N,)."""
+    array = _floats(chunk)
+    _check_finite(array, "the chunk")
+    if array.size and min(array.shape) > MAX_CHANNELS:
+        raise InputError(f"the chunk has more channels than the limit of {MAX_CHANNELS}")
+    return array.mean(int(array.shape[0] > array.shape[1])) if array.size else array.ravel()
+
+
+def _floats(samples: Any) -> np.ndarray:
+    """With two dimensions, and a full scale of 1."""
     if isinstance(samples, torch.Tensor):
         samples = samples.detach().cpu()
         samples = samples.float() if samples.is_floating_point() else samples
     array = np.asarray(samples)
     if array.dtype.kind not in "fiu" or array.ndim not in (1, 2):
         raise InputError("samples must be numbers of shape (N,), (channels, N) or (N, channels)")
-    if array.size == 0:
-        raise InputError("the recording holds no samples")
     if array.dtype.kind != "f":
         limits = np.iinfo(array.dtype)
         array = (array.astype(np.float32) - limits.min) / ((limits.max - limits.min + 1) / 2) - 1
-    array = np.atleast_2d(array.astype(np.float32, copy=False))
-    array = array.T if array.shape[0] > array.shape[1] else array
-    _check_layout(rate, len(array), "the recording")
-    _check_length(array.shape[1] / rate, "the recording")
-    _check_finite(array, "the recording")
-    return assemble((array[:, i : i + BLOCK] for i in range(0, array.shape[1], BLOCK)), int(rate))
+    return np.atleast_2d(array.astype(np.float32, copy=False))
+
+
+def check_rate(rate: float, name: str = "the stream") -> None:
+    if not isinstance(rate, int | float | np.number) or not MIN_RATE <= rate <= MAX_RATE:
+        raise InputError(f"{name} has a sample rate of {rate!r}; use {MIN_RATE} to {MAX_RATE} Hz")
 
 
 def _check_layout(rate: float, channels: int, name: str) -> None:
-    if not isinstance(rate, int | float | np.number) or not MIN_RATE <= rate <= MAX_RATE:
-        raise InputError(f"{name} has a sample rate of {rate!r}; use {MIN_RATE} to {MAX_RATE} Hz")
+    check_rate(rate, name)
     if channels > MAX_CHANNELS:
         raise InputError(f"{name} has {channels} channels; the limit is {MAX_CHANNELS}")
 
 
-def _check_length(seconds: float, name: str) -> None:
+def check_length(seconds: float, name: str) -> None:
     if seconds > MAX_SECONDS + OVERRUN:
         raise TooLongError(f"{name} is longer than the limit of {MAX_SECONDS // 60} minutes")
 
@@ -228,7 +246,7 @@ def _open_unless_long(file: BinaryIO, options: dict[str, str], name: str) -> Any
             if packet.duration and packet.time_base:
                 # One long packet is a gap in the time stamps, not sound.
                 seconds += min(packet.duration * float(packet.time_base), 10.0)
-                _check_length(seconds, name)
+                check_length(seconds, name)
     return _open(file, options, name)
 
 
@@ -261,9 +279,10 @@ def _blocks(
         for frame in chain(_merged(run), [None]):
             for converted in converter.resample(frame):
                 seconds += converted.samples / first.sample_rate
-                _check_length(seconds, name)
+                check_length(seconds, name)
                 block = converted.to_ndarray().reshape(converted.samples, -1).T
                 _check_finite(block, name)
+                slices.pause()
                 yield block
 
 

@@ -10,6 +10,7 @@ from torch.nn import functional as F
 from torch.nn.utils.rnn import pad_sequence
 
 from capt import dtw
+from capt.backend import slices
 
 Cuts = list[tuple[int, int]]  # frames of both recordings at which pieces begin, and their ends
 SETTINGS: dict[str, Any] = {"gamma": 0.05, "cost": "cosine"}
@@ -38,6 +39,7 @@ class Warp(NamedTuple):
 
 def aligned(xs: Sequence[Tensor], ys: Sequence[Tensor]) -> Aligned:
     """From frames of length 1, (N, D) and (M, D) each."""
+    slices.pause()
     x, y, n, m = batch = _padded(xs, ys)
     weights = dtw.expected_alignment(*batch, **SETTINGS)
     weights = weights / weights.sum(2, keepdim=True).clamp(min=1e-9)

@@ -1,7 +1,7 @@
 """All that capt needs to know of a language."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from capt.languages.phones import PhoneInfo, PhoneSet
@@ -22,6 +22,7 @@ class Language(ABC):
     examples: tuple[tuple[str, str], ...] = ()  # a title and a sentence, for the practice page
     rules_folder: Path | None = None  # errors to expect, in a file for each first language
     accents: Path | None = None  # rules for errors of many first languages, which training makes
+    not_written = ""  # a pattern for what a transcriber must not write, such as another script
     confusable = ""  # groups of phones that learners mix up, parted by |; training swaps these
     often_dropped: tuple[str, ...] = ()  # and adds or drops these, beside any consonant
 
@@ -37,6 +38,10 @@ class Language(ABC):
     def worded(self, text: str, chosen: Mapping[tuple[int, int], int]) -> tuple[Word, ...]:
         """As `words`, where each `Wording` has the reading that is `chosen` for its span."""
         return self.words(text)
+
+    def joined(self, transcripts: Sequence[str]) -> str:
+        """One text, from what a transcriber wrote for each piece of a recording."""
+        return " ".join(filter(None, transcripts))
 
     def possible_words(self, text: str) -> list[str]:
         """The words of a text that it does not claim, if all of them could be its own."""

@@ -85,6 +85,7 @@ Words = Sequence[Word]
 class Script:
     text: str
     words: tuple[Word, ...]
+    transcribed: bool = False  # from the recording itself, so that it may have no words
 
 
 def has_tones(words: Words) -> bool:

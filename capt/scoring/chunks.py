@@ -12,6 +12,7 @@ from torch.nn.utils.rnn import pad_sequence
 
 from capt.acoustic import Acoustics, Frames
 from capt.alignment import AlignedWord, Alignment, Text
+from capt.backend import slices
 from capt.languages import Pronunciation, Words
 from capt.scoring.model import Model
 from capt.scoring.network import Estimates
@@ -87,6 +88,7 @@ def score_excerpts(model: Model, given: Sequence[Excerpt]) -> list[Scored]:
     scored: dict[int, Scored] = {}
     order = sorted(range(len(given)), key=lambda at: len(given[at].extra), reverse=True)
     while order:
+        slices.pause()
         count = max(BATCH_FRAMES // len(given[order[0]].extra), 1)
         batch, order = order[:count], order[count:]
         scored.update(zip(batch, _score_batch(model, [given[at] for at in batch]), strict=True))

@@ -1,5 +1,6 @@
 """The learned scorer: it estimates the marks that experts would give."""
 
+from copy import copy
 from typing import NamedTuple
 
 import torch
@@ -121,6 +122,12 @@ class Grader(nn.Module):
         both = sorted([*self.members, *other.members], key=lambda member: member.sound is None)
         self.members = nn.ModuleList(both)
         self.settings |= {k: self.settings[k] + other.settings[k] for k in ("members", "blind")}
+
+    def of_first(self, count: int) -> "Grader":
+        """A quicker one, which shares so many of these members."""
+        quick = copy(self)
+        quick._modules = {"mix": self.mix, "members": self.members[:count]}
+        return quick
 
     def each(self, feats: PhoneFeatures, text: Text) -> list[Grades]:
         """Each member's logits."""

@@ -14,6 +14,7 @@ from capt import result
 from capt.acoustic import Acoustics
 from capt.alignment import AlignedWord, Alignment, align
 from capt.audio import Audio
+from capt.backend import slices
 from capt.languages import Script, Words, has_tones
 from capt.result import Result, Scores
 from capt.scoring import fluency, measures, off_script, pauses, quality, verdicts
@@ -30,6 +31,10 @@ from capt.scoring.tones.judge import Voice
 
 SHORTEST_WORD = 0.15  # seconds
 SWALLOWED, CLAUSE = 2, 20  # sounds in a row: that may be swallowed, and that were surely skipped
+UNCLEAR = result.Notice(
+    "unclear_words",
+    "The words were hard to make out, so the transcript and the scores may be wrong.",
+)
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,15 @@ def assess(model: Model, readings: Sequence[Reading], options: Options) -> list[
     given = [(one.script.words, x) for one, (x, _) in zip(readings, voices, strict=True)]
     found = zip(readings, voices, match_words(model, given), strict=True)
     return [_result(model, one, *voice, match, options) for one, voice, match in found]
+
+
+def judged_words(
+    model: Model, reading: Reading, alignment: Alignment, strictness: str
+) -> list[result.Word]:
+    """Only the verdicts on the script's words, which are already aligned."""
+    scored = score_excerpts(model, excerpts(alignment, reading.script.words, reading.acoustics))
+    judged = _word_judge(model, reading, alignment, scored, Voice(reading.audio.samples))
+    return [word for word in judged(Options(strictness))[1] if word.status != "inserted"]
 
 
 def reader_alone(
@@ -99,7 +113,7 @@ def align_words(model: Model, given: Sequence[tuple[Words, Acoustics]]) -> list[
     speech = {
         at: (x.log_probs, w)
         for at, (w, x) in enumerate(given)
-        if off_script.has_speech(x.log_probs)
+        if w and off_script.has_speech(x.log_probs)
     }
     aligned = align(list(speech.values()), model.phones, model.costs, model.network.device)
     found = dict(zip(speech, aligned, strict=True))
@@ -135,14 +149,27 @@ def _result(
 ) -> Result:
     audio, script, acoustics = reading
     speech, too_short = off_script.has_speech(acoustics.log_probs), audio.duration < SHORTEST_WORD
+    is_unclear = script.transcribed and match and match.off_script > 0
+    if match and script.transcribed:  # the speech is the text, however badly that was written down
+        match = match._replace(off_script=-inf)
     if match and not too_short and match.off_script < model.thresholds.other_text:
         judged = _judge(model, Reading(audio, script, alone), match, options)
     else:
         judged = _unscored(model, reading, speech or (too_short and bool(audio.samples.any())))
+    if script.transcribed:
+        judged = _as_transcribed(judged)
     snr = quality.signal_to_noise(audio, acoustics.log_probs) if speech else None
-    warnings = quality.notices(audio, snr, speech, second_voice)
+    warnings = quality.notices(audio, snr, speech, second_voice) + [UNCLEAR] * bool(is_unclear)
     measured = judged.measures | {"snr": snr}
     return replace(judged, measures=measured, warnings=warnings, accent=model.language.accent)
+
+
+def _as_transcribed(judged: Result) -> Result:
+    """Nothing was there to be completed. A transcript of which nothing was said is invented."""
+    judged = replace(judged, scores=replace(judged.scores, completeness=None))
+    if any(word.start is not None for word in judged.words):
+        return judged
+    return replace(judged, text="", status="no_speech", words=[])
 
 
 def _unscored(model: Model, reading: Reading, is_speech: bool) -> Result:
@@ -160,7 +187,7 @@ def _unscored(model: Model, reading: Reading, is_speech: bool) -> Result:
 def _judge(model: Model, reading: Reading, match: Match, options: Options) -> Result:
     (audio, script, acoustics), alignment = reading, match.alignment
     voice = Voice(audio.samples)
-    judged = _word_judge(model, reading, match, voice)
+    judged = _word_judge(model, reading, alignment, match.scored, voice)
     decided, usual = judged(replace(options, strictness="normal"))
     words = usual if options.strictness == "normal" else judged(options)[1]
     marks, raw, sizes = _chunk_marks(model, match, acoustics)
@@ -174,6 +201,7 @@ def _judge(model: Model, reading: Reading, match: Match, options: Options) -> Re
         intonation = model.fluency.intonation(pitch_range)
     # The total fades to nothing as the speech comes near to being another text.
     read = _share_read(match.scored, decided, script.words) * tanh(max(-match.off_script, 0) / 2)
+    read = 1.0 if script.transcribed else read
     scores, duration = _sentence_scores(marks, usual, read, script.words), round(audio.duration, 3)
     status: Literal["ok", "off_script"] = "ok" if match.off_script <= 0 else "off_script"
     about = model.language.code, script.text, status, duration
@@ -181,19 +209,19 @@ def _judge(model: Model, reading: Reading, match: Match, options: Options) -> Re
 
 
 def _word_judge(
-    model: Model, reading: Reading, match: Match, voice: Voice
+    model: Model, reading: Reading, alignment: Alignment, scored: list[Scored], voice: Voice
 ) -> Callable[[Options], tuple[list[Decisions], list[result.Word]]]:
     """Hears tones and stress once. The function gives the result's words, for any options."""
-    acoustics, alignment, words = reading.acoustics, match.alignment, reading.script.words
+    acoustics, words = reading.acoustics, reading.script.words
     tones, stresses = [], {}
-    if model.tones and has_tones(words):
+    if model.tones and has_tones(words) and scored:
         tones = model.tones(alignment.spoken, words, voice, acoustics.features)
     if model.stress:
-        groups = aligned_groups(match.scored, words, model.language)
+        groups = aligned_groups(scored, words, model.language)
         stresses = model.stress(groups, acoustics.features, voice.tracks)
 
     def judged(options: Options) -> tuple[list[Decisions], list[result.Word]]:
-        weighed = [_with_options(one, options, model, acoustics) for one in match.scored]
+        weighed = [_with_options(one, options, model, acoustics) for one in scored]
         if options.strictness != "strict":
             weighed = [with_regional_passed(one, words, model.phones) for one in weighed]
         decided = [decisions(model, one, options.strictness) for one in weighed]
@@ -216,6 +244,7 @@ def _chunk_marks(
     said = {aligned.index for aligned in match.alignment.spoken}
     every = ([aligned for aligned in one.chunk if aligned.index in said] for one in match.scored)
     kept = [(one, chunk) for one, chunk in zip(match.scored, every, strict=True) if chunk]
+    slices.pause()
     raw = [measures.of_chunk(chunk, model, acoustics) for _, chunk in kept]
     sizes = [sum(len(aligned.segments) for aligned in chunk) for _, chunk in kept]
     marks = [one.estimates.grades.sentence[0].numpy() for one, _ in kept]

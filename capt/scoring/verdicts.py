@@ -10,6 +10,7 @@ import numpy as np
 from capt import result
 from capt.alignment import AlignedWord, Alignment, Segment, phones_between
 from capt.audio import FRAME_RATE
+from capt.backend import slices
 from capt.languages import Language, PhoneSet, Pronunciation, Word, Words, bare
 from capt.languages.syllables import stress_groups
 from capt.scoring.chunks import Scored
@@ -20,6 +21,7 @@ from capt.scoring.syllables import with_syllables
 
 FAILED = 45.0  # a word that is graded lower is flagged, even if none of its sounds is
 WRONG_TONE = 59.0  # the most that its syllable scores
+OTHERS = 6  # the likeliest sounds in a phone's place that are kept
 SHORTEST, TOUCHING = 0.5, 1.5  # frames: of a sound that was said; and a gap that is no pause
 
 Sound = tuple[result.Phone, list[float] | None]  # and its first and last frame, if it was said
@@ -43,6 +45,7 @@ def spoken_words(
 def _chunk_words(
     scored: Scored, decided: Decisions, alignment: Alignment, words: Words, model: Model
 ) -> Iterator[result.Word]:
+    slices.pause()
     said = {aligned.index for aligned in alignment.spoken}
     kept = [(aligned, rows) for aligned, rows in scored.rows() if aligned.index in said]
     sounds = _sounds(scored, decided, model.phones)
@@ -104,13 +107,16 @@ def _sounds(scored: Scored, decided: Decisions, names: PhoneSet) -> list[list[So
     """Each expected phone of a chunk, with any sounds that were added before it and after it."""
     _, times, found, _ = scored.estimates
     expected = [phone for aligned in scored.chunk for phone in aligned.phones]
-    fields = decided.wrong, decided.phone, found.heard.argmax(2), *times
+    likeliest = found.heard.softmax(2).topk(min(OTHERS, len(names)), 2)
+    fields = decided.wrong, decided.phone, found.heard.argmax(2), *times, *likeliest
     gaps = decided.added, decided.added_score, found.added_phone
     sounds = []
     for name, *row in zip(expected, *(x[0].tolist() for x in (*fields, *gaps)), strict=True):
-        wrong, score, heard, start, end, before, after, added, added_score, added_phone = row
+        wrong, score, heard, start, end, before, after, shares, columns = row[:9]
+        added, added_score, added_phone = row[9:]
         start, end = scored.start + start, scored.start + end
-        phone = _phone(name, names, "ok", score)
+        others = [(names[x], share) for x, share in zip(columns, shares, strict=True) if x != NONE]
+        phone = replace(_phone(name, names, "ok", score), _others=others)
         if wrong > 0 and heard == NONE:
             own: list[Sound] = [(replace(phone, status="deleted"), None)]
         elif wrong > 0:

@@ -13,6 +13,7 @@ import capt
 from capt import languages
 from capt.app.server.guard import Policy
 from capt.app.server.routes import make_app
+from capt.app.server.sockets import LARGEST_FRAME
 from capt.errors import InputError
 
 SAMPLE = (np.sin(np.arange(16_000) ** 1.2 / 80), 16_000)
@@ -45,9 +46,22 @@ class Listener:
             examples = languages.get(assessor.language).examples[:1]
             assessor.score_many((SAMPLE, text) for _, text in examples)
         host, port = self.socket.getsockname()[:2]
-        app = make_app(assessors, policy)
-        config = uvicorn.Config(app, log_level="warning", server_header=False)
         name = f"[{host}]" if ":" in host else host
         address = f"http://{name}:{port}/"
         print(f"Practise at {address} (the API is at /docs); Ctrl+C stops.", file=sys.stderr)
-        uvicorn.Server(config).run([self.socket])
+        make_server(assessors, policy).run([self.socket])
+
+
+def make_server(assessors: list[capt.Assessor], policy: Policy) -> uvicorn.Server:
+    # No pings: their answers may wait behind audio, and an idle socket is closed anyway.
+    limits: Any = {
+        "ws_max_size": LARGEST_FRAME,
+        "ws_ping_interval": None,
+        "ws_per_message_deflate": False,
+    }
+    app = make_app(assessors, policy)
+    return uvicorn.Server(
+        uvicorn.Config(
+            app, log_level="warning", server_header=False, ws="websockets-sansio", **limits
+        )
+    )

@@ -1,4 +1,4 @@
-"""Score requests that wait together as one batch."""
+"""Run the server's work off its event loop. Short requests that wait together are one batch."""
 
 import asyncio
 from collections import deque
@@ -11,10 +11,11 @@ from typing import NamedTuple, TypeVar
 import capt
 from capt import audio, languages
 from capt.app.batch import score_each
-from capt.assessor import BATCH_SECONDS
+from capt.app.server.turns import Turns
 
 T = TypeVar("T")
 BATCH = 4  # about what fills the encoder's own batch; more would only delay the first
+MOST_BYTES, MOST_CHARACTERS, MOST_SECONDS = 400_000, 500, 20  # of a short request
 
 
 class Request(NamedTuple):
@@ -22,32 +23,40 @@ class Request(NamedTuple):
     audio: bytes  # never a name, so that no request can make the server open a file
     text: str
     strictness: str
-    result: Future[capt.Result]
+    result: Future[capt.Result | audio.Audio]  # the audio comes back if it is long after all
 
 
 class Batcher:
     """Each request submits a job that scores whatever is waiting; later jobs may find nothing."""
 
-    def __init__(self, executor: Executor) -> None:
-        self.executor = executor
+    def __init__(self, executor: Executor, cores: int) -> None:
+        self.executor, self.turns = executor, Turns(cores)
         self.waiting: deque[Request] = deque()
 
     async def score(
-        self, assessor: capt.Assessor, recording: bytes, words: str, strictness: str = "normal"
+        self,
+        assessor: capt.Assessor,
+        recording: bytes,
+        text: str | None,
+        strictness: str = "normal",
     ) -> capt.Result:
-        request = Request(assessor, recording, words, strictness, Future())
-        self.waiting.append(request)
-        self.executor.submit(self._turn)
-        return await asyncio.wrap_future(request.result)
+        found: capt.Result | audio.Source = recording
+        if text is not None and len(text) <= MOST_CHARACTERS and len(recording) <= MOST_BYTES:
+            self.waiting.append(request := Request(assessor, recording, text, strictness, Future()))
+            self.executor.submit(self.turns.run, self._score_waiting)
+            found = await asyncio.wrap_future(request.result)
+        if isinstance(found, capt.Result):
+            return found
+        return await self.run(partial(assessor.score, found, text, strictness=strictness))
 
     async def run(self, job: Callable[[], T]) -> T:
-        """Any other work, on the same threads."""
-        return await asyncio.wrap_future(self.executor.submit(job))
+        """Any other work, on the same cores."""
+        return await asyncio.wrap_future(self.executor.submit(self.turns.run, job))
 
-    def _turn(self) -> None:
+    def _score_waiting(self) -> None:
         batch: list[tuple[Request, audio.Audio]] = []
         with suppress(IndexError):  # the queue is empty
-            while len(batch) < BATCH and sum(sound.duration for _, sound in batch) < BATCH_SECONDS:
+            while len(batch) < BATCH:
                 request = self.waiting.popleft()
                 if request.result.set_running_or_notify_cancel():
                     batch += _decoded(request)
@@ -63,9 +72,12 @@ class Batcher:
 
 
 def _decoded(request: Request) -> list[tuple[Request, audio.Audio]]:
+    """Empty if it has been answered."""
     try:
         languages.parse(request.text, request.assessor.language)
-        return [(request, audio.load(request.audio))]
+        if (sound := audio.load(request.audio)).duration <= MOST_SECONDS:
+            return [(request, sound)]
+        request.result.set_result(sound)
     except Exception as error:  # whatever it is, it is this request's alone
         request.result.set_exception(error)
-        return []
+    return []

@@ -11,6 +11,7 @@ from capt.errors import InputError
 from capt.io import files
 
 MOST_PARTS = 24
+YES, NO = ("true", "1", "yes", "on"), ("", "false", "0", "no", "off")
 LONGEST_TEXT = 1 << 20  # bytes
 
 
@@ -41,6 +42,11 @@ class Form(dict[str, list[Part]]):
 
     def text(self, name: str) -> str:
         return self[name][-1].text(name) if name in self else ""
+
+    def is_set(self, name: str) -> bool:
+        if (value := self.text(name).strip().lower()) not in (*YES, *NO):
+            raise InputError(f"{name} must be true or false")
+        return value in YES
 
     def files(self, name: str, required: bool = True) -> list[bytes]:
         """Bytes, and never a name, so that no request can make the server open a file."""

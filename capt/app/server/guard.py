@@ -1,7 +1,6 @@
 """Who may ask, how many at once, and how much they may send. All before a body is read."""
 
 import asyncio
-import hmac
 import ipaddress
 from dataclasses import dataclass
 from urllib.parse import urlsplit
@@ -11,8 +10,13 @@ from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from capt.app.server import keys
+from capt.app.server.metrics import Metrics
+
+STREAM, METRICS = "/v1/stream", "/metrics"
 LARGEST_BODY = 100_000_000
 LONGEST_STALL = 30.0  # seconds without a byte, after which an upload gives up its place
+LONGEST_UNKEYED = 5.0  # seconds in which a stream must send its first message
 TOO_LARGE = "the request is larger than the limit of 100 MB"
 
 
@@ -20,7 +24,7 @@ TOO_LARGE = "the request is larger than the limit of 100 MB"
 class Policy:
     key: str | None = None
     origins: tuple[str, ...] = ()  # of other sites whose pages may call
-    queue: int = 64  # requests that are being received, waiting or scored
+    queue: int = 64  # requests that are being received, waiting or scored, and open sockets
     local: bool = True  # whether only this machine's own names may be used for it
 
 
@@ -31,25 +35,56 @@ def refusal(error: HTTPException) -> JSONResponse:
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, policy: Policy) -> None:
-        self.app, self.policy, self.admitted = app, policy, 0
+    def __init__(self, app: ASGIApp, policy: Policy, known: keys.Keys, metrics: Metrics) -> None:
+        self.app, self.policy, self.keys = app, policy, known
+        self.admitted: set[int] = set()  # the ids of scopes that have a place in the queue
+        self.unkeyed: set[int] = set()  # and of streams that have yet to give their key
+        metrics.admitted.set_function(self.admitted.__len__)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http":
+        if scope["type"] == "lifespan":
             return await self.app(scope, receive, send)
-        headers, posts = Headers(scope=scope), scope["method"] == "POST"
         try:
-            self._check_site(headers)
-            if posts:
-                self._check_key(headers)
-                self._check_room(headers)
-        except HTTPException as error:
-            return await refusal(error)(scope, receive, send)
-        self.admitted += posts
-        try:
-            await self.app(scope, _limited(receive), send)
+            try:
+                self._check(scope)
+            except HTTPException as error:
+                return await refusal(error)(scope, receive, send)
+            await self.app(scope, _limited(receive) if scope["type"] == "http" else receive, send)
         finally:
-            self.admitted -= posts
+            self.admitted.discard(id(scope))
+            self.unkeyed.discard(id(scope))
+
+    def _check(self, scope: Scope) -> None:
+        headers, given, path = Headers(scope=scope), keys.take_given(scope), scope["path"]
+        self._check_site(headers)
+        is_socket = scope["type"] == "websocket"
+        if is_socket and path == STREAM:
+            self._admit_later(scope, given)
+        elif path in (METRICS, keys.TOKEN_PATH):  # a learner's token opens neither
+            self.keys.check(given, tokens=False)
+        if (is_socket and path != STREAM) or scope.get("method") == "POST":
+            self.keys.check(given)
+            if int(headers.get("content-length", 0)) > LARGEST_BODY:
+                raise HTTPException(413, TOO_LARGE)
+            self._enter(self.admitted, scope)
+
+    def _admit_later(self, scope: Scope, given: list[str]) -> None:
+        """A browser cannot set a socket's headers, so its key may be in the first message, with
+        which the route calls `state.admit`. Until then it waits apart, and keeps nobody else out.
+        """
+
+        def admit(key: str | None) -> None:
+            self.keys.check([*given, key] if key else given)
+            self._enter(self.admitted, scope)
+            self.unkeyed.discard(id(scope))
+
+        self._enter(self.unkeyed, scope)
+        scope.setdefault("state", {})["admit"] = admit
+
+    def _enter(self, queue: set[int], scope: Scope) -> None:
+        if len(queue) >= self.policy.queue:
+            raise HTTPException(429, "the server is busy; try again shortly", {"Retry-After": "1"})
+        queue.add(id(scope))
 
     def _check_site(self, headers: Headers) -> None:
         host, origin, policy = headers.get("host", ""), headers.get("origin"), self.policy
@@ -59,24 +94,6 @@ class Guard:
         same_site = origin is None or origin.lower().partition("://")[2] == host.lower()
         if not same_site and not {origin, "*"} & set(policy.origins):
             raise HTTPException(403, f"pages from {origin} may not call capt; see --allow-origin")
-
-    def _check_key(self, headers: Headers) -> None:
-        if self.policy.key is None:
-            return
-        scheme, _, token = headers.get("authorization", "").partition(" ")
-        bearer = token.strip() if scheme.lower() == "bearer" else ""
-        given = [headers.get("ocp-apim-subscription-key"), bearer]
-        if not any(given):
-            raise HTTPException(403, "this server needs a key, as `Authorization: Bearer KEY`")
-        right = self.policy.key.encode()
-        if not any(hmac.compare_digest(key.encode("latin-1"), right) for key in given if key):
-            raise HTTPException(401, "the key is wrong", {"WWW-Authenticate": "Bearer"})
-
-    def _check_room(self, headers: Headers) -> None:
-        if int(headers.get("content-length", 0)) > LARGEST_BODY:
-            raise HTTPException(413, TOO_LARGE)
-        if self.admitted >= self.policy.queue:
-            raise HTTPException(429, "the server is busy; try again shortly", {"Retry-After": "1"})
 
 
 def _is_local(host: str) -> bool:

@@ -29,13 +29,14 @@ def _route(content: dict[str, Any], *parameters: dict[str, Any]) -> dict[str, An
 _KEY = _parameter("Ocp-Apim-Subscription-Key", "header", "The key, if one is set", required=False)
 _FIELDS = {"audio": _FILE, "text": _STRING, "lang": _STRING}
 _FIELDS["strictness"] = _STRING | {"enum": list(STRICTNESS), "default": "normal"}
+_FIELDS["unscripted"] = {"type": "boolean", "description": "In place of a text", "default": False}
 _REFERENCES = {"reference": {"type": "array", "items": _FILE}}
 _FIELDS |= _REFERENCES
-_FORM = {"type": "object", "required": ["audio", "text"], "properties": _FIELDS}
+_FORM = {"type": "object", "required": ["audio"], "properties": _FIELDS}
 ASSESS = _route({"multipart/form-data": {"schema": _FORM}})
 _PAIR = _FORM | {"required": ["audio", "reference"], "properties": {"audio": _FILE} | _REFERENCES}
 COMPARE = _route({"multipart/form-data": {"schema": _PAIR}})
-_SETTINGS = f"Base64 of JSON: ReferenceText, and any of {', '.join(azure.CHOICES)}"
+_SETTINGS = f"Base64 of JSON: any of ReferenceText, NBestPhonemeCount, {', '.join(azure.CHOICES)}"
 _LANGUAGE = _parameter("language", "query", "en-US, en-GB or zh-CN")
 _AUDIO = {kind: {"schema": _FILE} for kind in ("audio/wav", "audio/ogg")}
 AZURE = _route(_AUDIO, _LANGUAGE, _parameter(azure.HEADER, "header", _SETTINGS))

@@ -73,7 +73,7 @@ def sample(recordings: Recordings, count: int) -> Recordings:
 def score_texts(
     scorer: capt.Assessor,
     recordings: Recordings,
-    texts: Sequence[Sequence[str]],
+    texts: Sequence[Sequence[str | None]],
     title: str,
     **options: Any,
 ) -> list[list[Result]]:

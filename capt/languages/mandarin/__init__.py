@@ -1,9 +1,10 @@
 """Standard Mandarin. Its phones are pinyin's initials and finals, and its tones are digits."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from capt.languages.language import Language
-from capt.languages.mandarin import pinyin, reader
+from capt.languages.mandarin import hanzi, pinyin, reader
 from capt.languages.script import Pronunciation, Word
 
 TONES = {  # what each sounds like, and how to make it
@@ -20,6 +21,7 @@ class Mandarin(Language):
     aliases = tuple("zho chi cmn cn chinese mandarin putonghua pinyin".split())
     aliases += tuple("中文 汉语 漢語 普通话 普通話 华语 華語 国语 國語".split())
     unit, judges = "syllable", ("tones",)
+    not_written = "[A-Za-z]"
     phone_seconds = 0.125
     examples = (
         ("你好", "你好，很高兴认识你。"),
@@ -39,6 +41,10 @@ class Mandarin(Language):
         is_usual = word.phones in usual.variants
         base = usual.base if is_usual else pinyin.real_syllables().get(word.phones)
         return base and ("[{0}]({0})".format(f"{base}{usual.spoken[0]}") if usual.spoken else base)
+
+    def joined(self, transcripts: Sequence[str]) -> str:
+        """Whisper writes either script, as it pleases."""
+        return hanzi.simplified(super().joined(transcripts))
 
     def symbol(self, phone: str, ipa: str | None = None) -> str:
         return phone.replace("v", "ü")

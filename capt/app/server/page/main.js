@@ -3,6 +3,7 @@
 import { $, make, tell } from "./dom.js";
 import { remember, triesOf } from "./history.js";
 import { openLesson } from "./lesson.js";
+import { follow } from "./live.js";
 import { playModel, recordingOf, setRecording, showModel } from "./model.js";
 import { show, showComparison, written } from "./result.js";
 import { excerpt, hush, player, record, whyNoMicrophone } from "./sound.js";
@@ -75,15 +76,22 @@ async function toggleRecording() {
   if (whyNotReady()) return tell("", whyNotReady());
   hush();
   setBusy(true);
+  let live = null;
   try {
-    const task = text();
-    stop = await record((level) => ($("level").value = level), (blob) => {
+    const task = text(), settings = { text: task, lang: $("lang").value, key: $("key").value.trim() };
+    const hear = (samples, rate, level) => {
+      $("level").value = level;
+      live?.send(samples, rate);
+    };
+    stop = await record(hear, (blob) => {
       stop = null;
+      live?.close();
       showRecording();
       if (task === text()) assess(blob);
       else tell("", "The sentence changed while you were recording. Record it again.");
     });
-    tell("Listening. Read it aloud, then press Stop.");
+    live = comparesOnly() ? null : follow(settings, () => stop?.());
+    tell(live ? "Listening. Read it aloud; it stops when you have finished." : "Listening. Say it, then press Stop.");
   } catch (error) {
     tell("", whyNoMicrophone(error));
   }

@@ -16,23 +16,21 @@ export function whyNoMicrophone(error) {
   return `${cause} You can also choose a file.`;
 }
 
-// Resolves to a function that stops it. `done` gets the recording.
-export async function record(onLevel, done) {
+// Resolves to a function that stops it. `onSamples` gets them as they come, as 16-bit mono with their rate,
+// and their level. `done` gets the recording.
+export async function record(onSamples, done) {
   // A browser's own clean-up takes the hiss of /s/ and /θ/ for noise.
   const raw = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
   const stream = await navigator.mediaDevices.getUserMedia({ audio: raw });
   const recorder = new MediaRecorder(stream), chunks = [];
-  const context = new AudioContext(), analyser = context.createAnalyser();
-  const samples = new Float32Array(analyser.fftSize);
-  context.createMediaStreamSource(stream).connect(analyser);
-  const meter = setInterval(() => {
-    analyser.getFloatTimeDomainData(samples);
-    onLevel(Math.sqrt(Math.max(...samples)));
-  }, 60);
+  const context = new AudioContext();
+  await context.audioWorklet.addModule("page/tap.js");
+  const tap = new AudioWorkletNode(context, "tap", { numberOfOutputs: 0, channelCount: 1, channelCountMode: "explicit" });
+  tap.port.onmessage = ({ data }) => onSamples(pcm(data), context.sampleRate, Math.sqrt(Math.max(...data, 0)));
+  context.createMediaStreamSource(stream).connect(tap);
   const limit = setTimeout(() => recorder.stop(), LONGEST);
   recorder.ondataavailable = (event) => chunks.push(event.data);
   recorder.onstop = () => {
-    clearInterval(meter);
     clearTimeout(limit);
     for (const track of stream.getTracks()) track.stop();
     context.close();

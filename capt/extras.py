@@ -6,7 +6,15 @@ from importlib.util import find_spec
 from capt.errors import InputError
 
 NEEDS = {
-    "serve": ("fastapi", "fastapi_offline", "python_multipart", "uvicorn"),
+    "serve": (
+        "fastapi",
+        "fastapi_offline",
+        "prometheus_client",
+        "python_multipart",
+        "uvicorn",
+        "websockets",
+    ),
+    "transcribe": ("transformers",),
     "export": ("onnx", "onnxscript"),
     "train": ("hydra", "lightning", "matplotlib", "sklearn", "wandb"),
 }

@@ -1,0 +1,108 @@
+"""Write down what was said, with Whisper's decoder, where there is no text to go by."""
+
+import re
+import threading
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from capt import extras, languages
+from capt.audio import FRAME_RATE, HOP, RATE, Audio, normalise
+from capt.backend import slices
+from capt.errors import InputError
+from capt.languages import SILENCE, Language, Script
+from capt.scoring import off_script
+
+WHISPER = "openai/whisper-base"
+LONGEST, MARGIN = 28 * FRAME_RATE, 15  # frames: of a piece, and around its speech
+LONG_PAUSE = 3 * FRAME_RATE  # it is never given to the decoder, which would fill it with words
+TOKENS = 10  # the most for a second of speech, so that a decoder in a loop stops
+NO_SPEECH = 0.6  # the chance of Whisper's own token for that, which also knows music
+_lock = threading.Lock()
+
+
+def transcribe(
+    audio: Audio, log_probs: Tensor, language: Language, name: str, device: torch.device
+) -> Script:
+    """`log_probs` (T, phones) tell where the speech is. Without any, the script has no words."""
+    extras.require("transcribe")
+    texts = []
+    for start, end in pieces(log_probs):
+        slices.pause()
+        samples = normalise(audio.samples[max(start - MARGIN, 0) * HOP : (end + MARGIN) * HOP])
+        with _lock:
+            texts.append(_decoded(samples, language, name, device))
+    text = language.joined(texts)
+    with suppress(InputError):  # it holds no word of this language
+        return Script(text, languages.parse(text, language).words, transcribed=True)
+    return Script("", (), transcribed=True)
+
+
+def pieces(log_probs: Tensor) -> list[tuple[int, int]]:
+    """Frames of speech that the decoder can take at once, cut at the longest pauses."""
+    if not off_script.has_speech(log_probs):
+        return []
+    is_speech = (log_probs[:, SILENCE] < off_script.SURE).unfold(0, off_script.LEAST_SPEECH, 1)
+    at, found = np.flatnonzero(is_speech.all(1)), []
+    for run in np.split(at, np.flatnonzero(np.diff(at) > LONG_PAUSE) + 1):
+        while run[-1] - run[0] > LONGEST:
+            low, high = np.searchsorted(run, [run[0] + LONGEST // 3, run[0] + LONGEST])
+            cut = low + int(np.diff(run[low - 1 : high + 1]).argmax())
+            found.append(run[:cut])
+            run = run[cut:]
+        found.append(run)
+    return [(int(run[0]), int(run[-1]) + off_script.LEAST_SPEECH) for run in found]
+
+
+def _decoded(samples: Tensor, language: Language, name: str, device: torch.device) -> str:
+    (processor, model), code = _whisper(name, device), language.code
+    known = getattr(model.generation_config, "lang_to_id", {"<|en|>": 0})
+    if f"<|{code}|>" not in known:
+        raise InputError(f"{name} cannot transcribe the language {code}")
+    mel = processor(samples.numpy(), sampling_rate=RATE, return_tensors="pt").input_features
+    encoded, config = model.get_encoder()(mel.to(device)), model.generation_config
+    start = torch.tensor([[config.decoder_start_token_id]], device=device)
+    first = model(encoder_outputs=encoded, decoder_input_ids=start).logits[0, 0].softmax(0)
+    if first[config.no_timestamps_token_id - 1] > NO_SPEECH:
+        return ""
+    options: dict[str, Any] = {"language": code, "task": "transcribe"} if len(known) > 1 else {}
+    options["suppress_tokens"] = _suppressed(name, device, language.not_written)
+    most = 12 + TOKENS * len(samples) // RATE
+    tokens = model.generate(encoder_outputs=encoded, max_new_tokens=most, **options)
+    return processor.batch_decode(tokens, skip_special_tokens=True)[0].strip().replace("\ufffd", "")
+
+
+@cache
+def _suppressed(name: str, device: torch.device, pattern: str) -> list[int]:
+    """Whisper's own list, with every token of text that holds the `pattern`."""
+    processor, model = _whisper(name, device)
+    tokens = [[token] for token in range(processor.tokenizer.eos_token_id * bool(pattern))]
+    texts = processor.tokenizer.batch_decode(tokens) if tokens else []
+    more = [token for token, text in enumerate(texts) if re.search(pattern, text)]
+    return [*(model.generation_config.suppress_tokens or ()), *more]
+
+
+@cache
+def _whisper(name: str, device: torch.device) -> tuple[Any, Any]:
+    """The network is used only the first time."""
+    from transformers import WhisperForConditionalGeneration, WhisperProcessor, logging
+
+    logging.set_verbosity_error()
+    logging.disable_progress_bar()
+    for is_offline in (True, False):
+        try:
+            model = WhisperForConditionalGeneration.from_pretrained(
+                name, local_files_only=is_offline
+            )
+            processor = WhisperProcessor.from_pretrained(name, local_files_only=is_offline)
+            if hasattr(model.generation_config, "no_timestamps_token_id"):  # all its files are here
+                return processor, model.float().to(device).eval()
+        except Exception as error:  # the hub's errors share no base class
+            if not is_offline:
+                cause = f"{type(error).__name__}; the first run needs a network connection"
+                raise InputError(f"cannot open the transcriber {name} ({cause})") from error
+    raise InputError(f"{name} is not a Whisper model with a decoder")
