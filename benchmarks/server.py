@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import httpx
@@ -27,24 +28,20 @@ def main(data: str | None) -> None:
         requests = [
             {"files": {"audio": row.audio.read_bytes()}, "data": {"text": row.text}} for row in rows
         ]
-    command = [
-        sys.executable,
-        "-m",
-        "capt",
-        "serve",
-        "--port",
-        "0",
-        "--lang",
-        "en",
-        "--device",
-        "cpu",
-    ]
+    with served() as (url, server):
+        load(url, requests, server, alone)
+
+
+@contextmanager
+def served():
+    """The address and the process of `capt serve`."""
+    command = [sys.executable, *"-m capt serve --port 0 --lang en --device cpu".split()]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
             url = next(
                 found[0] for line in server.stderr if (found := re.search(r"http://\S+", line))
             )
-            load(url, requests, psutil.Process(server.pid), alone)
+            yield url, psutil.Process(server.pid)
         finally:
             server.terminate()
 

@@ -52,7 +52,9 @@ def opened(url, *flags, width=900, height=800, script=""):
 
 
 def test_record_by_keyboard_then_try_again_and_see_what_improved(url, tmp_path):
-    (tmp_path / "mic.wav").write_bytes(wav(torch.nn.functional.pad(samples(MISTAKE), (16_000, 0))))
+    (tmp_path / "mic.wav").write_bytes(
+        wav(torch.nn.functional.pad(samples(MISTAKE), (16_000, 32_000)))
+    )
     microphone = [
         "--use-fake-ui-for-media-stream",
         f"--use-file-for-fake-audio-capture={tmp_path / 'mic.wav'}%noloop",
@@ -60,8 +62,7 @@ def test_record_by_keyboard_then_try_again_and_see_what_improved(url, tmp_path):
     with opened(url, *microphone) as page:
         page.locator("#record").press("Enter")
         expect(page.locator("#record")).to_have_text("Stop")
-        page.wait_for_timeout(5000)
-        page.keyboard.press("Space")
+        expect(page.locator("#live mark").nth(1)).to_have_text("think")
         expect(page.locator("#word")).to_contain_text("sounded like /s/")
         expect(page.locator("#word")).to_contain_text("between your teeth")
         expect(page.locator("#passage mark")).to_have_text("th")
@@ -78,6 +79,16 @@ def test_record_by_keyboard_then_try_again_and_see_what_improved(url, tmp_path):
         assert 0.2 < length < 0.6
         page.set_input_files("#file", CLEAR)
         expect(page.locator("#progress")).to_contain_text("Improved: think")
+
+
+def test_stop_ends_a_reading_that_is_not_finished(url):
+    with opened(url, "--use-fake-ui-for-media-stream") as page:
+        page.locator("#record").press("Enter")
+        expect(page.locator("#live")).to_have_text(WEATHER)
+        page.wait_for_timeout(700)
+        page.keyboard.press("Space")
+        expect(page.locator("#problem")).to_be_visible()
+        expect(page.locator("#text")).to_be_visible()
 
 
 def test_a_refused_microphone_is_explained_and_a_phone_fits(url):
