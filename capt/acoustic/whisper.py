@@ -113,6 +113,8 @@ class WhisperEncoder(Encoder):
             del attention.q_proj, attention.k_proj, attention.v_proj
             attention.out_proj = Int8Linear(attention.out_proj)
             parts.fc1, parts.fc2 = Int8Linear(parts.fc1), Int8Linear(parts.fc2)
+        for parameter in self.parameters():  # any one of them keeps the whole file mapped
+            parameter.data = parameter.data.clone()
 
     def log_mel(self, samples: Tensor) -> Tensor:
         """(..., N) -> (..., bands, N // 160), on Whisper's scale."""

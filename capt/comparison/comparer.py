@@ -11,19 +11,24 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from capt.acoustic import EncoderSpec, load_encoder
-from capt.audio import pitch
+from capt.audio import HOP, pitch
 from capt.io import storage
+from capt.scoring import Model
 
 KIND = "comparer"
 PRIOR_FRAMES = 40  # in so many frames of speech, half of their mean is the voice's
 LEAST_SPEECH, SURE = 4, 2.0  # frames in a row, and their log odds of being speech
 NARROWEST = 2.0  # semitones: a level voice is not stretched to a full range
+PIECE = 1000  # frames that are worked on at once, which bounds memory
+LISTENER = "en"  # the shipped model whose phones are heard, whatever the language
+SOFTENED, PHONES = 3.0, 0.5  # the temperature of its posteriors, and their share of a cost
 
 
 class Speech(NamedTuple):
     """The S frames of a recording that have speech."""
 
     features: Tensor  # (S, layers * width) the encoder's
+    phones: Tensor  # (S, phones) the listener's log posteriors
     at: np.ndarray  # (S,) their places among all frames
     pitch: np.ndarray  # (S,) in deviations of this voice from its median; NaN where there is none
 
@@ -47,7 +52,8 @@ def points(distance: Tensor, size: Tensor | float, power: Tensor | float) -> Ten
 
 class Projection(nn.Module):
     """Two views of the encoder's features, both without the voice. `sounds` keeps how each sound
-    was said. `words` drops the accent too, and tells whether two recordings say the same thing.
+    was said. It is joined to the listener's phones, in which one wrong sound stands far out.
+    `words` drops the accent too, and tells whether two recordings say the same thing.
     """
 
     mean: Tensor
@@ -63,32 +69,45 @@ class Projection(nn.Module):
     def standard(self, features: Tensor) -> Tensor:
         return (features.to(self.mean) - self.mean) * self.scale
 
-    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        """One recording's speech (S, inputs) -> each view (S, width), of length 1."""
-        frames = self.standard(features)
-        frames = frames - frames.sum(0) / (len(frames) + PRIOR_FRAMES)
-        return F.normalize(self.sounds(frames), dim=1), F.normalize(self.words(frames), dim=1)
+    def apart(self, layer: nn.Linear, features: Tensor) -> Tensor:
+        """One of its layers, on a piece of the features (T, inputs) at a time."""
+        return torch.cat([layer(self.standard(piece)) for piece in features.split(PIECE)])
+
+    def forward(self, speech: Speech) -> tuple[Tensor, Tensor]:
+        """Each view of a recording, (S, width + phones) and (S, width), in rows of length 1."""
+        views = (self.apart(layer, speech.features) for layer in (self.sounds, self.words))
+        sounds, words = (F.normalize(x - x.sum(0) / (len(x) + PRIOR_FRAMES)) for x in views)
+        phones = F.normalize((speech.phones.to(sounds) / SOFTENED).exp())
+        return torch.cat([sounds * (1 - PHONES) ** 0.5, phones * PHONES**0.5], 1), words
 
 
 class Comparer(nn.Module):
-    """It has an encoder of its own, untuned, so that it favours no model's language."""
+    """Beside the listener, it has an untuned encoder, which favours no model's language."""
 
     def __init__(self, spec: EncoderSpec, width: int, scales: Scales | None = None) -> None:
         super().__init__()
         self.encoder, self.scales = load_encoder(spec), scales or Scales()
         self.projection = Projection(len(spec.layers) * self.encoder.width, width)
+        self.listener = Model.load(storage.SHIPPED / LISTENER)
+
+    def on(self, device: torch.device, precision: str) -> "Comparer":
+        self.listener.network.to(device)
+        for encoder in (self.to(device).encoder, self.listener.encoder):
+            encoder.set_precision(precision, device)
+        return self
 
     @torch.no_grad()
     def hear(self, recordings: Sequence[Tensor]) -> list[Speech]:
         """From samples (N,) each. A recording without speech has no frames."""
+        phones = [x.log_probs for x in self.listener.hear(self.listener.encoder(recordings))]
         encoded = (features.flatten(1) for features in self.encoder(recordings))
-        return list(map(self._speech, recordings, encoded))
+        return list(map(self._speech, recordings, encoded, phones))
 
-    def _speech(self, samples: Tensor, features: Tensor) -> Speech:
-        odds = self.projection.is_speech(self.projection.standard(features))[:, 0].cpu()
+    def _speech(self, samples: Tensor, features: Tensor, phones: Tensor) -> Speech:
+        odds = self.projection.apart(self.projection.is_speech, features)[:, 0].cpu()
         runs = F.pad(odds, (0, LEAST_SPEECH)).unfold(0, LEAST_SPEECH, 1)
         at = np.flatnonzero(odds > 0) if (runs > SURE).all(1).any() else np.zeros(0, int)
-        return Speech(features[at].cpu(), at, _in_own_range(samples, at))
+        return Speech(features[at].cpu(), phones[at], at, _in_own_range(samples, at))
 
     def save(self, folder: Path) -> None:
         width = self.projection.sounds.out_features
@@ -108,7 +127,7 @@ class Comparer(nn.Module):
 def _in_own_range(samples: Tensor, at: np.ndarray) -> np.ndarray:
     if not len(at):
         return np.zeros(0)
-    contour = pitch.contour(pitch.track(samples))
+    contour = pitch.contour(torch.cat([pitch.track(x) for x in samples.split(PIECE * HOP)]))
     semitones, voiced = (x[at * pitch.STEPS] for x in (contour.semitones, contour.voiced))
     deviation = max(semitones[voiced].std(), NARROWEST) if voiced.any() else 1.0
     return np.where(voiced, (semitones / deviation).clip(-2.5, 2.5), np.nan)

@@ -45,9 +45,7 @@ def listed(references: References) -> list[Source]:
 
 @cache
 def _shipped(device: torch.device, precision: str) -> Comparer:
-    comparer = Comparer.load().to(device)
-    comparer.encoder.set_precision(precision, device)
-    return comparer
+    return Comparer.load().on(device, precision)
 
 
 def _reference(comparer: Comparer, source: Source, name: str) -> Speech:

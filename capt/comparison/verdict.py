@@ -36,8 +36,8 @@ class Pair(NamedTuple):
 
 @torch.no_grad()
 def paired(comparer: Comparer, learner: Speech, reference: Speech) -> Pair:
-    sounds, words = comparer.projection(learner.features)
-    their_sounds, their_words = comparer.projection(reference.features)
+    sounds, words = comparer.projection(learner)
+    their_sounds, their_words = comparer.projection(reference)
     found = warp(sounds, their_sounds, cuts := cuts_of(words, their_words))
     beats = prosody.beats(learner, reference, found.match)
     pitch = prosody.matched_pitch(reference, found.match)

@@ -16,7 +16,7 @@ Cuts = list[tuple[int, int]]  # frames of both recordings at which pieces begin,
 SETTINGS: dict[str, Any] = {"gamma": 0.05, "cost": "cosine"}
 PIECE = 400  # frames, about, of each recording in one piece
 COARSE = 1500  # the most frames in the rough alignment that finds where to cut
-BATCH = 8  # pieces
+BATCH = 2  # pieces; each takes some 20 MB
 SMOOTHING = 5  # frames: about one sound
 PEAKS = 12  # the power of the mean over places, so that one bad sound is not lost among good ones
 

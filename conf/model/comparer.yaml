@@ -1,6 +1,5 @@
 encoder: {name: openai/whisper-base, layers: [2, 4, 6]}
 width: 256
-base: en  # the model that tells which frames are speech
 speech_recordings: 120
 train:
   learners: 700

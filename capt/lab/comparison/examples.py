@@ -40,7 +40,10 @@ def examples(
     gate = float(comparer.projection.is_speech.bias.detach().half())
     key = run.key(comparer.encoder.spec, gate, [(r.id, r.text) for r in recordings], names, slips)
     kept = run.remember("readings", key, make, shared=True)
-    return [{k: Speech(x, *map(np.asarray, rest)) for k, (x, *rest) in one.items()} for one in kept]
+    return [
+        {k: Speech(x, phones, *map(np.asarray, rest)) for k, (x, phones, *rest) in one.items()}
+        for one in kept
+    ]
 
 
 def heard(comparer: Comparer, readings: Iterable[dict[str, Tensor]]) -> list[Example]:

@@ -25,8 +25,8 @@ SYLLABLES, INITIALS = 200, "bpmfdtnlgkhjqxzcsr"
 
 def study(run: Run) -> dict[str, Any]:
     settings, root = run.cfg.study, Path(run.cfg.data_root)
-    comparer = Comparer.load(Path(settings.comparer or SHIPPED / "comparer")).to(run.device)
-    comparer.encoder.set_precision(run.precision, run.device)
+    comparer = Comparer.load(Path(settings.comparer or SHIPPED / "comparer"))
+    comparer.on(run.device, run.precision)
     found = {
         "learners": _learners(
             comparer, material.sample(material.learners(run), settings.learners), settings

@@ -9,7 +9,6 @@ from torch.nn import functional as F
 from tqdm import tqdm
 
 from capt.acoustic import EncoderSpec
-from capt.assessor import model_folder
 from capt.comparison import Comparer, warp
 from capt.comparison.comparer import Projection, points
 from capt.lab import Recordings, Run, Stage, augment, fixed_sample, samples_of
@@ -17,7 +16,6 @@ from capt.lab.comparison import scales
 from capt.lab.comparison.examples import Example, examples, phrases
 from capt.lab.training.data import read_splits
 from capt.languages import SILENCE
-from capt.scoring import Model
 
 Marked = list[tuple[Example, dict[str, float] | None]]  # with the experts' marks, for a learner
 LINE, SOFTNESS = 0.7, 0.04  # of `warp.chance`, between the same text and another
@@ -71,8 +69,7 @@ class ProjectionStage(Stage):
         if "person" not in own:
             return torch.zeros((), device=self.device)
         person, *texts = (
-            self.projection(x.features)[1]
-            for x in (own["person"], own["reference"], other["reference"])
+            self.projection(x)[1] for x in (own["person"], own["reference"], other["reference"])
         )
         same, different = (
             warp.chance(person, text, [(0, 0), (len(person), len(text))]) for text in texts
@@ -81,7 +78,7 @@ class ProjectionStage(Stage):
 
     def _distances(self, example: Example) -> tuple[list[str], list[Tensor]]:
         """Of each other reading from the reference."""
-        frames = {name: self.projection(speech.features)[0] for name, speech in example.items()}
+        frames = {name: self.projection(speech)[0] for name, speech in example.items()}
         reference = frames.pop("reference")
         found = warp.aligned(list(frames.values()), [reference] * len(frames))
         longer = [max(len(x), len(reference)) for x in frames.values()]
@@ -91,8 +88,7 @@ class ProjectionStage(Stage):
 def train(run: Run) -> dict[str, Any]:
     settings, splits = run.cfg.model, read_splits(run.cfg.data)
     spec = EncoderSpec(settings.encoder.name, tuple(settings.encoder.layers))
-    comparer = Comparer(spec, settings.width).to(run.device)
-    comparer.encoder.set_precision(run.precision, run.device)
+    comparer = Comparer(spec, settings.width).on(run.device, run.precision)
     some = fixed_sample(splits.train, settings.speech_recordings)
     key = run.key(settings.encoder, settings.width, [item.id for item in some])
     first = run.remember("speech", key, lambda: _start(run, comparer, some), shared=True)
@@ -120,8 +116,8 @@ def _marked(run: Run, comparer: Comparer, recordings: Recordings, amounts: Any) 
 
 
 def _start(run: Run, comparer: Comparer, recordings: Recordings) -> dict[str, Tensor]:
-    """The projection begins as the principal components. What is speech, a model tells."""
-    features, is_speech = _labelled_frames(run, comparer, recordings)
+    """The projection begins as the principal components. What is speech, the listener tells."""
+    features, is_speech = _labelled_frames(comparer, recordings)
     projection = comparer.projection.cpu()
     with torch.no_grad():
         deviation, mean = torch.std_mean(features[is_speech > 0.5].float(), 0)
@@ -146,9 +142,9 @@ def _start(run: Run, comparer: Comparer, recordings: Recordings) -> dict[str, Te
 
 
 @torch.no_grad()
-def _labelled_frames(run: Run, comparer: Comparer, recordings: Recordings) -> tuple[Tensor, Tensor]:
+def _labelled_frames(comparer: Comparer, recordings: Recordings) -> tuple[Tensor, Tensor]:
     """Features (N, inputs) of speech and of noises; and (N,) each one's chance of speech."""
-    model, rng = Model.load(model_folder(run.cfg.model.base)), np.random.default_rng(0)
+    model, rng = comparer.listener, np.random.default_rng(0)
     features, labels = [], []
     for at, item in enumerate(tqdm(recordings, "Finding speech")):
         clean = samples_of(item)[:100_000]
