@@ -17,8 +17,7 @@ class Phone:
     end: float | None
     letters: str | None = None
     span: tuple[int, int] | None = None
-    # If it was wrong, what it would have been, each with its chance. For Azure's form alone.
-    _others: Any = field(default=(), repr=False, compare=False)
+    likeliest: dict[str, float] = field(default_factory=dict)  # other phones, if it was wrong
 
 
 @dataclass(frozen=True)
@@ -217,6 +216,4 @@ def _plain(value: Any) -> Any:
     fields = value if isinstance(value, dict) else getattr(value, "__dict__", None)
     if fields is None:
         return value
-    return {
-        name: x if type(x) in _ATOMS else _plain(x) for name, x in fields.items() if name[0] != "_"
-    }
+    return {name: x if type(x) in _ATOMS else _plain(x) for name, x in fields.items()}

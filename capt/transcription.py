@@ -1,9 +1,12 @@
 """Write down what was said, with Whisper's decoder, where there is no text to go by."""
 
+import logging
 import re
 import threading
 from contextlib import suppress
 from functools import cache
+from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,18 +14,20 @@ import torch
 from torch import Tensor
 
 from capt import extras, languages
+from capt.acoustic.download import PINS
 from capt.audio import FRAME_RATE, HOP, RATE, Audio, normalise
 from capt.backend import slices
 from capt.errors import InputError
 from capt.languages import SILENCE, Language, Script
 from capt.scoring import off_script
 
+log = logging.getLogger(__name__)
 WHISPER = "openai/whisper-base"
 LONGEST, MARGIN = 28 * FRAME_RATE, 15  # frames: of a piece, and around its speech
 LONG_PAUSE = 3 * FRAME_RATE  # it is never given to the decoder, which would fill it with words
 TOKENS = 10  # the most for a second of speech, so that a decoder in a loop stops
 NO_SPEECH = 0.6  # the chance of Whisper's own token for that, which also knows music
-_lock = threading.Lock()
+_loading = threading.Lock()
 
 
 def transcribe(
@@ -34,8 +39,7 @@ def transcribe(
     for start, end in pieces(log_probs):
         slices.pause()
         samples = normalise(audio.samples[max(start - MARGIN, 0) * HOP : (end + MARGIN) * HOP])
-        with _lock:
-            texts.append(_decoded(samples, language, name, device))
+        texts.append(_decoded(samples, language, name, device))
     text = language.joined(texts)
     with suppress(InputError):  # it holds no word of this language
         return Script(text, languages.parse(text, language).words, transcribed=True)
@@ -59,7 +63,9 @@ def pieces(log_probs: Tensor) -> list[tuple[int, int]]:
 
 
 def _decoded(samples: Tensor, language: Language, name: str, device: torch.device) -> str:
-    (processor, model), code = _whisper(name, device), language.code
+    with _loading:
+        (processor, model), code = _whisper(name, device), language.code
+        suppressed = _suppressed(name, device, language.not_written)
     known = getattr(model.generation_config, "lang_to_id", {"<|en|>": 0})
     if f"<|{code}|>" not in known:
         raise InputError(f"{name} cannot transcribe the language {code}")
@@ -70,7 +76,7 @@ def _decoded(samples: Tensor, language: Language, name: str, device: torch.devic
     if first[config.no_timestamps_token_id - 1] > NO_SPEECH:
         return ""
     options: dict[str, Any] = {"language": code, "task": "transcribe"} if len(known) > 1 else {}
-    options["suppress_tokens"] = _suppressed(name, device, language.not_written)
+    options["suppress_tokens"] = suppressed
     most = 12 + TOKENS * len(samples) // RATE
     tokens = model.generate(encoder_outputs=encoded, max_new_tokens=most, **options)
     return processor.batch_decode(tokens, skip_special_tokens=True)[0].strip().replace("\ufffd", "")
@@ -88,21 +94,33 @@ def _suppressed(name: str, device: torch.device, pattern: str) -> list[int]:
 
 @cache
 def _whisper(name: str, device: torch.device) -> tuple[Any, Any]:
-    """The network is used only the first time."""
-    from transformers import WhisperForConditionalGeneration, WhisperProcessor, logging
+    """The network is used only the first time. A mirror may lack the pinned revision."""
+    import transformers
 
-    logging.set_verbosity_error()
-    logging.disable_progress_bar()
-    for is_offline in (True, False):
+    transformers.logging.set_verbosity_error()
+    transformers.logging.disable_progress_bar()
+    revisions, cause = [PINS[name].revision, "main"] if name in PINS else ["main"], None
+    for is_offline, revision in product((True, False), revisions):
+        if not is_offline and revision == revisions[0] and not Path(name).is_dir():
+            log.warning("Downloading what %s needs to transcribe. Later runs work offline.", name)
         try:
-            model = WhisperForConditionalGeneration.from_pretrained(
-                name, local_files_only=is_offline
-            )
-            processor = WhisperProcessor.from_pretrained(name, local_files_only=is_offline)
-            if hasattr(model.generation_config, "no_timestamps_token_id"):  # all its files are here
-                return processor, model.float().to(device).eval()
+            return _opened(name, device, local_files_only=is_offline, revision=revision)
         except Exception as error:  # the hub's errors share no base class
-            if not is_offline:
-                cause = f"{type(error).__name__}; the first run needs a network connection"
-                raise InputError(f"cannot open the transcriber {name} ({cause})") from error
-    raise InputError(f"{name} is not a Whisper model with a decoder")
+            cause = error
+    why = (
+        "it holds no whole Whisper model"
+        if Path(name).is_dir()
+        else "check its name and the network"
+    )
+    raise InputError(f"cannot open the transcriber {name}: {why}") from cause
+
+
+def _opened(name: str, device: torch.device, **source: Any) -> tuple[Any, Any]:
+    from transformers import GenerationConfig, WhisperForConditionalGeneration, WhisperProcessor
+
+    GenerationConfig.from_pretrained(name, **source)  # without its file, the model would guess
+    processor = WhisperProcessor.from_pretrained(name, **source)
+    model = WhisperForConditionalGeneration.from_pretrained(name, **source)
+    for part in (*model.get_encoder().layers, model.get_decoder()):
+        part.register_forward_pre_hook(lambda *_: slices.pause())
+    return processor, model.float().to(device).eval()

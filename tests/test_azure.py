@@ -19,6 +19,7 @@ from served import serving
 from capt.app.server import azure, keys
 from capt.app.server.azure import frames
 from capt.app.server.azure.reply import displayed
+from capt.app.server.azure.turn import Turn
 
 KEY, TEA = "s3cret", "他要买茶"
 MODULES = Path(sys.prefix) / "node_modules"
@@ -133,6 +134,15 @@ def test_javascripts_sdk(host, cases):
     check(json.loads(subprocess.check_output(command, env=env, timeout=120)))
 
 
+@pytest.mark.parametrize("seconds", [0, 4])
+def test_a_continuous_phrase_ends_at_the_last_word_that_was_read(assessor, seconds):
+    settings = azure.Settings.of({"ReferenceText": "Look at the bug for $4.50 today."}, "en")
+    turn, sound = Turn(assessor, settings, 16_000, True), samples(path("bug"))
+    messages = turn.feed(torch.cat([sound, torch.zeros(16_000 * seconds)]).numpy()) + turn.end()
+    (best,) = [body["NBest"][0] for _, body in messages if "NBest" in body]
+    assert [word["Word"] for word in best["Words"]] == ["look", "at", "the", "bug"]
+
+
 def test_a_wav_may_come_in_any_pieces():
     sound = torch.stack([samples()[:999], samples()[999:1998]], 1)
     data, wave = wav(sound, 8000), frames.Wave()
@@ -141,7 +151,11 @@ def test_a_wav_may_come_in_any_pieces():
 
 
 def rest(assessor, sound, text, **settings):
-    given = {"GradingSystem": "HundredMark", "Dimension": "Comprehensive"} | settings
+    given = {
+        "ReferenceText": text,
+        "GradingSystem": "HundredMark",
+        "Dimension": "Comprehensive",
+    } | settings
     return azure.reply(assessor.score((sound, 16_000), text), azure.Settings.of(given, "en"))
 
 

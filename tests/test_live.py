@@ -63,6 +63,13 @@ def test_a_pause_does_not_end_it_and_skipped_words_are_reported(assessor, skippe
     assert said == [True] * 8 + [False] * 6 * skipped + [True] * 8 and stream.done
 
 
+@pytest.mark.parametrize("last", ["window", "elephant", "purple"])
+def test_a_last_word_that_was_not_said_does_not_pass(assessor, last):
+    stream = assessor.stream(f"Look at the {last}.")
+    found = followed(stream, torch.cat([samples(path("bug")), quiet(5)]), 9600)
+    assert [word.status == "ok" for word, _ in found] == [True, True, True, False] and stream.done
+
+
 def test_silence_and_other_talk_pass_no_words(assessor):
     stream = assessor.stream(WEATHER)
     assert followed(stream, torch.cat([quiet(1), samples(path("money")), quiet(1)]), 16_000) == []
@@ -83,7 +90,8 @@ def test_bad_streams_are_refused_at_once(assessor):
 def test_unscripted_speech_is_scored_against_its_transcript(assessor, capsys):
     assert main(["score", str(CLEAR), "--unscripted", "--json"]) == 0
     found, scripted = json.loads(capsys.readouterr().out), assessor.score(CLEAR, WEATHER).to_dict()
-    assert found == scripted | {"scores": scripted["scores"] | {"completeness": None}}
+    assert found | {"scores": None} == scripted | {"scores": None}
+    assert found["scores"]["completeness"] is None and found["scores"]["total"] > 85
     assert main(["score", str(CLEAR), WEATHER, "--unscripted"]) == 2
 
 
@@ -97,7 +105,8 @@ def test_noise_is_never_written_down(assessor):
 def test_a_transcript_that_does_not_fit_is_warned_of(assessor, monkeypatch):
     monkeypatch.setattr(transcription, "_decoded", lambda *_: "Subscribe, and click on my channel!")
     result = assessor.score(CLEAR, None)
-    assert [x.code for x in result.warnings] == ["unclear_words"] and result.scores.total < 60
+    assert [x.code for x in result.warnings] == ["unclear_words"]
+    assert 50 < result.scores.total < 85  # the speech itself was good
 
 
 def test_long_speech_is_cut_at_its_pauses():

@@ -143,7 +143,8 @@ def test_sockets_take_places_in_the_queue_and_give_them_back(url):
     with ExitStack() as stack:  # strangers fill only a queue of their own
         for _ in range(3):
             stack.enter_context(opened(url))
-        assert (status_of(url, guard.STREAM), status_of(url, keyed)) == (429, 101)
+        paths = guard.STREAM, f"{guard.STREAM}?key={KEY}", keyed
+        assert [status_of(url, path) for path in paths] == [429, 101, 101]
     until(lambda: not figures(url)["capt_sockets",])
 
 

@@ -50,6 +50,7 @@ SMALL = [
         ),
         *("model.stress.native_recordings=2", "model.fluency.native_recordings=2"),
         *("model.fluency.rated_recordings=4", "model.fluency.steps=5"),
+        *("model.impression.rated_recordings=4", "model.impression.native_recordings=1"),
         "trainer.precision=32-true",
         *FEW_GAUSSIANS,
     ),

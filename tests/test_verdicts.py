@@ -180,3 +180,15 @@ def test_the_commands_take_a_strictness(assessor, doubtful, tmp_path, capsys):
         capsys.readouterr()
     with pytest.raises(capt.InputError, match="lenient, normal or strict, not 'harsh'"):
         assessor.score(CLEAR, WEATHER, strictness="harsh")
+
+
+def test_a_word_that_was_read_as_quite_another_never_passes(assessor):
+    words, sound = MARKET.split(), path("market").read_bytes()
+    swaps = [(at, other) for at in (1, 2, 3, 6) for other in ("window", "good", "looked", "home")]
+    texts = [" ".join([*words[:at], other, *words[at + 1 :]]) for at, other in swaps]
+    for (_, other), result in zip(
+        swaps, assessor.score_many((sound, x) for x in texts), strict=True
+    ):
+        at = [word.text for word in result.words].index(other)
+        # The end of "market" is rightly near "good", and its start is then an added word.
+        assert result.words[at].status != "ok" or result.words[at - 1].status == "inserted"

@@ -14,7 +14,7 @@ BEHIND, AHEAD = 12, 40  # words that are searched; past them, the `Locator` take
 HOLD = 12  # frames after a word's end, before it is settled
 UNSETTLED = 300  # the most frames that are searched again
 SURE = 7  # sounds of the text in a row, which show that a reader has skipped to them
-LAST = 2  # words: whatever is said in their place ends the text
+LAST = 2  # words that may be skipped on the way to the last, with nothing to follow it
 
 
 class Follower:
@@ -29,9 +29,8 @@ class Follower:
         """From the posteriors (T, phones) since `frame`, the new words that are now settled."""
         now, start = self.frame + len(log_probs), self._start(log_probs)
         near = range(max(start - BEHIND, 0), start + AHEAD)
-        is_over = resting and self.passed and len(self.words) - self.passed <= LAST
-        given = self.words[near.start : near.stop], start - near.start, not is_over
-        found = search_from(log_probs, *given, self.phones, self.costs)
+        nearby = self.words[near.start : near.stop]
+        found = search_from(log_probs, nearby, start - near.start, self.phones, self.costs)
         tokens, settled, doubts = [x.shifted(self.frame, near.start) for x in found], [], 0
         for at, token in enumerate(takewhile(lambda x: x.end <= now - HOLD, tokens)):
             if (index := token.index) is None or not self._is_sure(tokens[at:], doubts, resting):

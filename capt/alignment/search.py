@@ -74,12 +74,12 @@ def _align(log_probs: Tensor, words: Words, phones: PhoneSet, costs: Costs) -> S
 
 
 def search_from(
-    log_probs: Tensor, words: Words, start: int, open_end: bool, phones: PhoneSet, costs: Costs
+    log_probs: Tensor, words: Words, start: int, phones: PhoneSet, costs: Costs
 ) -> list[AlignedWord]:
-    """One window's tokens, for a reader who is before the word `start`."""
+    """One window's tokens, for a reader who is before the word `start`, and may stop anywhere."""
     recognised = free_phones(log_probs, phones)
     emissions = torch.cat([log_probs, _other_speech(log_probs, recognised, costs)], dim=1)
-    reading = reading_graph(words, phones, costs, open_end, start)
+    reading = reading_graph(words, phones, costs, True, start)
     (path,) = hmm.viterbi(reading.graph, emissions[None])
     return _absorb_fragments(words_on_path(reading, path), recognised, phones)
 

@@ -11,15 +11,16 @@ from capt import audio
 from capt.alignment import AlignedWord, Alignment
 from capt.alignment.following import Follower
 from capt.audio import FRAME_RATE, Audio, Source
-from capt.languages import Script
-from capt.live.listener import Listener
+from capt.languages import Script, Words
+from capt.live.listener import KEPT, Listener
 from capt.result import Result, Word
 from capt.scoring import Model, pipeline
 from capt.scoring.chunks import MARGIN
 
-# Seconds of silence after which a reader has stopped: at the text's end, near it, and with no text.
-AT_END, NEAR_END, UNSCRIPTED = 0.6, 3.0, 2.0
-NEAR = 2  # words
+# Seconds of silence after which a reader has stopped: at the text's end; after something else in
+# place of its `NEAR` last words; before those; and with no text.
+AT_END, AFTER_OTHER, BEFORE_END, UNSCRIPTED = 0.6, 1.2, 3.0, 2.0
+NEAR = 2
 CONTEXT = 150  # frames before new words, whose own words the scorer also sees
 MEMBERS = 2  # of the grader's, which takes most of the scorer's time
 
@@ -61,10 +62,7 @@ class Stream:
         """Whether the text is read, and the reader has stopped."""
         if not self._script:
             return bool(self.speech) and self.silence >= UNSCRIPTED
-        left = len(self._script.words) - self._reported
-        return (
-            bool(self._reported) and left <= NEAR and self.silence >= (NEAR_END if left else AT_END)
-        )
+        return self._reported == len(self._script.words) and self.silence >= AT_END
 
     @property
     def audio(self) -> tuple[np.ndarray, int]:
@@ -89,10 +87,7 @@ class Stream:
         words: list[Word] = []
         while self.is_due:
             self._listener.step()
-            if follower := self._follower:
-                log_probs = self._listener.since(follower.frame).log_probs
-                settled = follower.step(log_probs, self.silence >= AT_END)
-                words += self._judged(settled) if settled else []
+            words += self._step()
         return words
 
     def finish(self) -> Result:
@@ -108,6 +103,38 @@ class Stream:
             )
         return audio.mono(chunk)
 
+    def _step(self) -> list[Word]:
+        if not self._script or not self._follower:
+            return []
+        if not (left := len(self._script.words) - self._reported):
+            return []
+        log_probs = self._listener.since(self._follower.frame).log_probs
+        if settled := self._follower.step(log_probs, self.silence >= AT_END):
+            return self._judged(settled)
+        is_ending = left <= NEAR and self.speech and self.silence >= AFTER_OTHER
+        return self._last_words(self._script, self._follower.frame) if is_ending else []
+
+    def _last_words(self, script: Script, since: int) -> list[Word]:
+        """No word follows to show that these were tried, so they are judged as by `score`."""
+        now = self._listener.frames
+        before = [x for x in self._said if x.start >= now - KEPT + MARGIN]
+        first = before[0].index or 0 if before else self._reported
+        start = max(before[0].start - MARGIN, 0) if before else since
+        reading = self._reading(start, script.words[first:])
+        (result,) = pipeline.assess(self._model, [reading], pipeline.Options(self._strictness))
+        words = [x for x in result.words if x.status != "inserted"][self._reported - first :]
+        if words[-1].start is None and self.silence < BEFORE_END:
+            return []
+        self._reported = len(script.words)
+        return [word.later(start / FRAME_RATE) for word in words]
+
+    def _reading(self, start: int, words: Words) -> pipeline.Reading:
+        """Of these words, from that frame until now."""
+        assert self._script
+        sound = Audio(self._listener.samples(start, self._listener.frames))
+        script = replace(self._script, words=tuple(words))
+        return pipeline.Reading(sound, script, self._listener.since(start))
+
     def _judged(self, settled: list[AlignedWord]) -> list[Word]:
         """The verdicts on new words, and on any that were skipped before them."""
         assert self._script
@@ -122,11 +149,7 @@ class Stream:
             AlignedWord(None, tokens[-1].end, now - start),
         ]
         alignment = Alignment([x for x in tokens if x not in foreign], others, [], foreign)
-        sound, script = (
-            Audio(self._listener.samples(start, now)),
-            replace(self._script, words=words),
-        )
-        reading = pipeline.Reading(sound, script, self._listener.since(start))
+        reading = self._reading(start, words)
         judged = pipeline.judged_words(self._model, reading, alignment, self._strictness)
         new, self._reported = judged[self._reported - first :], last + 1
         return [word.later(start / FRAME_RATE) for word in new]

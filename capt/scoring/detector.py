@@ -16,6 +16,7 @@ from capt.alignment import STRESSES, Text
 from capt.scoring.features import FITS, GAPS, MASKED, NONE, TIMINGS, PhoneFeatures, native_doubt
 from capt.scoring.norms import Norms
 
+FAR_SLOPE = 4.0  # log odds for each nat of `word_doubt`
 ACCENT_SLOPE = 2.0  # of the move from the plain judgement to the tolerant one
 
 
@@ -52,16 +53,27 @@ class Detector(nn.Module):
 
     Given the encoder's `features`, as (layers, width), it also has `plain` layers, which learn
     from natives alone. Those judge a reader who does not have that accent.
+
+    Made errors are single sounds, so those layers pass a whole word that is another. With `far`,
+    they flag one whose phones' log posteriors are so many nats low on average.
     """
 
     offsets: Tensor  # of the plain log odds of wrong and of added sounds, to share the thresholds
     trust: Tensor  # plain log odds for each nat of `native_doubt`; fitted with the thresholds
 
     def __init__(
-        self, phones: int, width: int, dropout: float = 0.0, features: Sequence[int] = ()
+        self,
+        phones: int,
+        width: int,
+        dropout: float = 0.0,
+        features: Sequence[int] = (),
+        far: float | None = None,
     ) -> None:
         super().__init__()
-        self.settings: dict[str, Any] = {"width": width}
+        self.far = far
+        self.settings: dict[str, Any] = {"width": width} | (
+            {"far": far} if far and features else {}
+        )
         self.phone = nn.Embedding(phones, 24)
         self.stress = nn.Embedding(STRESSES, 4)
         inputs, outputs = self.sizes(phones)
@@ -82,8 +94,11 @@ class Detector(nn.Module):
             return tolerant
         odds = ACCENT_SLOPE * (self.accent(feats, text) - self.accent.threshold)
         share = odds.sigmoid()[:, None]
+        wrong = plain.wrong - self.offsets[0]
+        if self.far:
+            wrong = wrong.maximum(1 + FAR_SLOPE * (word_doubt(feats, text) - self.far))
         return tolerant._replace(
-            wrong=(plain.wrong - self.offsets[0]).lerp(tolerant.wrong, share),
+            wrong=wrong.lerp(tolerant.wrong, share),
             added=(plain.added - self.offsets[1]).lerp(tolerant.added, share[..., None]),
         )
 
@@ -138,6 +153,14 @@ class PosteriorDetector(nn.Module):
 def _layers(inputs: int, width: int, outputs: int, dropout: float) -> nn.Sequential:
     first = nn.Linear(inputs, width), nn.GELU(), nn.Dropout(dropout)
     return nn.Sequential(*first, nn.Linear(width, width), nn.GELU(), nn.Linear(width, outputs))
+
+
+def word_doubt(feats: PhoneFeatures, text: Text) -> Tensor:
+    """(B, P) the mean doubt of each phone's word, as if it had one more that was right; or the
+    phone's own, if that is less.
+    """
+    own, word = -feats.posterior.gather(2, text.phone[..., None]), text.same_word
+    return own.minimum(word @ own / (word.sum(2, keepdim=True) + 1))[..., 0]
 
 
 def added_phone(feats: PhoneFeatures) -> Tensor:

@@ -34,6 +34,7 @@ from capt.scoring.decisions import Thresholds
 from capt.scoring.detector import Detector, PosteriorDetector
 from capt.scoring.fluency import FluencyJudge
 from capt.scoring.grader import Grader
+from capt.scoring.impression import Impression
 from capt.scoring.network import Network
 from capt.scoring.norms import Norms
 from capt.scoring.off_script import OffScriptClassifier
@@ -45,7 +46,8 @@ KIND, FORMAT = "pronunciation", 2
 # The name of each part in a model's folder -> its attribute.
 PARTS = {name: name for name in "head gaussians norms teachers calibration detector".split()}
 PARTS |= {"gate": "off_script"} | {
-    name: name for name in "grader tones aligner tuning second_voice stress fluency".split()
+    name: name
+    for name in "grader tones aligner tuning second_voice stress fluency impression".split()
 }
 
 
@@ -72,6 +74,7 @@ class Model:
     thresholds: Thresholds = field(default_factory=Thresholds)
     stress: StressJudge | None = None
     fluency: FluencyJudge | None = None
+    impression: Impression | None = None
     name: str = ""
 
     @classmethod
@@ -247,6 +250,7 @@ def _new_parts(config: dict[str, Any], encoder: Encoder, language: Language) -> 
         "grader": (Grader, *shape, len(phones)),
         "tones": (Tones, *shape),
         "fluency": (FluencyJudge,),
+        "impression": (Impression, *shape),
         "stress": (StressJudge, *shape, len(phones)),
     }
     named = [name for name in PARTS if config.get(name) is not None]

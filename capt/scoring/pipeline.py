@@ -72,6 +72,7 @@ def judged_words(
 ) -> list[result.Word]:
     """Only the verdicts on the script's words, which are already aligned."""
     scored = score_excerpts(model, excerpts(alignment, reading.script.words, reading.acoustics))
+    alignment = replace(alignment, spoken=_really_said(model, scored))
     judged = _word_judge(model, reading, alignment, scored, Voice(reading.audio.samples))
     return [word for word in judged(Options(strictness))[1] if word.status != "inserted"]
 
@@ -120,16 +121,20 @@ def align_words(model: Model, given: Sequence[tuple[Words, Acoustics]]) -> list[
     return [found.get(at, Alignment([], [], [])) for at in range(len(given))]
 
 
-def _match(
-    model: Model, alignment: Alignment, scored: list[Scored], words: Words, acoustics: Acoustics
-) -> Match | None:
-    spoken = [
+def _really_said(model: Model, scored: list[Scored]) -> list[AlignedWord]:
+    """The search squeezes a doubtful word in, and the detector says whether it was there."""
+    return [
         aligned
         for one in scored
         for aligned, rows in one.rows()
         if one.estimates.found.omitted[0, rows].min() <= model.thresholds.omitted
     ]
-    if not spoken:
+
+
+def _match(
+    model: Model, alignment: Alignment, scored: list[Scored], words: Words, acoustics: Acoustics
+) -> Match | None:
+    if not (spoken := _really_said(model, scored)):
         return None
     alignment = replace(alignment, spoken=spoken)
     heard = [(one.text, one.estimates.feats) for one in scored]
@@ -157,19 +162,20 @@ def _result(
     else:
         judged = _unscored(model, reading, speech or (too_short and bool(audio.samples.any())))
     if script.transcribed:
-        judged = _as_transcribed(judged)
+        judged = _as_transcribed(model, judged, alone)
     snr = quality.signal_to_noise(audio, acoustics.log_probs) if speech else None
     warnings = quality.notices(audio, snr, speech, second_voice) + [UNCLEAR] * bool(is_unclear)
     measured = judged.measures | {"snr": snr}
     return replace(judged, measures=measured, warnings=warnings, accent=model.language.accent)
 
 
-def _as_transcribed(judged: Result) -> Result:
+def _as_transcribed(model: Model, judged: Result, heard: Acoustics) -> Result:
     """Nothing was there to be completed. A transcript of which nothing was said is invented."""
-    judged = replace(judged, scores=replace(judged.scores, completeness=None))
-    if any(word.start is not None for word in judged.words):
-        return judged
-    return replace(judged, text="", status="no_speech", words=[])
+    scores = replace(judged.scores, completeness=None)
+    if all(word.start is None for word in judged.words):
+        return replace(judged, text="", status="no_speech", scores=scores, words=[])
+    marks = model.impression(heard, vars(scores)) if model.impression else {}
+    return replace(judged, scores=replace(scores, **marks))
 
 
 def _unscored(model: Model, reading: Reading, is_speech: bool) -> Result:
@@ -214,7 +220,7 @@ def _word_judge(
     """Hears tones and stress once. The function gives the result's words, for any options."""
     acoustics, words = reading.acoustics, reading.script.words
     tones, stresses = [], {}
-    if model.tones and has_tones(words) and scored:
+    if model.tones and has_tones(words) and alignment.spoken:
         tones = model.tones(alignment.spoken, words, voice, acoustics.features)
     if model.stress:
         groups = aligned_groups(scored, words, model.language)

@@ -21,7 +21,7 @@ from capt.scoring.syllables import with_syllables
 
 FAILED = 45.0  # a word that is graded lower is flagged, even if none of its sounds is
 WRONG_TONE = 59.0  # the most that its syllable scores
-OTHERS = 6  # the likeliest sounds in a phone's place that are kept
+OTHERS = 5  # the likeliest sounds in a phone's place that are kept
 SHORTEST, TOUCHING = 0.5, 1.5  # frames: of a sound that was said; and a gap that is no pause
 
 Sound = tuple[result.Phone, list[float] | None]  # and its first and last frame, if it was said
@@ -115,8 +115,8 @@ def _sounds(scored: Scored, decided: Decisions, names: PhoneSet) -> list[list[So
         wrong, score, heard, start, end, before, after, shares, columns = row[:9]
         added, added_score, added_phone = row[9:]
         start, end = scored.start + start, scored.start + end
-        others = [(names[x], share) for x, share in zip(columns, shares, strict=True) if x != NONE]
-        phone = replace(_phone(name, names, "ok", score), _others=others)
+        others = {names[x]: round(p, 2) for x, p in zip(columns, shares, strict=True) if x != NONE}
+        phone = replace(_phone(name, names, "ok", score), likeliest=others)
         if wrong > 0 and heard == NONE:
             own: list[Sound] = [(replace(phone, status="deleted"), None)]
         elif wrong > 0:

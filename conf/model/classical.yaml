@@ -21,3 +21,4 @@ grader: null
 tones: null
 stress: null
 fluency: null
+impression: null

@@ -61,6 +61,7 @@ detector:
   network:
     width: 192
     dropout: 0.1
+    far: 4.0  # nats of doubt over a whole word, at which the plain judgement flags it
   epochs: 0  # on pooled examples, after the joint stage or in place of it
   batch_size: 64
   learning_rate: 3e-3
@@ -94,6 +95,12 @@ stress:
     repeats: {native: 1, learner: 3, edited: 1, synthesised: 2}
     epochs: 1
     learning_rate: 5e-4
+impression:  # for unscripted speech; it needs ratings
+  rated_recordings: 1300
+  native_recordings: 150
+  degraded: 0.3
+  ridge: 4000
+  share: 0.6  # of the total and the accuracy
 fluency:
   rated_recordings: 900
   native_recordings: 200

@@ -57,24 +57,23 @@ class Guard:
     def _check(self, scope: Scope) -> None:
         headers, given, path = Headers(scope=scope), keys.take_given(scope), scope["path"]
         self._check_site(headers)
-        is_socket = scope["type"] == "websocket"
-        if is_socket and path == STREAM:
-            self._admit_later(scope, given)
-        elif path in (METRICS, keys.TOKEN_PATH):  # a learner's token opens neither
+        if path in (METRICS, keys.TOKEN_PATH):  # a learner's token opens neither
             self.keys.check(given, tokens=False)
-        if (is_socket and path != STREAM) or scope.get("method") == "POST":
+        if scope["type"] == "websocket" and path == STREAM and not given:
+            self._admit_later(scope)
+        elif scope.get("method", "POST") == "POST":  # or a socket
             self.keys.check(given)
             if int(headers.get("content-length", 0)) > LARGEST_BODY:
                 raise HTTPException(413, TOO_LARGE)
             self._enter(self.admitted, scope)
 
-    def _admit_later(self, scope: Scope, given: list[str]) -> None:
+    def _admit_later(self, scope: Scope) -> None:
         """A browser cannot set a socket's headers, so its key may be in the first message, with
-        which the route calls `state.admit`. Until then it waits apart, and keeps nobody else out.
+        which the route calls `state.admit`. Until then it waits in a queue of its own.
         """
 
         def admit(key: str | None) -> None:
-            self.keys.check([*given, key] if key else given)
+            self.keys.check([key] if key else [])
             self._enter(self.admitted, scope)
             self.unkeyed.discard(id(scope))
 

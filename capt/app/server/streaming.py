@@ -57,7 +57,8 @@ async def stream(raw: WebSocket) -> None:
         options = _checked(
             sockets.parsed(await socket.receive(guard.LONGEST_UNKEYED), "the first message")
         )
-        raw.state.admit(options.get("key"))
+        if admit := getattr(raw.state, "admit", None):
+            admit(options.get("key"))
         text = None if options.get("unscripted") else options["text"]
         assessor = assessor_for(raw, options.get("lang", ""), text)
         settings = {

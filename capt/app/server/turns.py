@@ -12,18 +12,20 @@ from capt.backend import slices
 
 T = TypeVar("T")
 SHORT = 0.5  # seconds of work, after which a job is a long one
+LOOK = 0.1  # seconds after which a waiting job sees whether the others have become long
 BEGUN = 3  # long jobs for each core that take turns. Others wait for those, to bound memory
 
 
 @dataclass(eq=False)
 class Job:
     worked: float = 0.0  # seconds
-    since: float | None = None  # when its present slice began
+    since: float | None = None  # when its present slice began, unless it waits
 
     @property
     def level(self) -> int:
         """0 for a short job. It rises each time that the work doubles."""
-        return 0 if self.worked < SHORT else 1 + int(math.log2(self.worked / SHORT))
+        worked = self.worked + (time.monotonic() - self.since if self.since else 0)
+        return 0 if worked < SHORT else 1 + int(math.log2(worked / SHORT))
 
 
 class Turns:
@@ -49,11 +51,10 @@ class Turns:
 
     def _wait(self, job: Job) -> None:
         with self.changed:
-            level = job.level
             job.worked += time.monotonic() - job.since if job.since else 0
-            if job.level != level:
-                self.changed.notify_all()
-            self.changed.wait_for(lambda: job in self._first())
+            job.since = None
+            while job not in self._first():
+                self.changed.wait(LOOK)
             job.since = time.monotonic()
 
     def _first(self) -> list[Job]:

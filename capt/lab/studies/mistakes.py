@@ -70,6 +70,11 @@ def _trials(
         name = "wrong_sentence_off_script"
         yield Trial(other, lambda result: iter([(name, result.status == "off_script")]))
         yield Trial(words + other, lambda result: _early_stop_found(result, len(words)))
+        longest = max(range(len(words)), key=lambda at: len(words[at].phones))
+        unsaid = max(other, key=lambda word: len(word.phones))
+        if unsaid.phones[:3] != words[longest].phones[:3]:
+            changed = [*words[:longest], unsaid, *words[longest + 1 :]]
+            yield Trial(changed, partial(_other_word_found, at=longest))
 
 
 def _as_read(result: Result, item: Recording) -> Observations:
@@ -116,6 +121,10 @@ def _skip_found(result: Result, at: int, unread: Word) -> Observations:
     yield "skipped_word_found_or_flagged", status != "ok"
     if len(unread.phones) > 3:
         yield "skipped_long_word_found", status == "omitted"
+
+
+def _other_word_found(result: Result, at: int) -> Observations:
+    yield "replaced_word_flagged", written(result)[at].status != "ok"
 
 
 def _addition_found(result: Result, at: int) -> Observations:

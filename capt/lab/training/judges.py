@@ -9,6 +9,7 @@ from capt.lab import Run, digest
 from capt.lab.cache import weights_digest
 from capt.lab.training.data import Splits, read_splits
 from capt.lab.training.fluency import train_fluency
+from capt.lab.training.impression import train_impression
 from capt.lab.training.network import with_fast_encoder
 from capt.lab.training.stress import train_stress
 from capt.scoring import Model
@@ -31,4 +32,6 @@ def with_judges(run: Run, model: Model, splits: Splits) -> Model:
         stress = train_stress(run, key, fast, splits.train, splits.dev)
     if settings.fluency and (model.grader or settings.fluency.unrated):
         fluency = train_fluency(run, key, fast, splits.train)
+    if settings.impression and not model.impression:
+        model = replace(model, impression=train_impression(run, fast, splits.train))
     return replace(model, stress=stress, fluency=fluency)

@@ -2,6 +2,7 @@
 
 import re
 
+from capt import languages
 from capt.app.server.azure.sounds import Entry, ticks
 from capt.result import Result, Word
 
@@ -18,6 +19,8 @@ def feedback(result: Result, words: list[Word]) -> list[Entry]:
         "ErrorTypes": ["Monotone"] * is_level,
         "Monotone": {"SyllablePitchDeltaConfidence": float(is_level)},
     }
+    script = languages.parse(result.text, result.language)
+    breaks = {word.span for word in script.words if word.before_break}  # so not after "Mr."
     found, before = [], None
     for word in words:
         gap, extra, missing = 0.0, 0.0, 0.0
@@ -26,6 +29,7 @@ def feedback(result: Result, words: list[Word]) -> list[Entry]:
             extra = min(FLAGGED * unexpected.get(word.start, 0) / LONG, 1)
             if (
                 before.span
+                and before.span in breaks
                 and word.span
                 and STOP.search(result.text[before.span[1] : word.span[0]])
             ):

@@ -12,16 +12,21 @@ from capt.result import Result, Word
 STATUSES = {"no_speech": "InitialSilenceTimeout", "off_script": "NoMatch"}
 NESTED = ("ErrorType", "NBestPhonemes", "Feedback")  # with the scores, in the sockets' form
 MARKS = ".!?。！？;；:：,，、"
+MISPRONOUNCED = 60
 WEAK = 30.0  # the most that a reader scores whose speech is hardly the text
 
 
 def reply(result: Result, settings: Settings) -> Entry:
     """The REST form."""
     words = [x for x in result.words if settings.has("EnableMiscue") or x.status != "inserted"]
+    if settings.text is None:  # with no text, a miscue is the transcriber's
+        words = [word for word in words if word.status not in ("omitted", "inserted")]
     said = [word for word in words if word.start is not None]
     if not said:  # a reading that is only just off script still has its words
         return {"RecognitionStatus": STATUSES[result.status]} | ticks(0, result.duration)
-    lexical, shown = lexical_of(said), displayed(result.text, words)
+    texts = {word.text for word in words if word.span}  # other added speech has no spelling
+    lexical = lexical_of([word for word in said if word.text in texts])
+    shown = displayed(result.text, [word for word in words if word.text in texts])
     share_read = 100 if result.scores.completeness is None else result.scores.completeness
     best: Entry = {
         "Confidence": round(result.scores.accuracy * share_read / 1e4, 3),
@@ -87,7 +92,8 @@ def _marks(result: Result, settings: Settings) -> dict[str, float]:
 
 def _word(word: Word, settings: Settings) -> Entry:
     accuracy = word.scores.accuracy
-    error = "None" if word.status == "ok" or accuracy is None else "Mispronunciation"
+    is_wrong = accuracy is not None and (word.status != "ok" or accuracy < MISPRONOUNCED)
+    error = "Mispronunciation" if is_wrong else "None"
     if settings.has("EnableMiscue"):
         error = {"omitted": "Omission", "inserted": "Insertion"}.get(word.status, error)
     entry: Entry = {"Word": word.text.lower(), **ticks(word.start, word.end), "ErrorType": error}

@@ -39,7 +39,7 @@ def _phoneme(phone: Phone, after: float, settings: Settings) -> Entry:
     """One that was not said has no length, and lies `after` the last that was."""
     times = ticks(after, after) if phone.start is None else ticks(phone.start, phone.end)
     own, ipa = _name(phone.phone, phone.ipa, settings), languages.get(settings.language).phones.ipa
-    others = [(_name(name, ipa(name), settings), share) for name, share in phone._others]
+    others = [(_name(name, ipa(name), settings), share) for name, share in phone.likeliest.items()]
     entry = {"Phoneme": own, **times, "AccuracyScore": settings.score(phone.score)}
     return entry | _likeliest(own, phone.score, phone.status == "substituted", others, settings)
 
@@ -74,6 +74,7 @@ def _syllables(word: Word, phones: list[Phone], settings: Settings) -> list[Entr
         while left and sum(len(x.ipa) for x in own) < len(syllable.ipa):
             own.append(left.pop())
         name = "".join(_name(x.phone, x.ipa, settings) for x in own)
+        name = name[bool(word.pinyin) and name[:1] == name[1:2] :]  # y and its final share a glide
         name += f" {word.tone.expected}" if word.tone else ""
         letters = {"Grapheme": syllable.letters.lower()} if syllable.letters else {}
         times = ticks(syllable.start or word.start, syllable.end or word.start)

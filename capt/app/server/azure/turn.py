@@ -22,7 +22,8 @@ Message = tuple[str, Entry]  # a path and a body
 AT_STOP, UNSCRIPTED, HESITATION = 0.6, 1.5, 3.0
 NO_SPEECH = 10.0  # seconds, before any
 CLOSING = re.compile(r"[^\w\s\[“‘「『（(]*")
-STOP = re.compile(r"[.!?;。！？；\n]")
+STOP = re.compile(r"[.!?;。！？；]\W*$")
+AHEAD = 8  # words
 
 
 class Turn:
@@ -67,7 +68,7 @@ class Turn:
         """There is no more audio."""
         # Python's SDK counts in milliseconds, and sends again whatever lies after the last phrase.
         self.ended, last = True, math.ceil(1000 * (self.offset + self.samples / self.rate)) / 1000
-        phrases = self._phrase(self._read(to_a_stop=True) if self.continuous else self.text)
+        phrases = self._phrase(is_followed=False)[1]
         if self.continuous and self.has_speech:
             phrases = [x for x in phrases if x[1]["RecognitionStatus"] != "InitialSilenceTimeout"]
         if self.continuous:
@@ -95,16 +96,19 @@ class Turn:
             return stream.silence >= settings.end_silence
         if self.text is None:
             return stream.silence >= UNSCRIPTED
-        is_at_stop = self.continuous and self.words and self._read(False) == self._read(True)
+        is_at_stop = (
+            self.continuous and self.words and STOP.search(self._up_to(self.words[-1].span)[-4:])
+        )
         return stream.done or stream.silence >= (AT_STOP if is_at_stop else HESITATION)
 
     def _next_phrase(self) -> list[Message]:
         """Once the text is read, it may be read again."""
-        read = self._read(to_a_stop=False)
-        messages = self._phrase(read) if self.stream.speech else []
+        read, messages = "", list[Message]()
+        if speech := self.stream.speech:
+            last = self.words[-1].end if self.words else None
+            read, messages = self._phrase(is_followed=speech[1] < (last or 0) + AT_STOP / 2)
         self.offset += self.samples / self.rate
-        is_read = any(body["RecognitionStatus"] == "Success" for _, body in messages)
-        rest = self.text and self.text[len(read or "") * (is_read and bool(self.words)) :]
+        rest = self.text and self.text[len(read) :]
         self._begin(rest if rest and self._has_words(rest) else self.settings.text)
         return messages
 
@@ -114,20 +118,29 @@ class Turn:
         except capt.InputError:
             return False
 
-    def _read(self, to_a_stop: bool) -> str | None:
-        """The text up to the last word that was said, or on to the end of its sentence."""
-        if not self.text or not self.words:
-            return self.text
-        end = (self.words[-1].span or (0, 0))[1]
-        end = next((x.end() for x in re.finditer(PIN, self.text) if x.start() < end < x.end()), end)
-        if to_a_stop:
-            end = stop.start() if (stop := STOP.search(self.text, end)) else len(self.text)
-        return self.text[: closing.end() if (closing := CLOSING.match(self.text, end)) else end]
+    def _up_to(self, span: tuple[int, int] | None) -> str:
+        """The text up to a word, with its pin and punctuation."""
+        text, end = self.text or "", span[1] if span else 0
+        end = next((x.end() for x in re.finditer(PIN, text) if x.start() < end < x.end()), end)
+        return text[: closing.end() if (closing := CLOSING.match(text, end)) else end]
 
-    def _phrase(self, text: str | None) -> list[Message]:
+    def _phrase(self, is_followed: bool) -> tuple[str, list[Message]]:
+        """The text that it read, and its message. `is_followed` if the stream has all its words."""
         if not self.samples:
             silent = {"RecognitionStatus": "InitialSilenceTimeout"}
-            return [("speech.phrase", silent | ticks(self.offset, self.offset))]
+            return "", [("speech.phrase", silent | ticks(self.offset, self.offset))]
+        text = self._part_read(is_followed) if self.continuous and self.text else self.text
         result = self.assessor.score(self.stream.audio, text)
         body = {"Id": uuid.uuid4().hex} | phrase(result, self.settings, self.offset)
-        return [("speech.phrase", body)]
+        return result.text * (result.status == "ok"), [("speech.phrase", body)]
+
+    def _part_read(self, is_followed: bool) -> str:
+        """Up to the last word that was said, which may lie past those that were followed."""
+        words = self.words
+        if not is_followed:
+            ahead = languages.parse(self.text or "", self.assessor.language).words[
+                : len(words) + AHEAD
+            ]
+            found = self.assessor.score(self.stream.audio, self._up_to(ahead[-1].span)).words
+            words = [x for x in found if x.span and x.start is not None] or words or found
+        return self._up_to(words[-1].span)

@@ -91,7 +91,7 @@ async function toggleRecording() {
       else tell("", "The sentence changed while you were recording. Record it again.");
     });
     live = comparesOnly() ? null : follow(settings, () => stop?.());
-    tell(live ? "Listening. Read it aloud; it stops when you have finished." : "Listening. Say it, then press Stop.");
+    tell("Listening. Read it aloud, and press Stop if it does not stop by itself.");
   } catch (error) {
     tell("", whyNoMicrophone(error));
   }

@@ -24,10 +24,7 @@ export async function record(onSamples, done) {
   const stream = await navigator.mediaDevices.getUserMedia({ audio: raw });
   const recorder = new MediaRecorder(stream), chunks = [];
   const context = new AudioContext();
-  await context.audioWorklet.addModule("page/tap.js");
-  const tap = new AudioWorkletNode(context, "tap", { numberOfOutputs: 0, channelCount: 1, channelCountMode: "explicit" });
-  tap.port.onmessage = ({ data }) => onSamples(pcm(data), context.sampleRate, Math.sqrt(Math.max(...data, 0)));
-  context.createMediaStreamSource(stream).connect(tap);
+  tap(context, stream, onSamples).catch(() => {}); // it still records without
   const limit = setTimeout(() => recorder.stop(), LONGEST);
   recorder.ondataavailable = (event) => chunks.push(event.data);
   recorder.onstop = () => {
@@ -38,6 +35,13 @@ export async function record(onSamples, done) {
   };
   recorder.start();
   return () => recorder.stop();
+}
+
+async function tap(context, stream, onSamples) {
+  await context.audioWorklet.addModule("page/tap.js");
+  const node = new AudioWorkletNode(context, "tap", { numberOfOutputs: 0, channelCount: 1, channelCountMode: "explicit" });
+  node.port.onmessage = ({ data }) => onSamples(pcm(data), context.sampleRate, Math.sqrt(Math.max(...data, 0)));
+  context.createMediaStreamSource(stream).connect(node);
 }
 
 let output, playing, turn = 0; // `turn` counts what has been begun or stopped
