@@ -340,3 +340,12 @@ def test_a_tag_in_a_code_page_does_no_harm():
     sound, title = wav(samples()), b"INFOINAM\x06\0\0\0" + "你好".encode("gbk") + b"\0\0"
     tagged = sound[:36] + b"LIST" + len(title).to_bytes(4, "little") + title + sound[36:]
     assert audio.load(tagged).samples.equal(audio.load(sound).samples)
+
+
+def test_a_table_with_references_as_it_is_typed_on_a_mac(tmp_path):
+    (tmp_path / "my model.ogg").touch()
+    lines = "student, audio, text, reference", "Zoe\u0308, b.ogg, No thanks, my\xa0model.ogg; t.ogg"
+    (tmp_path / "class.csv").write_text("\n".join(lines), encoding="utf-8")
+    (row,) = read_rows(tmp_path / "class.csv")
+    assert (row.speaker, row.text, row.error) == ("Zoe\u0308", "No thanks", "")
+    assert [file.name for file in row.references] == ["my model.ogg", "t.ogg"]

@@ -96,6 +96,8 @@ def _is_plain(text: str, web: bool) -> bool:
     """Whether a text holds only what teachers type, so that there is no need to weigh it."""
     if _IN_PROSE.search(text):
         return True
+    # A Mac writes an accent apart from its letter.
+    text = re.sub("[A-Za-z][\u0300-\u036f]+", lambda x: unicodedata.normalize("NFC", x[0]), text)
     rest = re.sub(f"[\u3000-\u9fff\uff00-\uffef{''.join(_PUNCTUATION)}]", "", text)
     runs = re.findall("[^\0-\x7f]+", rest)
     if not set("".join(runs).lower()) <= _COMMON_LETTERS | _PHONETIC:

@@ -33,6 +33,7 @@ def locate(name: str, folders: list[Path]) -> Path:
     """The file that a name means, though it was typed on Windows or a Mac."""
     forward = name.strip('"').replace("\\", "/")
     spellings = [name, forward, normalize("NFC", forward), normalize("NFD", forward)]
+    spellings += [forward.replace("\xa0", " ")]
     if re.match(FOREIGN, forward):  # look for its longest tail
         steps = forward.lstrip("/").split("/")
         spellings += ["/".join(steps[i:]) for i in range(1, len(steps))]

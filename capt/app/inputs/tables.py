@@ -157,7 +157,9 @@ class Table:
         """The next cell, if the delimiter before it could be punctuation."""
         at = self.names.index("text") if "text" in self.names else len(row)
         is_candidate = self.delimiter in (",", ";") and at + 1 < len(row) and row[at].strip()
-        return row[at + 1] if is_candidate and row[at + 1].strip() else ""
+        following = row[at + 1] if is_candidate and row[at + 1].strip() else ""
+        is_file = following.strip().lower().endswith(AUDIO_SUFFIXES)
+        return "" if is_file and self.names[at + 1 : at + 2] == ["reference"] else following
 
     @cached_property
     def _widths(self) -> set[int]:
