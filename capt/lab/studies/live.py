@@ -102,4 +102,8 @@ def _unscripted(scorer: capt.Assessor, recordings: Recordings) -> dict[str, Any]
     if marks := [item.scores["total"] for item in recordings if item.scores]:
         for at, name in enumerate(("scripted_r", "total_r")):
             figures[name] = pearson([pair[at].scores.total for pair in pairs], marks)
+        heard = [
+            (x.scores.total, mark) for (_, x), mark in zip(pairs, marks, strict=True) if x.words
+        ]
+        figures["total_r_where_heard"] = pearson(*zip(*heard, strict=True))
     return figures | {"total_change": share([b.scores.total - a.scores.total for a, b in pairs])}
