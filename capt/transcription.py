@@ -25,9 +25,8 @@ log = logging.getLogger(__name__)
 WHISPER = "openai/whisper-base"
 LONGEST, MARGIN = 28 * FRAME_RATE, 15  # frames: of a piece, and around its speech
 LONG_PAUSE = 3 * FRAME_RATE  # it is never given to the decoder, which would fill it with words
-LEAST_TOKENS, TOKENS = 1.5, 10  # for a second: the decoder may give up at once, or loop
-# Whisper's chances of no speech that overrule capt's model: on a moment of it, and on more.
-NO_SPEECH = (0.6, 0.95)
+TOKENS = 10  # the most for a second of speech, so that a decoder in a loop stops
+NO_SPEECH = 0.6  # the chance of Whisper's own token for that, which also knows music
 _loading = threading.Lock()
 
 
@@ -40,8 +39,7 @@ def transcribe(
     for start, end in pieces(log_probs):
         slices.pause()
         samples = normalise(audio.samples[max(start - MARGIN, 0) * HOP : (end + MARGIN) * HOP])
-        seconds = float((log_probs[start:end, SILENCE] < off_script.SURE).sum()) / FRAME_RATE
-        texts.append(_decoded(samples, seconds, language, name, device))
+        texts.append(_decoded(samples, language, name, device))
     text = language.joined(texts)
     with suppress(InputError):  # it holds no word of this language
         return Script(text, languages.parse(text, language).words, transcribed=True)
@@ -64,10 +62,7 @@ def pieces(log_probs: Tensor) -> list[tuple[int, int]]:
     return [(int(run[0]), int(run[-1]) + off_script.LEAST_SPEECH) for run in found]
 
 
-def _decoded(
-    samples: Tensor, seconds: float, language: Language, name: str, device: torch.device
-) -> str:
-    """capt's own model heard so many `seconds` of speech in the samples."""
+def _decoded(samples: Tensor, language: Language, name: str, device: torch.device) -> str:
     with _loading:
         (processor, model), code = _whisper(name, device), language.code
         suppressed = _suppressed(name, device, language.not_written)
@@ -78,11 +73,10 @@ def _decoded(
     encoded, config = model.get_encoder()(mel.to(device)), model.generation_config
     start = torch.tensor([[config.decoder_start_token_id]], device=device)
     first = model(encoder_outputs=encoded, decoder_input_ids=start).logits[0, 0].softmax(0)
-    if first[config.no_timestamps_token_id - 1] > NO_SPEECH[seconds > 0.5]:
+    if first[config.no_timestamps_token_id - 1] > NO_SPEECH:
         return ""
     options: dict[str, Any] = {"language": code, "task": "transcribe"} if len(known) > 1 else {}
     options["suppress_tokens"] = suppressed
-    options["min_new_tokens"] = int(LEAST_TOKENS * seconds)
     most = 12 + TOKENS * len(samples) // RATE
     tokens = model.generate(encoder_outputs=encoded, max_new_tokens=most, **options)
     return processor.batch_decode(tokens, skip_special_tokens=True)[0].strip().replace("\ufffd", "")
