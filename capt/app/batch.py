@@ -76,10 +76,10 @@ class Job:
 
     def check(self, rows: list[Row]) -> None:
         """A bad setting stops the run, and is not every row's error."""
-        device_named(self.device)
         if self.unscripted:
             extras.require("transcribe")
         if not (rows := [row for row in rows if not self.only_compares(row)]):
+            device_named(self.device)
             return
         try:
             self.score(self.model or main_language(rows, self.lang), None, [])

@@ -24,7 +24,7 @@ CHOICES = {  # the default first
 class Settings:
     text: str | None  # None for unscripted speech
     chosen: dict[str, str]  # for each of CHOICES
-    language: str
+    language: str = "en"
     likeliest: int = 0  # phonemes to list for each
     initial_silence: float | None = None  # seconds that end a turn with no speech
     end_silence: float | None = None  # and that end a phrase
