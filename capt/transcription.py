@@ -18,7 +18,7 @@ from capt.acoustic.download import PINS
 from capt.audio import FRAME_RATE, HOP, RATE, Audio, normalise
 from capt.backend import slices
 from capt.errors import InputError
-from capt.languages import SILENCE, Language, Script
+from capt.languages import Language, Script
 from capt.scoring import off_script
 
 log = logging.getLogger(__name__)
@@ -48,10 +48,9 @@ def transcribe(
 
 def pieces(log_probs: Tensor) -> list[tuple[int, int]]:
     """Frames of speech that the decoder can take at once, cut at the longest pauses."""
-    if not off_script.has_speech(log_probs):
+    at, found = np.array(off_script.speech_runs(log_probs)), []
+    if not len(at):
         return []
-    is_speech = (log_probs[:, SILENCE] < off_script.SURE).unfold(0, off_script.LEAST_SPEECH, 1)
-    at, found = np.flatnonzero(is_speech.all(1)), []
     for run in np.split(at, np.flatnonzero(np.diff(at) > LONG_PAUSE) + 1):
         while run[-1] - run[0] > LONGEST:
             low, high = np.searchsorted(run, [run[0] + LONGEST // 3, run[0] + LONGEST])

@@ -7,7 +7,7 @@ from torch import Tensor
 from capt.alignment.graphs import Costs
 from capt.alignment.locate import Locator
 from capt.alignment.search import free_phones, search_from
-from capt.alignment.segments import AlignedWord
+from capt.alignment.segments import AlignedWord, Segment
 from capt.languages import PhoneSet, Words
 
 BEHIND, AHEAD = 12, 40  # words that are searched; past them, the `Locator` takes over
@@ -27,10 +27,11 @@ class Follower:
 
     def step(self, log_probs: Tensor, resting: bool) -> list[AlignedWord]:
         """From the posteriors (T, phones) since `frame`, the new words that are now settled."""
-        now, start = self.frame + len(log_probs), self._start(log_probs)
+        heard = free_phones(log_probs, self.phones)
+        now, start = self.frame + len(log_probs), self._start(heard)
         near = range(max(start - BEHIND, 0), start + AHEAD)
         nearby = self.words[near.start : near.stop]
-        found = search_from(log_probs, nearby, start - near.start, self.phones, self.costs)
+        found = search_from(log_probs, heard, nearby, start - near.start, self.phones, self.costs)
         tokens, settled, doubts = [x.shifted(self.frame, near.start) for x in found], [], 0
         for at, token in enumerate(takewhile(lambda x: x.end <= now - HOLD, tokens)):
             if (index := token.index) is None or not self._is_sure(tokens[at:], doubts, resting):
@@ -42,12 +43,12 @@ class Follower:
         self.frame = max(self.frame, now - UNSETTLED)
         return settled
 
-    def _start(self, log_probs: Tensor) -> int:
+    def _start(self, heard: list[Segment]) -> int:
         """The word at which the search begins."""
         if not self.locator:
             return self.place
         near = range(self.place - BEHIND, self.place + AHEAD - BEHIND)
-        jump = self.locator.jump(free_phones(log_probs, self.phones), near)
+        jump = self.locator.jump(heard, near)
         return jump[1] if jump else self.place
 
     def _is_sure(self, tokens: list[AlignedWord], doubts: int, resting: bool) -> bool:

@@ -68,17 +68,21 @@ def _best_paths(requests: dict[int, Request], device: Any) -> dict[int, hmm.Path
 
 def _align(log_probs: Tensor, words: Words, phones: PhoneSet, costs: Costs) -> Search[Alignment]:
     recognised = _heard((yield phone_loop(len(phones), PHONE_COST), log_probs), phones)
-    emissions = torch.cat([log_probs, _other_speech(log_probs, recognised, costs)], dim=1)
+    emissions = _with_other_speech(log_probs, recognised, costs)
     tokens = yield from _search(emissions, recognised, words, phones, costs)
     return _settle(tokens, recognised, words, phones)
 
 
 def search_from(
-    log_probs: Tensor, words: Words, start: int, phones: PhoneSet, costs: Costs
+    log_probs: Tensor,
+    recognised: list[Segment],
+    words: Words,
+    start: int,
+    phones: PhoneSet,
+    costs: Costs,
 ) -> list[AlignedWord]:
     """One window's tokens, for a reader who is before the word `start`, and may stop anywhere."""
-    recognised = free_phones(log_probs, phones)
-    emissions = torch.cat([log_probs, _other_speech(log_probs, recognised, costs)], dim=1)
+    emissions = _with_other_speech(log_probs, recognised, costs)
     reading = reading_graph(words, phones, costs, True, start)
     (path,) = hmm.viterbi(reading.graph, emissions[None])
     return _absorb_fragments(words_on_path(reading, path), recognised, phones)
@@ -120,9 +124,10 @@ def phones_between(recognised: list[Segment], start: int, end: int) -> list[Segm
     return recognised[low:high]
 
 
-def _other_speech(log_probs: Tensor, recognised: list[Segment], costs: Costs) -> Tensor:
-    """(T, 3) emissions for speech outside the text: any speech, and the start and the rest of a
-    wrong sound. Each is the frame's best phone, less a penalty by the phones that were recognised.
+def _with_other_speech(log_probs: Tensor, recognised: list[Segment], costs: Costs) -> Tensor:
+    """(T, phones + 3) emissions. The three are for speech outside the text: any speech, and the
+    start and the rest of a wrong sound. Each is the frame's best phone, less a penalty by the
+    phones that were recognised.
     """
     share, onset = np.zeros((2, len(log_probs)), np.float32)
     for segment in recognised:
@@ -135,7 +140,7 @@ def _other_speech(log_probs: Tensor, recognised: list[Segment], costs: Costs) ->
         (costs.swallow + costs.steal) * onset - refund + (share == 0),
     ]
     best = log_probs[:, SILENCE + 1 :].amax(1, keepdim=True)
-    return best - torch.from_numpy(np.stack(penalties, 1))
+    return torch.cat([log_probs, best - torch.from_numpy(np.stack(penalties, 1))], dim=1)
 
 
 def _search(

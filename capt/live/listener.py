@@ -7,7 +7,6 @@ from torch import Tensor
 from capt.acoustic import Acoustics
 from capt.audio import FRAME_RATE, HOP, RATE, resample, speech_level
 from capt.audio.signal import frame_levels
-from capt.languages import SILENCE
 from capt.scoring import Model, off_script
 
 STEP, LONGEST_STEP = 30, 150  # new frames in a window; more of them only to catch up
@@ -74,9 +73,7 @@ class Listener:
     def _find_speech(self, samples: Tensor, log_probs: Tensor, first: int) -> None:
         """The encoder hears every window at one level, so it takes a far voice for the reader's."""
         is_loud = frame_levels(samples) > FAINT * self._level
-        is_speech = (log_probs[:, SILENCE] < off_script.SURE) & is_loud
-        runs = is_speech.unfold(0, off_script.LEAST_SPEECH, 1).all(1).nonzero()[:, 0].tolist()
-        if runs:
+        if runs := off_script.speech_runs(log_probs, is_loud):
             start = self.speech.start if self.speech else first + runs[0]
             self.speech = range(start, first + runs[-1] + off_script.LEAST_SPEECH)
             self._level = max(speech_level(samples), 0.7 * self._level)

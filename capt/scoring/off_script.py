@@ -18,9 +18,15 @@ SURE = -1.6  # a log posterior of silence under which a frame is speech
 
 def has_speech(log_probs: Tensor) -> bool:
     """Whether several frames in a row are surely not silence."""
+    return bool(speech_runs(log_probs))
+
+
+def speech_runs(log_probs: Tensor, allowed: Tensor | bool = True) -> list[int]:
+    """The frames that begin `LEAST_SPEECH` in a row that are surely speech, and `allowed` (T,)."""
     if len(log_probs) < LEAST_SPEECH:
-        return False
-    return bool((log_probs[:, SILENCE] < SURE).unfold(0, LEAST_SPEECH, 1).all(1).any())
+        return []
+    is_speech = (log_probs[:, SILENCE] < SURE) & allowed
+    return is_speech.unfold(0, LEAST_SPEECH, 1).all(1).nonzero()[:, 0].tolist()
 
 
 def cues(

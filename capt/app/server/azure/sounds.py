@@ -18,14 +18,14 @@ def ticks(start: float | None, end: float | None) -> Entry:
 
 
 def of_word(word: Word, settings: Settings) -> Entry:
+    if word.pinyin and not settings.has("PhonemeAlphabet"):
+        return _in_pinyin(word, settings)
     is_added = word.status == "inserted"
     ends = accumulate((phone.end or 0 for phone in word.phones), max, initial=word.start or 0)
     timed = [
         x for x in zip(word.phones, ends, strict=False) if is_added or x[0].status != "inserted"
     ]
     phones = [phone for phone, _ in timed]
-    if word.pinyin and not settings.has("PhonemeAlphabet"):
-        return _in_pinyin(word, settings)
     phonemes = [_phoneme(phone, after, settings) for phone, after in timed]
     return {"Syllables": _syllables(word, phones, settings), "Phonemes": phonemes}
 
