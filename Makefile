@@ -37,9 +37,10 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --no-compile --editable ".[test]"
 	@touch $@
 
-# Azure's JavaScript SDK, as a client for the tests. They skip it where there is no Node.
-.venv/installed-node: | $(BIN)/pip
+# Azure's JavaScript SDK as a client, and onnxruntime-web. Their tests skip where there is no Node.
+.venv/installed-node: examples/browser/package.json | $(BIN)/pip
 	! command -v npm >/dev/null || npm install --silent --prefix .venv microsoft-cognitiveservices-speech-sdk@1
+	! command -v npm >/dev/null || npm install --silent --prefix examples/browser
 	@touch $@
 
 .venv-uv/installed:

@@ -5,17 +5,18 @@ import subprocess
 import sys
 
 import numpy as np
-import onnx
 import onnxruntime
 import pytest
 import torch
-from made import CLEAR, ENGLISH, MARKET, MISTAKE, ROOT, WEATHER, path, samples, wav
+from exports import EXAMPLE, assert_same, example, export_slim, in_browser, needs_browser
+from made import CLEAR, ENGLISH, MARKET, MISTAKE, ROOT, WEATHER, WINDOW, path, samples, wav
+from playwright.sync_api import expect
 
 import capt
 from capt import languages
 from capt.app import export
 from capt.app.cli import main
-from capt.audio import resample
+from capt.audio import RATE, resample
 from capt.scoring import pipeline
 
 PAIRS = [
@@ -26,16 +27,25 @@ PAIRS = [
 ]
 
 
-@pytest.fixture(scope="module")
-def exact():
-    return capt.load("en", precision="fp32")
+MONEY, MARKUP = "It cost $43 in 1984.", "I think <b>the weather</b> will be better tomorrow."
+BRITISH = "My father can't park the new car by the shop."
+PASSAGE = " ".join([WEATHER, MARKET] * 3)
+LESSONS = [WEATHER, "", MARKUP, MONEY]
 
 
 @pytest.fixture(scope="module")
 def exported(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("export")
-    assert main(["export", "--out", str(folder)]) == 0
-    return folder
+    return export_slim(tmp_path_factory.mktemp("english"), "en", LESSONS)
+
+
+@pytest.fixture(scope="module")
+def exact(exported):
+    return capt.load(exported.parent / "model", precision="fp32")
+
+
+@pytest.fixture(scope="module")
+def app(exported):
+    return example.Assessor(exported)
 
 
 def all_scores(result):
@@ -54,20 +64,8 @@ def test_the_folder_opens_as_a_model(exported, exact):
         capt.load(exported).score_many(pairs), exact.score_many(pairs), strict=True
     ):
         np.testing.assert_allclose(all_scores(ours), all_scores(theirs), atol=0.5)
-    assert str(ROOT).encode() not in (exported / "scorer.onnx").read_bytes()
-
-
-def test_int8_is_smaller_and_close(exported, exact, tmp_path, monkeypatch):
-    # The scorer is the same in both, and slow to trace.
-    monkeypatch.setattr(export, "_scorer", lambda _: onnx.load(exported / "scorer.onnx"))
-    assert main(["export", "--int8", "--out", str(tmp_path)]) == 0
-    assert (tmp_path / "encoder.onnx").stat().st_size < (
-        exported / "encoder.onnx"
-    ).stat().st_size / 2
-    for ours, theirs in zip(
-        capt.load(tmp_path).score_many(PAIRS), exact.score_many(PAIRS), strict=True
-    ):
-        assert abs(ours.scores.total - theirs.scores.total) < 2
+    for name in ("encoder", "scorer", "assessor"):
+        assert str(ROOT).encode() not in (exported / f"{name}.onnx").read_bytes()
 
 
 def aligned(assessor, file, words):
@@ -166,3 +164,145 @@ def test_a_trained_model_is_not_overwritten(tmp_path, capsys):
     (tmp_path / "config.json").write_text(json.dumps({"format": 1}))
     assert main(["export", "--out", str(tmp_path)]) == 2
     assert "something other than an export" in capsys.readouterr().err
+
+
+def sound(*parts):
+    """Recordings by name, silences in seconds, and samples, one after another."""
+    names = {"clear": CLEAR, "mistake": MISTAKE}
+    each = (samples(names.get(x) or path(x)) if isinstance(x, str) else x for x in parts)
+    return torch.cat([torch.zeros(round(x * RATE)) if isinstance(x, float) else x for x in each])
+
+
+def statuses(result):
+    return [word["status"] for word in result["words"]]
+
+
+def same_as_capt(app, assessor, recording, text):
+    (entry,) = json.loads(export.texts.to_json(export.texts.compiled([text], assessor._model)))
+    result = app.score(recording.numpy(), entry)
+    assert_same(result, assessor.score((recording, RATE), text).to_dict())
+    return result
+
+
+@pytest.mark.parametrize(
+    ("parts", "text", "status", "faults"),
+    [
+        (["clear"], WEATHER, "ok", []),
+        (["mistake"], WEATHER, "ok", ["mispronounced"]),
+        (["misstressed"], WINDOW, "ok", ["mispronounced"]),
+        (["money"], MONEY, "ok", []),
+        (["word"], "Beautiful", "ok", []),
+        (["red"], "I read it yesterday.", "ok", []),
+        (["reed"], "I read it yesterday.", "ok", ["mispronounced"]),
+        (["clear"], WEATHER.replace("be ", "be enormously "), "ok", ["omitted"]),
+        (["clear"], WEATHER.replace("better ", ""), "ok", ["inserted"]),
+        (["bug", 0.3, "bug"], "Look at the bug.", "ok", ["inserted"] * 4),
+        (["clear", 2.0, "market"] * 3, PASSAGE, "ok", []),
+        (["market"], "Bug", "off_script", ["omitted"]),
+        ([1.0], "Bug", "no_speech", ["omitted"]),
+        ([0.0], "Bug", "no_speech", ["omitted"]),
+        ([torch.linspace(0, 900, 2000).sin()], "Bug", "off_script", ["omitted"]),
+    ],
+)
+def test_the_assessor_gives_capts_result(app, exact, parts, text, status, faults):
+    result = same_as_capt(app, exact, sound(*parts), text)
+    assert (result["status"], [x for x in statuses(result) if x != "ok"]) == (status, faults)
+
+
+def test_another_voice_is_left_out_unless_it_reads_too(app, exact):
+    both = sound("clear", "market", "they")
+    assert "second_voice" in [x.code for x in exact.score((both, RATE), WEATHER).warnings]
+    alone = same_as_capt(app, exact, both, f"{WEATHER} {MARKET}")
+    in_turns = same_as_capt(app, exact, both, f"{WEATHER} {MARKET} Please put the box over there.")
+    assert "inserted" not in statuses(alone) and "omitted" not in statuses(in_turns)[:-1]
+
+
+def test_british_texts_take_the_same_graphs(exported, app, exact, tmp_path, monkeypatch):
+    for file in exported.iterdir():
+        (tmp_path / file.name).write_bytes(file.read_bytes())
+    (tmp_path / "new.txt").write_text(BRITISH, encoding="utf-16")
+    monkeypatch.setattr(export.assessor, "trace", None)
+    model = ["--model", str(exported.parent / "model"), "--lang", "en-GB"]
+    assert (
+        main(["export", *model, "--texts", str(tmp_path / "new.txt"), "--out", str(tmp_path)]) == 0
+    )
+    (entry,), british = json.loads((tmp_path / "texts.json").read_bytes()), exact.with_accent("GB")
+    for name in ("british", "american"):  # the second passes only as a regional accent
+        result = example.Assessor(tmp_path).score(sound(name).numpy(), entry)
+        assert_same(result, british.score(path(name), BRITISH).to_dict())
+    with pytest.raises(TypeError):  # another precision needs other graphs
+        main(
+            [
+                "export",
+                *model,
+                "--int8",
+                "--texts",
+                str(tmp_path / "new.txt"),
+                "--out",
+                str(tmp_path),
+            ]
+        )
+
+
+def run_example(*arguments):
+    without = "import runpy, sys; sys.modules.update(torch=None, capt=None, onnx=None); "
+    without += "sys.argv.pop(0); runpy.run_path(sys.argv[0], run_name='__main__')"
+    command = [sys.executable, "-c", without, EXAMPLE, *arguments]
+    return subprocess.run(command, text=True, capture_output=True)
+
+
+def test_the_example_prints_a_lines_result_or_says_what_is_wrong(exported, exact, tmp_path):
+    (take := tmp_path / "take.wav").write_bytes(wav(sound("money")))
+    (fast := tmp_path / "fast.wav").write_bytes(wav(sound("money"), 44_100))
+    done = run_example(exported, take, "3")
+    assert_same(json.loads(done.stdout), exact.score(take, MONEY).to_dict())
+    assert done.stderr == ""
+    for arguments, cause in (
+        ((exported, take, "1"), "line 1 is blank"),
+        ((exported, take, "4"), "from 0 to 3"),
+        ((exported, take, "-1"), "from 0 to 3"),
+        ((exported, fast, "0"), "44100 Hz"),
+        ((exported, CLEAR, "0"), "cannot read"),
+        ((tmp_path, take, "0"), "capt export --texts"),
+    ):
+        done = run_example(*arguments)
+        assert done.returncode and cause in done.stderr and len(done.stderr.splitlines()) == 1
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "cause"),
+    [
+        ("\n \n", [], "holds no text"),
+        ("Hello.\n\n?!", [], "line 3 of"),
+        ("Hello.\nBye.\n你好", [], "line 3 of"),
+        ("go " * 121, [], "121 words"),
+        ("119，" * 8, [], "can be read in"),
+        ("Hello.", ["--model", "gaussian"], "a neural head"),
+        ("你好", ["--model", "mandarin"], "tones of format 2"),
+    ],
+)
+def test_bad_texts_are_refused_before_anything_is_written(
+    content, options, cause, tmp_path, capsys, monkeypatch
+):
+    monkeypatch.chdir(ROOT / "tests" / "released")
+    (file := tmp_path / "texts.txt").write_text(content, encoding="utf-8")
+    assert main(["export", *options, "--texts", str(file), "--out", str(tmp_path / "out")]) == 2
+    assert cause in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+@needs_browser
+def test_the_page_gives_capts_result_for_a_file_and_for_the_microphone(exported, exact, tmp_path):
+    (mic := tmp_path / "mic.wav").write_bytes(wav(sound(0.5, "mistake", 2.0)))
+    flags = "--use-fake-ui-for-media-stream", f"--use-file-for-fake-audio-capture={mic}%noloop"
+    with in_browser(exported, *flags) as (page, score):
+        assert page.locator("#text option").all_inner_texts() == [WEATHER, MARKUP, MONEY]
+        for parts, line in ((["mistake"], 0), (["bug", "money"], 3), (["clear"], 2), ([1.0], 0)):
+            take = wav(sound(*parts))
+            assert_same(score(take, line), exact.score(take, LESSONS[line]).to_dict())
+        page.set_input_files("#file", EXAMPLE)
+        expect(page.locator("#status")).to_contain_text("cannot read")
+        page.click("#record")
+        expect(page.locator("#record")).to_have_text("Stop")
+        page.wait_for_timeout(4000)
+        page.click("#record")
+        expect(page.locator("#words .mispronounced").first).to_contain_text("/θ/ sounded like /s/")

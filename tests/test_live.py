@@ -11,6 +11,7 @@ from capt import InputError, audio, transcription
 from capt.app.cli import main
 from capt.audio import RATE
 from capt.lab import augment
+from capt.scoring.decisions import Thresholds
 
 
 def quiet(seconds):
@@ -103,10 +104,19 @@ def test_noise_is_never_written_down(assessor):
 
 
 def test_a_transcript_that_does_not_fit_is_warned_of(assessor, monkeypatch):
-    monkeypatch.setattr(transcription, "_decoded", lambda *_: "Subscribe, and click on my channel!")
+    monkeypatch.setattr(
+        transcription, "_decoded", lambda *_: "Thank you, subscribe, and click on my channel!"
+    )
     result = assessor.score(CLEAR, None)
     assert [x.code for x in result.warnings] == ["unclear_words"]
     assert 50 < result.scores.total < 85  # the speech itself was good
+
+
+def test_a_transcript_of_which_nothing_was_said_is_dropped_with_a_warning(assessor, monkeypatch):
+    monkeypatch.setattr(transcription, "_decoded", lambda *_: "Subscribe!")
+    monkeypatch.setattr(assessor._model, "thresholds", Thresholds(omitted=-np.inf))
+    result = assessor.score(CLEAR, None)
+    assert (result.words, [x.code for x in result.warnings]) == ([], ["unclear_words"])
 
 
 def test_long_speech_is_cut_at_its_pauses():

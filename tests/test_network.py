@@ -14,8 +14,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 from capt import hmm
 from capt.acoustic import EncoderSpec, Frames, Head, Tuning, int8, load_encoder
-from capt.alignment import Aligner, Text, soft
-from capt.app.export import paths
+from capt.alignment import Aligner, Text
 from capt.audio import HOP, normalise
 from capt.lab.training import pooled as examples
 from capt.lab.training.examples import MARK
@@ -126,15 +125,6 @@ def test_the_blur_between_two_sounds_is_not_a_phone_of_its_own(network):
     assert verdict() == ("S", 0)
     network.aligner.brief.zero_()
     assert verdict() == ("TH", 1)
-
-
-def test_the_exports_scans_are_the_engines_forward_backward():
-    torch.manual_seed(0)
-    log_probs = (3 * torch.randn(1, 9, len(ENGLISH))).log_softmax(2)
-    arcs = Aligner(len(ENGLISH)).scores(log_probs, torch.randn(1, 9), text_of("B IH1|G"))
-    scores, lengths = torch.stack(arcs, 1).detach(), torch.tensor([9])
-    ours, theirs = (way.forward_backward(scores, lengths) for way in (paths, soft))
-    torch.testing.assert_close(ours, theirs, atol=1e-5, rtol=1e-3)
 
 
 @torch.no_grad()

@@ -1,26 +1,15 @@
 """The practice page in real Chromium, with a recording fed to its microphone."""
 
-import shutil
 from contextlib import contextmanager
 
+import chromium
 import pytest
 import torch
 from made import CLEAR, MISTAKE, WEATHER, WINDOW, path, samples, wav
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from served import serving
 
-CHROMIUM = (
-    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-)
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
-expect.set_options(timeout=30_000)
+pytestmark = chromium.needed
 
 
 @pytest.fixture(scope="module")
@@ -31,24 +20,9 @@ def url(assessor, chinese):
 
 @contextmanager
 def opened(url, *flags, width=900, height=800, script=""):
-    """Fails on a script error, and on any request that leaves the server."""
-    with sync_playwright() as playwright:
-        args = [*QUIET, "--use-fake-device-for-media-stream", *flags]
-        browser = playwright.chromium.launch(
-            executable_path=CHROMIUM, args=args, chromium_sandbox=False
-        )
-        page, faults = browser.new_page(viewport={"width": width, "height": height}), []
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on(
-            "request",
-            lambda own: own.url.startswith((url, "data:", "blob:")) or faults.append(own.url),
-        )
-        page.add_init_script(script)
-        page.goto(url)
+    with chromium.opened(url, *flags, width=width, height=height, script=script) as page:
         expect(page.locator("#ideas button").first).to_be_visible()
         yield page
-        assert not faults
-        browser.close()
 
 
 def test_record_by_keyboard_then_try_again_and_see_what_improved(url, tmp_path):

@@ -12,11 +12,11 @@ from capt import languages
 from capt.app.cli import main
 from capt.app.server import azure
 from capt.audio import RATE
+from capt.backend.groups import rows_of
 from capt.lab.errors.restress import Move, restressed, with_stress_on
 from capt.lab.training.stress_examples import Speech, listen
 from capt.result import Stress
 from capt.scoring import STRICTNESS
-from capt.scoring.stress.features import rows_of
 
 MOVED = WINDOW.replace("window", "[window](W IH0 N D OW1)")
 

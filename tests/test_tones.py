@@ -20,8 +20,8 @@ from capt.scoring.tones.judge import ToneScores
 from capt.scoring.tones.multispace import CEPSTRA, PITCH, Frames, MultiSpace
 from capt.scoring.tones.observer import Observer, local_semitones
 from capt.scoring.tones.search import CANDIDATES, representative
-from capt.scoring.tones.syllables import IN_WORD, PAUSE, AlignedSyllable
-from capt.scoring.tones.verdict import HeardTone
+from capt.scoring.tones.syllables import IN_WORD, PAUSE, AlignedSyllable, Expected
+from capt.scoring.tones.verdict import HeardTones
 
 
 def random_states(count, mixtures, model=None):
@@ -213,16 +213,19 @@ def test_a_rise_of_six_semitones_is_the_same_for_a_man_and_a_child(hertz):
     np.testing.assert_allclose(contour.semitones[5:-5], np.linspace(-3, 3, 100)[5:-5], atol=0.4)
 
 
+def second_tone(line, likeliest, excess, threshold=0.0):
+    """The verdict on a syllable that should rise."""
+    said = AlignedSyllable(0, 1, 0, 0, 10, PAUSE, PAUSE, (Syllable("a", 2, (2,), ()),))
+    given = torch.tensor([likeliest]), torch.tensor([excess]), torch.stack([line, line * 0 + 1], 1)
+    return HeardTones(Expected.of([said]), *given).judged(threshold).entries()[0]
+
+
 @pytest.mark.parametrize(("fall", "named"), [(6.0, 4), (0.5, 1)])
 def test_a_level_line_is_never_named_a_falling_tone(fall, named):
-    said = AlignedSyllable(0, 1, 0, 0, 10, PAUSE, PAUSE, (Syllable("a", 2, (2,), ()),))
-    contour = pitch.Contour(np.linspace(fall, 0, 20), np.ones(20), 0.0)
-    tone = HeardTone(said, 4, [0.2, 1.0, 0.5, -1.0, 0.4], contour, True).judged()
+    tone = second_tone(torch.linspace(fall, 0, 20), 4, [0.2, 1.0, 0.5, -1.0, 0.4])
     assert (tone.status, tone.heard) == ("wrong", named)
 
 
 def test_the_likeliest_tone_is_not_wrong_however_strict_the_line():
-    said = AlignedSyllable(0, 1, 0, 0, 10, PAUSE, PAUSE, (Syllable("a", 2, (2,), ()),))
-    contour = pitch.Contour(np.linspace(0, 4, 20), np.ones(20), 0.0)
-    tone = HeardTone(said, 2, [0.1, -0.1, 0.5, 0.6, 0.4], contour, True).judged(-0.3)
+    tone = second_tone(torch.linspace(0, 4, 20), 2, [0.1, -0.1, 0.5, 0.6, 0.4], -0.3)
     assert (tone.status, tone.heard) == ("ok", 2)

@@ -10,7 +10,7 @@ from torch.nn import functional as F
 
 from capt.acoustic import int8
 from capt.audio import HOP, normalise
-from capt.backend import slices
+from capt.backend import groups, slices
 from capt.errors import InputError
 
 WINDOW = 800  # frames encoded at once: 16 s, about the longest that the heads are trained on
@@ -78,9 +78,9 @@ class Encoder(nn.Module):
         limit = BATCH_FRAMES if device.type == "cpu" else 20 * BATCH_FRAMES
         for batch in _batches(frames, limit):
             slices.pause()
-            windows = [levelled[i][seen.start * HOP : seen.stop * HOP] for i, seen, _ in batch]
+            pieces = [levelled[i][seen.start * HOP : seen.stop * HOP] for i, seen, _ in batch]
             with torch.autocast(device.type, torch.bfloat16) if self.reduced else nullcontext():
-                encoded = self.encode(windows)
+                encoded = self.encode(pieces)
             for (i, seen, kept), hidden in zip(batch, encoded, strict=True):
                 hidden = hidden[kept.start - seen.start : kept.stop - seen.start]
                 features[i][kept] = F.layer_norm(hidden.float(), (self.width,))
@@ -89,7 +89,8 @@ class Encoder(nn.Module):
 
 def padded(frames: Tensor, real: Tensor) -> Tensor:
     """Recordings end to end (N, ...) -> (B, T, ...), with zeros where `real` (B, T) is false."""
-    return frames.new_zeros(*real.shape, *frames.shape[1:]).index_put((real,), frames)
+    zeros = frames.new_zeros(real.numel(), *frames.shape[1:])
+    return zeros.index_put((real.flatten().nonzero()[:, 0],), frames).unflatten(0, real.shape)
 
 
 def has_bfloat16(device: torch.device) -> bool:
@@ -99,19 +100,24 @@ def has_bfloat16(device: torch.device) -> bool:
     return device.type == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
 
 
-def _windows(frames: int) -> Iterator[tuple[slice, slice]]:
-    """Equal overlapping windows, as (frames seen, frames kept)."""
-    count = min(frames, 1) if frames <= WINDOW else -(-frames // (WINDOW - 2 * CONTEXT))
-    for i in range(count):
-        start, end = frames * i // count, frames * (i + 1) // count
-        yield slice(max(start - CONTEXT, 0), min(end + CONTEXT, frames)), slice(start, end)
+def windows(frames: int) -> Tensor:
+    """(count, 4) equal overlapping windows: the start and end of the frames that each one sees,
+    and of those that are kept.
+    """
+    total, step = torch.full((1,), frames), WINDOW - 2 * CONTEXT
+    count = torch.where(total <= WINDOW, 1, (total + step - 1) // step)
+    number = torch.arange(groups.largest(count))
+    start, end = total * number // count, total * (number + 1) // count
+    seen = (start - CONTEXT).clamp(min=0), (end + CONTEXT).minimum(total)
+    return torch.stack([*seen, start, end], 1)
 
 
 def _batches(lengths: list[int], limit: int) -> Iterator[list[tuple[int, slice, slice]]]:
     batch: list[tuple[int, slice, slice]] = []
     size = 0
     for index, length in enumerate(lengths):
-        for seen, kept in _windows(length):
+        for edges in windows(length).tolist() if length else ():
+            seen, kept = slice(*edges[:2]), slice(*edges[2:])
             if batch and size + seen.stop - seen.start > limit:
                 yield batch
                 batch, size = [], 0

@@ -19,8 +19,8 @@ from capt.backend import slices
 MEL_FLOOR = 3e-7
 
 # How frames (N, width) divide into recordings: by their lengths, or as the true places of a mask
-# (B, T). With None they are one recording, as (1, T, width), for export.
-Layout = list[int] | Tensor | None
+# (B, T).
+Layout = list[int] | Tensor
 
 
 class Attention(nn.Module):
@@ -38,8 +38,6 @@ class Attention(nn.Module):
     def forward(self, x: Tensor, layout: Layout) -> Tensor:
         apart = (getattr(self, name)(x) for name in ("q_proj", "k_proj", "v_proj"))
         projected = self.fused(x).chunk(3, 1) if self.fused else tuple(apart)
-        if layout is None:
-            return self.out_proj(self._attend(projected, None))
         if isinstance(layout, Tensor) and x.is_cpu and torch.is_autocast_enabled("cpu"):
             # In bfloat16, a CPU would compile kernels for each new length, and train half as fast.
             with torch.autocast("cpu", enabled=False):

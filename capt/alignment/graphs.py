@@ -42,6 +42,7 @@ class Unit(NamedTuple):
     part: int
     pronunciation: Pronunciation
     position: int
+    reading: int
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ def _word_arcs(
     arcs: list[Arc] = []
     units: list[Unit] = []
     states = 2
-    for reading in readings:
+    for which, reading in enumerate(readings):
         start = 0
         for index, part in enumerate(reading):
             end = 1
@@ -131,7 +132,7 @@ def _word_arcs(
                 arcs.append((end, end, SILENCE, 0.0, NOTHING))
             for phones in part:
                 arcs += _phone_arcs(phones, phone_set, (start, end), states, len(units), costs)
-                units += [Unit(index, phones, position) for position in range(len(phones))]
+                units += [Unit(index, phones, at, which) for at in range(len(phones))]
                 states += (3 if costs else 2) * len(phones)
             start = end
     return np.array(arcs, float), states, units

@@ -125,22 +125,26 @@ def phones_between(recognised: list[Segment], start: int, end: int) -> list[Segm
 
 
 def _with_other_speech(log_probs: Tensor, recognised: list[Segment], costs: Costs) -> Tensor:
-    """(T, phones + 3) emissions. The three are for speech outside the text: any speech, and the
-    start and the rest of a wrong sound. Each is the frame's best phone, less a penalty by the
-    phones that were recognised.
-    """
     share, onset = np.zeros((2, len(log_probs)), np.float32)
     for segment in recognised:
         share[segment.start : segment.end] = 1 / (segment.end - segment.start)
         onset[segment.start] = 1
+    return reading_emissions(log_probs, torch.from_numpy(share), torch.from_numpy(onset), costs)
+
+
+def reading_emissions(log_probs: Tensor, share: Tensor, onset: Tensor, costs: Costs) -> Tensor:
+    """(T, phones + 3). The three are for speech outside the text: any speech, and the start and
+    the rest of a wrong sound. Each is the frame's best phone, less a penalty by the phones that
+    were recognised: by each frame's `share` (T,) of one, and whether it is the `onset` of one.
+    """
     refund = costs.steal * share  # a whole recognised phone earns `steal` back
     penalties = [
-        costs.any_phone * np.where(share > 0, share, 0.2),
+        costs.any_phone * share.where(share > 0, 0.2),
         costs.substitute + costs.steal - refund,
-        (costs.swallow + costs.steal) * onset - refund + (share == 0),
+        (costs.swallow + costs.steal) * onset - refund + (share == 0).float(),
     ]
     best = log_probs[:, SILENCE + 1 :].amax(1, keepdim=True)
-    return torch.cat([log_probs, best - torch.from_numpy(np.stack(penalties, 1))], dim=1)
+    return torch.cat([log_probs, best - torch.stack(penalties, 1)], dim=1)
 
 
 def _search(
@@ -213,12 +217,19 @@ def _absorb_foreign(tokens: list[AlignedWord], words: Words) -> list[AlignedWord
 
 
 def _is_wordlike(sounds: list[Segment], frames: int, phones: PhoneSet) -> bool:
-    """A syllable, but not the brief weak vowel that learners put after a final consonant."""
-    vowels = [sound.phone for sound in sounds if phones.is_vowel(sound.phone)]
-    if not vowels:
-        return len(sounds) > 1 and frames >= 2 * SHORTEST_EXTRA
-    is_weak = len(sounds) == 1 and phones.info(vowels[0]).kind == "weak vowel"
-    return frames >= (SHORTEST_FILLER if is_weak else SHORTEST_EXTRA - 1)
+    kinds = [phones.info(sound.phone).kind for sound in sounds]
+    vowels = sum(phones.is_vowel(sound.phone) for sound in sounds)
+    return is_wordlike(len(sounds), vowels, kinds.count("weak vowel"), frames)
+
+
+def is_wordlike(sounds: Any, vowels: Any, weak: Any, frames: Any) -> Any:
+    """A syllable, but not the brief weak vowel that learners put after a final consonant.
+
+    The numbers of each may be tensors.
+    """
+    is_hiss = (vowels == 0) & (sounds > 1) & (frames >= 2 * SHORTEST_EXTRA)
+    is_enough = (sounds > 1) | (weak == 0) | (frames >= SHORTEST_FILLER)
+    return is_hiss | ((vowels > 0) & (frames >= SHORTEST_EXTRA - 1) & is_enough)
 
 
 def _last_tokens(tokens: list[AlignedWord]) -> list[AlignedWord]:

@@ -1,9 +1,12 @@
 """What an alignment is, and how a path through a reading graph becomes one. Times are frames."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from capt import hmm
 from capt.alignment.graphs import ADDED, BEGINS_WORD, NOTHING, ReadingGraph, Unit
@@ -65,6 +68,11 @@ class Alignment:
     extra: list[AlignedWord]  # repeats, false starts and added words
     recognised: list[Segment]  # the phones that are heard with no text to go by
     foreign: list[AlignedWord] = field(default_factory=list)  # words of another language
+
+
+def spans_of(tokens: Sequence[AlignedWord]) -> Tensor:
+    """(N, 2) the first frame of each, and the one after its last."""
+    return torch.tensor([(token.start, token.end) for token in tokens]).view(-1, 2).long()
 
 
 def words_on_path(

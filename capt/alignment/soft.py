@@ -45,28 +45,31 @@ class Arcs(NamedTuple):
         return self.added_begins + self.added_stays
 
 
+def phone_arcs(slots: int) -> Tensor:
+    """(A, 3) the source, target and label of each arc. None has a weight, and the last state is
+    final. Arc k of `Arcs` in slot p reads column k * slots + p. Dropping a phone is free.
+    """
+    joint, begun, right, other, added, following = range(6)
+    onward = [(begun, right), (right, right)]
+    ends = [[(joint, following)], [(joint, begun)], onward, onward]
+    ends += [[(joint, other)], [(other, other)]]
+    ends += [[(joint, added)], [(added, added)], [(joint, joint)]]
+    silent = (right, following), (other, following), (joint, following), (added, joint)
+    first = [(*pair, k) for k, pairs in enumerate(ends) for pair in pairs]
+    src, dst, kind = torch.tensor(first + [(*pair, hmm.EPSILON) for pair in silent]).unbind(1)
+    slot = torch.arange(slots)[:, None]
+    label = torch.where(kind < 0, kind, kind * slots + slot)
+    return torch.stack([src + following * slot, dst + following * slot, label], 2).flatten(0, 1)
+
+
 @lru_cache(256)
 def phone_graph(slots: int) -> hmm.Graph:
-    """Arc k of `Arcs` in slot p reads column k * slots + p. Dropping a phone is free."""
-    arcs = []
-    for slot in range(slots):
-        joint, begun, right, other, added, following = range(5 * slot, 5 * slot + 6)
-        onward = [(begun, right), (right, right)]
-        ends = [[(joint, following)], [(joint, begun)], onward, onward]
-        ends += [[(joint, other)], [(other, other)]]
-        ends += [[(joint, added)], [(added, added)], [(joint, joint)]]
-        arcs += [(*pair, k * slots + slot, 0.0) for k, pairs in enumerate(ends) for pair in pairs]
-        silent = (right, following), (other, following), (joint, following), (added, joint)
-        arcs += [(*pair, hmm.EPSILON, 0.0) for pair in silent]
-    return hmm.Graph.from_arcs(arcs)
+    return hmm.Graph(*phone_arcs(slots).T)
 
 
-def forward_backward(scores: Tensor, lengths: Tensor) -> Tensor:
-    """The arcs' log scores (B, arcs, slots, T) -> their occupancies."""
-    graph, emissions = phone_graph(scores.shape[2]), scores.flatten(1, 2).transpose(1, 2)
-    return (
-        hmm.occupancies(graph, emissions, lengths).transpose(1, 2).unflatten(1, scores.shape[1:3])
-    )
+def forward_backward(slots: int, emissions: Tensor, lengths: Tensor) -> Tensor:
+    """The arcs' log scores (B, T, arcs * slots) -> their occupancies."""
+    return hmm.occupancies(phone_graph(slots), emissions, lengths)
 
 
 class Aligner(nn.Module):
@@ -83,7 +86,7 @@ class Aligner(nn.Module):
         self.swallow = nn.Parameter(torch.tensor([6.0]))  # for each further sound in a wrong one
         self.pause = nn.Parameter(torch.tensor([0.5]))  # for each frame inside a word
         self.sharpness = nn.Parameter(torch.ones(2))  # of the phones' and the onsets' evidence
-        self.sum_paths: Callable[[Tensor, Tensor], Tensor] = forward_backward
+        self.sum_paths: Callable[[int, Tensor, Tensor], Tensor] = forward_backward
 
     @classmethod
     def fixed(cls, phones: PhoneSet, hold_frame: float | None) -> "Aligner":
@@ -105,7 +108,8 @@ class Aligner(nn.Module):
         scores = self.scores(log_probs, onsets, text, extra)
         barred = 0.0 if extra is None else torch.where(extra, -torch.inf, 0.0)[:, None]
         stacked = torch.stack([*(own + barred for own in scores[:OWN]), *scores[OWN:]], 1)
-        return Arcs(*(self.sum_paths(stacked, lengths) + NEGLIGIBLE).unbind(1))
+        found = self.sum_paths(stacked.shape[2], stacked.flatten(1, 2).mT, lengths).mT
+        return Arcs(*(found.unflatten(1, stacked.shape[1:3]) + NEGLIGIBLE).unbind(1))
 
     def scores(
         self, log_probs: Tensor, onsets: Tensor, text: Text, extra: Tensor | None = None

@@ -259,7 +259,7 @@ def _export(args: argparse.Namespace) -> int:
     extras.require("export")
     from capt.app import export
 
-    export.write(args.model or args.lang or "en", args.lang, args.out, args.int8)
+    export.write(args.model, args.lang, args.out, args.int8, args.texts, args.encoding)
     print(f"Wrote {args.out}.", file=sys.stderr)
     return 0
 

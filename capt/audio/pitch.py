@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional as F
 
 from capt.audio.signal import HOP, RATE, normalise
+from capt.backend import groups
 
 STEPS = 2  # pitch frames to each of the encoder's
 LOWEST, HIGHEST = 50.0, 700.0  # Hz: from creak to a child's first tone
@@ -34,27 +36,40 @@ def track(samples: Tensor) -> Tensor:
     if not len(times):
         return torch.zeros(0, 2)
     found = _tracker().detect(normalise(samples).numpy(), RATE, LOWEST, HIGHEST)
-    semitones = bridged(12 * np.log2(found.pitch_hz / REFERENCE), found.confidence >= VOICED)
+    given = 12 * np.log2(found.pitch_hz / REFERENCE), found.confidence >= VOICED
+    semitones = bridged(*map(torch.from_numpy, given)).numpy()
     columns = [np.interp(times, found.timestamps, x) for x in (semitones, found.confidence)]
     return torch.from_numpy(np.stack(columns, 1)).float()
 
 
 def contour(tracked: Tensor) -> Contour:
-    """Relative to the recording's median, so that a child and a man give the same numbers.
+    """Of what `track` gives."""
+    semitones, confidence = tracked.float().unbind(1)
+    heights, median = centred(semitones, confidence >= VOICED)
+    return Contour(heights.numpy(), confidence.numpy(), float(median))
+
+
+def centred(semitones: Tensor, voiced: Tensor) -> tuple[Tensor, Tensor]:
+    """Relative to the recording's median, so that a child and a man give the same numbers; and
+    that median.
 
     Creak, as at the bottom of a third tone, is tracked an octave down or not at all. The floor
     keeps it low without making it an outlier.
     """
-    semitones, confidence = tracked.float().numpy().T
-    voiced = confidence >= VOICED
-    median = float(np.median(semitones[voiced])) if voiced.any() else 0.0
-    return Contour((semitones - median).clip(FLOOR, CEILING) * voiced.any(), confidence, median)
+    ordered = F.pad(semitones.where(voiced, torch.inf), (0, 1), value=torch.inf).sort().values
+    count = voiced.sum()
+    middle = torch.stack([(count - 1).clamp(min=0), count]) // 2
+    median = ordered[middle].mean().where(count > 0, 0.0)
+    return (semitones - median).clamp(FLOOR, CEILING) * (count > 0), median
 
 
-def bridged(values: np.ndarray, known: np.ndarray) -> np.ndarray:
-    if not known.any():
-        return np.zeros_like(values)
-    return np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
+def bridged(values: Tensor, known: Tensor) -> Tensor:
+    """(S,) with straight lines between the `known` ones, or zeros if there is none."""
+    before, after = groups.latest(known), groups.soonest(known)
+    before, after = before.where(before >= 0, after), after.where(after < known.shape[0], before)
+    share = (groups.places(known) - before) / (after - before).clamp(min=1)
+    first, last = (F.pad(values, (1, 1))[at + 1] for at in (before, after))
+    return first + share * (last - first)
 
 
 @cache

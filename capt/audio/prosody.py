@@ -14,6 +14,7 @@ from torch.nn import functional as F
 from capt.audio import pitch
 from capt.audio.pitch import REFERENCE, STEPS
 from capt.audio.signal import HOP, RATE, normalise
+from capt.backend import groups
 
 WINDOW, SIZE, LAG_RATE = 768, 1024, 8000  # samples; points of the transform; Hz of the lags
 LOWEST, HIGHEST = 60, 600  # Hz
@@ -33,13 +34,14 @@ class Tracks(NamedTuple):
 
 def track(samples: Tensor) -> Tracks:
     """(N,) of at least one frame. Each pitch is the best peak near the pitches around it."""
-    hop, steps = HOP // STEPS, len(samples) // HOP * STEPS
+    hop, steps = HOP // STEPS, samples.shape[0] // HOP * STEPS
     padded = F.pad(normalise(samples), ((WINDOW - hop) // 2, WINDOW))
-    blocks = map(_analysed, padded.unfold(0, WINDOW, hop)[:steps].split(BLOCK))
+    frames = padded[: (steps - 1) * hop + WINDOW].unfold(0, WINDOW, hop)
+    blocks = map(_analysed, [frames] if torch.compiler.is_exporting() else frames.split(BLOCK))
     heights, pitches, levels = (torch.cat(field) for field in zip(*blocks, strict=True))
     is_loud = ((levels.amax(1) + 22) / 3).sigmoid()
     merits = heights + HIGHER * pitches
-    for reach in (steps, 12):  # first the speaker's range, and then the syllable's
+    for reach in (None, 12):  # first the speaker's range, and then the syllable's
         best = merits.argmax(1, keepdim=True)
         weights = (heights.gather(1, best)[:, 0].clamp(min=0) ** 4 * is_loud).clamp(min=1e-9)
         around = _typical(pitches.gather(1, best)[:, 0], weights, reach)
@@ -47,7 +49,7 @@ def track(samples: Tensor) -> Tracks:
     best = merits.argmax(1, keepdim=True)
     voicing = ((heights.gather(1, best)[:, 0] - 0.45) * 10).sigmoid() * is_loud
     nearby = F.pad(pitches.gather(1, best).T, (2, 2), "replicate")[0].unfold(0, 5, 1)
-    return Tracks(nearby.median(1).values, voicing, levels)
+    return Tracks(nearby.sort(1).values[:, 2], voicing, levels)
 
 
 def cleaned(tracks: Tracks) -> Tracks:
@@ -59,13 +61,17 @@ def cleaned(tracks: Tracks) -> Tracks:
     reached = (F.pad(voicing**2, (7, 7)).unfold(0, 15, 1) + 1e-6).gather(1, order).cumsum(1)
     median = near.gather(1, (reached < reached[:, -1:] / 2).sum(1, keepdim=True))[:, 0]
     voicing = voicing * (2 * (2.5 - (tracks.semitones - median).abs())).sigmoid()
-    semitones = pitch.bridged(tracks.semitones.numpy(), voicing.numpy() > 0.35)
-    return Tracks(torch.from_numpy(semitones).float(), voicing, tracks.levels)
+    return Tracks(pitch.bridged(tracks.semitones, voicing > 0.35), voicing, tracks.levels)
+
+
+def line(tracks: Tracks) -> Tensor:
+    """(S, 2) as `pitch.track` gives it."""
+    semitones = pitch.bridged(tracks.semitones, tracks.voicing >= pitch.VOICED)
+    return torch.stack([semitones, tracks.voicing], 1)
 
 
 def contour(tracks: Tracks) -> pitch.Contour:
-    semitones = pitch.bridged(tracks.semitones.numpy(), tracks.voicing.numpy() >= pitch.VOICED)
-    return pitch.contour(torch.stack([torch.from_numpy(semitones).float(), tracks.voicing], 1))
+    return pitch.contour(line(tracks))
 
 
 def _analysed(frames: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -80,7 +86,8 @@ def _analysed(frames: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     is_peak = (middle > left) & (middle >= right) & (periods > LAG_RATE / HIGHEST)
     heights = (middle - (left - right) * shift / 4).clamp(max=1) * is_peak
     pitches = 12 * (LAG_RATE / REFERENCE / periods.clamp(min=LAG_RATE / HIGHEST)).log2()
-    at = ((heights + HIGHER * pitches) * is_peak).topk(6).indices
+    order = -1e-9 * groups.places(periods[0])  # breaks ties the same way on every runtime
+    at = (heights + HIGHER * pitches).where(is_peak, order).topk(6).indices
     heights, pitches = heights.gather(1, at), pitches.gather(1, at)
     return heights, pitches, 10 * (power @ bands / WINDOW + 1e-5).log10()
 
@@ -90,9 +97,9 @@ def _autocorrelation(power: Tensor) -> Tensor:
     return lags / lags[..., :1].clamp(min=1e-12)
 
 
-def _typical(pitches: Tensor, weights: Tensor, reach: int) -> Tensor:
-    """(S,) the weighted mean within `reach` steps or, if that is all of them, the median."""
-    if reach >= len(pitches):
+def _typical(pitches: Tensor, weights: Tensor, reach: int | None) -> Tensor:
+    """(S,) the weighted mean within `reach` steps or, with none, the median of all."""
+    if reach is None:
         return quantiles(pitches, weights, 0.5).expand_as(pitches)
     both = torch.stack([pitches * weights, weights])[:, None]
     total, weight = F.avg_pool1d(both, 2 * reach + 1, 1, reach)[:, 0]
@@ -104,7 +111,7 @@ def quantiles(values: Tensor, weights: Tensor, *shares: float) -> Tensor:
     ordered, order = values.sort()
     reached = weights[order].cumsum(0)
     places = torch.searchsorted(reached, reached[-1] * torch.tensor(shares))
-    return ordered[places.clamp(max=len(values) - 1)]
+    return ordered[places.minimum(groups.count(values) - 1)]
 
 
 @cache

@@ -7,6 +7,9 @@ from fractions import Fraction
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional as F
+
+from capt.backend import groups
 
 RATE = 16_000
 HOP = 320  # samples in one frame of every encoder
@@ -92,19 +95,23 @@ def _mix_down(blocks: list[Tensor]) -> Tensor:
 
 def frame_levels(samples: Tensor) -> Tensor:
     """(N,) -> (N // HOP,) standard deviation of each frame."""
-    frames = samples[: len(samples) // HOP * HOP].reshape(-1, HOP)
+    count = samples.shape[0] // HOP
+    frames = samples[: count * HOP].reshape(count, HOP)
     return (frames - frames.mean(1, keepdim=True)).norm(dim=1) / (HOP - 1) ** 0.5  # `std` is slow
 
 
 def speech_level(samples: Tensor) -> float:
     """The level of the loud frames, which neither long silence nor one click moves much."""
-    levels = frame_levels(samples).sort(descending=True).values
-    if not len(levels):
-        return 0.0
-    loud = levels[levels >= 0.1 * levels[min(5, len(levels) // 4)]]
-    return float(loud[len(loud) // 5])
+    return float(_speech_level(samples))
+
+
+def _speech_level(samples: Tensor) -> Tensor:
+    levels = frame_levels(samples.detach())
+    ordered = F.pad(levels, (0, 1)).sort(descending=True).values
+    reference = ordered[(groups.count(levels)[None] // 4).clamp(max=5)]
+    return ordered[(levels >= 0.1 * reference).sum(0, keepdim=True) // 5]
 
 
 def normalise(samples: Tensor) -> Tensor:
     """Remove the offset and bring speech to one level, so that gain cannot move a score."""
-    return (samples - samples.mean()) * (SPEECH_LEVEL / max(speech_level(samples), 1e-6))
+    return (samples - samples.mean()) * (SPEECH_LEVEL / _speech_level(samples).clamp(min=1e-6))

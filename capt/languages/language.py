@@ -23,6 +23,7 @@ class Language(ABC):
     rules_folder: Path | None = None  # errors to expect, in a file for each first language
     accents: Path | None = None  # rules for errors of many first languages, which training makes
     not_written = ""  # a pattern for what a transcriber must not write, such as another script
+    brackets, separator = "/", ""  # around speech that is `transcribed`, and between its pieces
     confusable = ""  # groups of phones that learners mix up, parted by |; training swaps these
     often_dropped: tuple[str, ...] = ()  # and adds or drops these, beside any consonant
 
@@ -86,7 +87,12 @@ class Language(ABC):
 
     def transcribed(self, phones: Pronunciation) -> str | None:
         """Speech that is not in the text, as a learner can read it; None if it cannot be."""
-        return f"/{''.join(map(self.phones.ipa, phones))}/"
+        joined = self.separator.join(filter(None, map(self.piece, ("", *phones), phones)))
+        return f"{self.brackets}{joined}{self.brackets}" if joined else None
+
+    def piece(self, before: str, phone: str) -> str:
+        """What a phone adds to that, after the one `before` it."""
+        return self.phones.ipa(phone)
 
     def written(self, phones: Pronunciation, symbols: tuple[str, ...]) -> str:
         """One spoken word as a dictionary shows it, from its phones and their IPA."""

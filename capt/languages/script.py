@@ -77,6 +77,12 @@ class Word:
         """Its readings as a syllable that have these sounds."""
         return tuple(s for s in self.syllables if phones in s.variants) or self.syllables
 
+    def pinyin_said(self, phones: Pronunciation, tone: int) -> str | None:
+        """Of the reading that has these sounds and, if one does, this tone."""
+        said = self.syllables_said(phones)
+        toned = (one for one in said if tone in (*one.spoken, one.tone))
+        return next(toned, said[0]).pinyin if said else None
+
 
 Words = Sequence[Word]
 

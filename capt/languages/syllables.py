@@ -59,11 +59,11 @@ def stress_groups(
     each, groups, first = syllables_of(parts, language), [], 0
     for said, after, syllables in zip(parts, [*parts[1:], following], each, strict=True):
         listed = (v for reading in word.readings for part in reading if said in part for v in part)
-        digits = (_digits(variant, language) for variant in (said, *listed))
+        digits = (stress_digits(variant, language) for variant in (said, *listed))
         usual = [at for own in digits if len(own) == len(syllables) for at in _primaries(own)]
         if usual and len(syllables) > 1:
             vowels = [said[at] for at in _nuclei(said, language)]
-            shifts = language.stress_shifts(word.text, said, vowels, _digits(after, language))
+            shifts = language.stress_shifts(word.text, said, vowels, stress_digits(after, language))
             shifts = [*range(len(syllables))] if word.guessed else shifts
             both = (tuple(dict.fromkeys(places)) for places in (usual, usual + shifts))
             groups.append(StressGroup(first, syllables, *both))
@@ -74,7 +74,7 @@ def stress_groups(
     return groups
 
 
-def _digits(phones: Pronunciation, language: Language) -> str:
+def stress_digits(phones: Pronunciation, language: Language) -> str:
     """The last character of each syllable's vowel."""
     return "".join(phones[at][-1] for at in _nuclei(phones, language))
 

@@ -58,5 +58,5 @@ def analyse(model: Model, audio: Audio, script: Script, acoustics: Acoustics) ->
     wrong, heard = map(np.concatenate, zip(*found, strict=True))
     given = tokens, script.words, Voice(audio.samples), acoustics.features
     judge = model.tones if has_tones(script.words) else None
-    tones = [tone.judged() for tone in judge(*given)] if judge else []
+    tones = judge(*given).judged().entries() if judge else []
     return Utterance(tokens, texts, frames, log_probs, wrong, heard, tones, audio.origin)

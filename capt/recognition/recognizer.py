@@ -93,7 +93,7 @@ class Recognizer:
             if not (tokens and self.model.tones and is_toned):
                 return 0.0
             tones = self.model.tones(tokens, words, voice, acoustics.features)
-            return sum(tone.judged().score for tone in tones)
+            return float(tones.judged().score.sum())
 
         for at, script in enumerate(said):
             if len(twins := self.homophones[_sounds(script)]) > 1:
@@ -168,7 +168,7 @@ def confidence_inputs(model: Model, said: list[Script], acoustics: Acoustics) ->
     if not words or (match := pipeline.match_words(model, [(words, acoustics)])[0]) is None:
         return None
     cues = match.cues.tolist()
-    by_rule = 10.0 * off_script.hardly_matches(match.cues) - 7
+    by_rule = 10.0 * bool(off_script.hardly_matches(match.cues)) - 7
     logit = match.off_script if model.off_script else by_rule
     scored = [word for word in words if not word.foreign]
     networks = text_network(scored, model.phones).graph, free_loop(len(model.phones))

@@ -11,11 +11,12 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from capt.acoustic import Acoustics, Frames
-from capt.alignment import AlignedWord, Alignment, Text
-from capt.backend import slices
+from capt.alignment import AlignedWord, Alignment, Text, spans_of
+from capt.backend import groups, slices
 from capt.languages import Pronunciation, Words
 from capt.scoring.model import Model
 from capt.scoring.network import Estimates
+from capt.scoring.phones import Phones
 
 Chunk = list[AlignedWord]  # spoken words in a row
 LONGEST_CHUNK = 64  # phones; about the longest sentence that experts rated
@@ -51,35 +52,55 @@ class Scored:
 
 def chunks(spoken: list[AlignedWord], words: Words) -> list[Chunk]:
     """Cut a passage at punctuation and long pauses."""
-    sizes = np.cumsum([len(aligned.segments) for aligned in spoken])
-    if len(spoken) < 2 or sizes[-1] <= LONGEST_CHUNK:
+    sizes = [len(aligned.segments) for aligned in spoken]
+    if sum(sizes) <= LONGEST_CHUNK:
         return [spoken] if spoken else []
+    breaks = torch.tensor([words[aligned.index or 0].before_break for aligned in spoken])
+    given, begins = (spans_of(spoken), torch.tensor(sizes), breaks), groups.places(breaks) == 0
+    while not (more := cut_again(begins, *given)).equal(begins):
+        begins = more
+    return [spoken[a:b] for a, b in pairwise([*groups.chosen(begins).tolist(), len(spoken)])]
 
-    def merit(at: int) -> float:
-        word = spoken[at - 1].index
-        pause = min(spoken[at].start - spoken[at - 1].end, 30)
-        lopsided = abs(sizes[at - 1] / sizes[-1] - 0.5) * 2
-        return pause + 20 * (word is not None and words[word].before_break) - 80 * lopsided**3
 
-    at = max(range(1, len(spoken)), key=merit)
-    return chunks(spoken[:at], words) + chunks(spoken[at:], words)
+def cut_again(begins: Tensor, spans: Tensor, sizes: Tensor, before_break: Tensor) -> Tensor:
+    """Which words begin a chunk (N,), once each chunk that is too long has been cut in two.
+
+    `spans` (N, 2) are the words' frames, and `sizes` their numbers of phones.
+    """
+    chunk, most, before = groups.run_numbers(begins), begins.shape[0], sizes.cumsum(0) - sizes
+    total, before = groups.sums(sizes, chunk, most)[chunk], before - before[groups.latest(begins)]
+    pause = (spans[:, 0] - groups.earlier(spans[:, 1], 0)).clamp(max=30)
+    lopsided = (2 * before - total).abs() / total
+    merit = pause + 20 * groups.earlier(before_break, False).long() - 80 * lopsided**3
+    is_open = ~begins & (total > LONGEST_CHUNK)
+    best = groups.maxima(merit.where(is_open, -torch.inf), chunk, most, -torch.inf)[chunk]
+    at = groups.places(begins)
+    first = groups.minima(at.where(is_open & (merit == best), 2**30), chunk, most, 2**30)
+    return begins | (at == first[chunk])
+
+
+def with_margins(spans: Tensor, length: int) -> Tensor:
+    """The frames of the chunks' words (B, 2) -> those that the network gets of `length` in all."""
+    start, end = spans.unbind(1)
+    cuts = (groups.earlier(end, 0) + start) // 2 * (groups.places(end) > 0)
+    last = (end + MARGIN).minimum(groups.later(cuts, 2**30)).minimum(torch.full((), length))
+    return torch.stack([(start - MARGIN).maximum(cuts), last], 1)
 
 
 def excerpts(alignment: Alignment, words: Words, acoustics: Acoustics) -> list[Excerpt]:
-    pieces, length = chunks(alignment.spoken, words), len(acoustics.log_probs)
-    cuts = [0, *((a[-1].end + b[0].start) // 2 for a, b in pairwise(pieces)), length]
-    extra, found = torch.zeros(length, dtype=torch.bool), []
-    for token in alignment.extra + alignment.foreign:
-        extra[token.start : token.end] = True
-    for chunk, (first, last) in zip(pieces, pairwise(cuts), strict=False):
-        span = slice(max(chunk[0].start - MARGIN, first), min(chunk[-1].end + MARGIN, last))
+    if not (pieces := chunks(alignment.spoken, words)):
+        return []
+    length, found = len(acoustics.log_probs), []
+    extra = groups.covered(spans_of(alignment.extra + alignment.foreign), length)
+    spans = with_margins(torch.tensor([(x[0].start, x[-1].end) for x in pieces]), length)
+    for chunk, (start, end) in zip(pieces, spans.tolist(), strict=True):
         said = [
             (tuple(s.phone for s in part), part is w.parts[-1] and words[w.index or 0].before_break)
             for w in chunk
             for part in w.parts
         ]
-        frames = Frames(*(field[span] for field in acoustics[:4]))
-        found.append(Excerpt(chunk, span.start, frames, extra[span], said))
+        frames = Frames(*(field[start:end] for field in acoustics[:4]))
+        found.append(Excerpt(chunk, start, frames, extra[start:end], said))
     return found
 
 
@@ -103,9 +124,9 @@ def _score_batch(model: Model, batch: list[Excerpt]) -> Iterator[Scored]:
     lengths = torch.tensor([len(one.extra) for one in batch], device=device)
     on_device = Text(*(field.to(device) for field in text))
     estimates = model.network.score(Frames(*frames), lengths, on_device, extra)
-    groups = [type(group)(*(field.cpu() for field in group)) for group in estimates]
+    on_cpu = [type(group)(*(field.cpu() for field in group)) for group in estimates]
     for row, (one, size) in enumerate(zip(batch, text.real.sum(1).tolist(), strict=True)):
-        own = Estimates(*(_row(group, row, size) for group in groups))
+        own = Estimates(*(_row(group, row, size) for group in on_cpu))
         yield Scored(one.chunk, one.start, one.start + len(one.extra), _row(text, row, size), own)
 
 
@@ -113,3 +134,21 @@ def _row(group: Any, row: int, phones: int) -> Any:
     """One item of a tuple of tensors, without its padding."""
     pairs = group._asdict().items()
     return type(group)(*(x[row : row + 1, : None if k == "sentence" else phones] for k, x in pairs))
+
+
+def in_a_row(each: Sequence[groups.Fields]) -> groups.Fields:
+    """Tuples of (1, P, ...) for each chunk -> one tuple with the rows of them all."""
+    return type(each[0])(*(torch.cat(field, 1)[0] for field in zip(*each, strict=True)))
+
+
+def phones_of(scored: Sequence[Scored]) -> Phones:
+    rows = [
+        (aligned.index or 0, aligned.start, number, one.start, one.end)
+        for number, one in enumerate(scored)
+        for aligned in one.chunk
+        for _ in aligned.segments
+    ]
+    table, column = torch.from_numpy(np.array(rows)), torch.cat([x.text.phone[0] for x in scored])
+    times = in_a_row([one.estimates.times for one in scored]).later(table[:, 3])
+    found = in_a_row([one.estimates.found for one in scored])
+    return Phones(column, table[:, 0], table[:, 1], table[:, 2], table[:, 3:], times, found)

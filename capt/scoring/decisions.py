@@ -28,7 +28,7 @@ class Thresholds:
     wrong: tuple[float, ...] = (2.0, 0.0, -2.0)  # the detector's log odds that flag a phone
     added: tuple[float, ...] = (2.0, 0.0, -2.0)
     grade: tuple[float, ...] = (25.0, 45.0, 75.0)  # a phone that is graded lower is flagged too
-    tone: tuple[float, ...] = (0.3, 0.0, -0.2)  # from the judge's own threshold; see `HeardTone`
+    tone: tuple[float, ...] = (0.3, 0.0, -0.2)  # from the judge's own threshold; see `HeardTones`
     omitted: float = 0.0
     other_text: float = 3.0  # under this off-script logit it may be a weak reading, and is scored
     wrong_word: float = 48.0  # the experts' mean mark for a word with one wrong phone

@@ -48,6 +48,9 @@ class Times(NamedTuple):
         end = (length + added + arcs.pause.sum(2)).cumsum(1)
         return cls((end - length)[:, :-1], end[:, :-1], added[:, :-1], added[:, 1:])
 
+    def later(self, frames: Tensor) -> "Times":
+        return self._replace(start=self.start + frames, end=self.end + frames)
+
     def beside(self, marked: Tensor) -> Tensor:
         """(B, P, 2) whether the gaps before and after each phone hold a `marked` frame (B, T)."""
         counts = F.pad(marked.cumsum(1), (1, 0))

@@ -4,18 +4,14 @@ The rated sentences hold too little of either for the grader to learn what much 
 weight here is positive, so more of either can only cost more.
 """
 
-from collections.abc import Sequence
-from itertools import pairwise
-from math import inf, log1p, nan, sqrt
+from math import inf
 from typing import Literal
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
-from capt import result
-from capt.languages import Language
-from capt.scoring.pauses import Gap
+from capt.backend import groups
+from capt.scoring.pauses import Timeline, gaps
 
 ENDING = 0.35  # seconds more that a native takes for a last word
 CLOSURE, CLEAR_GAP = 0.05, 0.1  # seconds between words that are no gap; and more, that surely are
@@ -25,36 +21,29 @@ LEAST_WORDS = 3  # that show an intonation
 CUES = ("longest", "time", "gaps", "added")
 
 
-def halting_cues(
-    words: Sequence[result.Word], gaps: Sequence[Gap], language: Language
-) -> list[float]:
-    """The `CUES`. Each is about 0 in fluent speech, and grows with one way of halting."""
-    said = [at for at, word in enumerate(words) if word.span and word.phones and word.end]
+def halting_cues(line: Timeline, phone_seconds: float) -> Tensor:
+    """(CUES,). Each is about 0 in fluent speech, and grows with one way of halting."""
+    said = (line.phones > 0) & ~line.start.isnan()
+    passed = said.long().cumsum(0)
+    to_come = passed.max() - passed  # words that were said after each entry
     # A word that is called omitted between those may have been said, so it has its time too.
-    written = [at for at in range(said[0], said[-1] + 1) if words[at].span and words[at].phones]
-    phones = [[p for p in words[at].phones if p.status != "inserted"] for at in written]
-    sounding = np.array([sum(map(_length, own)) for own in phones])
-    due = language.phone_seconds * np.array([len(own) for own in phones])
-    due += ENDING * np.equal(written, written[-1])
+    written = said | ((line.phones > 0) & (passed > 0) & (to_come > 0))
+    due = (phone_seconds * line.phones + ENDING * (to_come == 0)) * written
     # Time is lost in an added word, in a word beside its own sounds, and in the gap after either.
-    lost = np.array([_length(word) if word.phones or not word.span else 0 for word in words], float)
-    lost[written] -= np.where(np.isin(written, said), sounding, due)
-    for gap in gaps:
-        lost[gap.after] += max(gap.end - gap.start - max(gap.allowed, CLOSURE), 0)
-    hesitations = np.array([lost[a:b].sum() for a, b in pairwise([0, *said, said[-1] + 1])]).clip(0)
+    lost = (line.end - line.start).where(said | line.inserted, 0) - line.sounding.where(said, due)
+    end, allowed = gaps(line)
+    lost = lost + (end - line.end - allowed.clamp(min=CLOSURE)).clamp(min=0).where(~end.isnan(), 0)
+    lost = lost.where(said | (to_come > 0), 0)
+    hesitations = groups.sums(lost, passed, said.shape[0] + 1).clamp(min=0)
     # The alignment may take a dragged sound or a filler for a pause, so they all count alike.
-    dragged = (sounding - due).clip(0)
+    dragged = (line.sounding - due).clamp(min=0)
     cues = [
-        log1p(max(hesitations.max() - BREATH, 0) / sqrt(SENTENCE * due.sum())),
-        log1p((hesitations.sum() + dragged.sum()) / due.sum()),
-        (hesitations / CLEAR_GAP).clip(max=1).sum() / len(written),
-        sum(word.status == "inserted" for word in words[: written[-1]]) / len(written),
+        ((hesitations.max() - BREATH).clamp(min=0) / (SENTENCE * due.sum()).sqrt()).log1p(),
+        ((hesitations.sum() + dragged.sum()) / due.sum()).log1p(),
+        (hesitations / CLEAR_GAP).clamp(max=1).sum() / written.sum(),
+        (line.inserted & (to_come > 0)).sum() / written.sum(),
     ]
-    return [*map(float, cues)]
-
-
-def _length(part: result.Word | result.Phone) -> float:
-    return (part.end or 0) - (part.start or 0)
+    return torch.stack([cue.float() for cue in cues])
 
 
 class FluencyJudge(nn.Module):
@@ -92,14 +81,13 @@ class FluencyJudge(nn.Module):
         flatness = ((1.1 - ranges[:, None] / self.monotone) / 0.6).clamp(0, 1)
         return marks * (-costs - nn.functional.pad(self.flat.exp() * flatness, (1, 0))).exp()
 
-    def lowered(self, marks: np.ndarray, cues: list[float], pitch_range: float) -> np.ndarray:
+    def lowered(self, marks: Tensor, cues: Tensor, pitch_range: Tensor) -> Tensor:
         """The grader's `SENTENCE_ASPECTS`. The total loses its share of what the two others do."""
-        own = marks[1:3].tolist() if self.graded else [100, 100]
-        given = [torch.tensor([x]).float() for x in (own, cues, pitch_range)]
-        lower = self(*given)[0]
-        total = marks[3] - float(self.shares @ (given[0][0] - lower))
-        fluency, prosody = lower.tolist()
-        return np.array([marks[0], fluency, prosody if self.graded else nan, max(total, 0)])
+        own = marks[1:3] if self.graded else torch.full((2,), 100.0)
+        lower = self(own[None], cues[None], pitch_range[None])[0]
+        total = (marks[3] - (self.shares * (own - lower)).sum()).clamp(min=0)
+        prosody = lower[1] if self.graded else torch.tensor(torch.nan)
+        return torch.stack([marks[0], lower[0], prosody, total])
 
     def intonation(self, pitch_range: float) -> Literal["varied", "monotone"] | None:
         if pitch_range == inf or not self.graded:
@@ -112,7 +100,7 @@ def _past(cues: Tensor, allowances: Tensor) -> Tensor:
     return (cues**KNEE + allowances**KNEE + 1e-12) ** (1 / KNEE) - allowances
 
 
-def judged_range(words: Sequence[result.Word], pitch_range: float | None) -> float:
-    """Infinite where too little was said to judge by."""
-    is_enough = sum(word.start is not None for word in words) >= LEAST_WORDS
-    return pitch_range if is_enough and pitch_range is not None else inf
+def judged_range(line: Timeline, pitch_range: Tensor) -> Tensor:
+    """Infinite where too little was said to judge by, or the range is NaN."""
+    is_enough = (~line.start.isnan()).sum() >= LEAST_WORDS
+    return pitch_range.where(is_enough & ~pitch_range.isnan(), inf)

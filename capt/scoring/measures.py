@@ -4,12 +4,14 @@ import math
 from collections.abc import Sequence
 
 import torch
+from torch import Tensor
 
 from capt.acoustic import Acoustics
 from capt.alignment import Alignment, Segment
 from capt.audio import FRAME_RATE
 from capt.audio.pitch import STEPS
 from capt.audio.prosody import VOICED, Tracks, quantiles
+from capt.backend import groups
 from capt.result import Pause
 from capt.scoring.chunks import Chunk
 from capt.scoring.classical import SCORES, machine_scores
@@ -39,9 +41,12 @@ def of_reading(
     chunks: Sequence[dict[str, float]],
     sizes: Sequence[int],
     pauses: Sequence[Pause],
-    tracks: Tracks,
+    spread: float,
 ) -> dict[str, float | None]:
-    """A whole recording's measures. Its chunks' scores are weighted by their numbers of phones."""
+    """A whole recording's measures. Its chunks' scores are weighted by their numbers of phones.
+
+    `spread` is its `pitch_range`.
+    """
     tokens = sorted(alignment.spoken + alignment.extra, key=lambda aligned: aligned.start)
     phones = [segment for aligned in alignment.spoken for segment in aligned.segments]
     frames = tokens[-1].end - tokens[0].start
@@ -50,7 +55,7 @@ def of_reading(
         "articulation_rate": round(float(rate_of_speech(phones)) * FRAME_RATE, 2),
         "pauses": len(pauses),
         "pause_time": round(sum((pause.end - pause.start for pause in pauses), 0.0), 3),
-        "pitch_range": pitch_range(alignment, tracks),
+        "pitch_range": None if math.isnan(spread) else round(spread, 2),
     }
     for name in SCORES:
         known = [(x[name], n) for x, n in zip(chunks, sizes, strict=True) if math.isfinite(x[name])]
@@ -59,13 +64,13 @@ def of_reading(
     return measures
 
 
-def pitch_range(alignment: Alignment, tracks: Tracks) -> float | None:
-    """Semitones between the 20th and the 80th percentile of the words' pitch."""
-    in_word = torch.zeros_like(tracks.voicing)
-    for aligned in alignment.spoken:
-        in_word[aligned.start * STEPS : aligned.end * STEPS] = 1
-    weights = tracks.voicing * (tracks.voicing > VOICED) * in_word
-    if weights.sum() < LEAST_VOICE:
-        return None
+def pitch_range(spans: Tensor, tracks: Tracks) -> Tensor:
+    """Semitones between the 20th and the 80th percentile of the pitch in these frames (N, 2).
+
+    It is NaN if they hold too little voice.
+    """
+    in_word = groups.covered(spans * STEPS, tracks.voicing.shape[0])
+    weights = tracks.voicing * ((tracks.voicing > VOICED) & in_word)
     is_near = (tracks.semitones - quantiles(tracks.semitones, weights, 0.5)).abs() < FAR
-    return round(float(quantiles(tracks.semitones, weights * is_near, 0.2, 0.8).diff()), 2)
+    low, high = quantiles(tracks.semitones, weights * is_near, 0.2, 0.8).unbind()
+    return (high - low).where(weights.sum() >= LEAST_VOICE, torch.nan)

@@ -1,11 +1,13 @@
 """Decides whether a recording holds speech, and whether that speech is the text at all."""
 
 import math
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
-from capt.alignment import Alignment, Text
+from capt.backend import groups
 from capt.languages import SILENCE
 from capt.scoring.features import PhoneFeatures
 
@@ -16,50 +18,57 @@ LEAST_SPEECH = 3  # frames
 SURE = -1.6  # a log posterior of silence under which a frame is speech
 
 
-def has_speech(log_probs: Tensor) -> bool:
+def has_speech(log_probs: Tensor) -> Tensor:
     """Whether several frames in a row are surely not silence."""
-    return bool(speech_runs(log_probs))
+    return _begins_run(log_probs[:, SILENCE] < SURE).any()
 
 
 def speech_runs(log_probs: Tensor, allowed: Tensor | bool = True) -> list[int]:
     """The frames that begin `LEAST_SPEECH` in a row that are surely speech, and `allowed` (T,)."""
-    if len(log_probs) < LEAST_SPEECH:
-        return []
-    is_speech = (log_probs[:, SILENCE] < SURE) & allowed
-    return is_speech.unfold(0, LEAST_SPEECH, 1).all(1).nonzero()[:, 0].tolist()
+    return _begins_run((log_probs[:, SILENCE] < SURE) & allowed).nonzero()[:, 0].tolist()
 
 
-def cues(
-    alignment: Alignment, chunks: list[tuple[Text, PhoneFeatures]], words: int, log_probs: Tensor
-) -> Tensor:
-    """The classifier's inputs (CUES,): how much of the speech is the text, and the reverse."""
-    fields = zip(
-        *((text.phone, feats.slot, feats.posterior) for text, feats in chunks), strict=True
-    )
-    phone, slot, posterior = (torch.cat(field, 1)[0] for field in fields)
-    matches = slot.gather(1, phone[:, None])[:, 0].exp()
-    heard, speech = max(len(alignment.recognised), 1), 1 - log_probs[:, SILENCE].exp()
-    extra = sum(aligned.end - aligned.start for aligned in alignment.extra if aligned.index is None)
-    triples = matches.unfold(0, min(3, len(matches)), 1).prod(1)
+def _begins_run(is_speech: Tensor) -> Tensor:
+    return F.pad(is_speech, (0, LEAST_SPEECH)).unfold(0, LEAST_SPEECH, 1).all(1)
+
+
+class Counts(NamedTuple):
+    """What the search found in a recording."""
+
+    heard: Tensor  # phones, with no text to go by
+    extra: Tensor  # frames of speech that is no word of the text
+    spoken: Tensor  # the share of the text's words that were said
+
+
+def cues(phone: Tensor, feats: PhoneFeatures, counts: Counts, log_probs: Tensor) -> Tensor:
+    """The classifier's inputs (CUES,): how much of the speech is the text, and the reverse.
+
+    `phone` (P,) has the columns of the aligned phones, and `feats` a row for each.
+    """
+    slot, posterior = (x.gather(1, phone[:, None])[:, 0] for x in (feats.slot, feats.posterior))
+    matches, size = slot.exp(), groups.count(phone)
+    heard, speech = counts.heard.clamp(min=1), 1 - log_probs[:, SILENCE].exp()
+    rows = (size - 2).clamp(min=1)  # of three phones, or of all if there are fewer
+    triples = F.pad(slot, (0, 2)).unfold(0, 3, 1).sum(1).exp() * (groups.places(phone) < rows)
     values = [
-        min(math.log(heard), 4) - 2.5,
-        min(math.log(len(phone)), 4) - 2.5,
-        min(math.log1p(matches.sum()), 4) - 2,
-        min(math.log1p(triples.sum()), 4) - 1,
-        2 * float(matches.mean()),
-        2 * float(triples.mean()),
-        2 * min(float(matches.sum()) / heard, 1.2),
-        float(posterior.gather(1, phone[:, None]).mean()) / 2 + 1,
-        2 * min(extra / float(speech.sum()), 1),
-        2 * len(alignment.spoken) / words,
-        2 * float(log_probs.amax(1) @ speech / speech.sum()) + 1,
+        heard.float().log().clamp(max=4) - 2.5,
+        size.float().log().clamp(max=4) - 2.5,
+        matches.sum().log1p().clamp(max=4) - 2,
+        triples.sum().log1p().clamp(max=4) - 1,
+        2 * matches.mean(),
+        2 * triples.sum() / rows,
+        2 * (matches.sum() / heard).clamp(max=1.2),
+        posterior.mean() / 2 + 1,
+        2 * (counts.extra / speech.sum()).clamp(max=1),
+        2 * counts.spoken,
+        2 * (log_probs.amax(1) * speech).sum() / speech.sum() + 1,
     ]
-    return torch.tensor(values)
+    return torch.stack(values)
 
 
-def hardly_matches(cues: Tensor) -> bool:
+def hardly_matches(cues: Tensor) -> Tensor:
     """The rule of a model with no classifier: many phones were heard, and few are the text's."""
-    return bool(cues[HEARD] > math.log(6) - 2.5 and cues[MATCHED] < 2 * FEW)
+    return (cues[HEARD] > math.log(6) - 2.5) & (cues[MATCHED] < 2 * FEW)
 
 
 class OffScriptClassifier(nn.Module):
@@ -76,3 +85,9 @@ class OffScriptClassifier(nn.Module):
     def forward(self, cues: Tensor) -> Tensor:
         """(..., CUES) -> (...)."""
         return (self.layers(cues) - self.threshold)[..., 0]
+
+
+def logit(classifier: OffScriptClassifier | None, cues: Tensor) -> Tensor:
+    if classifier:
+        return classifier(cues)
+    return torch.where(hardly_matches(cues), math.inf, -math.inf)

@@ -2,35 +2,33 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, islice
-from math import inf, tanh
-from statistics import fmean
-from typing import Literal, NamedTuple
+from itertools import islice
+from math import inf
+from typing import Any, Literal, NamedTuple
 
-import numpy as np
+import torch
 from torch import Tensor
 
 from capt import result
 from capt.acoustic import Acoustics
-from capt.alignment import AlignedWord, Alignment, align
+from capt.alignment import AlignedWord, Alignment, align, spans_of
 from capt.audio import Audio
 from capt.backend import slices
 from capt.languages import Script, Words, has_tones
 from capt.result import Result, Scores
-from capt.scoring import fluency, measures, off_script, pauses, quality, verdicts
-from capt.scoring.chunks import Scored, excerpts, score_excerpts
+from capt.scoring import fluency, measures, off_script, pauses, quality, sentence, verdicts
+from capt.scoring.chunks import Scored, excerpts, in_a_row, phones_of, score_excerpts
 from capt.scoring.decisions import STRICTNESS, Decisions, decide
 from capt.scoring.error_networks import with_expected_errors
 from capt.scoring.error_rules import Rules
 from capt.scoring.model import Model
-from capt.scoring.readings import with_other_reading
+from capt.scoring.phones import Phones
 from capt.scoring.regional import with_regional_passed
 from capt.scoring.second_voice import takes_turns, without_other
-from capt.scoring.stress.features import aligned_groups
+from capt.scoring.stress.features import Syllables, aligned_groups
 from capt.scoring.tones.judge import Voice
+from capt.scoring.words import Verdicts
 
-SHORTEST_WORD = 0.15  # seconds
-SWALLOWED, CLAUSE = 2, 20  # sounds in a row: that may be swallowed, and that were surely skipped
 UNCLEAR = result.Notice(
     "unclear_words",
     "The words were hard to make out, so the transcript and the scores may be wrong.",
@@ -56,8 +54,15 @@ class Match(NamedTuple):
 
     alignment: Alignment  # without the words that the network takes for omitted
     scored: list[Scored]
+    phones: Phones  # of all that
     cues: Tensor  # the off-script classifier's inputs
     off_script: float  # and its logit
+
+
+class Judged(NamedTuple):
+    decided: Decisions  # with a row for each of the match's phones
+    verdicts: Verdicts
+    words: list[result.Word]
 
 
 def assess(model: Model, readings: Sequence[Reading], options: Options) -> list[Result]:
@@ -71,10 +76,14 @@ def judged_words(
     model: Model, reading: Reading, alignment: Alignment, strictness: str
 ) -> list[result.Word]:
     """Only the verdicts on the script's words, which are already aligned."""
-    scored = score_excerpts(model, excerpts(alignment, reading.script.words, reading.acoustics))
-    alignment = replace(alignment, spoken=_really_said(model, scored))
-    judged = _word_judge(model, reading, alignment, scored, Voice(reading.audio.samples))
-    return [word for word in judged(Options(strictness))[1] if word.status != "inserted"]
+    words = reading.script.words
+    scored = score_excerpts(model, excerpts(alignment, words, reading.acoustics))
+    if match := _match(model, alignment, scored, words, reading.acoustics):
+        judge = _word_judge(model, reading, match, Voice(reading.audio.samples))
+        entries = judge(Options(strictness)).words
+    else:
+        entries = verdicts.in_order([], replace(alignment, spoken=[]), words, model)
+    return [word for word in entries if word.status != "inserted"]
 
 
 def reader_alone(
@@ -84,13 +93,15 @@ def reader_alone(
 
     If readers take turns with whole clauses of the text `in_turns`, every voice stays.
     """
-    if not model.second_voice:
+    if not model.second_voice or not len(acoustics.features):
         return acoustics, False
-    other, is_shared = model.second_voice.listen(acoustics.features, acoustics.log_probs)
-    if other is None:
-        return acoustics, is_shared
-    if in_turns and takes_turns(other, align_words(model, [(in_turns, acoustics)])[0], in_turns):
-        return acoustics, True
+    other, cuts_in, is_behind = model.second_voice.listen(acoustics.features, acoustics.log_probs)
+    if not cuts_in:
+        return acoustics, bool(is_behind)
+    if in_turns and (spoken := align_words(model, [(in_turns, acoustics)])[0].spoken):
+        breaks = torch.tensor([in_turns[aligned.index or 0].before_break for aligned in spoken])
+        if takes_turns(other, spans_of(spoken), breaks):
+            return acoustics, True
     return acoustics._replace(log_probs=without_other(acoustics.log_probs, other)), True
 
 
@@ -121,27 +132,21 @@ def align_words(model: Model, given: Sequence[tuple[Words, Acoustics]]) -> list[
     return [found.get(at, Alignment([], [], [])) for at in range(len(given))]
 
 
-def _really_said(model: Model, scored: list[Scored]) -> list[AlignedWord]:
-    """The search squeezes a doubtful word in, and the detector says whether it was there."""
-    return [
-        aligned
-        for one in scored
-        for aligned, rows in one.rows()
-        if one.estimates.found.omitted[0, rows].min() <= model.thresholds.omitted
-    ]
-
-
 def _match(
     model: Model, alignment: Alignment, scored: list[Scored], words: Words, acoustics: Acoustics
 ) -> Match | None:
-    if not (spoken := _really_said(model, scored)):
+    if not scored:
         return None
-    alignment = replace(alignment, spoken=spoken)
-    heard = [(one.text, one.estimates.feats) for one in scored]
-    cues = off_script.cues(alignment, heard, sum(not w.foreign for w in words), acoustics.log_probs)
-    by_rule = inf if off_script.hardly_matches(cues) else -inf
-    logit = float(model.off_script(cues)) if model.off_script else by_rule
-    return Match(alignment, scored, cues, logit)
+    phones = phones_of(scored)
+    said = phones.really_said(model.thresholds.omitted, len(words)).tolist()
+    if not (spoken := [aligned for aligned in alignment.spoken if said[aligned.index or 0]]):
+        return None
+    extra = sum(token.end - token.start for token in alignment.extra if token.index is None)
+    counts = len(alignment.recognised), extra, len(spoken) / sum(not w.foreign for w in words)
+    given = in_a_row([x.estimates.feats for x in scored]), off_script.Counts(*torch.tensor(counts))
+    cues = off_script.cues(phones.column, *given, acoustics.log_probs)
+    logit = float(off_script.logit(model.off_script, cues))
+    return Match(replace(alignment, spoken=spoken), scored, phones, cues, logit)
 
 
 def _result(
@@ -153,8 +158,9 @@ def _result(
     options: Options,
 ) -> Result:
     audio, script, acoustics = reading
-    speech, too_short = off_script.has_speech(acoustics.log_probs), audio.duration < SHORTEST_WORD
-    is_unclear = script.transcribed and match and match.off_script > 0
+    speech = bool(off_script.has_speech(acoustics.log_probs))
+    too_short = audio.duration < sentence.SHORTEST_WORD
+    is_unclear = script.transcribed and script.words and (not match or match.off_script > 0)
     if match and script.transcribed:  # the speech is the text, however badly that was written down
         match = match._replace(off_script=-inf)
     if match and not too_short and match.off_script < model.thresholds.other_text:
@@ -179,99 +185,95 @@ def _as_transcribed(model: Model, judged: Result, heard: Acoustics) -> Result:
 
 
 def _unscored(model: Model, reading: Reading, is_speech: bool) -> Result:
-    (audio, script, _), zero = reading, 0.0 if model.grader or model.calibration else None
-    fluent = 0.0 if model.fluency and not model.fluency.graded else zero
+    audio, script, _ = reading
     status: Literal["off_script", "no_speech"] = "off_script" if is_speech else "no_speech"
-    scores, measured = Scores(0.0, 0.0, fluent, zero, 0.0), dict.fromkeys(measures.NAMES)
-    words, duration = (
-        [verdicts.omitted_word(w, model) for w in script.words],
-        round(audio.duration, 3),
-    )
-    return Result(model.language.code, script.text, status, duration, scores, measured, words)
+    about = model.language.code, script.text, status, round(audio.duration, 3)
+    words = [verdicts.omitted_word(word, model) for word in script.words]
+    return Result(*about, _scores(sentence.unscored(model)), dict.fromkeys(measures.NAMES), words)
+
+
+def _scores(numbers: Tensor) -> Scores:
+    each: Any = map(verdicts.optional, numbers.tolist())
+    return Scores(*each)
 
 
 def _judge(model: Model, reading: Reading, match: Match, options: Options) -> Result:
     (audio, script, acoustics), alignment = reading, match.alignment
     voice = Voice(audio.samples)
-    judged = _word_judge(model, reading, alignment, match.scored, voice)
-    decided, usual = judged(replace(options, strictness="normal"))
-    words = usual if options.strictness == "normal" else judged(options)[1]
-    marks, raw, sizes = _chunk_marks(model, match, acoustics)
-    gaps = pauses.gaps(usual, script)
-    paused = pauses.pauses(gaps if words is usual else pauses.gaps(words, script))
-    measured = measures.of_reading(alignment, raw, sizes, paused, voice.tracks)
-    intonation, pitch_range = None, fluency.judged_range(usual, measured["pitch_range"])
-    if model.fluency and (model.grader or not model.fluency.graded):
-        cues = fluency.halting_cues(usual, gaps, model.language)
-        marks = model.fluency.lowered(marks, cues, pitch_range)
-        intonation = model.fluency.intonation(pitch_range)
-    # The total fades to nothing as the speech comes near to being another text.
-    read = _share_read(match.scored, decided, script.words) * tanh(max(-match.off_script, 0) / 2)
-    read = 1.0 if script.transcribed else read
-    scores, duration = _sentence_scores(marks, usual, read, script.words), round(audio.duration, 3)
+    judge = _word_judge(model, reading, match, voice)
+    usual = judge(replace(options, strictness="normal"))
+    words = usual.words if options.strictness == "normal" else judge(options).words
+    line = pauses.Timeline.of(usual.words, script)
+    paused = pauses.pauses(line if words is usual.words else pauses.Timeline.of(words, script))
+    grades, raw, sizes = _chunk_grades(model, match, acoustics)
+    pitch_range = measures.pitch_range(spans_of(alignment.spoken), voice.tracks)
+    measured = measures.of_reading(alignment, raw, sizes, paused, float(pitch_range))
+    marks = sentence.marks(
+        model, grades.repeat_interleave(torch.tensor(sizes), 0), line, pitch_range
+    )
+    scores = _sentence_scores(model, script, match, usual, marks)
+    by_pitch = sentence.judges_fluency(model)
+    intonation = by_pitch and by_pitch.intonation(float(fluency.judged_range(line, pitch_range)))
     status: Literal["ok", "off_script"] = "ok" if match.off_script <= 0 else "off_script"
-    about = model.language.code, script.text, status, duration
-    return Result(*about, scores, measured, words, [], paused, intonation)
+    about = model.language.code, script.text, status, round(audio.duration, 3)
+    return Result(*about, scores, measured, words, [], paused, intonation or None)
 
 
 def _word_judge(
-    model: Model, reading: Reading, alignment: Alignment, scored: list[Scored], voice: Voice
-) -> Callable[[Options], tuple[list[Decisions], list[result.Word]]]:
+    model: Model, reading: Reading, match: Match, voice: Voice
+) -> Callable[[Options], Judged]:
     """Hears tones and stress once. The function gives the result's words, for any options."""
-    acoustics, words = reading.acoustics, reading.script.words
-    tones, stresses = [], {}
-    if model.tones and has_tones(words) and alignment.spoken:
+    (_, script, acoustics), alignment, phones = reading, match.alignment, match.phones
+    words, language, tones, stress = script.words, model.language, None, None
+    if model.tones and has_tones(words):
         tones = model.tones(alignment.spoken, words, voice, acoustics.features)
-    if model.stress:
-        groups = aligned_groups(scored, words, model.language)
-        stresses = model.stress(groups, acoustics.features, voice.tracks)
+    chunks = [one.chunk for one in match.scored]
+    if model.stress and (found := list(aligned_groups(chunks, words, language))):
+        heard = phones, acoustics.features, voice.tracks
+        stress = model.stress(Syllables.of(found), *heard, len(words))
+    said = phones.really_said(model.thresholds.omitted, len(words))
+    others = spans_of(sorted(alignment.extra + alignment.foreign, key=lambda token: token.start))
 
-    def judged(options: Options) -> tuple[list[Decisions], list[result.Word]]:
-        weighed = [_with_options(one, options, model, acoustics) for one in scored]
+    def judge(options: Options) -> Judged:
+        weighed = [_with_options(one, options, model, acoustics) for one in match.scored]
         if options.strictness != "strict":
             weighed = [with_regional_passed(one, words, model.phones) for one in weighed]
-        decided = [decisions(model, one, options.strictness) for one in weighed]
-        line = model.thresholds.tone[STRICTNESS.index(options.strictness)]
-        toned = [tone.judged(line) for tone in tones]
-        spoken = verdicts.spoken_words(weighed, decided, toned, alignment, words, model)
-        for at, aligned in enumerate(alignment.spoken):
-            if model.stress and (heard := stresses.get(aligned.index or 0)):
-                spoken[at] = model.stress.marked(spoken[at], heard, options.strictness)
-            spoken[at] = with_other_reading(spoken[at], words[aligned.index or 0], model.language)
-        return decided, verdicts.in_order(spoken, alignment, words, model)
+        decided = in_a_row([decisions(model, one, options.strictness) for one in weighed])
+        own = phones._replace(found=in_a_row([one.estimates.found for one in weighed]))
+        judged = Verdicts.of(own, decided, said, others)
+        if tones:
+            line = model.thresholds.tone[STRICTNESS.index(options.strictness)]
+            judged = judged.with_tones(tones.judged(line), said.nonzero()[:, 0])
+        if model.stress and stress:
+            judged = judged.with_stress(model.stress.judged(stress, options.strictness))
+        spoken = list(verdicts.spoken_words(judged, alignment.spoken, words, language))
+        return Judged(decided, judged, verdicts.in_order(spoken, alignment, words, model))
 
-    return judged
+    return judge
 
 
-def _chunk_marks(
+def _chunk_grades(
     model: Model, match: Match, acoustics: Acoustics
-) -> tuple[np.ndarray, list[dict[str, float]], list[int]]:
-    """The mean of the chunks' sentence marks; and each one's measures and number of phones."""
+) -> tuple[Tensor, list[dict[str, float]], list[int]]:
+    """The sentence marks, measures and number of phones of each chunk of which a word was said."""
     said = {aligned.index for aligned in match.alignment.spoken}
     every = ([aligned for aligned in one.chunk if aligned.index in said] for one in match.scored)
     kept = [(one, chunk) for one, chunk in zip(match.scored, every, strict=True) if chunk]
     slices.pause()
     raw = [measures.of_chunk(chunk, model, acoustics) for _, chunk in kept]
     sizes = [sum(len(aligned.segments) for aligned in chunk) for _, chunk in kept]
-    marks = [one.estimates.grades.sentence[0].numpy() for one, _ in kept]
     if model.calibration and not model.grader:
-        marks = list(model.calibration(raw).numpy())
-    return np.average(marks, axis=0, weights=sizes), raw, sizes
+        return model.calibration(raw).float(), raw, sizes
+    return torch.cat([one.estimates.grades.sentence for one, _ in kept]), raw, sizes
 
 
 def _sentence_scores(
-    marks: np.ndarray, judged: list[result.Word], read: float, words: Words
+    model: Model, script: Script, match: Match, judged: Judged, marks: Tensor
 ) -> Scores:
-    """A sentence is no better than its words, which also carry their tones."""
-    spoken = [word for word in judged if word.phones and word.status in ("ok", "mispronounced")]
-    accuracy, fluent, prosodic, total = marks
-    return Scores(
-        verdicts.points(read * min(total, fmean(word.scores.total or 0 for word in spoken))),
-        verdicts.points(min(accuracy, fmean(word.scores.accuracy or 0 for word in spoken))),
-        verdicts.optional(fluent),
-        verdicts.optional(prosodic),
-        verdicts.points(100 * len(spoken) / sum(not word.foreign for word in words)),
-    )
+    sizes, logit = sentence.sizes_of(script.words), torch.tensor(match.off_script)
+    read = sentence.share_read(match.phones, judged.decided, sizes, logit, model.language)
+    read = torch.ones(()) if script.transcribed else read
+    return _scores(sentence.scores(marks, judged.verdicts.marks, read, sizes))
 
 
 def decisions(model: Model, scored: Scored, strictness: str = "normal") -> Decisions:
@@ -290,19 +292,3 @@ def _with_options(scored: Scored, options: Options, model: Model, acoustics: Aco
         given = options.rules, model, acoustics.emissions, options.strictness
         scored = with_expected_errors(scored, *given)
     return scored
-
-
-def _share_read(scored: list[Scored], decided: list[Decisions], words: Words) -> float:
-    """Of the text's sounds. Each word that was aligned counts by the chance that it was said.
-
-    A short gap counts for little, as its word may have been swallowed; a syllable never is.
-    """
-    sizes, missed = [len(word.phones) * (not word.foreign) for word in words], [1.0] * len(words)
-    for one, own in zip(scored, decided, strict=True):
-        for aligned, rows in one.rows():
-            missed[aligned.index or 0] = float(own.omitted[0, rows.start].sigmoid())
-    runs = groupby(zip(missed, sizes, strict=True), lambda pair: pair[0] > 0.5)
-    lost = [sum(chance * size for chance, size in run) for _, run in runs]
-    if not any(word.syllables for word in words):
-        lost = [max(n - SWALLOWED, n / 4) if n < CLAUSE else n for n in lost]
-    return 1 - sum(lost) / sum(sizes)

@@ -8,7 +8,7 @@ from rapidfuzz.distance import Levenshtein
 from capt import result
 from capt.acoustic import Acoustics
 from capt.alignment import AlignedWord, align
-from capt.languages import Language, Pronunciation, Script, Word, bare
+from capt.languages import Language, Pronunciation, Script, Word, Words, bare
 from capt.languages.script import Sense, Wording
 from capt.languages.syllables import syllables_of
 from capt.scoring.model import Model
@@ -18,14 +18,20 @@ def as_worded(model: Model, script: Script, acoustics: Acoustics) -> Script:
     """The script with each number in the wording that fits the recording best."""
     if not any(word.wording for word in script.words):
         return script
-    draft: list[Word] = []
-    for wording, run in groupby(script.words, lambda word: word.wording):
-        draft += [Word("", wording.span, wording.readings, wording=wording)] if wording else run
+    draft = in_any_wording(script.words)
     (found,) = align([(acoustics.log_probs, draft)], model.phones, model.costs)
     said = ((draft[aligned.index or 0].wording, aligned) for aligned in found.spoken)
     chosen = {wording.span: _which(wording, aligned) for wording, aligned in said if wording}
     is_usual = not any(chosen.values())
     return script if is_usual else replace(script, words=model.language.worded(script.text, chosen))
+
+
+def in_any_wording(words: Words) -> list[Word]:
+    """With each number as one word, which has a reading for each of its wordings."""
+    draft: list[Word] = []
+    for wording, run in groupby(words, lambda word: word.wording):
+        draft += [Word("", wording.span, wording.readings, wording=wording)] if wording else run
+    return draft
 
 
 def wordings(script: Script, language: Language) -> list[Script]:

@@ -3,30 +3,49 @@
 from dataclasses import replace
 
 import torch
+from torch import Tensor
+from torch.nn import functional as F
 
-from capt.languages import PhoneSet, Words, bare
+from capt.languages import PhoneSet, Word, Words, bare
 from capt.scoring.chunks import Scored
 from capt.scoring.detector import Detections
 from capt.scoring.features import MASKED
 
 
 def with_regional_passed(scored: Scored, words: Words, phones: PhoneSet) -> Scored:
-    """The chance that a phone was said in one of its word's `regional` ways counts as right."""
-    if not any(words[aligned.index or 0].regional for aligned in scored.chunk):
+    said = [(words[aligned.index or 0], x) for aligned in scored.chunk for x in aligned.phones]
+    if not any(word.regional for word, _ in said):
         return scored
-    found = Detections(*(field.clone() for field in scored.estimates.found))
-    wrong, heard, added, added_phone, _ = (field[0] for field in found)
-    passes = torch.zeros_like(heard, dtype=torch.bool)  # (phones of the chunk, what was heard)
-    for aligned, rows in scored.rows():
-        for standard, said in words[aligned.index or 0].regional:
-            own = torch.tensor([bare(phone) == standard for phone in aligned.phones])
-            passes[rows, phones.column(said)] |= own
-            if not standard:  # in the gaps after the word's phones, from either side
-                for gaps in ((rows, 1), (slice(rows.start + 1, rows.stop + 1), 0)):
-                    added[gaps].masked_fill_(added_phone[gaps] == phones.column(said), MASKED)
-    # The odds of an error become P(wrong, in another way) / (P(right) + P(wrong, regionally)).
-    ways = heard.log_softmax(1)
-    regional, other = (ways.masked_fill(mask, MASKED).logsumexp(1) for mask in (~passes, passes))
-    wrong.copy_((other - torch.logaddexp(-wrong, regional)).where(passes.any(1), wrong))
-    heard.masked_fill_(passes, MASKED)
+    found = passed(scored.estimates.found, regional_ways(said, phones)[None])
     return replace(scored, estimates=scored.estimates._replace(found=found))
+
+
+def regional_ways(said: list[tuple[Word, str]], phones: PhoneSet) -> Tensor:
+    """For phones, each with its word: (P, K) the columns of what may be said in its place and,
+    counted on from the last column, of what may be added after it. -1 is padding.
+    """
+    rows = [
+        [
+            phones.column(other) + len(phones) * (not standard)
+            for standard, other in word.regional
+            if standard in ("", bare(phone))
+        ]
+        for word, phone in said
+    ]
+    width = max(1, *map(len, rows))
+    return torch.tensor([row + [-1] * (width - len(row)) for row in rows])
+
+
+def passed(found: Detections, ways: Tensor) -> Detections:
+    """The chance that a phone was said in one of its `regional_ways` (B, P, K) counts as right."""
+    size = found.heard.shape[2]
+    is_way = (ways[..., None] == torch.arange(2 * size)).any(2)
+    passes, after = is_way[..., :size], is_way[..., size:]
+    gaps = torch.stack([F.pad(after, (0, 0, 1, 0))[:, :-1], after], 2)  # from either side
+    added = found.added.masked_fill(gaps.gather(3, found.added_phone[..., None])[..., 0], MASKED)
+    # The odds of an error become P(wrong, in another way) / (P(right) + P(wrong, regionally)).
+    heard = found.heard.log_softmax(2)
+    regional, other = (heard.masked_fill(mask, MASKED).logsumexp(2) for mask in (~passes, passes))
+    right = torch.stack([-found.wrong, regional]).logsumexp(0)
+    wrong = (other - right).where(passes.any(2), found.wrong)
+    return found._replace(wrong=wrong, heard=found.heard.masked_fill(passes, MASKED), added=added)

@@ -7,8 +7,8 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from capt.acoustic import FLOOR, LayerMix
-from capt.alignment import Alignment
-from capt.languages import SILENCE, Words
+from capt.backend import groups
+from capt.languages import SILENCE
 
 NEAR, FAR = (8, 20), 400  # frames to each side: of a moment's voice, and of the reader's
 SHORTEST, WITHIN = 20, 50  # frames of another's speech that count as cutting in; and their span
@@ -47,27 +47,24 @@ class SecondVoice(nn.Module):
         other = self.compare(torch.cat(distances, 2))[..., 0].float()
         return Voices(other, (behind * real).sum(1) / real.sum(1).clamp(min=1))
 
-    def listen(self, features: Tensor, log_probs: Tensor) -> tuple[Tensor | None, bool]:
-        """For one recording: `Voices.other` (T,) if another voice cuts in, and whether there is a
-        second voice of either kind.
+    def listen(self, features: Tensor, log_probs: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """For one recording: `Voices.other` (T,), whether that voice cuts in, and whether one
+        talks behind.
         """
         speech = 1 - log_probs[None, :, SILENCE].exp()
-        voices = self(features[None, :, 0], speech, torch.ones_like(speech))
-        if len(features) and cuts_in(voices.other, speech) > self.thresholds[0]:
-            return voices.other[0], True
-        return None, bool(len(features) and voices.behind > self.thresholds[1])
+        other, behind = self(features[None, :, 0], speech, torch.ones_like(speech))
+        cuts, talks = self.thresholds.unbind()
+        return other[0], cuts_in(other, speech)[0] > cuts, behind[0] > talks
 
 
-def takes_turns(other: Tensor, alignment: Alignment, words: Words) -> bool:
-    """Whether the `other` voice (T,) says most of some clause, and so is a reader too."""
-    clause = []
-    for aligned in alignment.spoken:
-        clause.append(bool(other[aligned.start : aligned.end].mean() > 0))
-        if words[aligned.index or 0].before_break or aligned is alignment.spoken[-1]:
-            if 2 * sum(clause) > len(clause):
-                return True
-            clause = []
-    return False
+def takes_turns(other: Tensor, spans: Tensor, before_break: Tensor) -> Tensor:
+    """Whether the `other` voice (T,) says most of some clause, and so is a reader too.
+
+    `spans` (N, 2) are the frames of the spoken words.
+    """
+    start, end = F.pad(other.cumsum(0), (1, 0))[spans].unbind(1)
+    clause = groups.run_numbers(groups.earlier(before_break, True))
+    return (groups.sums(torch.where(end > start, 1, -1), clause, clause.shape[0]) > 0).any()
 
 
 def without_other(log_probs: Tensor, other: Tensor) -> Tensor:

@@ -1,11 +1,10 @@
-"""Turn the network's estimates and the decisions on them into the words and phones of a result."""
+"""Write the numbers of sounds and words as the entries of a result."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby, pairwise
-from typing import Any, Literal
-
-import numpy as np
+from itertools import groupby
+from math import isnan
+from typing import Any
 
 from capt import result
 from capt.alignment import AlignedWord, Alignment, Segment, phones_between
@@ -13,83 +12,65 @@ from capt.audio import FRAME_RATE
 from capt.backend import slices
 from capt.languages import Language, PhoneSet, Pronunciation, Word, Words, bare
 from capt.languages.syllables import stress_groups
-from capt.scoring.chunks import Scored
-from capt.scoring.decisions import Decisions
 from capt.scoring.features import NONE
 from capt.scoring.model import Model
+from capt.scoring.readings import with_other_reading
+from capt.scoring.sounds import DELETED, INSERTED, STATUSES, SUBSTITUTED
+from capt.scoring.stress.judge import JudgedStress
 from capt.scoring.syllables import with_syllables
+from capt.scoring.words import Verdicts
 
-FAILED = 45.0  # a word that is graded lower is flagged, even if none of its sounds is
-WRONG_TONE = 59.0  # the most that its syllable scores
 OTHERS = 5  # the likeliest sounds in a phone's place that are kept
-SHORTEST, TOUCHING = 0.5, 1.5  # frames: of a sound that was said; and a gap that is no pause
-
-Sound = tuple[result.Phone, list[float] | None]  # and its first and last frame, if it was said
 
 
 def spoken_words(
-    scored: list[Scored],
-    decided: list[Decisions],
-    tones: list[result.Tone],
-    alignment: Alignment,
-    words: Words,
-    model: Model,
-) -> list[result.Word]:
-    """An entry for each of the alignment's spoken words, from each chunk and its decisions."""
-    chunks = zip(scored, decided, strict=True)
-    spoken = [word for pair in chunks for word in _chunk_words(*pair, alignment, words, model)]
-    written = (words[aligned.index or 0] for aligned in alignment.spoken)
-    return list(map(_with_tone, spoken, written, tones)) if tones else spoken
-
-
-def _chunk_words(
-    scored: Scored, decided: Decisions, alignment: Alignment, words: Words, model: Model
+    verdicts: Verdicts, spoken: list[AlignedWord], words: Words, language: Language
 ) -> Iterator[result.Word]:
-    slices.pause()
-    said = {aligned.index for aligned in alignment.spoken}
-    kept = [(aligned, rows) for aligned, rows in scored.rows() if aligned.index in said]
-    sounds = _sounds(scored, decided, model.phones)
-    each = [[sound for row in sounds[rows] for sound in row] for _, rows in kept]
-    starts = scored.estimates.times.start[0].tolist()
-    # A word whose every sound was dropped still has a place.
-    spans = [
-        [span for _, span in own if span] or [[scored.start + starts[rows.start]] * 2]
-        for own, (_, rows) in zip(each, kept, strict=True)
+    """An entry for each word that was `spoken`."""
+    marks = list(zip(*(field.tolist() for field in verdicts.marks), strict=True))
+    tones = verdicts.tones.entries() if verdicts.tones else [None] * len(spoken)
+    stresses = _stresses(verdicts.stress) if verdicts.stress else [None] * len(words)
+    sounds = _sounds(verdicts, [phone for x in spoken for phone in x.phones], language.phones)
+    for aligned, phones, tone in zip(spoken, sounds, tones, strict=True):
+        slices.pause()
+        word, parts = words[index := aligned.index or 0], aligned.part_phones
+        _, wrong, start, end, total, accuracy, stress = marks[index]
+        entry = result.Word(
+            *(word.text, word.span, "mispronounced" if wrong else "ok"),
+            *(seconds(start), seconds(end)),
+            result.WordScores(points(total), points(accuracy), optional(stress)),
+            _as_written(phones, word, parts, language),
+            word.guessed,
+            word.pinyin_said(aligned.phones, tone.expected if tone else 0),
+            tone,
+            stresses[index],
+        )
+        yield with_other_reading(with_syllables(entry, parts, language), word, language)
+
+
+def _stresses(stress: JudgedStress) -> list[result.Stress | None]:
+    return [
+        result.Stress(expected, heard, "wrong" if wrong else "ok") if judged else None
+        for judged, wrong, expected, heard in zip(*(x.tolist() for x in stress[:4]), strict=True)
     ]
-    others = sorted(alignment.extra + alignment.foreign, key=lambda token: token.start)
-    pairs = zip(kept, spans, strict=True)
-    for n, run in groupby(pairs, lambda pair: sum(x.start < pair[0][0].start for x in others)):
-        first = max([scored.start, *(token.end for token in others[:n])])
-        last = min([scored.end, *(token.start for token in others[n:])])
-        _tidy([span for _, own in run for span in own], first, last)
-    marks = decided.word[0].numpy()
-    for (aligned, rows), own, timed in zip(kept, each, spans, strict=True):
-        word = words[aligned.index or 0]
-        phones = [
-            replace(p, start=seconds(at[0]), end=seconds(at[1])) if at else p for p, at in own
-        ]
-        phones = _as_written(phones, word, aligned.part_phones, model.language)
-        (accuracy, _, total), stress = marks[rows].min(0), marks[rows, 1].mean()  # of its parts
-        scores = result.WordScores(points(total), points(accuracy), optional(stress))
-        faulty = accuracy < FAILED or any(p.status != "ok" for p in phones)
-        times = seconds(timed[0][0]), seconds(timed[-1][1])
-        status: Literal["ok", "mispronounced"] = "mispronounced" if faulty else "ok"
-        spoken = result.Word(word.text, word.span, status, *times, scores, phones, word.guessed)
-        spoken = with_syllables(spoken, aligned.part_phones, model.language)
-        read = word.syllables_said(aligned.phones)
-        yield replace(spoken, pinyin=read[0].pinyin) if read else spoken
 
 
-def _with_tone(word: result.Word, written: Word, tone: result.Tone) -> result.Word:
-    """A tone is half of a syllable, and a wrong one fails it."""
-    said = written.syllables_said(tuple(p.phone for p in word.phones if p.status != "inserted"))
-    reading = next((r for r in said if tone.expected in (*r.spoken, r.tone)), said[0])
-    word = replace(word, pinyin=reading.pinyin, tone=tone)
-    assert word.scores.total is not None
-    most = word.scores.total if tone.status == "ok" else min(word.scores.total, WRONG_TONE)
-    score = points(min(most, (word.scores.total + tone.score) / 2))
-    status = word.status if tone.status == "ok" else "mispronounced"
-    return replace(word, status=status, scores=result.WordScores(score, score, None))
+def _sounds(verdicts: Verdicts, expected: list[str], names: PhoneSet) -> list[list[result.Phone]]:
+    """Of each spoken word. `expected` names the verdicts' phones."""
+    likeliest = verdicts.phones.found.heard.softmax(1).topk(min(OTHERS, len(names)), 1)
+    word, shares, columns = (x.tolist() for x in (verdicts.phones.word, *likeliest))
+
+    def entry(at: int, status: int, heard: int, score: float, *span: float) -> result.Phone:
+        times = (None, None) if status == DELETED else map(seconds, span)
+        name = names[heard] if status == INSERTED else expected[at]
+        said = names[heard] if status in (SUBSTITUTED, INSERTED) else None
+        rivals = zip(columns[at], shares[at], strict=True) if status != INSERTED else ()
+        others = {names[column]: round(share, 2) for column, share in rivals if column != NONE}
+        about: Any = bare(name), names.ipa(name), STATUSES[status], said, points(score), *times
+        return result.Phone(*about, likeliest=others)  # type: ignore[misc]
+
+    rows = zip(*(field.tolist() for field in verdicts.sounds), strict=True)
+    return [[entry(*row) for row in own] for _, own in groupby(rows, lambda row: word[row[0]])]
 
 
 def _phone(
@@ -101,47 +82,6 @@ def _phone(
 
 def _times(span: Segment | AlignedWord) -> tuple[float, float]:
     return seconds(span.start), seconds(span.end)
-
-
-def _sounds(scored: Scored, decided: Decisions, names: PhoneSet) -> list[list[Sound]]:
-    """Each expected phone of a chunk, with any sounds that were added before it and after it."""
-    _, times, found, _ = scored.estimates
-    expected = [phone for aligned in scored.chunk for phone in aligned.phones]
-    likeliest = found.heard.softmax(2).topk(min(OTHERS, len(names)), 2)
-    fields = decided.wrong, decided.phone, found.heard.argmax(2), *times, *likeliest
-    gaps = decided.added, decided.added_score, found.added_phone
-    sounds = []
-    for name, *row in zip(expected, *(x[0].tolist() for x in (*fields, *gaps)), strict=True):
-        wrong, score, heard, start, end, before, after, shares, columns = row[:9]
-        added, added_score, added_phone = row[9:]
-        start, end = scored.start + start, scored.start + end
-        others = {names[x]: round(p, 2) for x, p in zip(columns, shares, strict=True) if x != NONE}
-        phone = replace(_phone(name, names, "ok", score), likeliest=others)
-        if wrong > 0 and heard == NONE:
-            own: list[Sound] = [(replace(phone, status="deleted"), None)]
-        elif wrong > 0:
-            own = [(replace(phone, status="substituted", heard=names[heard]), [start, end])]
-        else:
-            own = [(phone, [start, end])]
-        for side, span in enumerate(([start - before, start], [end, end + after])):
-            if added[side] > 0:
-                extra = _phone(names[added_phone[side]], names, "inserted", added_score[side])
-                own.insert(side * len(own), (extra, span))
-        sounds.append(own)
-    return sounds
-
-
-def _tidy(spans: list[list[float]], first: float, last: float) -> None:
-    """In place, close the tiny gaps between sounds, and give each some of these frames."""
-    for span, following in pairwise(spans):
-        if following[0] - span[1] < TOUCHING:
-            span[1] = following[0] = (span[1] + following[0]) / 2
-    for span in spans:  # push later sounds on, then pull back what passed the end
-        span[0] = max(span[0], first)
-        span[1] = first = max(span[1], span[0] + SHORTEST)
-    for span in reversed(spans):
-        span[1] = min(span[1], last)
-        span[0] = last = min(span[0], span[1] - SHORTEST)
 
 
 def _as_written(
@@ -228,4 +168,4 @@ def points(score: float) -> float:
 
 
 def optional(score: float) -> float | None:
-    return None if np.isnan(score) else points(score)
+    return None if isnan(score) else points(score)

@@ -1,99 +1,101 @@
 """`capt export`: a model folder that runs on onnxruntime, with or without capt."""
 
-import contextlib
-import io
+import hashlib
+import json
 import logging
-import warnings
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import torch
-from torch import nn
-
+import capt
+from capt import languages
 from capt.acoustic.onnx import FILE
 from capt.acoustic.whisper import WhisperEncoder
-from capt.app.export.encoder import EncoderGraph
-from capt.app.export.scorer import OUTPUTS, ScorerGraph
+from capt.app.export import assessor, encoder, scorer, texts
+from capt.app.export.tracing import in_int8, packed
 from capt.assessor import check_language, model_folder
-from capt.audio import HOP
 from capt.errors import InputError
-from capt.io.files import write_file
+from capt.io.files import read_bytes, write_file
 from capt.scoring import Model
 
 log = logging.getLogger(__name__)
-SCORER = "scorer.onnx"
+SCORER, ASSESSOR, TEXTS, SOUNDS = "scorer.onnx", "assessor.onnx", "texts.json", "sounds.json"
 
 
-def write(name: str, language: str | None, out: Path, int8: bool) -> None:
-    source = model_folder(name)
-    model = Model.load(source)
+def write(
+    name: str | None,
+    language: str | None,
+    out: Path,
+    int8: bool,
+    lessons: Path | None = None,
+    encoding: str | None = None,
+) -> None:
+    """`name` is a model's. With neither that nor a `language`, the `lessons` choose one."""
+    lines = texts.read_lines(lessons, encoding) if lessons else []
+    name = name or language or (texts.language_of(lines) if lines else "en")
+    model = _opened(name, language)
+    if out.is_file() or ((out / "config.json").exists() and not (out / FILE).exists()):
+        raise InputError(f"{out} holds something other than an export; choose another folder")
+    files: dict[str, str | bytes] = {}
+    if lines:
+        _check_whole(model, name)
+        entries, stamp = texts.compiled(lines, model, str(lessons)), _stamp(name, int8)
+        about = texts.sounds(model.language) | {"graphs": stamp}
+        files = {TEXTS: texts.to_json(entries), SOUNDS: json.dumps(about)}
+        if _is_traced(out, stamp):
+            return _write(out, files, model, int8)
+        log.warning("Tracing the graphs, which takes a few minutes. New texts alone will not.")
+        arrays = next(filter(None, entries))["arrays"]
+        files[ASSESSOR] = packed(assessor.trace(model, arrays)).SerializeToString()
+    graph = encoder.trace(model.encoder)
+    files[FILE] = packed(in_int8(graph) if int8 else graph).SerializeToString()
+    if model.head and model.detector:
+        files[SCORER] = packed(scorer.trace(model)).SerializeToString()
+    else:
+        log.warning("%s lacks a neural head or a detector, so there is no %s.", name, SCORER)
+    for file in (SOUNDS, TEXTS, SCORER, ASSESSOR):
+        if (out / file).is_file():
+            (out / file).unlink()
+            if file not in files:
+                log.warning("Removed the %s of an earlier export, which may not fit this.", file)
+    return _write(out, files, model, int8)
+
+
+def _write(out: Path, files: dict[str, str | bytes], model: Model, int8: bool) -> None:
+    for file in reversed(files):  # the stamp comes after the graphs that it vouches for
+        write_file(out / file, files[file])
+    model.save(out, {"width": model.encoder.width, "int8": int8})
+
+
+def _stamp(name: str, int8: bool) -> str:
+    """A hash of all that the graphs are made from."""
+    digest, code = hashlib.sha256(bytes([int8])), Path(capt.__file__).parent.rglob("*.py")
+    for file in sorted([*code, *filter(Path.is_file, model_folder(name).iterdir())]):
+        digest.update(read_bytes(file))
+    return digest.hexdigest()
+
+
+def _is_traced(out: Path, stamp: str) -> bool:
+    is_whole = all((out / file).is_file() for file in (FILE, SCORER, ASSESSOR, SOUNDS))
+    return is_whole and stamp.encode() in read_bytes(out / SOUNDS)
+
+
+def _opened(name: str, language: str | None) -> Model:
+    """In the accent that the `language` asks for, or the name of a shipped model."""
+    model = Model.load(folder := model_folder(name))
     check_language(language, name, model.language.code)
     if not isinstance(model.encoder, WhisperEncoder):
         needed = "only a model with a Whisper encoder on torch can be exported"
         raise InputError(f"{needed}, and {name} has none")
-    if out.is_file() or ((out / "config.json").exists() and not (out / FILE).exists()):
-        raise InputError(f"{out} holds something other than an export; choose another folder")
-    encoder = _encoder(model.encoder)
-    write_file(out / FILE, _in_int8(encoder) if int8 else encoder.SerializeToString())
-    if model.head and model.detector:
-        write_file(out / SCORER, _scorer(model).SerializeToString())
-    else:
-        (out / SCORER).unlink(missing_ok=True)
-        log.warning("%s lacks a neural head or a detector, so there is no %s.", name, SCORER)
-    model.save(out, {"width": model.encoder.width, "int8": int8})
+    accent = languages.accent_named(language or (name if folder != Path(name) else ""))
+    return replace(model, language=languages.get(model.language.code, accent))
 
 
-def _encoder(encoder: WhisperEncoder) -> Any:
-    inputs = {"samples": torch.randn(40 * HOP + 7), "level": torch.tensor(True)}
-    return _traced(EncoderGraph(encoder), inputs, {"samples": "samples"}, ["features"])
-
-
-def _scorer(model: Model) -> Any:
-    inputs = {
-        "features": torch.randn(40, len(model.encoder.spec.layers), model.encoder.width),
-        "phones": torch.arange(1, 8),
-        "stresses": torch.full((7,), -1),
-        "words": torch.arange(7) // 3,
+def _check_whole(model: Model, name: str) -> None:
+    """That a graph can hold all of its scoring."""
+    lacks = {
+        "a neural head and a detector": not (model.head and model.detector),
+        "a grader, if it has a calibration": model.calibration and not model.grader,
+        "a judge of tones of format 2": model.tones and not model.tones.is_quick,
     }
-    axes = {name: "frames" if name == "features" else "phones" for name in inputs}
-    return _traced(ScorerGraph(model), inputs, axes, list(OUTPUTS))
-
-
-@torch.no_grad()
-def _traced(
-    graph: nn.Module, inputs: dict[str, torch.Tensor], axes: dict[str, str], outputs: list[str]
-) -> Any:
-    """The first axis of the inputs in `axes` may have any length."""
-    shapes = {name: {0: axes[name]} if name in axes else None for name in inputs}
-    for name in ("torch.onnx", "torch.export"):  # they log each way of tracing that they give up
-        logging.getLogger(name).setLevel(logging.CRITICAL)
-    with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
-        warnings.simplefilter("ignore")
-        names: dict[str, Any] = {"dynamic_shapes": shapes, "output_names": outputs}
-        program = torch.onnx.export(graph.eval(), kwargs=inputs, dynamo=True, **names)
-    assert program is not None
-    proto = program.model_proto
-    _strip(proto.graph)
-    return proto
-
-
-def _strip(graph: Any) -> None:
-    """Nodes carry stack traces, with the user's paths."""
-    for node in graph.node:
-        del node.metadata_props[:]
-        for attribute in node.attribute:
-            _strip(attribute.g)
-
-
-def _in_int8(proto: Any) -> bytes:
-    """With a scale for each block of weights and of activations, which Whisper's outliers need."""
-    from onnxruntime.quantization import matmul_nbits_quantizer as nbits
-
-    logging.getLogger(nbits.__name__).setLevel(logging.ERROR)
-    weights = {t.name for t in proto.graph.initializer if len(t.dims) == 2 and min(t.dims) >= 256}
-    products = [node for node in proto.graph.node if node.op_type == "MatMul"]
-    spared = [node.name for node in products if node.input[1] not in weights]
-    blocks = nbits.DefaultWeightOnlyQuantConfig(64, is_symmetric=True, accuracy_level=4, bits=8)
-    quantizer = nbits.MatMulNBitsQuantizer(proto, nodes_to_exclude=spared, algo_config=blocks)
-    quantizer.process()
-    return quantizer.model.model.SerializeToString()
+    if needed := [what for what, is_missing in lacks.items() if is_missing]:
+        raise InputError(f"for --texts a model needs {needed[0]}, which {name} lacks")

@@ -1,14 +1,12 @@
-"""The model's network from the encoder's features on, with the released inputs and outputs."""
-
-from copy import deepcopy
-from dataclasses import replace
+"""`scorer.onnx`: the network alone, for phones that the caller gives."""
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from capt.acoustic import Frames
 from capt.alignment import Text
-from capt.app.export.paths import forward_backward
+from capt.app.export.network import AfterEncoder
+from capt.app.export.tracing import Graph, traced
 from capt.audio import FRAME_RATE
 from capt.scoring import Model
 from capt.scoring.decisions import decide
@@ -16,14 +14,11 @@ from capt.scoring.decisions import decide
 OUTPUTS = ("times", "phone_scores", "heard", "word_scores", "scores")
 
 
-class ScorerGraph(nn.Module):
+class ScorerGraph(AfterEncoder):
     vowel: Tensor
 
     def __init__(self, model: Model) -> None:
-        super().__init__()
-        self.model, self.gaussians, self.network = model, model.gaussians, replace(model).network
-        self.network.aligner = deepcopy(self.network.aligner)
-        self.network.aligner.sum_paths = forward_backward
+        super().__init__(model)
         self.register_buffer("vowel", torch.tensor([*map(model.phones.is_vowel, model.phones)]))
 
     def forward(
@@ -31,7 +26,8 @@ class ScorerGraph(nn.Module):
     ) -> tuple[Tensor, ...]:
         """(T, layers, width), and (P,) each -> `OUTPUTS`, as docs/export.md has them."""
         text, lengths = self._text(phones, stresses, words), torch.full((1,), features.shape[0])
-        _, times, found, grades = self.network.score(self._frames(features), lengths, text)
+        frames = Frames(*(field[None] for field in self.frames(features)))
+        _, times, found, grades = self.network.score(frames, lengths, text)
         decided = decide(found, grades, text, self.model.thresholds, "normal")
         said = torch.where(decided.wrong > 0, found.heard.argmax(2), phones)
         seconds = torch.stack([times.start, times.end], 2) / FRAME_RATE
@@ -53,11 +49,13 @@ class ScorerGraph(nn.Module):
         stress = torch.where((stresses >= 0) & (vowels > 1), 2 + stresses, is_vowel)
         return Text(phones[None], stress[None], words[None], torch.zeros_like(phones)[None])
 
-    def _frames(self, features: Tensor) -> Frames:
-        head, gaussians = self.network.head, self.gaussians
-        assert head is not None and gaussians.projection is not None
-        frames = head(features, torch.zeros_like(features[:, 0, 0]))
-        if not head.native:
-            native = self.model.posteriors(gaussians.mixtures(gaussians.projection(features)))
-            frames = frames._replace(native=native)
-        return Frames(*(field[None] for field in frames))
+
+def trace(model: Model) -> Graph:
+    inputs = {
+        "features": torch.randn(40, len(model.encoder.spec.layers), model.encoder.width),
+        "phones": torch.arange(1, 8),
+        "stresses": torch.full((7,), -1),
+        "words": torch.arange(7) // 3,
+    }
+    axes = {name: ["frames" if name == "features" else "phones"] for name in inputs}
+    return traced(ScorerGraph(model), inputs, axes, OUTPUTS)

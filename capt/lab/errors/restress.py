@@ -25,7 +25,7 @@ SPELT = table("a=AE e=EH i=IH o=AA u=AH y=IH")  # what a reader makes of a schwa
 class Move(NamedTuple):
     """If the two syllables are one, the word gets the same treatment and stays right."""
 
-    edges: np.ndarray  # (syllables, 4) as in `AlignedGroup`
+    edges: np.ndarray  # (syllables, 4) as `edges_of` gives them
     old: int
     new: int
 

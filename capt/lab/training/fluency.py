@@ -97,7 +97,7 @@ def examples(given: Readings) -> Examples:
                     "kind": KINDS.index(kind) if kind in KINDS else int(not item.words),
                     "graded": _marks(result)[1:3],
                     "cues": cues[kind],
-                    "range": judged_range(result.words, result.measures["pitch_range"]),
+                    "range": _range(result),
                     "marks": experts if kind == "real" else graded,
                     "more": np.subtract(cues[kind], cues["real"]).clip(0).tolist(),
                 }
@@ -112,8 +112,17 @@ def _marks(result: Result) -> list[float]:
 
 
 def _cues(result: Result) -> list[float]:
-    gaps = pauses.gaps(result.words, languages.parse(result.text, result.language))
-    return halting_cues(result.words, gaps, languages.get(result.language))
+    return halting_cues(_timeline(result), languages.get(result.language).phone_seconds).tolist()
+
+
+def _range(result: Result) -> float:
+    measured = result.measures["pitch_range"]
+    given = torch.tensor(torch.nan if measured is None else measured)
+    return float(judged_range(_timeline(result), given))
+
+
+def _timeline(result: Result) -> pauses.Timeline:
+    return pauses.Timeline.of(result.words, languages.parse(result.text, result.language))
 
 
 def experts_law(made: Examples) -> tuple[Tensor, Tensor]:

@@ -7,13 +7,14 @@ import torch
 from hydra.utils import instantiate
 from torch import Tensor
 
+from capt.backend.groups import rows_of
 from capt.errors import InputError
 from capt.lab import Recordings, Run, Stage, fixed_sample
 from capt.lab.training import stress_examples
 from capt.lab.training.stress_examples import KINDS, Examples
 from capt.scoring import Model
 from capt.scoring.features import MASKED
-from capt.scoring.stress.features import StressFeatures, rows_of
+from capt.scoring.stress.features import StressFeatures
 from capt.scoring.stress.judge import StressJudge
 from capt.scoring.stress.network import StressNetwork, odds_against
 

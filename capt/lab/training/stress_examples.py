@@ -20,7 +20,13 @@ from capt.lab.training.examples import DEGRADED, SIZES, SLOWER
 from capt.languages import Language, Word
 from capt.languages.syllables import StressGroup, stress_groups
 from capt.scoring import Model, pipeline
-from capt.scoring.stress.features import AlignedGroup, StressFeatures, aligned_groups, features_of
+from capt.scoring.stress.features import (
+    StressFeatures,
+    Syllables,
+    aligned_groups,
+    edges_of,
+    features_of,
+)
 
 KINDS = ("native", "learner", "edited", "synthesised")
 MOVED, TREATED = 0.5, 0.35  # shares of an edited recording's words; the rest are left alone
@@ -31,13 +37,20 @@ Stressed = dict[int, tuple[int, tuple[int, ...]]]  # a word's syllables, and whi
 Examples = dict[str, Any]  # `features`; `truth` and `accepted` (S,); `size` and `kind` (G,)
 
 
+class HeardGroup(NamedTuple):
+    word: int  # in the script
+    group: StressGroup
+    edges: Tensor  # (syllables, 4) as `edges_of` gives them
+    numbers: Tensor  # its rows of `StressFeatures.numbers`
+
+
 class Speech(NamedTuple):
     kind: str
     samples: Tensor
     words: Sequence[Word]
     stressed: Stressed  # a word that is not in it is right
 
-    def truth(self, found: AlignedGroup) -> tuple[int, ...]:
+    def truth(self, found: HeardGroup) -> tuple[int, ...]:
         """Empty where it is not known."""
         size = len(found.group.syllables)
         count, places = self.stressed.get(found.word, (size, found.group.accepted))
@@ -46,7 +59,7 @@ class Speech(NamedTuple):
 
 class Heard(NamedTuple):
     speech: Speech
-    groups: list[AlignedGroup]
+    groups: list[HeardGroup]
     tracks: prosody.Tracks
     features: StressFeatures
 
@@ -139,9 +152,14 @@ def listen(model: Model, spoken: Iterable[Speech]) -> Iterator[Heard]:
         for one, heard, match in zip(
             some, acoustics, pipeline.match_words(model, given), strict=True
         ):
-            if match and (groups := aligned_groups(match.scored, one.words, language)):
-                tracks = prosody.track(one.samples)
-                yield Heard(one, groups, tracks, features_of(groups, heard.features, tracks))
+            chunks = [scored.chunk for scored in match.scored] if match else []
+            if match and (found := list(aligned_groups(chunks, one.words, language))):
+                syllables, tracks = Syllables.of(found), prosody.track(one.samples)
+                feats = features_of(syllables, match.phones, heard.features, tracks)
+                both = edges_of(syllables, match.phones), feats.numbers
+                each = zip(found, *(x.split(syllables.sizes.tolist()) for x in both), strict=True)
+                groups = [HeardGroup(x.word, x.group, *rows) for x, *rows in each]
+                yield Heard(one, groups, tracks, feats)
 
 
 def _edited(heard: Heard, rng: random.Random) -> Speech:

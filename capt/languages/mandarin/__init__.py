@@ -5,7 +5,7 @@ from pathlib import Path
 
 from capt.languages.language import Language
 from capt.languages.mandarin import hanzi, pinyin, reader
-from capt.languages.script import Pronunciation, Word
+from capt.languages.script import Word
 
 TONES = {  # what each sounds like, and how to make it
     "1": ("high and level", "Start high and stay there, as if holding a sung note."),
@@ -22,6 +22,7 @@ class Mandarin(Language):
     aliases += tuple("中文 汉语 漢語 普通话 普通話 华语 華語 国语 國語".split())
     unit, judges = "syllable", ("tones",)
     not_written = "[A-Za-z]"
+    brackets, separator = "", " "
     phone_seconds = 0.125
     examples = (
         ("你好", "你好，很高兴认识你。"),
@@ -54,8 +55,8 @@ class Mandarin(Language):
             return f"“{self.symbol(phone)}”"
         return f"{'the neutral tone' if phone == '5' else f'tone {phone}'} ({TONES[phone][0]})"
 
-    def transcribed(self, phones: Pronunciation) -> str | None:
-        return " ".join(map(self.symbol, pinyin.syllables_in(phones))) or None
+    def piece(self, before: str, phone: str) -> str:
+        return self.symbol(pinyin.syllable_ending(before, phone))
 
     def advice(self, phone: str, heard: str | None = None, ipa: str | None = None) -> str:
         return TONES[phone][1] if phone in TONES else super().advice(phone, heard)

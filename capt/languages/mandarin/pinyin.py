@@ -114,14 +114,11 @@ def real_syllables() -> dict[Pronunciation, str]:
     return {phones(name)[0]: name for name in sorted({spelling(r)[0] for r in readings})}
 
 
-def syllables_in(sounds: Pronunciation) -> list[str]:
-    """The toneless syllables that these sounds make. A sound that is part of none is left out."""
-    real, found = real_syllables(), []
-    for before, final in zip(("", *sounds), sounds, strict=False):
-        if before in INITIALS:  # zh with the final of ji is still written zhi
-            ways = [(before, final), *phones(before + final)]
-        else:  # `in` is then spelt yin, and `u` wu
-            glide = {"i": "y", "v": "y", "u": "w"}.get(final[0])
-            ways = [(glide, final) if glide else (final,)]
-        found += [real[way] for way in ways if way in real][:1]
-    return found
+def syllable_ending(before: str, final: str) -> str:
+    """The toneless syllable that a sound ends, after the one `before` it, or else nothing."""
+    if before in INITIALS:  # zh with the final of ji is still written zhi
+        ways = [(before, final), *phones(before + final)]
+    else:  # `in` is then spelt yin, and `u` wu
+        glide = {"i": "y", "v": "y", "u": "w"}.get(final[0])
+        ways = [(glide, final) if glide else (final,)]
+    return next(filter(None, map(real_syllables().get, ways)), "")

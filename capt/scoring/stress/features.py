@@ -1,19 +1,19 @@
 """The stress network's inputs. They do not include the expected stress."""
 
 from collections.abc import Iterator, Sequence
-from math import log
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import accumulate
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
+from capt.alignment import AlignedWord
 from capt.audio.pitch import STEPS
 from capt.audio.prosody import Tracks, quantiles
+from capt.backend import groups
 from capt.languages import Language, Words
 from capt.languages.syllables import StressGroup, stress_groups
-
-if TYPE_CHECKING:
-    from capt.scoring.chunks import Scored
+from capt.scoring.phones import Phones
 
 # Where a syllable is sampled: 0 to 1 is its onset, 1 to 2 its vowel, and 2 to 3 its coda.
 INSIDE = (1 / 6, 1 / 2, 5 / 6, *(1 + (n + 0.5) / 8 for n in range(8)), 13 / 6, 5 / 2, 17 / 6)
@@ -25,10 +25,36 @@ LONGEST_PAUSE = 15  # frames; more says no more
 
 class AlignedGroup(NamedTuple):
     word: int  # in the script
+    offset: int  # the place of the word's first phone among the recording's
     group: StressGroup
-    edges: Tensor  # (syllables, 4) frames: the start of each, of its vowel and its coda; its end
-    vowels: Tensor  # (syllables,) columns
-    numbers: Tensor  # (syllables, NUMBERS) its place, its consonants, and the speech around
+
+
+class Syllables(NamedTuple):
+    """Each field is (S,), the syllables of one group after another."""
+
+    start: Tensor  # these three are places among the recording's phones
+    vowel: Tensor
+    end: Tensor
+    place: Tensor  # among the syllables of its written word
+    begins: Tensor  # whether it is the first of its group
+    usual: Tensor  # these two say whether it is among those of its `StressGroup`
+    accepted: Tensor
+
+    @classmethod
+    def of(cls, found: Sequence[AlignedGroup]) -> "Syllables":
+        rows = [
+            (*(offset + x for x in own), first + at, not at, at in usual, at in accepted)
+            for _, offset, (first, syllables, usual, accepted) in found
+            for at, own in enumerate(syllables)
+        ]
+        table = torch.tensor(rows).T
+        return cls(*table[:4], *table[4:].bool())
+
+    @property
+    def sizes(self) -> Tensor:
+        """(G,) of the groups."""
+        after = groups.later(groups.soonest(self.begins), 2**30).minimum(groups.count(self.begins))
+        return (after - groups.places(after))[groups.chosen(self.begins)]
 
 
 class StressFeatures(NamedTuple):
@@ -42,41 +68,55 @@ class StressFeatures(NamedTuple):
 
 
 def aligned_groups(
-    scored: Sequence["Scored"], words: Words, language: Language
-) -> list[AlignedGroup]:
-    return [group for chunk in scored for group in _chunk_groups(chunk, words, language)]
-
-
-def _chunk_groups(scored: "Scored", words: Words, language: Language) -> Iterator[AlignedGroup]:
-    starts, ends = ((scored.start + x[0]).tolist() for x in scored.estimates.times[:2])
-    pace = log(max((sum(ends) - sum(starts)) / len(starts), 1)) - 1.5
-    company = min(log(len(scored.chunk)), 2.0) - 1
-    befores, afters = [-LONGEST_PAUSE + starts[0], *ends], [*starts, ends[-1] + LONGEST_PAUSE]
-    for (aligned, rows), after in zip(scored.rows(), [*scored.chunk[1:], None], strict=True):
-        index, parts = aligned.index or 0, aligned.part_phones
+    chunks: Sequence[Sequence[AlignedWord]], words: Words, language: Language
+) -> Iterator[AlignedGroup]:
+    pairs = [pair for x in chunks for pair in zip(x, [*x[1:], None], strict=True)]
+    offsets = accumulate((len(aligned.segments) for aligned, _ in pairs), initial=0)
+    for (aligned, after), offset in zip(pairs, offsets, strict=False):
+        index = aligned.index or 0
         following = after.part_phones[0] if after and not words[index].before_break else ()
-        for group in stress_groups(words[index], parts, following, language):
-            places = [[rows.start + at for at in syllable] for syllable in group.syllables]
-            first, last = places[0][0], places[-1][2]
-            gaps = starts[first] - befores[first], afters[last] - ends[last - 1]
-            around = [pace, company, *(log(1 + min(max(x, 0), LONGEST_PAUSE)) / 2 for x in gaps)]
-            numbers = [[a == first, c == last, b - a, c - b - 1, *around] for a, b, c in places]
-            edges = torch.tensor(
-                [[starts[a], starts[b], ends[b], ends[c - 1]] for a, b, c in places]
-            )
-            vowels = scored.text.phone[0, [vowel for _, vowel, _ in places]]
-            yield AlignedGroup(index, group, edges, vowels, torch.tensor(numbers))
+        found = stress_groups(words[index], aligned.part_phones, following, language)
+        yield from (AlignedGroup(index, offset, group) for group in found)
 
 
-def features_of(groups: Sequence[AlignedGroup], encoded: Tensor, tracks: Tracks) -> StressFeatures:
+def edges_of(syllables: Syllables, phones: Phones) -> Tensor:
+    """(S, 4) frames: the start of each, of its vowel and of its coda; and its end."""
+    start, end = phones.times[:2]
+    first, vowel, last = syllables.start, syllables.vowel, syllables.end - 1
+    return torch.stack([start[first], start[vowel], end[vowel], end[last]], 1)
+
+
+def _numbers(syllables: Syllables, phones: Phones) -> Tensor:
+    """(S, NUMBERS) its place, its consonants, its chunk's pace and words, and the gaps beside its
+    group.
+    """
+    (start, end), chunk = phones.times[:2], phones.chunk
+    counted = end - start, torch.ones_like(end), phones.word != groups.earlier(phones.word, -1)
+    length, size, words = (groups.sums(x, chunk, chunk.shape[0])[chunk].float() for x in counted)
+    pace, company = (length / size).clamp(min=1).log() - 1.5, words.log().clamp(max=2) - 1
+    before = (start - groups.earlier(end, 0)).where(
+        chunk == groups.earlier(chunk, -1), LONGEST_PAUSE
+    )
+    after = groups.later(before, LONGEST_PAUSE)
+    a, b, c, _, begins = syllables[:5]
+    ends = groups.later(begins, True)
+    gaps = before[a[groups.latest(begins)]], after[c[groups.soonest(ends)] - 1]
+    around = pace[a], company[a], *(x.clamp(0, LONGEST_PAUSE).log1p() / 2 for x in gaps)
+    return torch.stack([x.float() for x in (begins, ends, b - a, c - b - 1, *around)], 1)
+
+
+def features_of(
+    syllables: Syllables, phones: Phones, encoded: Tensor, tracks: Tracks
+) -> StressFeatures:
     """From a recording's `encoded` features (T, layers, width)."""
-    edges, vowels, numbers = (torch.cat(field) for field in list(zip(*groups, strict=True))[2:])
+    edges, numbers = edges_of(syllables, phones), _numbers(syllables, phones)
+    vowels = phones.column[syllables.vowel]
     outside = torch.tensor(OUTSIDE)
     inside, pieces = (_between(edges.T, torch.tensor(at)).T for at in (INSIDE, ENCODED))
     times = torch.cat([inside, edges[:, :1] - outside, edges[:, 3:] + outside], 1)
     median = quantiles(tracks.semitones, tracks.voicing, 0.5)
     height = (tracks.semitones - median).clamp(-12, 12) * tracks.voicing
-    contours = torch.column_stack([height, tracks.voicing, tracks.levels])
+    contours = torch.cat([torch.stack([height, tracks.voicing], 1), tracks.levels], 1)
     sampled = _between(contours, times * STEPS - 0.5)
     return StressFeatures(
         sampled, edges.diff(dim=1), vowels, numbers, _between(encoded, pieces - 0.5).half()
@@ -85,12 +125,6 @@ def features_of(groups: Sequence[AlignedGroup], encoded: Tensor, tracks: Tracks)
 
 def _between(values: Tensor, places: Tensor) -> Tensor:
     """The rows of `values`, interpolated at `places`, which need not be whole nor inside."""
-    places = places.clamp(0, len(values) - 1)
+    places = places.clamp(min=0).minimum(groups.count(values) - 1)
     share = places.frac().view(*places.shape, *[1] * (values.dim() - 1))
     return values[places.floor().long()].float().lerp(values[places.ceil().long()].float(), share)
-
-
-def rows_of(sizes: Tensor) -> Tensor:
-    """(G,) syllables in each group -> (G, most) their rows of the features, and -1 in padding."""
-    places = torch.arange(int(sizes.max()))
-    return (places + (sizes.cumsum(0) - sizes)[:, None]).masked_fill(places >= sizes[:, None], -1)

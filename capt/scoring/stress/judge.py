@@ -1,35 +1,42 @@
 """Compare the stress that was heard with those that are accepted, and mark the word."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
-from math import exp
+from itertools import pairwise
 from typing import Any, NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
-from capt import result
 from capt.audio.prosody import Tracks
+from capt.backend import groups
 from capt.scoring.decisions import STRICTNESS
-from capt.scoring.stress.features import AlignedGroup, features_of, rows_of
+from capt.scoring.phones import Phones
+from capt.scoring.stress.features import Syllables, features_of
 from capt.scoring.stress.network import StressNetwork, odds_against
 
 AT_THRESHOLD, SLOPE = 60.0, 0.9  # the score there; and of its fall, for each unit of log odds
-CEILING = (
-    (0, AT_THRESHOLD, 85),
-    (55, 74, 100),
-)  # stress scores, and the most that their words' totals get
+# Stress scores, and the most that their words' totals get.
+CEILING = ((0.0, 55.0), (AT_THRESHOLD, 74.0), (85.0, 100.0))
 
 
 class HeardStress(NamedTuple):
-    """Places are among the written word's syllables."""
+    """Each field is (W,), for the script's words. Places are among a word's syllables."""
 
-    wrong: float  # log odds
-    usual: int  # the likeliest of the dictionary's stresses
-    accepted: int  # of all that are accepted
-    other: int  # and of the rest
+    judged: Tensor  # whether it has a stress. If it has several, this is the most doubtful
+    wrong: Tensor  # log odds
+    usual: Tensor  # the likeliest of the dictionary's stresses
+    accepted: Tensor  # of all that are accepted
+    other: Tensor  # and of the rest
+
+
+class JudgedStress(NamedTuple):
+    """Each field is (W,), and counts only where it is `judged`."""
+
+    judged: Tensor
+    wrong: Tensor
+    expected: Tensor
+    heard: Tensor
+    score: Tensor
+    most: Tensor  # that its word's total gets
 
 
 class StressJudge(nn.Module):
@@ -42,37 +49,27 @@ class StressJudge(nn.Module):
         self.register_buffer("thresholds", torch.zeros(len(STRICTNESS)))
 
     def forward(
-        self, groups: Sequence[AlignedGroup], encoded: Tensor, tracks: Tracks
-    ) -> dict[int, HeardStress]:
-        """For each word of the script that has a stress. Of several, it is the most doubtful."""
-        if not groups:
-            return {}
-        rows = rows_of(torch.tensor([len(found.edges) for found in groups]))
-        log_probs, heard = (
-            self.network(features_of(groups, encoded, tracks), rows),
-            defaultdict(list),
-        )
-        for (word, group, *_), row in zip(groups, log_probs.cpu(), strict=True):
-            ranked = row[: len(group.syllables)].argsort(descending=True).tolist()
-            others = [at for at in ranked if at not in group.accepted] or ranked
-            places = (min(x, key=ranked.index) for x in (group.usual, group.accepted, others))
-            wrong = odds_against(
-                row, torch.tensor([at in group.accepted for at in range(len(row))])
-            )
-            heard[word].append(HeardStress(float(wrong), *(group.first + at for at in places)))
-        return {word: max(each) for word, each in heard.items()}
+        self, syllables: Syllables, phones: Phones, encoded: Tensor, tracks: Tracks, words: int
+    ) -> HeardStress:
+        rows = groups.rows_of(syllables.sizes)
+        log_probs = self.network(features_of(syllables, phones, encoded, tracks), rows).cpu()
+        real, own = rows >= 0, groups.taken(syllables, rows)
+        accepted, others = own.accepted & real, ~own.accepted & real
+        others = others | (real & ~others.any(1, keepdim=True))
+        kinds = own.usual & real, accepted, others
+        likeliest = (own.place[:, 0] + log_probs.where(x, -torch.inf).argmax(1) for x in kinds)
+        wrong, word = odds_against(log_probs, accepted), phones.word[own.start[:, 0]]
+        is_worst = wrong == groups.maxima(wrong, word, words, -torch.inf)[word]
+        worst = groups.maxima(groups.places(word).where(is_worst, -1), word, words, -1)
+        return HeardStress(worst >= 0, *(x[worst] for x in (wrong, *likeliest)))
 
-    def marked(self, word: result.Word, heard: HeardStress, strictness: str) -> result.Word:
-        """A wrong stress makes the word mispronounced. Its accuracy is of its sounds, and stays."""
-        past = heard.wrong - float(self.thresholds[STRICTNESS.index(strictness)])
-        score = 100 / (1 + (100 / AT_THRESHOLD - 1) * exp(min(SLOPE * past, 50)))
-        total = min(word.scores.total or 0, float(np.interp(score, *CEILING)))
-        shown = round(
-            min(score, AT_THRESHOLD - 0.6) if past > 0 else score, 1
-        )  # not even rounded up
-        scores = replace(word.scores, total=round(total, 1), stress=shown)
-        if past <= 0:
-            stress = result.Stress(heard.accepted, heard.accepted, "ok")
-            return replace(word, scores=scores, stress=stress)
-        stress = result.Stress(heard.usual, heard.other, "wrong")
-        return replace(word, status="mispronounced", scores=scores, stress=stress)
+    def judged(self, heard: HeardStress, strictness: str) -> JudgedStress:
+        past = heard.wrong - self.thresholds.cpu()[STRICTNESS.index(strictness)]
+        score = 100 / (1 + (100 / AT_THRESHOLD - 1) * (SLOPE * past).clamp(max=50).exp())
+        most = torch.full_like(score, CEILING[0][1])
+        for (start, low), (end, high) in pairwise(CEILING):
+            most = most + (high - low) * ((score - start) / (end - start)).clamp(0, 1)
+        wrong = heard.judged & (past > 0)
+        score = score.clamp(max=AT_THRESHOLD - 0.6).where(wrong, score)  # not even rounded up
+        expected, said = (x.where(wrong, heard.accepted) for x in (heard.usual, heard.other))
+        return JudgedStress(heard.judged, wrong, expected, said, score, most)

@@ -3,7 +3,6 @@
 Syllables are given by their `edges` (S, 3) in frames: start, start of the final, and end.
 """
 
-import math
 from typing import NamedTuple
 
 import torch
@@ -12,6 +11,7 @@ from torch.nn import functional as F
 
 from capt.audio.pitch import STEPS
 from capt.audio.prosody import Tracks, quantiles
+from capt.backend import groups
 from capt.scoring.tones.syllables import SHORTEST_PAUSE
 
 FRAMES = (0.1, 0.3, 0.5, 0.7, 0.9)  # places in the final, beside the middle of the initial
@@ -31,7 +31,7 @@ class ToneFeatures(NamedTuple):
 
 def features_of(edges: Tensor, encoded: Tensor, tracks: Tracks) -> ToneFeatures:
     """Of one recording, whose encoder features are (T, layers, width)."""
-    return ToneFeatures(encoded[frames_of(edges, len(encoded))], *pitch_features(edges, tracks))
+    return ToneFeatures(encoded[frames_of(edges, encoded.shape[0])], *pitch_features(edges, tracks))
 
 
 def frames_of(edges: Tensor, length: int) -> Tensor:
@@ -46,9 +46,8 @@ def pitch_features(edges: Tensor, tracks: Tracks) -> tuple[Tensor, Tensor]:
 
     Pitch is counted from the speaker's median, over the finals of the whole recording.
     """
-    steps = (edges[:, 1:] * STEPS).long().clamp(0, len(tracks.voicing))
-    opened, closed = (x.bincount(minlength=len(tracks.voicing) + 1) for x in steps.T)
-    weights = tracks.voicing * ((opened - closed).cumsum(0)[:-1] > 0) + 1e-6
+    finals = (edges[:, 1:] * STEPS).long()
+    weights = tracks.voicing * groups.covered(finals, tracks.voicing.shape[0]) + 1e-6
     spread = quantiles(tracks.semitones, weights, 0.1, 0.25, 0.5, 0.75, 0.9)
     return _contours(edges, tracks, spread[2]), _numbers(edges, spread - spread[2])
 
@@ -57,7 +56,7 @@ def _contours(edges: Tensor, tracks: Tracks, median: Tensor) -> Tensor:
     first, last, around = edges[:, 1:2] * STEPS, edges[:, 2:] * STEPS, torch.tensor(AROUND)
     inside = first.lerp(last, (torch.arange(POINTS) + 0.5) / POINTS)
     steps = torch.cat([first - around, inside, last + around.flip(0)], 1).long()
-    steps, own = steps.clamp(0, len(tracks.voicing) - 1), slice(len(AROUND), -len(AROUND))
+    steps, own = steps.clamp(0, tracks.voicing.shape[0] - 1), slice(len(AROUND), -len(AROUND))
     voice, height = tracks.voicing[steps], (tracks.semitones[steps] - median).clamp(-WIDEST, WIDEST)
     weights = voice[:, own] + 1e-3
     level = (height[:, own] * weights).sum(1, True) / weights.sum(1, True)
@@ -70,10 +69,12 @@ def _contours(edges: Tensor, tracks: Tracks, median: Tensor) -> Tensor:
 
 def _numbers(edges: Tensor, spread: Tensor) -> Tensor:
     """Lengths, the gaps on each side, and how much is known of the speaker's range."""
-    start, middle, end = edges.T
+    start, middle, end = edges.unbind(1)
     length, final = ((end - x).clamp(min=1).log() for x in (start, middle))
-    gaps = F.pad((start[1:] - end[:-1]) / SHORTEST_PAUSE, (1, 1), value=1).clamp(0, 1)
-    own = length - 2.5, 2 * (length - length.median()), final - 2, gaps[:-1], gaps[1:]
-    company = torch.tensor([min(math.log(len(edges)), 2.5) - 1])
+    gaps = ((groups.later(start, torch.inf) - end) / SHORTEST_PAUSE).clamp(0, 1)
+    count = groups.count(edges)[None]
+    median = length.sort().values[(count - 1) // 2]
+    own = length - 2.5, 2 * (length - median), final - 2, groups.earlier(gaps, 1), gaps
+    company = count.float().log().clamp(max=2.5) - 1
     shared = torch.cat([company, spread[[0, 1, 3, 4]].clamp(-8, 8) / 3])
-    return torch.cat([torch.stack(own, 1), shared.expand(len(edges), -1)], 1)
+    return torch.cat([torch.stack(own, 1), shared.expand(edges.shape[0], -1)], 1)

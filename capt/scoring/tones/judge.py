@@ -14,11 +14,10 @@ from capt.scoring.tones import format1
 from capt.scoring.tones.context import ROOTS, ContextModels
 from capt.scoring.tones.features import features_of
 from capt.scoring.tones.network import ToneNetwork
-from capt.scoring.tones.syllables import AlignedSyllable, syllables
-from capt.scoring.tones.verdict import HeardTone
+from capt.scoring.tones.syllables import AlignedSyllable, Expected, syllables
+from capt.scoring.tones.verdict import HeardTones
 
 SYSTEMS = ("neural", "paper")
-LEAST_FOR_RANGE = 4  # syllables that show how high a speaker's voice lies
 
 
 class ToneScores(NamedTuple):
@@ -52,8 +51,12 @@ class Voice:
         return prosody.cleaned(self.tracks)
 
     @cached_property
+    def line(self) -> Tensor:
+        return pitch.track(self.samples)
+
+    @cached_property
     def contour(self) -> pitch.Contour:
-        return pitch.contour(pitch.track(self.samples))
+        return pitch.contour(self.line)
 
 
 class Tones(nn.Module):
@@ -76,26 +79,39 @@ class Tones(nn.Module):
     def settings(self) -> dict[str, Any]:
         return {"network": self.network.settings, "context": self.context.settings}
 
+    @property
+    def is_quick(self) -> bool:
+        """Whether it needs only `prosody`'s pitch, and not the neural tracker."""
+        return self.system == "neural" and isinstance(self.network, ToneNetwork)
+
     def forward(
         self, tokens: Sequence[AlignedWord], words: Words, voice: Voice, features: Tensor
-    ) -> list[HeardTone]:
-        """For each aligned syllable. `features` are the recording's, (T, layers, width)."""
-        said, which = syllables(tokens, words), SYSTEMS.index(self.system)
+    ) -> HeardTones:
+        """For the aligned syllables. `features` are the recording's, (T, layers, width)."""
+        said = syllables(tokens, words)
+        if self.is_quick:
+            return self.hear(Expected.of(said), voice.cleaned, features)
         if self.system == "paper":
             frames = self.context.observer(voice.samples, features, voice.contour)
             scores = from_divergence(*self.context.compare(said, frames))
         else:
             scores = self.by_network(said, voice, features)
-        is_quick = self.system == "neural" and isinstance(self.network, ToneNetwork)
-        contour = prosody.contour(voice.cleaned) if is_quick else voice.contour
+        return self._heard(Expected.of(said), scores, voice.line)
+
+    def hear(self, said: Expected, cleaned: prosody.Tracks, features: Tensor) -> HeardTones:
+        """As `forward`, where it `is_quick`."""
+        scores = from_posteriors(self.network(features_of(said.edges, features, cleaned)))
+        return self._heard(said, scores, prosody.line(cleaned))
+
+    def _heard(self, said: Expected, scores: ToneScores, line: Tensor) -> HeardTones:
+        which = SYSTEMS.index(self.system)
         excess = (scores.costs - self.threshold[which]) / self.spread[which]
-        rows = zip(said, scores.heard.tolist(), excess.tolist(), strict=True)
-        return [HeardTone(*row, contour, len(said) >= LEAST_FOR_RANGE) for row in rows]
+        return HeardTones(said, scores.heard, excess.float(), line)
 
     def by_network(
         self, said: Sequence[AlignedSyllable], voice: Voice, features: Tensor
     ) -> ToneScores:
         if isinstance(self.network, format1.FirstToneNetwork):
             return from_posteriors(self.network(format1.cues(said, features, voice.contour)))
-        edges = torch.tensor([[one.start, one.middle, one.end] for one in said]).float()
+        edges = Expected.of(said).edges
         return from_posteriors(self.network(features_of(edges, features, voice.cleaned)))

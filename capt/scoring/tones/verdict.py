@@ -1,13 +1,16 @@
-"""Turn what was heard of a syllable's tone into its entry in a result."""
+"""Judge what was heard of each syllable's tone, and draw it."""
 
-from math import exp
-from typing import NamedTuple
+from math import isnan
+from typing import Any, NamedTuple
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from capt.audio import pitch
+from capt.backend import groups
 from capt.result import Tone
-from capt.scoring.tones.syllables import PAUSE, TONES, AlignedSyllable
+from capt.scoring.tones.syllables import TONES, Expected
 
 POINTS = 12  # of a contour in a result
 # The textbook shapes, in semitones from a speaker's middle. Only before a pause does a third rise.
@@ -15,49 +18,82 @@ SHAPES: dict[int, tuple[float, ...]] = {1: (3.5, 3.5), 2: (-1.5, -1.5, 0.5, 3.5)
 SHAPES |= {4: (5, 3, -1, -4.5), 5: (0, -1.5)}
 FULL_THIRD = (-2, -5, -5, 0)
 MOVING, LEVEL = (2, 4), 1.5  # the tones that rise or fall; semitones within which a line does not
+LEAST_FOR_RANGE = 4  # syllables that show how high a voice lies; of fewer, only shapes are drawn
 
 
-class HeardTone(NamedTuple):
-    said: AlignedSyllable
-    tone: int  # the likeliest
-    excess: list[float]  # each tone's cost past the normal threshold, in units of its spread
-    contour: pitch.Contour  # the whole recording's
-    has_range: bool  # if not, only the shapes are compared, and not their heights
+class JudgedTones(NamedTuple):
+    """Each field starts with (S,), and is that of a `Tone`."""
 
-    def judged(self, line: float = 0.0) -> Tone:
+    expected: Tensor
+    heard: Tensor
+    score: Tensor
+    wrong: Tensor
+    pitch: Tensor  # (POINTS,) NaN where there is no voice
+    target: Tensor  # (POINTS,)
+
+    def entries(self) -> list[Tone]:
+        return [
+            Tone(expected, heard, round(score, 1), "wrong" if wrong else "ok", *map(_shown, lines))
+            for expected, heard, score, wrong, *lines in zip(
+                *(x.tolist() for x in self), strict=True
+            )
+        ]
+
+
+class HeardTones(NamedTuple):
+    said: Expected
+    tone: Tensor  # (S,) the likeliest
+    excess: Tensor  # (S, TONES) each one's cost past the normal threshold, in units of its spread
+    line: Tensor  # the whole recording's pitch, as `pitch.track` gives it
+
+    def judged(self, line: float = 0.0) -> JudgedTones:
         """`line` moves the threshold, as `Thresholds.tone` does for each strictness."""
-        expected = min(self.said.accepted, key=lambda x: (x != self.tone, self.excess[x - 1]))
-        past = self.excess[expected - 1] - line
-        past = min(past, 0) if self.tone == expected else past
-        score = round(100 / (1 + exp(min(4 * past, 50) - 0.6)), 1)  # 65 at the threshold
+        is_likeliest = self.tone[:, None] == torch.arange(1, TONES + 1)
+        order = self.excess.clamp(-1e3, 1e3).masked_fill(is_likeliest, -2e3)
+        expected = order.where(self.said.accepted, torch.inf).argmin(1)
+        past = self.excess.gather(1, expected[:, None])[:, 0] - line
+        past = past.clamp(max=0).where(self.tone == expected + 1, past)
+        score, wrong = 100 * (0.6 - 4 * past).sigmoid(), past > 0  # 65 at the threshold
         drawn, shape = self._lines(expected)
-        if past > 0:
-            return Tone(expected, self._instead(drawn), min(score, 59.0), "wrong", drawn, shape)
-        return Tone(expected, expected, score, "ok", drawn, shape)
+        heard = self._instead(order, drawn).where(wrong, expected + 1)
+        score = score.clamp(max=59).where(wrong, score)
+        return JudgedTones(expected + 1, heard, score, wrong, drawn, shape)
 
-    def _instead(self, drawn: list[float | None]) -> int:
+    def _instead(self, order: Tensor, drawn: Tensor) -> Tensor:
         """The likeliest wrong tone, of those that the learner's own line does not belie."""
-        seen = [x for x in drawn if x is not None]
-        is_level = 2 * len(seen) >= POINTS and np.ptp(seen) < LEVEL
-        others = [tone for tone in range(1, TONES + 1) if tone not in self.said.accepted]
-        others.sort(key=lambda x: (is_level and x in MOVING, x != self.tone, self.excess[x - 1]))
-        return others[0] if others else self.tone
+        seen = ~drawn.isnan()
+        span = drawn.where(seen, -torch.inf).amax(1) - drawn.where(seen, torch.inf).amin(1)
+        is_level = (2 * seen.sum(1) >= POINTS) & (span < LEVEL - 0.05)  # as they are tenths
+        moves = torch.tensor([tone in MOVING for tone in range(1, TONES + 1)])
+        order = order + 4e3 * (is_level[:, None] & moves)
+        return order.masked_fill(self.said.accepted, torch.inf).argmin(1) + 1
 
-    def _lines(self, tone: int) -> tuple[list[float | None], list[float]]:
-        """The learner's pitch, and the textbook's."""
-        said, contour = self.said, self.contour
-        times = np.linspace(said.middle * pitch.STEPS, said.end * pitch.STEPS - 1, POINTS)
-        drawn, voiced = sample(contour.semitones, times), sample(contour.voiced, times)
-        shape = target(tone, said.after == PAUSE, POINTS)
-        if not self.has_range and voiced.any():
-            drawn = drawn - (drawn - shape)[voiced].mean()
-        shown = [round(float(x), 1) if own else None for x, own in zip(drawn, voiced, strict=True)]
-        return shown, shape.round(1).tolist()
+    def _lines(self, expected: Tensor) -> tuple[Tensor, Tensor]:
+        """The learner's pitch, and the textbook's, in semitones. The first is rounded to tenths."""
+        first, last = (self.said.edges[:, 1:] * pitch.STEPS).split(1, 1)
+        times = first + (last - 1 - first) * torch.arange(POINTS) / (POINTS - 1)
+        steps = times.round().long().clamp(0, self.line.shape[0] - 1)
+        is_voiced = self.line[:, 1] >= pitch.VOICED
+        drawn, voiced = pitch.centred(self.line[:, 0], is_voiced)[0][steps], is_voiced[steps]
+        shape = TARGETS[expected, self.said.before_pause.long()]
+        offset = ((drawn - shape) * voiced).sum(1, True) / voiced.sum(1, True).clamp(min=1)
+        drawn = drawn - offset * (groups.count(expected) < LEAST_FOR_RANGE)
+        return ((10 * drawn).round() / 10).where(voiced, torch.nan), shape
+
+
+def _shown(line: list[float]) -> list[Any]:
+    return [None if isnan(x) else round(x, 1) for x in line]
 
 
 def target(tone: int, before_pause: bool, points: int) -> np.ndarray:
     shape = FULL_THIRD if tone == 3 and before_pause else SHAPES[tone]
     return np.interp(np.linspace(0, len(shape) - 1, points), range(len(shape)), shape)
+
+
+# (TONES, 2, POINTS) in running speech, and before a pause.
+TARGETS = torch.tensor(
+    [[target(tone + 1, x, POINTS).tolist() for x in (False, True)] for tone in range(TONES)]
+)
 
 
 def sample(values: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -89,7 +89,8 @@ def _in_pinyin(word: Word, settings: Settings) -> Entry:
     base, tone, score = (word.pinyin or "").rstrip("12345"), word.tone, word.scores.accuracy or 0
     said = tuple(x.heard or x.phone for x in word.phones if x.status in ("ok", "substituted"))
     is_changed = any(x.status != "ok" for x in word.phones)
-    heard = next(iter(pinyin.syllables_in(said)), base) if is_changed else base
+    syllables = filter(None, map(pinyin.syllable_ending, ("", *said), said))
+    heard = next(syllables, base) if is_changed else base
     own = f"{base} {tone.expected}" if tone else base
     other = (
         f"{heard} {tone.heard if tone.status == 'wrong' and tone.heard else tone.expected}"

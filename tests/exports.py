@@ -1,0 +1,96 @@
+"""What the export's tests share: a folder, the example, the page, and comparing their results."""
+
+import importlib.util
+import json
+import tempfile
+import threading
+from contextlib import contextmanager
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import chromium
+import pytest
+from made import ROOT
+from playwright.sync_api import expect
+
+from capt.app.cli import main
+from capt.assessor import model_folder
+from capt.scoring import Model
+
+EXAMPLE, PAGE = ROOT / "examples" / "assess_onnx.py", ROOT / "examples" / "browser"
+RUNTIME = PAGE / "node_modules" / "onnxruntime-web"
+needs_browser = pytest.mark.skipif(
+    not (chromium.PATH and RUNTIME.is_dir()), reason="it needs Chromium and onnxruntime-web"
+)
+LEFT_OUT = {"other_reading", "likeliest"}  # of a word and of a phone
+
+spec = importlib.util.spec_from_file_location("assess_onnx", EXAMPLE)
+example = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(example)
+
+
+def export_slim(folder, language, lines, *options, without=()):
+    """The shipped model with one member in each ensemble, which takes half as long to trace. That
+    model is in `folder / "model"`.
+    """
+    model = Model.load(model_folder(language), without)
+    for ensemble in filter(None, [model.grader, model.stress and model.stress.network]):
+        ensemble.members = ensemble.members[:1]
+        ensemble.settings["members"] = 1
+    if model.grader:
+        model.grader.settings["blind"] = 0
+    model.save(folder / "model")
+    (folder / "lessons.txt").write_text("\n".join(lines), encoding="utf-8")
+    places = "--model", folder / "model", "--texts", folder / "lessons.txt", "--out", folder / "out"
+    assert main(["export", *map(str, places), *options]) == 0
+    return folder / "out"
+
+
+def assert_same(ours, theirs, points=0.3, where="result"):
+    """An exported result, or a part of it, against capt's."""
+    if isinstance(ours, dict):
+        assert theirs and (where == "result" or set(ours) == set(theirs) - LEFT_OUT), where
+        for name, value in ours.items():
+            assert_same(value, theirs[name], points, f"{where}.{name}")
+    elif isinstance(ours, list):
+        assert len(ours) == len(theirs), where
+        for at, pair in enumerate(zip(ours, theirs, strict=True)):
+            assert_same(*pair, points, f"{where}[{at}]")
+    elif isinstance(theirs, float):
+        most = points / 50 if where.endswith(("start", "end")) else points
+        assert ours == pytest.approx(theirs, abs=most), where
+    else:
+        assert ours == theirs, where
+
+
+class Quiet(SimpleHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
+
+
+@contextmanager
+def in_browser(model, *flags):
+    """The page, and a function that gives it a WAV file for a line. Once it has loaded, the
+    browser is offline.
+    """
+    with tempfile.TemporaryDirectory() as name:
+        for file in (*PAGE.glob("*.*"), PAGE / "node_modules"):
+            (Path(name) / file.name).symlink_to(file)
+        (Path(name) / "model").symlink_to(model)
+        with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=name)) as server:
+            threading.Thread(target=server.serve_forever, daemon=True).start()
+            try:
+                with chromium.opened(f"http://127.0.0.1:{server.server_port}/", *flags) as page:
+                    expect(page.locator("#status")).to_contain_text("Press Record", timeout=120_000)
+                    page.context.set_offline(True)
+                    yield page, partial(score_on, page)
+            finally:
+                server.shutdown()
+
+
+def score_on(page, take, line):
+    page.select_option("#text", str(line))
+    page.set_input_files("#file", {"name": "take.wav", "mimeType": "audio/wav", "buffer": take})
+    expect(page.locator("#result")).to_be_visible()
+    return json.loads(page.locator("#json").text_content())
