@@ -5,7 +5,7 @@ CPU_TORCH ?= https://download.pytorch.org/whl/cpu
 # Packages are installed uncompiled, and the tests start many processes that import the same ones.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-k2 test-installs
+.PHONY: demo test test-slow test-k2 test-installs
 
 demo: .venv/installed
 	$(BIN)/capt score examples/mistake.ogg "I think the weather will be better tomorrow."
@@ -15,6 +15,9 @@ test: .venv/installed-test .venv/installed-node
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadfile
+
+test-slow: .venv/installed-test .venv/installed-node
+	OMP_NUM_THREADS=1 $(BIN)/pytest -m slow
 
 # k2 is tied to one old torch, so it has an environment of its own.
 test-k2: .venv-k2/installed

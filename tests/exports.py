@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import logging
 import tempfile
 import threading
 from contextlib import contextmanager
@@ -10,11 +11,13 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import chromium
+import onnxruntime
 import pytest
 from made import ROOT
 from playwright.sync_api import expect
 
 from capt.app.cli import main
+from capt.app.export import tracing
 from capt.assessor import model_folder
 from capt.scoring import Model
 
@@ -30,11 +33,11 @@ example = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(example)
 
 
-def export_slim(folder, language, lines, *options, without=()):
-    """The shipped model with one member in each ensemble, which takes half as long to trace. That
+def export_slim(folder, language, lines, *options):
+    """The shipped model with one member in each ensemble, which is quicker to trace. That
     model is in `folder / "model"`.
     """
-    model = Model.load(model_folder(language), without)
+    model = Model.load(model_folder(language))
     for ensemble in filter(None, [model.grader, model.stress and model.stress.network]):
         ensemble.members = ensemble.members[:1]
         ensemble.settings["members"] = 1
@@ -43,8 +46,16 @@ def export_slim(folder, language, lines, *options, without=()):
     model.save(folder / "model")
     (folder / "lessons.txt").write_text("\n".join(lines), encoding="utf-8")
     places = "--model", folder / "model", "--texts", folder / "lessons.txt", "--out", folder / "out"
-    assert main(["export", *map(str, places), *options]) == 0
+    with pytest.MonkeyPatch.context() as patch:  # with pytest's handler, torch logs its every step
+        patch.setattr(logging.getLogger("torch.__trace"), "handlers", [])
+        assert main(["export", *map(str, places), *options]) == 0
     return folder / "out"
+
+
+def on_onnxruntime(module, inputs, axes, outputs):
+    graph = tracing.traced(module, inputs, axes, [f"out{n}" for n in range(outputs)])
+    session = onnxruntime.InferenceSession(graph.SerializeToString())
+    return lambda given: session.run(None, {name: x.numpy() for name, x in given.items()})
 
 
 def assert_same(ours, theirs, points=0.3, where="result"):

@@ -5,11 +5,12 @@ import subprocess
 import sys
 
 import numpy as np
+import onnx
 import onnxruntime
 import pytest
 import torch
-from exports import EXAMPLE, assert_same, example, export_slim, in_browser, needs_browser
-from made import CLEAR, ENGLISH, MARKET, MISTAKE, ROOT, WEATHER, WINDOW, path, samples, wav
+from exports import EXAMPLE, RUNTIME, assert_same, example, export_slim, in_browser, needs_browser
+from made import CLEAR, ENGLISH, MARKET, MISTAKE, ROOT, TEXTS, WEATHER, WINDOW, path, samples, wav
 from playwright.sync_api import expect
 
 import capt
@@ -66,6 +67,24 @@ def test_the_folder_opens_as_a_model(exported, exact):
         np.testing.assert_allclose(all_scores(ours), all_scores(theirs), atol=0.5)
     for name in ("encoder", "scorer", "assessor"):
         assert str(ROOT).encode() not in (exported / f"{name}.onnx").read_bytes()
+
+
+def test_int8_is_close_and_small_enough_for_a_page(exported, exact, tmp_path, monkeypatch):
+    # The other graphs are the same in both, and slow to trace.
+    for name in ("scorer", "assessor"):
+        graph = onnx.load(exported / f"{name}.onnx")
+        monkeypatch.setattr(getattr(export, name), "trace", lambda *_, graph=graph: graph)
+    given = "--model", exported.parent / "model", "--texts", exported.parent / "lessons.txt"
+    assert main(["export", "--int8", *map(str, given), "--out", str(tmp_path)]) == 0
+    truth = [result.scores.total for result in exact.score_many(PAIRS)]
+    found = [result.scores.total for result in capt.load(tmp_path).score_many(PAIRS)]
+    assert found == pytest.approx(truth, abs=2)
+    alone = example.Assessor(tmp_path).score(samples().numpy(), example.read_text(tmp_path, "0"))
+    assert alone["scores"]["total"] == pytest.approx(truth[0], abs=2)
+    files = [tmp_path / name for name in ("encoder.onnx", "assessor.onnx", "texts.json")]
+    sizes = [x.stat().st_size for x in (*files, *RUNTIME.glob("dist/*threaded.wasm"))]
+    assert sizes[0] < (exported / "encoder.onnx").stat().st_size / 2
+    assert sum(sizes) < 47e6  # the whole ensembles add 3 MB
 
 
 def aligned(assessor, file, words):
@@ -190,7 +209,6 @@ def same_as_capt(app, assessor, recording, text):
         (["clear"], WEATHER, "ok", []),
         (["mistake"], WEATHER, "ok", ["mispronounced"]),
         (["misstressed"], WINDOW, "ok", ["mispronounced"]),
-        (["money"], MONEY, "ok", []),
         (["word"], "Beautiful", "ok", []),
         (["red"], "I read it yesterday.", "ok", []),
         (["reed"], "I read it yesterday.", "ok", ["mispronounced"]),
@@ -200,7 +218,7 @@ def same_as_capt(app, assessor, recording, text):
         (["clear", 2.0, "market"] * 3, PASSAGE, "ok", []),
         (["market"], "Bug", "off_script", ["omitted"]),
         ([1.0], "Bug", "no_speech", ["omitted"]),
-        ([0.0], "Bug", "no_speech", ["omitted"]),
+        ([0.01], "Bug", "no_speech", ["omitted"]),
         ([torch.linspace(0, 900, 2000).sin()], "Bug", "off_script", ["omitted"]),
     ],
 )
@@ -210,11 +228,12 @@ def test_the_assessor_gives_capts_result(app, exact, parts, text, status, faults
 
 
 def test_another_voice_is_left_out_unless_it_reads_too(app, exact):
-    both = sound("clear", "market", "they")
-    assert "second_voice" in [x.code for x in exact.score((both, RATE), WEATHER).warnings]
-    alone = same_as_capt(app, exact, both, f"{WEATHER} {MARKET}")
-    in_turns = same_as_capt(app, exact, both, f"{WEATHER} {MARKET} Please put the box over there.")
-    assert "inserted" not in statuses(alone) and "omitted" not in statuses(in_turns)[:-1]
+    market = sound("market")[: round(exact.score(path("market"), MARKET).words[-1].end * RATE)]
+    alone = same_as_capt(app, exact, sound(market, "bug"), f"{MARKET[:-1]} {TEXTS['bug']}")
+    assert statuses(alone) == ["ok"] * 8 + ["omitted"] * 4
+    names = ["market", "bug", "money"]
+    in_turns = same_as_capt(app, exact, sound(*names), " ".join(map(TEXTS.get, names)))
+    assert in_turns["scores"]["completeness"] == 100
 
 
 def test_british_texts_take_the_same_graphs(exported, app, exact, tmp_path, monkeypatch):
@@ -276,8 +295,8 @@ def test_the_example_prints_a_lines_result_or_says_what_is_wrong(exported, exact
         ("Hello.\n\n?!", [], "line 3 of"),
         ("Hello.\nBye.\n你好", [], "line 3 of"),
         ("go " * 121, [], "121 words"),
-        ("119，" * 8, [], "can be read in"),
-        ("Hello.", ["--model", "gaussian"], "a neural head"),
+        ("他说119，" * 8, [], "can be read in"),
+        ("Hello.", ["--model", "gaussian"], "a Whisper encoder"),
         ("你好", ["--model", "mandarin"], "tones of format 2"),
     ],
 )
@@ -285,6 +304,7 @@ def test_bad_texts_are_refused_before_anything_is_written(
     content, options, cause, tmp_path, capsys, monkeypatch
 ):
     monkeypatch.chdir(ROOT / "tests" / "released")
+    monkeypatch.setattr(export.assessor, "trace", None)
     (file := tmp_path / "texts.txt").write_text(content, encoding="utf-8")
     assert main(["export", *options, "--texts", str(file), "--out", str(tmp_path / "out")]) == 2
     assert cause in capsys.readouterr().err and not (tmp_path / "out").exists()

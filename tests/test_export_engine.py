@@ -1,13 +1,15 @@
 """The export's form of the search against capt's own: the recursions, and the words on a path."""
 
+from dataclasses import replace
+
 import numpy as np
-import onnxruntime
 import pytest
 import torch
+from exports import on_onnxruntime
 
 from capt import hmm, languages
 from capt.alignment import align, soft
-from capt.app.export import operators, tables, tracing
+from capt.app.export import operators, tables
 from capt.app.export.search import Search
 
 COLUMNS = 4
@@ -21,14 +23,8 @@ class Recursions(torch.nn.Module):
 
 class Others(torch.nn.Module):
     def forward(self, x):
-        places = torch.searchsorted(x[:, 0].sort().values, x[:, 1])
+        places = torch.searchsorted(x[:, 0].sort().values, x[:, 1].contiguous())
         return *x[:, 0].cummax(0), places, torch.fft.irfft(x, 8)
-
-
-def on_onnxruntime(module, inputs, axes, outputs):
-    graph = tracing.traced(module, inputs, axes, [f"out{n}" for n in range(outputs)])
-    session = onnxruntime.InferenceSession(graph.SerializeToString())
-    return lambda given: session.run(None, {name: x.numpy() for name, x in given.items()})
 
 
 def case(seed):
@@ -107,6 +103,9 @@ def careless_reading(words, phones, rng):
 )
 def test_the_search_finds_the_words_that_capts_does(name, text, request):
     model = request.getfixturevalue(name)._model
+    # Going back costs the same before a garbled word as after it. In quarters of a nat that tie
+    # is exact, so that rounding cannot decide it.
+    model = replace(model, costs=replace(model.costs, repeat_more=0.25, pause_frame=0.25))
     script, search = languages.parse(text), Search(model.phones, model.costs)
     given = tables.Tables.of(
         *(torch.tensor(x).float() for x in tables.arrays(script, model).values())
@@ -114,10 +113,8 @@ def test_the_search_finds_the_words_that_capts_does(name, text, request):
     extras = 0
     for rng in map(np.random.default_rng, range(60)):
         log_probs = careless_reading(script.words, model.phones, rng)
-        found, (truth,) = (
-            search(log_probs, given),
-            align([(log_probs, script.words)], model.phones, model.costs),
-        )
+        found = search(log_probs, given)
+        (truth,) = align([(log_probs, script.words)], model.phones, model.costs)
         said = sorted((x.index, x.start, x.end) for x in truth.spoken + truth.foreign)
         assert [(at, *x) for at, x in enumerate(found.spans.tolist()) if found.said[at]] == said
         assert found.others.spans[found.extra].tolist() == [[x.start, x.end] for x in truth.extra]

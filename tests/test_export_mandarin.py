@@ -1,20 +1,32 @@
-"""Mandarin in int8, as a page would have it: tones, numbers, pinyin and foreign words."""
+"""The export in Mandarin: tones, numbers, pinyin and foreign words."""
 
 import json
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import torch
-from exports import RUNTIME, assert_same, example, export_slim, in_browser, needs_browser
+from exports import (
+    assert_same,
+    example,
+    export_slim,
+    in_browser,
+    needs_browser,
+    on_onnxruntime,
+)
 from made import path, samples, wav
 
 import capt
+from capt.app.export import assessor, texts
+from capt.audio import RATE, prosody
+from capt.scoring.tones.syllables import Expected
 
 CASES = [  # recordings, text, and the entries that are not right
     (["tea"], "他要卖茶。", []),
     (["tea"], "他要买茶。", [("买", "mispronounced")]),
     (["tea"], "ta yao mai cha", []),
     (["tea"], "他要卖很多茶。", [("很", "omitted"), ("多", "omitted")]),
-    (["tea"], "他卖茶。", [("yao", "inserted")]),
+    (["tea"], "他要茶。", [("you mai", "inserted")]),
     (["tea"], "他要 my 茶。", []),
     (["figures"], "他说119", []),
     (["amount"], "他说119", []),
@@ -24,10 +36,8 @@ CASES = [  # recordings, text, and the entries that are not right
 
 
 @pytest.fixture(scope="module")
-def exported(tmp_path_factory):
-    """The English tests cover the second voice."""
-    lines, folder = [text for _, text, _ in CASES], tmp_path_factory.mktemp("mandarin")
-    return export_slim(folder, "zh", lines, "--int8", without=["second_voice"])
+def exact():
+    return capt.load("zh", precision="fp32")
 
 
 def take(line):
@@ -38,37 +48,64 @@ def faults(result):
     return [(word["text"], word["status"]) for word in result["words"] if word["status"] != "ok"]
 
 
-def test_the_assessor_gives_what_capt_gives_with_the_same_encoder(exported):
-    app, same = example.Assessor(exported), capt.load(exported)
-    texts = json.loads((exported / "texts.json").read_bytes())
-    results = [app.score(take(at).numpy(), text) for at, text in enumerate(texts)]
+@torch.no_grad()
+def test_the_module_that_is_traced_gives_capts_result(exact):
+    """The example, with torch where it has onnxruntime."""
+    model, app = exact._model, example.Assessor.__new__(example.Assessor)
+    graph, app.sounds = assessor.AssessorGraph(model).eval(), texts.sounds(model.language)
+    app.encoder = SimpleNamespace(run=lambda _, x: model.encoder([torch.tensor(x["samples"])]))
+    app.assessor = SimpleNamespace(run=lambda _, x: graph(**{k: torch.as_tensor(x[k]) for k in x}))
+    entries = json.loads(texts.to_json(texts.compiled([text for _, text, _ in CASES], model)))
+    results = [app.score(take(at).numpy(), entry) for at, entry in enumerate(entries)]
     for at, (result, (_, text, expected)) in enumerate(zip(results, CASES, strict=True)):
-        assert_same(result, same.score((take(at), 16_000), text).to_dict(), 1.0)
+        assert_same(result, exact.score((take(at), RATE), text).to_dict())
         assert faults(result) == expected
     assert [results[1]["words"][2]["tone"][x] for x in ("expected", "heard")] == [3, 4]
     assert [len(result["words"]) for result in results[6:8]] == [5, 7]
 
 
-def test_int8_is_close_and_small_enough_for_a_page(exported):
-    pairs = [((take(at), 16_000), text) for at, (_, text, _) in enumerate(CASES)]
-    exact = capt.load(exported.parent / "model", precision="fp32").score_many(pairs)
-    for ours, theirs in zip(capt.load(exported).score_many(pairs), exact, strict=True):
-        assert abs(ours.scores.total - theirs.scores.total) < 2
-    files = [exported / x for x in ("encoder.onnx", "assessor.onnx", "texts.json", "sounds.json")]
-    files += RUNTIME.glob("dist/ort-wasm-simd-threaded.wasm")
-    assert sum(file.stat().st_size for file in files) < 50e6
+class ToneSteps(torch.nn.Module):
+    """All that is traced for Mandarin and not for English."""
+
+    def __init__(self, tones):
+        super().__init__()
+        self.tones = tones
+
+    def forward(self, edges, accepted, features, tracks):
+        said = Expected(edges, edges[:, 2] > 40, accepted)
+        cleaned = prosody.cleaned(prosody.Tracks(tracks[:, 0], tracks[:, 1], tracks[:, 2:]))
+        return tuple(self.tones.hear(said, cleaned, features).judged())
 
 
+@torch.no_grad()
+def test_tones_are_judged_on_onnxruntime_as_on_torch(exact):
+    steps, sound = ToneSteps(exact._model.tones), samples(path("tea"))
+    heard = {"features": exact._model.encoder([sound])[0].float()}
+    heard |= {"tracks": torch.column_stack(prosody.track(sound))}
+    edges = torch.tensor([[3.0, 8, 15], [15, 17, 26], [26, 30, 39], [39, 46, 58]])
+    said = {"edges": edges, "accepted": torch.eye(5, dtype=torch.bool)[[0, 3, 2, 1]]}
+    axes = {"edges": ["s"], "accepted": ["s"], "features": ["t"], "tracks": ["steps"]}
+    run = on_onnxruntime(steps, said | heard, axes, 6)
+    for count in (1, 4):
+        given = {name: x[:count] for name, x in said.items()} | heard
+        for ours, theirs in zip(run(given), steps(**given), strict=True):
+            np.testing.assert_allclose(ours, theirs, atol=0.11)
+
+
+@pytest.mark.slow
 @needs_browser
-def test_the_page_gives_capts_result(exported):
-    exact = capt.load(exported.parent / "model", precision="fp32")
-    with in_browser(exported) as (page, score):
-        for line in (2, 3, 4, 5, 7, 9, 1):
-            result, truth = (
+def test_the_example_and_the_page_come_near_to_capt_in_int8(exact, tmp_path):
+    folder = export_slim(tmp_path, "zh", [text for _, text, _ in CASES], "--int8")
+    app, entries = example.Assessor(folder), json.loads((folder / "texts.json").read_bytes())
+    with in_browser(folder) as (page, score):
+        for line, (_, text, expected) in reversed([*enumerate(CASES)]):
+            truth = exact.score(wav(take(line)), text)
+            for result in (
                 score(wav(take(line)), line),
-                exact.score(wav(take(line)), CASES[line][1]),
-            )
-            assert faults(result) == CASES[line][2]
-            assert [x["pinyin"] for x in result["words"]] == [x.pinyin for x in truth.words]
-            assert result["scores"]["total"] == pytest.approx(truth.scores.total, abs=2)
+                app.score(take(line).numpy(), entries[line]),
+            ):
+                assert faults(result) == expected
+                assert [x["pinyin"] for x in result["words"]] == [x.pinyin for x in truth.words]
+                assert result["scores"]["total"] == pytest.approx(truth.scores.total, abs=2)
+        score(wav(take(1)), 1)
         assert "tone 3 sounded like tone 4" in page.locator("#words .mispronounced").inner_text()

@@ -81,7 +81,8 @@ def _worded(script: Script, model: Model) -> Entry:
     unit, and `syllables` and `pinyin` for the units at which those begin.
     """
     entry: Entry = {"text": script.text, "arrays": tables.arrays(script, model)}
-    entry |= {"words": [_omitted(word, model) for word in script.words]}
+    in_all = {"pinyin": None, "tone": None} if any(x.syllables for x in script.words) else {}
+    entry |= {"words": [in_all | _omitted(word, model) for word in script.words]}
     entry |= {"phones": [], "syllables": {}, "pinyin": {}}
     for one in tables.variants(script, reading_graph(script.words, model.phones, model.costs)):
         first, offset = len(entry["phones"]), sum(map(len, one.parts[: one.part]))

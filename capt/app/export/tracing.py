@@ -82,9 +82,11 @@ def in_int8(graph: Graph) -> Graph:
 
 def packed(graph: Graph) -> Graph:
     """In place, store in float16 the weights that lose nothing by it."""
+    # MatMulNBits gives nonsense unless its scales are constants.
+    kept = {x for node in graph.graph.node if node.op_type == "MatMulNBits" for x in node.input}
     for tensor in graph.graph.initializer:
         values = numpy_helper.to_array(tensor)
-        if values.dtype == np.float32 and values.size >= LEAST_PACKED:
+        if values.dtype == np.float32 and values.size >= LEAST_PACKED and tensor.name not in kept:
             half, name = values.clip(-65504, 65504).astype(np.float16), tensor.name
             if np.array_equal(half, values):
                 tensor.CopyFrom(numpy_helper.from_array(half, f"{name}.half"))
