@@ -55,7 +55,7 @@ def track(samples: Tensor) -> Tracks:
 def cleaned(tracks: Tracks) -> Tracks:
     """Without the hum, echo and stray octaves beside a voice, and with its gaps bridged."""
     level = tracks.levels.logsumexp(1)
-    loudest = F.max_pool1d(level[None], 41, 1, 20)[0]
+    loudest = F.pad(level, (20, 20), value=-torch.inf).unfold(0, 41, 1).amax(1)
     voicing = tracks.voicing * ((level - loudest + 18) / 3).sigmoid()
     near, order = F.pad(tracks.semitones[None], (7, 7), "replicate")[0].unfold(0, 15, 1).sort(1)
     reached = (F.pad(voicing**2, (7, 7)).unfold(0, 15, 1) + 1e-6).gather(1, order).cumsum(1)
