@@ -5,7 +5,7 @@ CPU_TORCH ?= https://download.pytorch.org/whl/cpu
 # Packages are installed uncompiled, and the tests start many processes that import the same ones.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-k2 test-installs
+.PHONY: demo test types pytest test-slow test-k2 test-installs
 
 demo: .venv/installed
 	$(BIN)/capt score examples/mistake.ogg "I think the weather will be better tomorrow."
@@ -13,8 +13,13 @@ demo: .venv/installed
 test: .venv/installed-test .venv/installed-node
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	@$(MAKE) --no-print-directory --jobs=2 types pytest
+
+types:
 	$(BIN)/mypy
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadfile
+
+pytest:
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
 
 test-slow: .venv/installed-test .venv/installed-node
 	OMP_NUM_THREADS=1 $(BIN)/pytest -m slow

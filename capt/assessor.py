@@ -210,7 +210,8 @@ class Assessor:
         With `learner`, an earlier profile of theirs, the new one holds its recordings too.
         """
         earlier = None if learner is None else voice.opened(self._model, learner)
-        return make_profile(self._model, chain.from_iterable(self._encode(pairs, None)), earlier)
+        batches = self._encode(map(_with_text, pairs), None)
+        return make_profile(self._model, chain.from_iterable(batches), earlier)
 
     @torch.no_grad()
     def recognize(
@@ -263,6 +264,13 @@ def with_comparison(
 ) -> Result:
     """`result` is that of the `audio`."""
     return replace(result, comparison=with_words(assessor.compare(audio, reference), result.words))
+
+
+def _with_text(pair: tuple[Source, str]) -> tuple[Source, str]:
+    """A transcript would hide the very errors that a profile counts."""
+    if pair[1] is None:
+        raise InputError("a profile needs the text of each recording")
+    return pair
 
 
 def check_strictness(strictness: object) -> None:

@@ -7,6 +7,12 @@ import capt
 
 os.environ["TRITON_INTERPRET"] = "1"  # before any test imports Triton, if only through torch
 ROOT = Path(__file__).parent.parent
+LONGEST = ["test_training.py", "test_export.py"]
+
+
+def pytest_collection_modifyitems(items):
+    """Each process takes whole files, and would end alone if it came to a long one last."""
+    items.sort(key=lambda item: item.path.name not in LONGEST)
 
 
 @pytest.fixture(scope="session")

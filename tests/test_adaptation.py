@@ -137,6 +137,8 @@ def test_one_short_recording_gives_a_sound_profile_or_a_clear_message(assessor):
     for pairs in ([(path("word"), "beautiful")], [((samples() * 0, 16_000), WEATHER)], []):
         with pytest.raises(capt.InputError, match="needs at least a sentence"):
             assessor.profile(pairs)
+    with pytest.raises(capt.InputError, match="needs the text"):
+        assessor.profile([(CLEAR, None)])
 
 
 @pytest.mark.parametrize(
