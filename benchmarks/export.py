@@ -6,6 +6,7 @@ DATA is as for `pipeline.py`. The exports are kept in FOLDER, so that a second r
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -77,8 +78,8 @@ def measure(place: Path, data: str | None, language: str) -> list[object]:
     files, texts = [row.audio for row in rows], [row.text for row in rows]
     (lessons := place / f"{language}.txt").write_text("\n".join(texts), encoding="utf-8")
     full, small = (place / f"{language}-{name}" for name in ("fp32", "int8"))
-    for folder in (full, small):
-        export.write(None, language, folder, folder is small, lessons)
+    export.write(None, language, full, False, lessons)
+    export.write(None, language, shutil.copytree(full, small, dirs_exist_ok=True), True, lessons)
     exact = capt.load(language, "cpu", precision="fp32")
     truth = [result.to_dict() for result in exact.score_many(zip(files, texts, strict=True))]
     seconds: list[float] = []

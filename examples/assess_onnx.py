@@ -131,7 +131,9 @@ def read_wav(path: str) -> np.ndarray:
         with wave.open(path) as file:
             shape, data = file.getparams()[:3], file.readframes(file.getnframes())
     except (wave.Error, EOFError, OSError) as error:
-        sys.exit(f"cannot read {path} ({error or 'it ends early'}); save it as a 16-bit WAV file")
+        sys.exit(
+            f"cannot read {path} ({str(error) or 'it ends early'}); save it as a 16-bit WAV file"
+        )
     if shape != (1, 2, RATE):
         found = f"{shape[0]} channel(s) of {8 * shape[1]} bits at {shape[2]} Hz"
         sys.exit(f"{path} has {found}; save it as 16-bit mono at {RATE} Hz")

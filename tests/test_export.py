@@ -1,11 +1,11 @@
 """The ONNX folder gives torch's scores: under capt, and with only onnxruntime and numpy."""
 
 import json
+import shutil
 import subprocess
 import sys
 
 import numpy as np
-import onnx
 import onnxruntime
 import pytest
 import torch
@@ -70,17 +70,22 @@ def test_the_folder_opens_as_a_model(exported, exact):
 
 
 def test_int8_is_close_and_small_enough_for_a_page(exported, exact, tmp_path, monkeypatch):
-    # The other graphs are the same in both, and slow to trace.
-    for name in ("scorer", "assessor"):
-        graph = onnx.load(exported / f"{name}.onnx")
-        monkeypatch.setattr(getattr(export, name), "trace", lambda *_, graph=graph: graph)
-    given = "--model", exported.parent / "model", "--texts", exported.parent / "lessons.txt"
-    assert main(["export", "--int8", *map(str, given), "--out", str(tmp_path)]) == 0
+    """Into a folder that has the other graphs, with new texts and another accent."""
+    shutil.copytree(exported, tmp_path, dirs_exist_ok=True)
+    for module in (export.scorer, export.assessor):
+        monkeypatch.setattr(module, "trace", None)
+    (tmp_path / "new.txt").write_text(f"{WEATHER}\r\n", encoding="utf-16")
+    given = "--model", exported.parent / "model", "--texts", tmp_path / "new.txt", "--out", tmp_path
+    assert main(["export", "--int8", "--lang", "en-GB", *map(str, given)]) == 0
     truth = [result.scores.total for result in exact.score_many(PAIRS)]
     found = [result.scores.total for result in capt.load(tmp_path).score_many(PAIRS)]
     assert found == pytest.approx(truth, abs=2)
     alone = example.Assessor(tmp_path).score(samples().numpy(), example.read_text(tmp_path, "0"))
-    assert alone["scores"]["total"] == pytest.approx(truth[0], abs=2)
+    british = exact.with_accent("GB").score(CLEAR, WEATHER)
+    assert alone["scores"]["total"] == pytest.approx(british.scores.total, abs=2)
+    assert [x["ipa"] for x in alone["words"][-1]["phones"]] == [
+        x.ipa for x in british.words[-1].phones
+    ]
     files = [tmp_path / name for name in ("encoder.onnx", "assessor.onnx", "texts.json")]
     sizes = [x.stat().st_size for x in (*files, *RUNTIME.glob("dist/*threaded.wasm"))]
     assert sizes[0] < (exported / "encoder.onnx").stat().st_size / 2
@@ -179,8 +184,9 @@ def test_the_example_needs_no_torch(exported, exact, tmp_path, rate, channels):
     assert float(rows[-1][1]) == pytest.approx(exact.score(MISTAKE, WEATHER).scores.total, abs=0.5)
 
 
-def test_a_trained_model_is_not_overwritten(tmp_path, capsys):
-    (tmp_path / "config.json").write_text(json.dumps({"format": 1}))
+@pytest.mark.parametrize("name", ["config.json", "texts.json"])
+def test_a_model_or_a_users_own_file_is_not_overwritten(name, tmp_path, capsys):
+    (tmp_path / name).write_text(json.dumps({"format": 1}))
     assert main(["export", "--out", str(tmp_path)]) == 2
     assert "something other than an export" in capsys.readouterr().err
 
@@ -236,31 +242,9 @@ def test_another_voice_is_left_out_unless_it_reads_too(app, exact):
     assert in_turns["scores"]["completeness"] == 100
 
 
-def test_british_texts_take_the_same_graphs(exported, app, exact, tmp_path, monkeypatch):
-    for file in exported.iterdir():
-        (tmp_path / file.name).write_bytes(file.read_bytes())
-    (tmp_path / "new.txt").write_text(BRITISH, encoding="utf-16")
-    monkeypatch.setattr(export.assessor, "trace", None)
-    model = ["--model", str(exported.parent / "model"), "--lang", "en-GB"]
-    assert (
-        main(["export", *model, "--texts", str(tmp_path / "new.txt"), "--out", str(tmp_path)]) == 0
-    )
-    (entry,), british = json.loads((tmp_path / "texts.json").read_bytes()), exact.with_accent("GB")
-    for name in ("british", "american"):  # the second passes only as a regional accent
-        result = example.Assessor(tmp_path).score(sound(name).numpy(), entry)
-        assert_same(result, british.score(path(name), BRITISH).to_dict())
-    with pytest.raises(TypeError):  # another precision needs other graphs
-        main(
-            [
-                "export",
-                *model,
-                "--int8",
-                "--texts",
-                str(tmp_path / "new.txt"),
-                "--out",
-                str(tmp_path),
-            ]
-        )
+@pytest.mark.parametrize("name", ["british", "american"])  # the second passes as a regional accent
+def test_british_texts_take_the_same_graphs(app, exact, name):
+    same_as_capt(app, exact.with_accent("GB"), sound(name), BRITISH)
 
 
 def run_example(*arguments):
@@ -296,6 +280,7 @@ def test_the_example_prints_a_lines_result_or_says_what_is_wrong(exported, exact
         ("Hello.\nBye.\n你好", [], "line 3 of"),
         ("go " * 121, [], "121 words"),
         ("他说119，" * 8, [], "can be read in"),
+        ("In 1921 " * 20, [], "too many ways"),
         ("Hello.", ["--model", "gaussian"], "a Whisper encoder"),
         ("你好", ["--model", "mandarin"], "tones of format 2"),
     ],

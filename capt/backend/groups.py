@@ -74,7 +74,7 @@ def or_first(marked: Tensor) -> Tensor:
 
 
 def chosen(marked: Tensor) -> Tensor:
-    """The places of the `marked` items, of which there must be one."""
+    """The places of the `marked` items, of which there must be at least one."""
     found = marked.nonzero()[:, 0]
     _unknown(found.shape[0])
     return found

@@ -55,22 +55,30 @@ function show(result) {
   tell(UNREAD[result.status] ?? `Total ${Math.round(result.scores.total)} out of 100.`);
 }
 
+function recording(is) {
+  $("record").textContent = is ? "Stop" : "Record";
+  $("text").disabled = $("file").disabled = is;
+}
+
 async function record() {
   if (recorder?.state === "recording") return recorder.stop();
   // A browser's own clean-up takes the hiss of /s/ and /θ/ for noise.
   const audio = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
+  busy(true);
   const stream = await navigator.mediaDevices?.getUserMedia({ audio }).catch(() => null);
+  busy(false);
+  $("record").focus();
   if (!stream) return tell("The microphone is missing or blocked; it needs https or localhost. You can also choose a file.");
-  const limit = setTimeout(record, 1000 * (LONGEST - 1));
+  const limit = setTimeout(() => recorder.stop(), 1000 * (LONGEST - 1));
   recorder = new MediaRecorder(stream);
   recorder.ondataavailable = ({ data }) => {
     clearTimeout(limit);
     stream.getTracks().forEach((track) => track.stop());
-    $("record").textContent = "Record";
+    recording(false);
     score(data);
   };
   recorder.start();
-  $("record").textContent = "Stop";
+  recording(true);
   tell("Read the text aloud, and then press Stop.");
 }
 

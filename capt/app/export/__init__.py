@@ -19,6 +19,7 @@ from capt.scoring import Model
 
 log = logging.getLogger(__name__)
 SCORER, ASSESSOR, TEXTS, SOUNDS = "scorer.onnx", "assessor.onnx", "texts.json", "sounds.json"
+Files = dict[str, str | bytes]
 
 
 def write(
@@ -33,49 +34,49 @@ def write(
     lines = texts.read_lines(lessons, encoding) if lessons else []
     name = name or language or (texts.language_of(lines) if lines else "en")
     model = _opened(name, language)
-    if out.is_file() or ((out / "config.json").exists() and not (out / FILE).exists()):
+    names = "config.json", SCORER, ASSESSOR, TEXTS, SOUNDS
+    if out.is_file() or (any((out / x).exists() for x in names) and not (out / FILE).exists()):
         raise InputError(f"{out} holds something other than an export; choose another folder")
-    files: dict[str, str | bytes] = {}
-    if lines:
-        _check_whole(model, name)
-        entries, stamp = texts.compiled(lines, model, str(lessons)), _stamp(name, int8)
-        about = texts.sounds(model.language) | {"graphs": stamp}
-        files = {TEXTS: texts.to_json(entries), SOUNDS: json.dumps(about)}
-        if _is_traced(out, stamp):
-            return _write(out, files, model, int8)
-        log.warning("Tracing the graphs, which takes a few minutes. New texts alone will not.")
-        arrays = next(filter(None, entries))["arrays"]
-        files[ASSESSOR] = packed(assessor.trace(model, arrays)).SerializeToString()
+    files = _for_lessons(model, name, lines, str(lessons), out) if lines else {}
     graph = encoder.trace(model.encoder)
     files[FILE] = packed(in_int8(graph) if int8 else graph).SerializeToString()
-    if model.head and model.detector:
-        files[SCORER] = packed(scorer.trace(model)).SerializeToString()
-    else:
+    if not (model.head and model.detector):
         log.warning("%s lacks a neural head or a detector, so there is no %s.", name, SCORER)
+    elif SCORER not in files:
+        files[SCORER] = packed(scorer.trace(model)).SerializeToString()
     for file in (SOUNDS, TEXTS, SCORER, ASSESSOR):
+        if file not in files and (out / file).is_file():
+            log.warning("Removed the %s of an earlier export, which may not fit this one.", file)
         if (out / file).is_file():
             (out / file).unlink()
-            if file not in files:
-                log.warning("Removed the %s of an earlier export, which may not fit this.", file)
-    return _write(out, files, model, int8)
-
-
-def _write(out: Path, files: dict[str, str | bytes], model: Model, int8: bool) -> None:
-    for file in reversed(files):  # the stamp comes after the graphs that it vouches for
+    for file in sorted(files, key=lambda x: (x != FILE, x == SOUNDS)):  # its stamp comes last
         write_file(out / file, files[file])
     model.save(out, {"width": model.encoder.width, "int8": int8})
 
 
-def _stamp(name: str, int8: bool) -> str:
+def _for_lessons(model: Model, name: str, lines: list[str], source: str, out: Path) -> Files:
+    """Graphs that `out` already has from this model and this code are not traced again."""
+    _check_whole(model, name)
+    entries, stamp = texts.compiled(lines, model, source), _stamp(name)
+    about = texts.sounds(model.language) | {"stamp": stamp}
+    files: Files = {TEXTS: texts.to_json(entries), SOUNDS: json.dumps(about)}
+    if _is_traced(out, stamp):
+        return files | {file: read_bytes(out / file) for file in (ASSESSOR, SCORER)}
+    log.warning("Tracing the graphs, which takes a few minutes the first time.")
+    arrays = next(filter(None, entries))["arrays"]
+    return files | {ASSESSOR: packed(assessor.trace(model, arrays)).SerializeToString()}
+
+
+def _stamp(name: str) -> str:
     """A hash of all that the graphs are made from."""
-    digest, code = hashlib.sha256(bytes([int8])), Path(capt.__file__).parent.rglob("*.py")
-    for file in sorted([*code, *filter(Path.is_file, model_folder(name).iterdir())]):
+    digest, code = hashlib.sha256(), sorted(Path(capt.__file__).parent.rglob("*.py"))
+    for file in (*code, *(model_folder(name) / x for x in ("config.json", "weights.safetensors"))):
         digest.update(read_bytes(file))
     return digest.hexdigest()
 
 
 def _is_traced(out: Path, stamp: str) -> bool:
-    is_whole = all((out / file).is_file() for file in (FILE, SCORER, ASSESSOR, SOUNDS))
+    is_whole = all((out / file).is_file() for file in (SCORER, ASSESSOR, SOUNDS))
     return is_whole and stamp.encode() in read_bytes(out / SOUNDS)
 
 

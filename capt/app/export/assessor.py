@@ -77,7 +77,8 @@ class AssessorGraph(AfterEncoder):
         is_short = groups.count(samples) < sentence.SHORTEST_WORD * RATE
         is_judged = is_read & ~is_short & (logit < model.thresholds.other_text)
         is_sound = is_speech | (is_short & (samples != 0).any())
-        status = torch.where(is_sound, OFF_SCRIPT, NO_SPEECH).where(~is_judged | (logit > 0), OK)
+        refusal = torch.where(is_sound, OFF_SCRIPT, NO_SPEECH)
+        status = torch.where(is_judged & (logit <= 0), OK, refusal)
         return (
             status,
             scores.where(is_judged, sentence.unscored(model)),
@@ -160,7 +161,8 @@ def trace(model: Model, arrays: Arrays) -> Graph:
     axes |= {"units": ["units"], "stresses": ["units", "digits"], "tones": ["units"]}
     axes |= {"regional": ["units", "ways"]}
     for name, rows in arrays.items():
-        # An axis of one would be taken for fixed. No arc leads to the rows that this adds.
-        copies = 1 + (name != "arcs"), len(axes[name])
-        inputs[name] = torch.tensor(rows).float().repeat(copies)
+        inputs[name] = torch.tensor(rows).float()
+        for axis in range(len(axes[name])) if name != "arcs" else ():
+            # An axis of one would be taken for fixed. No arc leads to what this adds.
+            inputs[name] = torch.cat([inputs[name]] * 2, axis)
     return traced(AssessorGraph(model), inputs, axes, OUTPUTS)

@@ -15,7 +15,7 @@ from capt.scoring.phones import Phones
 from capt.scoring.stress.features import Syllables
 from capt.scoring.tones.syllables import SHORTEST_PAUSE, Expected
 
-ROUNDS = 5  # of cutting chunks in two, which is enough for `texts.MOST_WORDS`
+ROUNDS = 5  # of cutting chunks in two, after which a rare long passage still has a long one
 
 
 class Batch(NamedTuple):

@@ -20,9 +20,7 @@ OK, MISPRONOUNCED, OMITTED, INSERTED = range(4)
 
 
 class Rows(NamedTuple):
-    """The `words` and `phones` of docs/export.md. Until they are `in_order`, `words` has the W
-    written ones and then the K other tokens.
-    """
+    """The `word_rows` and `phone_rows` of docs/export.md, and the words' times."""
 
     words: Tensor
     phones: Tensor
@@ -35,6 +33,7 @@ def entries(
     """`unit` is that of each of the verdicts' phones. `spelt` (phones, phones) says which sounds
     can be written after which, and `stress` is that score of an inserted word.
     """
+    # The W written words come first, and then the K other tokens, until they are put in order.
     written = _written(verdicts, unit, found, text)
     inserted, is_listed = _inserted(found, spelt, written.words.shape, stress)
     words = torch.cat([written.words, inserted.words])

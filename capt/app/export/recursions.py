@@ -36,11 +36,13 @@ def _marks(places, states):
 @script()
 def _leaving(src, states):
     """(S, K) the arcs that leave each state, and -1 in padding."""
-    arc = op.Range(0, op.Size(src), 1)
-    is_before = op.Equal(op.Unsqueeze(src, [1]), src) & (op.Unsqueeze(arc, [1]) > arc)
-    rank = op.ReduceSum(op.Cast(is_before, to=INT64.dtype), [1], keepdims=0)
+    at = op.Range(0, op.Size(src), 1)
+    _, arc = op.TopK(op.Concat(src, states, axis=0), op.Shape(src), largest=0)  # a stable sort
+    state = op.Gather(src, arc)
+    first = op.ScatterElements(op.Expand(op.Size(src), states), state, at, reduction="min")
+    rank = at - op.Gather(first, state)
     width = op.ReduceMax(op.Concat(rank, [0], axis=0)) + 1
-    table = op.ScatterElements(op.Expand(-1, states * width), src * width + rank, arc)
+    table = op.ScatterElements(op.Expand(-1, states * width), state * width + rank, arc)
     return op.Reshape(table, op.Concat(states, width, axis=0))
 
 

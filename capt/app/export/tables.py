@@ -153,7 +153,9 @@ def _units(
 
 
 def _accepted(one: Variant, following: list[Pronunciation], language: Language) -> list[list[int]]:
-    each = (_group(one, after, language)[1] for after in following)
+    usual = _group(one, (), language)[1]
+    can_shift = usual and len(usual.syllables) > 1
+    each = (_group(one, after, language)[1] if can_shift else usual for after in following)
     starts = [[x.syllables[at].start for at in x.accepted] if x else [] for x in each]
     return [[int(at in own) for own in starts] for at in range(len(one.phones))]
 
@@ -164,7 +166,8 @@ def _group(
     """The part at which its stress group begins, and as much of that group as lies in it."""
     for group in stress_groups(one.word, [one.phones], after, language):
         return one.part, group
-    for group in stress_groups(one.word, one.parts, after, language):
-        if not group.first and group.syllables[-1].end == sum(map(len, one.parts)):  # "ice-cream"
-            return 0, StressGroup(0, syllables_of([one.phones], language)[0], (0,), (0,))
-    return -1, None
+    is_short = all(len(x) == 1 for x in syllables_of(one.parts, language))
+    if not is_short or not stress_groups(one.word, one.parts, after, language):
+        return -1, None
+    # Its parts have one syllable each, and make one group, as in "ice-cream".
+    return 0, StressGroup(0, syllables_of([one.phones], language)[0], (0,), (0,))

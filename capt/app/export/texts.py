@@ -1,6 +1,7 @@
 """`texts.json` and `sounds.json`: all that an app needs of its lessons, and of their language."""
 
 import json
+import logging
 import re
 from collections import Counter
 from dataclasses import replace
@@ -22,8 +23,10 @@ from capt.scoring.readings import in_any_wording
 from capt.scoring.tones.syllables import TONES
 from capt.scoring.verdicts import omitted_word
 
+log = logging.getLogger(__name__)
 MOST_WORDS = 120  # the exported search takes a text whole, and its cost grows with their square
-MOST_WORDINGS = 128
+MOST_WORDINGS, MOST_ARCS = 128, 40_000  # numbers have many readings
+LARGE = 500_000  # bytes of an entry that are worth a warning
 Entry = dict[str, Any]
 
 
@@ -53,7 +56,12 @@ def compiled(lines: list[str], model: Model, name: str = "the texts") -> list[En
 
 def to_json(entries: list[Entry | None]) -> str:
     """A list with an entry on each line, so that one can be read without parsing the rest."""
-    return "[" + ",\n".join(json.dumps(x, separators=(",", ":")) for x in entries) + "]\n"
+    rows = [json.dumps(entry, separators=(",", ":")) for entry in entries]
+    for number, row in enumerate(rows, 1):
+        if len(row) > LARGE:
+            advice = "It is far less with its numbers written out, as they should be read"
+            log.warning("Line %d takes %.1f MB. %s.", number, len(row) / 1e6, advice)
+    return "[" + ",\n".join(rows) + "]\n"
 
 
 def _entry(script: Script, model: Model) -> Entry:
@@ -61,6 +69,8 @@ def _entry(script: Script, model: Model) -> Entry:
     if (count := len(script.words)) > MOST_WORDS:
         most = f"an export takes {MOST_WORDS}, so split it"
         raise InputError(f"it has {count} {model.language.unit}s; {most}")
+    if reading_graph(script.words, model.phones, model.costs).graph.num_arcs > MOST_ARCS:
+        raise InputError("it can be read in too many ways; split it, or write its numbers in words")
     draft = in_any_wording(script.words)
     numbers = {at: word for at, word in enumerate(draft) if word.wording}
     if not numbers:

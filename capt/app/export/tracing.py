@@ -34,7 +34,7 @@ def traced(
     """The first axes of the inputs, which `axes` names, may have any length."""
     module.eval()(**inputs)  # what it caches must be made of real tensors
     shapes = {name: dict(enumerate(axes[name])) if name in axes else None for name in inputs}
-    for name in ("torch.onnx", "torch.export"):  # they log each way of tracing that they give up
+    for name in ("torch.onnx", "torch.export", "onnx_ir", "onnxscript"):  # they log every step
         logging.getLogger(name).setLevel(logging.CRITICAL)
     options: dict[str, Any] = {"dynamic_shapes": shapes, "output_names": outputs}
     # The optimiser would take as long as all the rest, so only its quick steps follow.
