@@ -95,6 +95,7 @@ try {
   capt = await open(ort, folder.pathname.replace(/\/$/, ""));
   $("text").append(...capt.texts.flatMap((text, at) => (text ? [new Option(text.text, at)] : [])));
   $("shown").lang = $("words").lang = capt.sounds.language;
+  await capt.score(new Float32Array(RATE), capt.texts[$("text").value]); // a first run is slow
   $("text").onchange();
   busy(false);
 } catch (error) {
