@@ -9,15 +9,18 @@ from contextlib import contextmanager
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 import chromium
 import onnxruntime
 import pytest
+import torch
 from made import ROOT
 from playwright.sync_api import expect
 
 from capt.app.cli import main
-from capt.app.export import tracing
+from capt.app.export import texts, tracing
+from capt.app.export.assessor import AssessorGraph
 from capt.assessor import model_folder
 from capt.scoring import Model
 
@@ -33,11 +36,11 @@ example = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(example)
 
 
-def export_slim(folder, language, lines, *options):
+def export_slim(folder, language, lines, *options, without=()):
     """The shipped model with one member in each ensemble, which is quicker to trace. That
     model is in `folder / "model"`.
     """
-    model = Model.load(model_folder(language))
+    model = Model.load(model_folder(language), without)
     for ensemble in filter(None, [model.grader, model.stress and model.stress.network]):
         ensemble.members = ensemble.members[:1]
         ensemble.settings["members"] = 1
@@ -50,6 +53,16 @@ def export_slim(folder, language, lines, *options):
         patch.setattr(logging.getLogger("torch.__trace"), "handlers", [])
         assert main(["export", *map(str, places), *options]) == 0
     return folder / "out"
+
+
+def on_torch(assessor):
+    """The example, with the very modules that are traced where it has onnxruntime."""
+    model, app = assessor._model, example.Assessor.__new__(example.Assessor)
+    graph, app.sounds = AssessorGraph(model).eval(), texts.sounds(model.language)
+    app.encoder = SimpleNamespace(run=lambda _, x: model.encoder([torch.tensor(x["samples"])]))
+    app.assessor = SimpleNamespace(run=lambda _, x: graph(**{k: torch.as_tensor(x[k]) for k in x}))
+    app.score = torch.no_grad()(app.score)
+    return app
 
 
 def on_onnxruntime(module, inputs, axes, outputs):

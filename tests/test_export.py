@@ -9,7 +9,16 @@ import numpy as np
 import onnxruntime
 import pytest
 import torch
-from exports import EXAMPLE, RUNTIME, assert_same, example, export_slim, in_browser, needs_browser
+from exports import (
+    EXAMPLE,
+    RUNTIME,
+    assert_same,
+    example,
+    export_slim,
+    in_browser,
+    needs_browser,
+    on_torch,
+)
 from made import CLEAR, ENGLISH, MARKET, MISTAKE, ROOT, TEXTS, WEATHER, WINDOW, path, samples, wav
 from playwright.sync_api import expect
 
@@ -36,7 +45,8 @@ LESSONS = [WEATHER, "", MARKUP, MONEY]
 
 @pytest.fixture(scope="module")
 def exported(tmp_path_factory):
-    return export_slim(tmp_path_factory.mktemp("english"), "en", LESSONS)
+    """The slow test in Mandarin traces the check for a second voice."""
+    return export_slim(tmp_path_factory.mktemp("english"), "en", LESSONS, without=["second_voice"])
 
 
 @pytest.fixture(scope="module")
@@ -233,7 +243,8 @@ def test_the_assessor_gives_capts_result(app, exact, parts, text, status, faults
     assert (result["status"], [x for x in statuses(result) if x != "ok"]) == (status, faults)
 
 
-def test_another_voice_is_left_out_unless_it_reads_too(app, exact):
+def test_another_voice_is_left_out_unless_it_reads_too(assessor):
+    app, exact = on_torch(assessor), assessor
     market = sound("market")[: round(exact.score(path("market"), MARKET).words[-1].end * RATE)]
     alone = same_as_capt(app, exact, sound(market, "bug"), f"{MARKET[:-1]} {TEXTS['bug']}")
     assert statuses(alone) == ["ok"] * 8 + ["omitted"] * 4

@@ -1,7 +1,6 @@
 """The export in Mandarin: tones, numbers, pinyin and foreign words."""
 
 import json
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,11 +12,12 @@ from exports import (
     in_browser,
     needs_browser,
     on_onnxruntime,
+    on_torch,
 )
 from made import path, samples, wav
 
 import capt
-from capt.app.export import assessor, texts
+from capt.app.export import texts
 from capt.audio import RATE, prosody
 from capt.scoring.tones.syllables import Expected
 
@@ -48,13 +48,8 @@ def faults(result):
     return [(word["text"], word["status"]) for word in result["words"] if word["status"] != "ok"]
 
 
-@torch.no_grad()
 def test_the_module_that_is_traced_gives_capts_result(exact):
-    """The example, with torch where it has onnxruntime."""
-    model, app = exact._model, example.Assessor.__new__(example.Assessor)
-    graph, app.sounds = assessor.AssessorGraph(model).eval(), texts.sounds(model.language)
-    app.encoder = SimpleNamespace(run=lambda _, x: model.encoder([torch.tensor(x["samples"])]))
-    app.assessor = SimpleNamespace(run=lambda _, x: graph(**{k: torch.as_tensor(x[k]) for k in x}))
+    model, app = exact._model, on_torch(exact)
     entries = json.loads(texts.to_json(texts.compiled([text for _, text, _ in CASES], model)))
     results = [app.score(take(at).numpy(), entry) for at, entry in enumerate(entries)]
     for at, (result, (_, text, expected)) in enumerate(zip(results, CASES, strict=True)):

@@ -349,3 +349,8 @@ def test_a_table_with_references_as_it_is_typed_on_a_mac(tmp_path):
     (row,) = read_rows(tmp_path / "class.csv")
     assert (row.speaker, row.text, row.error) == ("Zoe\u0308", "No thanks", "")
     assert [file.name for file in row.references] == ["my model.ogg", "t.ogg"]
+
+
+def test_any_letter_whose_accent_is_apart_is_utf8():
+    text = "Mai\u0302tre\nDvor\u030ca\u0301k"
+    assert files.decode(text.encode(), "words.txt") == text

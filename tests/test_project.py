@@ -74,6 +74,7 @@ def test_imports_run_one_way():
                         assert ORDER.index(name[1]) <= ORDER.index(own), (file, name)
 
 
+@pytest.mark.slow
 def test_kernels_are_cached_where_the_package_cannot_be_written(tmp_path):
     package = shutil.copytree(
         ROOT / "capt", tmp_path / "capt", ignore=shutil.ignore_patterns("__pycache__", "models")

@@ -131,7 +131,14 @@ def test_a_killed_run_resumes_and_the_same_seed_gives_the_same_model(root, train
 
 
 @pytest.mark.parametrize(
-    ("kind", "frozen"), [("wav2vec2", True), ("wav2vec2", False), ("whisper", False)]
+    ("kind", "frozen"),
+    [
+        ("wav2vec2", False),
+        *(
+            pytest.param(*x, marks=pytest.mark.slow)
+            for x in [("wav2vec2", True), ("whisper", False)]
+        ),
+    ],
 )
 def test_other_encoders_on_a_kaldi_directory_without_ratings(root, kind, frozen):
     kaldi = root / "kaldi"
@@ -186,6 +193,7 @@ def test_the_speechocean_study_reports_what_capt_scores(root, assessor):
     assert (root / "study" / "agreement.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_the_parts_study_ends_at_the_whole_model(root):
     parts, whole = (
         entry.evaluate(config("evaluate", [*places(root, name), f"study={name}", *DATA]))
@@ -205,6 +213,7 @@ def test_the_robustness_study_finds_planted_mistakes_in_clean_speech(root):
     assert metrics["stress"]["in_text"]["area"] > 0.9
 
 
+@pytest.mark.slow
 def test_the_classical_studies_train_their_models_once(root, monkeypatch):
     def study(name):
         cfg = config("evaluate", [*places(root, name), f"study={name}", *DATA])
@@ -305,6 +314,7 @@ def test_mandarin_trains_and_its_studies_run(root, mandarin):
     assert lenient["right_rejected"] <= normal["right_rejected"] <= strict["right_rejected"]
 
 
+@pytest.mark.slow
 def test_the_tone_network_learns_on_its_own_where_there_is_no_joint_stage(root):
     few = ["model.joint=null", "model.tones.examples=20", "model.tones.epochs=2"]
     folder = train_mandarin(root, "frozen", *few, "data.corpora.sentences.voices=1")
@@ -312,6 +322,7 @@ def test_the_tone_network_learns_on_its_own_where_there_is_no_joint_stage(root):
     assert not Model.load(folder).tuning
 
 
+@pytest.mark.slow
 def test_the_discovery_study_finds_planted_patterns(root, monkeypatch):
     """With the shipped model, as an untrained encoder hears none of them."""
     monkeypatch.setattr(models, "trained", lambda *_: Model.load(model_folder("en")))
@@ -335,6 +346,7 @@ def test_the_discovery_study_finds_planted_patterns(root, monkeypatch):
     }
 
 
+@pytest.mark.slow
 def test_the_accent_study_and_a_pack(root, mandarin):
     options = [f"study.features.encoder.{option}" for option in (*encoder(root), "dimensions=8")]
     options += ["study.features.mfcc=null", "study.gaussians.rough.flat_rounds=2", "limit=6"]
@@ -361,6 +373,7 @@ def test_the_accent_study_and_a_pack(root, mandarin):
     assert capt.load("en").recognize(CLEAR, ["No.", WEATHER], l1=root / "pack").text == WEATHER
 
 
+@pytest.mark.slow
 def test_the_comparer_trains_and_is_measured(root, monkeypatch):
     """The recordings themselves stand in for the synthesiser; a slip is one said backwards."""
 
@@ -408,6 +421,7 @@ def test_the_confidence_study_fits_coefficients_that_tell_listed_from_absent(roo
 TWO = ["trainer=ddp", "trainer.accelerator=cpu", "trainer.devices=2", "logger=none"]
 
 
+@pytest.mark.slow
 def test_two_processes_train_the_same_model_as_one_though_they_are_killed(root):
     plain = [f"model.{part}.network.dropout=0" for part in ("head", "grader", "detector")]
     options = [*encoder(root), *DATA, *SMALL, *plain]
@@ -427,6 +441,7 @@ def test_two_processes_train_the_same_model_as_one_though_they_are_killed(root):
         torch.testing.assert_close(two[name], one[name], atol=5e-3, rtol=1e-2, msg=name)
 
 
+@pytest.mark.slow
 def test_two_processes_score_each_row_once_as_capt_batch_does(root):
     rows = [*SPOKEN, ("gone.wav", "a")]
     (root / "in.csv").write_text(

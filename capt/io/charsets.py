@@ -97,7 +97,7 @@ def _is_plain(text: str, web: bool) -> bool:
     if _IN_PROSE.search(text):
         return True
     # A Mac writes an accent apart from its letter.
-    text = re.sub("[A-Za-z][\u0300-\u036f]+", lambda x: unicodedata.normalize("NFC", x[0]), text)
+    text = re.sub("[A-Za-z][\u0300-\u036f]+", _without_accents, text)
     rest = re.sub(f"[\u3000-\u9fff\uff00-\uffef{''.join(_PUNCTUATION)}]", "", text)
     runs = re.findall("[^\0-\x7f]+", rest)
     if not set("".join(runs).lower()) <= _COMMON_LETTERS | _PHONETIC:
@@ -105,6 +105,11 @@ def _is_plain(text: str, web: bool) -> bool:
     is_lone = len(runs) == 1 and not re.search(r"[/\[A-Za-z][^\0-\x7f]|[^\0-\x7f][/\]a-z]", rest)
     may_be_word = any(len(run) > 1 for run in runs) or (is_lone and not web)
     return not (may_be_word and decodes(rest.encode(), "gb2312"))
+
+
+def _without_accents(found: re.Match[str]) -> str:
+    """Only if they make a real letter."""
+    return found[0][0] if len(unicodedata.normalize("NFC", found[0])) == 1 else found[0]
 
 
 def decodes(data: bytes, codec: str) -> bool:
