@@ -6,6 +6,7 @@ It also needs SoX, and eSpeak NG for the recordings in Mandarin:
     pip install piper-tts && python scripts/make_recordings.py
 """
 
+import shutil
 import subprocess
 from functools import cache
 from pathlib import Path
@@ -16,7 +17,7 @@ from huggingface_hub import hf_hub_download
 from piper import PiperVoice, SynthesisConfig
 
 from capt import audio
-from capt.audio import RATE, resample
+from capt.audio import RATE, load, resample
 from capt.audio.encode import encode
 
 ROOT = Path(__file__).parent.parent
@@ -73,6 +74,10 @@ def main() -> None:
         path = ROOT / f"{name}.ogg"
         path.parent.mkdir(exist_ok=True)
         path.write_bytes(encode(say(speaker, text), "ogg", "libopus", RATE, 40_000))
+    examples = ROOT / "examples"
+    shutil.copy(ROOT / "tests" / "recordings" / "tea.ogg", examples / "mandarin.ogg")
+    sound = encode(load(examples / "mistake.ogg").samples, "wav", "pcm_s16le", RATE)
+    (examples / "mistake.wav").write_bytes(sound)
     # PyAV decodes AMR but cannot encode it.
     sound = encode(say(*RECORDINGS["examples/clear"]), "wav", "pcm_s16le", 8000)
     target = ROOT / "tests" / "recordings" / "clear.amr"

@@ -40,7 +40,7 @@ PAIRS = [
 MONEY, MARKUP = "It cost $43 in 1984.", "I think <b>the weather</b> will be better tomorrow."
 BRITISH = "My father can't park the new car by the shop."
 PASSAGE = " ".join([WEATHER, MARKET] * 3)
-LESSONS = [WEATHER, "", MARKUP, MONEY]
+LESSONS = [WEATHER, "", MARKUP.replace("think", "[think](TH IH1 NG K)"), MONEY]
 
 
 @pytest.fixture(scope="module")

@@ -106,7 +106,7 @@ def _commands() -> dict[str, Parser]:
 
     add = command("export", "Write a model as ONNX.", choice).add_argument
     add("--out", metavar="DIR", type=Path, required=True, help="the folder to write")
-    add("--int8", action="store_true", help="a smaller, quicker encoder")
+    add("--int8", action="store_true", help="an encoder of under half the size")
     add("--texts", metavar="FILE", type=Path, help="an app's texts, one to a line, to compile")
     add("--encoding", help="of that file, if it is not UTF-8")
     return commands

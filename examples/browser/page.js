@@ -11,6 +11,7 @@ const make = (tag, className, ...children) => {
   element.append(...children);
   return element;
 };
+const shown = ({ text }) => text.replace(/\[([^[\]]*)\]\([^()]*\)/g, "$1"); // without its pins
 const tell = (message) => ($("status").textContent = message);
 const busy = (is) => ($("controls").disabled = is);
 let capt, recorder;
@@ -85,7 +86,7 @@ async function record() {
 $("record").onclick = record;
 $("file").onchange = ({ target }) => target.files[0] && score(target.files[0]).then(() => (target.value = ""));
 $("text").onchange = () => {
-  $("shown").textContent = capt.texts[$("text").value].text;
+  $("shown").textContent = shown(capt.texts[$("text").value]);
   $("result").hidden = true;
   tell("Press Record, or choose a recording.");
 };
@@ -93,7 +94,7 @@ try {
   const folder = new URL(new URLSearchParams(location.search).get("model") ?? "model", location);
   if (folder.origin !== location.origin) throw new Error("The model must be on the same site as this page.");
   capt = await open(ort, folder.pathname.replace(/\/$/, ""));
-  $("text").append(...capt.texts.flatMap((text, at) => (text ? [new Option(text.text, at)] : [])));
+  $("text").append(...capt.texts.flatMap((text, at) => (text ? [new Option(shown(text), at)] : [])));
   $("shown").lang = $("words").lang = capt.sounds.language;
   await capt.score(new Float32Array(RATE), capt.texts[$("text").value]); // a first run is slow
   $("text").onchange();
