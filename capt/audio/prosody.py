@@ -37,7 +37,7 @@ def track(samples: Tensor) -> Tracks:
     hop, steps = HOP // STEPS, samples.shape[0] // HOP * STEPS
     padded = F.pad(normalise(samples), ((WINDOW - hop) // 2, WINDOW))
     frames = padded[: (steps - 1) * hop + WINDOW].unfold(0, WINDOW, hop)
-    blocks = map(_analysed, [frames] if torch.compiler.is_exporting() else frames.split(BLOCK))
+    blocks = map(_analysed, [frames] if torch.compiler.is_compiling() else frames.split(BLOCK))
     heights, pitches, levels = (torch.cat(field) for field in zip(*blocks, strict=True))
     is_loud = ((levels.amax(1) + 22) / 3).sigmoid()
     merits = heights + HIGHER * pitches

@@ -89,7 +89,7 @@ def largest(sizes: Tensor) -> int:
 
 def _unknown(size: int) -> None:
     """Tracing asks whether a size is 1, to pick a kernel. ONNX's operators take that case too."""
-    if torch.compiler.is_exporting():
+    if torch.compiler.is_compiling():
         torch._check(size > 1)
         torch._check(size < 2**20)  # or the bounds of products overflow
 
