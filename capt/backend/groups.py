@@ -36,6 +36,11 @@ def later(values: Tensor, last: float) -> Tensor:
     return torch.cat([values[1:], values.new_full((1,), last)])
 
 
+def changes(values: Tensor) -> Tensor:
+    """Whether each begins a run of equal values, none of which may be negative."""
+    return values != earlier(values, -1)
+
+
 def run_numbers(begins: Tensor) -> Tensor:
     """Groups from 0, given which items begin one. The first item must."""
     return begins.long().cumsum(0) - 1

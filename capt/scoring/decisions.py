@@ -1,5 +1,6 @@
 """Thresholds turn the network's estimates into flags, and the scores follow the flags."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -83,10 +84,15 @@ def _ceiling(worst: Tensor, thresholds: Thresholds) -> Tensor:
     """A ceiling, not a deduction: a learner's grade has mostly counted the error already."""
     if not thresholds.gradual:
         return torch.where(worst > 0, thresholds.wrong_word, 100.0)
-    most = torch.full_like(worst, 100)
-    for (start, high), (end, low) in pairwise([*CEILING, (CLEARLY_WRONG, thresholds.wrong_word)]):
-        most = most - (high - low) * ((worst - start) / (end - start)).clamp(0, 1)
-    return most
+    return interpolated(worst, [*CEILING, (CLEARLY_WRONG, thresholds.wrong_word)])
+
+
+def interpolated(x: Tensor, points: Sequence[tuple[float, float]]) -> Tensor:
+    """On straight lines through the (x, y) `points`, and level beyond them."""
+    y = torch.full_like(x, points[0][1])
+    for (start, first), (end, last) in pairwise(points):
+        y = y + (last - first) * ((x - start) / (end - start)).clamp(0, 1)
+    return y
 
 
 def one_for_each_gap(added: Tensor, text: Text, summed: bool = True) -> Tensor:

@@ -9,7 +9,6 @@ from torch.nn import functional as F
 
 from capt.backend import groups
 from capt.languages import SILENCE
-from capt.scoring.features import PhoneFeatures
 
 CUES = 11  # inputs of the classifier
 HEARD, MATCHED, SPOKEN = 0, 6, 9  # the places of three of them
@@ -40,12 +39,14 @@ class Counts(NamedTuple):
     spoken: Tensor  # the share of the text's words that were said
 
 
-def cues(phone: Tensor, feats: PhoneFeatures, counts: Counts, log_probs: Tensor) -> Tensor:
+def cues(
+    phone: Tensor, slot: Tensor, posterior: Tensor, counts: Counts, log_probs: Tensor
+) -> Tensor:
     """The classifier's inputs (CUES,): how much of the speech is the text, and the reverse.
 
-    `phone` (P,) has the columns of the aligned phones, and `feats` a row for each.
+    `phone` (P,) has the columns of the aligned phones, and the next two are their `PhoneFeatures`.
     """
-    slot, posterior = (x.gather(1, phone[:, None])[:, 0] for x in (feats.slot, feats.posterior))
+    slot, posterior = (x.gather(1, phone[:, None])[:, 0] for x in (slot, posterior))
     matches, size = slot.exp(), groups.count(phone)
     heard, speech = counts.heard.clamp(min=1), 1 - log_probs[:, SILENCE].exp()
     rows = (size - 2).clamp(min=1)  # of three phones, or of all if there are fewer

@@ -78,11 +78,12 @@ def judged_words(
     """Only the verdicts on the script's words, which are already aligned."""
     words = reading.script.words
     scored = score_excerpts(model, excerpts(alignment, words, reading.acoustics))
-    if match := _match(model, alignment, scored, words, reading.acoustics):
-        judge = _word_judge(model, reading, match, Voice(reading.audio.samples))
+    alignment, phones = _really_said(model, alignment, scored, words)
+    if phones:
+        judge = _word_judge(model, reading, alignment, scored, phones, Voice(reading.audio.samples))
         entries = judge(Options(strictness)).words
     else:
-        entries = verdicts.in_order([], replace(alignment, spoken=[]), words, model)
+        entries = verdicts.in_order([], alignment, words, model)
     return [word for word in entries if word.status != "inserted"]
 
 
@@ -132,21 +133,31 @@ def align_words(model: Model, given: Sequence[tuple[Words, Acoustics]]) -> list[
     return [found.get(at, Alignment([], [], [])) for at in range(len(given))]
 
 
+def _really_said(
+    model: Model, alignment: Alignment, scored: list[Scored], words: Words
+) -> tuple[Alignment, Phones | None]:
+    """Without the words that the detector takes for omitted; and all the phones, if one is left."""
+    if not scored:
+        return alignment, None
+    phones = phones_of(scored)
+    said = phones.really_said(model.thresholds.omitted, len(words)).tolist()
+    spoken = [aligned for aligned in alignment.spoken if said[aligned.index or 0]]
+    return replace(alignment, spoken=spoken), phones if spoken else None
+
+
 def _match(
     model: Model, alignment: Alignment, scored: list[Scored], words: Words, acoustics: Acoustics
 ) -> Match | None:
-    if not scored:
-        return None
-    phones = phones_of(scored)
-    said = phones.really_said(model.thresholds.omitted, len(words)).tolist()
-    if not (spoken := [aligned for aligned in alignment.spoken if said[aligned.index or 0]]):
+    alignment, phones = _really_said(model, alignment, scored, words)
+    if not phones:
         return None
     extra = sum(token.end - token.start for token in alignment.extra if token.index is None)
-    counts = len(alignment.recognised), extra, len(spoken) / sum(not w.foreign for w in words)
-    given = in_a_row([x.estimates.feats for x in scored]), off_script.Counts(*torch.tensor(counts))
-    cues = off_script.cues(phones.column, *given, acoustics.log_probs)
-    logit = float(off_script.logit(model.off_script, cues))
-    return Match(replace(alignment, spoken=spoken), scored, phones, cues, logit)
+    spoken = len(alignment.spoken) / sum(not word.foreign for word in words)
+    counts = off_script.Counts(*torch.tensor([len(alignment.recognised), extra, spoken]))
+    slot = torch.cat([one.estimates.feats.slot[0] for one in scored])
+    posterior = torch.cat([one.estimates.feats.posterior[0] for one in scored])
+    cues = off_script.cues(phones.column, slot, posterior, counts, acoustics.log_probs)
+    return Match(alignment, scored, phones, cues, float(off_script.logit(model.off_script, cues)))
 
 
 def _result(
@@ -200,7 +211,7 @@ def _scores(numbers: Tensor) -> Scores:
 def _judge(model: Model, reading: Reading, match: Match, options: Options) -> Result:
     (audio, script, acoustics), alignment = reading, match.alignment
     voice = Voice(audio.samples)
-    judge = _word_judge(model, reading, match, voice)
+    judge = _word_judge(model, reading, alignment, match.scored, match.phones, voice)
     usual = judge(replace(options, strictness="normal"))
     words = usual.words if options.strictness == "normal" else judge(options).words
     line = pauses.Timeline.of(usual.words, script)
@@ -220,14 +231,19 @@ def _judge(model: Model, reading: Reading, match: Match, options: Options) -> Re
 
 
 def _word_judge(
-    model: Model, reading: Reading, match: Match, voice: Voice
+    model: Model,
+    reading: Reading,
+    alignment: Alignment,
+    scored: list[Scored],
+    phones: Phones,
+    voice: Voice,
 ) -> Callable[[Options], Judged]:
     """Hears tones and stress once. The function gives the result's words, for any options."""
-    (_, script, acoustics), alignment, phones = reading, match.alignment, match.phones
+    _, script, acoustics = reading
     words, language, tones, stress = script.words, model.language, None, None
     if model.tones and has_tones(words):
         tones = model.tones(alignment.spoken, words, voice, acoustics.features)
-    chunks = [one.chunk for one in match.scored]
+    chunks = [one.chunk for one in scored]
     if model.stress and (found := list(aligned_groups(chunks, words, language))):
         heard = phones, acoustics.features, voice.tracks
         stress = model.stress(Syllables.of(found), *heard, len(words))
@@ -235,7 +251,7 @@ def _word_judge(
     others = spans_of(sorted(alignment.extra + alignment.foreign, key=lambda token: token.start))
 
     def judge(options: Options) -> Judged:
-        weighed = [_with_options(one, options, model, acoustics) for one in match.scored]
+        weighed = [_with_options(one, options, model, acoustics) for one in scored]
         if options.strictness != "strict":
             weighed = [with_regional_passed(one, words, model.phones) for one in weighed]
         decided = in_a_row([decisions(model, one, options.strictness) for one in weighed])

@@ -45,10 +45,10 @@ def share_read(
     A short gap counts for little, as its word may have been swallowed; a syllable never is. The
     share fades to nothing as the `off_script` logit comes near to 0.
     """
-    words, begins = sizes.shape[0], phones.word != groups.earlier(phones.word, -1)
+    words, begins = sizes.shape[0], groups.changes(phones.word)
     missed = groups.minima(decided.omitted.sigmoid().where(begins, 1), phones.word, words, 1)
     side = (missed > 0.5).long()
-    lost = groups.sums(missed * sizes, groups.run_numbers(side != groups.earlier(side, -1)), words)
+    lost = groups.sums(missed * sizes, groups.run_numbers(groups.changes(side)), words)
     if language.unit == "word":
         lost = (lost - SWALLOWED).maximum(lost / 4).where(lost < CLAUSE, lost)
     return (1 - lost.sum() / sizes.sum()) * ((-off_script).clamp(min=0) / 2).tanh()

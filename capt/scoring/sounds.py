@@ -54,7 +54,7 @@ def _beside(own: Tensor, added: Tensor) -> Tensor:
 def _timed(sounds: Sounds, phones: Phones, others: Tensor) -> Sounds:
     """With tidy times. A word whose every sound was dropped still has a place."""
     is_said, word = sounds.status != DELETED, phones.word[sounds.place]
-    begins = word != groups.earlier(word, -1)
+    begins = groups.changes(word)
     number = groups.run_numbers(begins)
     is_silent = groups.sums(is_said, number, number.shape[0])[number] == 0
     timed = groups.chosen(is_said | (begins & is_silent))
@@ -71,7 +71,7 @@ def _room(phones: Phones, place: Tensor, others: Tensor) -> tuple[Tensor, Tensor
     starts, ends = F.pad(others[:, 0], (0, 1), value=APART), F.pad(others[:, 1], (1, 0))
     passed = torch.searchsorted(starts, phones.word_start[place])
     first, last = phones.chunk_span[place].unbind(1)
-    begins = (passed != groups.earlier(passed, -1)) | (first != groups.earlier(first, -1))
+    begins = groups.changes(passed) | groups.changes(first)
     return first.maximum(ends[passed]), last.minimum(starts[passed]), begins
 
 

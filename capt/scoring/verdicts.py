@@ -61,13 +61,13 @@ def _sounds(verdicts: Verdicts, expected: list[str], names: PhoneSet) -> list[li
     word, shares, columns = (x.tolist() for x in (verdicts.phones.word, *likeliest))
 
     def entry(at: int, status: int, heard: int, score: float, *span: float) -> result.Phone:
-        times = (None, None) if status == DELETED else map(seconds, span)
+        start, end = (None, None) if status == DELETED else map(seconds, span)
         name = names[heard] if status == INSERTED else expected[at]
         said = names[heard] if status in (SUBSTITUTED, INSERTED) else None
         rivals = zip(columns[at], shares[at], strict=True) if status != INSERTED else ()
         others = {names[column]: round(share, 2) for column, share in rivals if column != NONE}
-        about: Any = bare(name), names.ipa(name), STATUSES[status], said, points(score), *times
-        return result.Phone(*about, likeliest=others)  # type: ignore[misc]
+        phone = _phone(name, names, STATUSES[status], score)
+        return replace(phone, heard=said, start=start, end=end, likeliest=others)
 
     rows = zip(*(field.tolist() for field in verdicts.sounds), strict=True)
     return [[entry(*row) for row in own] for _, own in groupby(rows, lambda row: word[row[0]])]
@@ -128,7 +128,7 @@ def omitted_word(word: Word, model: Model) -> result.Word:
         return _foreign_word(word, None)
     language, parts = model.language, [part[0] for part in word.readings[0]]
     phones = [_phone(phone, language.phones, "deleted", 0.0) for phone in word.phones]
-    phones, scores = _as_written(phones, word, parts, language), _zeros(model)
+    phones, scores = _as_written(phones, word, parts, language), zero_scores(model)
     omitted = result.Word(word.text, word.span, "omitted", None, None, scores, phones, word.guessed)
     omitted = with_syllables(omitted, parts, language)
     if model.stress and (groups := stress_groups(word, parts, (), language)):
@@ -152,10 +152,10 @@ def _inserted(
     spelt = model.language.transcribed(tuple(sound.phone for sound in said))
     if not (text := spelt if aligned.index is None else words[aligned.index].text):
         return []
-    return [result.Word(text, None, "inserted", *_times(aligned), _zeros(model), phones)]
+    return [result.Word(text, None, "inserted", *_times(aligned), zero_scores(model), phones)]
 
 
-def _zeros(model: Model) -> result.WordScores:
+def zero_scores(model: Model) -> result.WordScores:
     return result.WordScores(0.0, 0.0, 0.0 if model.grader or model.stress else None)
 
 

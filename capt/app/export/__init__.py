@@ -47,8 +47,7 @@ def write(
     for file in (SOUNDS, TEXTS, SCORER, ASSESSOR):
         if file not in files and (out / file).is_file():
             log.warning("Removed the %s of an earlier export, which may not fit this one.", file)
-        if (out / file).is_file():
-            (out / file).unlink()
+        (out / file).unlink(missing_ok=True)
     for file in sorted(files, key=lambda x: (x != FILE, x == SOUNDS)):  # its stamp comes last
         write_file(out / file, files[file])
     model.save(out, {"width": model.encoder.width, "int8": int8})

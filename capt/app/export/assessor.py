@@ -19,6 +19,7 @@ from capt.scoring.decisions import Decisions, decide
 from capt.scoring.features import PhoneFeatures
 from capt.scoring.phones import Phones
 from capt.scoring.second_voice import takes_turns, without_other
+from capt.scoring.verdicts import zero_scores
 from capt.scoring.words import Verdicts
 
 OUTPUTS = ("status", "scores", "word_rows", "phone_rows", "wording")
@@ -67,7 +68,7 @@ class AssessorGraph(AfterEncoder):
         logit = self._off_script(scored, said, found, text, frames.log_probs)
         verdicts = self._verdicts(scored, said, found, text, frames.features, tracks)
         kept = groups.chosen(said[scored.phones.word])
-        stress = 0.0 if model.grader or model.stress else torch.nan
+        stress = torch.nan if zero_scores(model).stress is None else 0.0
         rows = entries.entries(verdicts, scored.unit[kept], found, text, self.spelt, stress)
         pitch_range = measures.pitch_range(found.spans * said[:, None], tracks)
         marks = sentence.marks(model, scored.grades[kept], rows.line, pitch_range)
@@ -123,7 +124,8 @@ class AssessorGraph(AfterEncoder):
             said.sum() / (text.words.size > 0).sum(),
         )
         counts = off_script.Counts(found.heard.sum(), extra, spoken)
-        cues = off_script.cues(scored.phones.column, scored.feats, counts, log_probs)
+        fit = scored.feats.slot, scored.feats.posterior
+        cues = off_script.cues(scored.phones.column, *fit, counts, log_probs)
         return off_script.logit(self.model.off_script, cues)
 
     def _verdicts(

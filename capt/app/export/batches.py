@@ -39,7 +39,7 @@ def batch_of(frames: Frames, found: Found, text: Tables) -> Batch:
     chunk, spans = _chunks(own.word, found, text)
     spans = chunks.with_margins(spans, length)
     rows = groups.rows_of(groups.sums(torch.ones_like(chunk), chunk, spans.shape[0]))
-    part = groups.run_numbers(own.variant != groups.earlier(own.variant, -1))
+    part = groups.run_numbers(groups.changes(own.variant))
     fields = (
         own.column[rows],
         own.stress[rows],
@@ -63,7 +63,7 @@ def _unpadded(marked: Tensor, lengths: Tensor) -> Tensor:
 
 def _chunks(word: Tensor, found: Found, text: Tables) -> tuple[Tensor, Tensor]:
     """For the words (P,) of the phones: the chunk of each, and the chunks' frames (B, 2)."""
-    is_first = word != groups.earlier(word, -1)
+    is_first = groups.changes(word)
     spoken, owner = word[groups.chosen(is_first)], groups.run_numbers(is_first)
     spans, sizes = found.spans[spoken], groups.sums(torch.ones_like(word), owner, spoken.shape[0])
     begins = groups.places(spoken) == 0
@@ -82,7 +82,7 @@ def syllables(unit: Tensor, phones: Phones, text: Tables) -> tuple[Syllables, Te
     is_joined = (own.before_break == 0) & (phones.chunk == groups.later(phones.chunk, -1))
     following = (groups.later(own.digits, 0) * is_joined)[last]
     number = groups.run_numbers(begins)
-    place = number - number[groups.latest(own.word != groups.earlier(own.word, -1))]
+    place = number - number[groups.latest(groups.changes(own.word))]
     is_judged = begins & (own.group >= 0)
     at = groups.chosen(groups.or_first(is_judged))
     word, group = own.word[at], own.group[at]
@@ -91,7 +91,7 @@ def syllables(unit: Tensor, phones: Phones, text: Tables) -> tuple[Syllables, Te
         vowel=groups.soonest(own.nucleus > 0).minimum(size - 1)[at],
         end=groups.soonest(groups.later(begins, True))[at] + 1,
         place=place[at],
-        begins=(word != groups.earlier(word, -1)) | (group != groups.earlier(group, -1)),
+        begins=groups.changes(word) | (group != groups.earlier(group, -1)),
         usual=own.usual[at] > 0,
         accepted=text.stresses[unit[at], following[at]],
     )

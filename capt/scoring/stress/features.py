@@ -91,7 +91,7 @@ def _numbers(syllables: Syllables, phones: Phones) -> Tensor:
     group.
     """
     (start, end), chunk = phones.times[:2], phones.chunk
-    counted = end - start, torch.ones_like(end), phones.word != groups.earlier(phones.word, -1)
+    counted = end - start, torch.ones_like(end), groups.changes(phones.word)
     length, size, words = (groups.sums(x, chunk, chunk.shape[0])[chunk].float() for x in counted)
     pace, company = (length / size).clamp(min=1).log() - 1.5, words.log().clamp(max=2) - 1
     before = (start - groups.earlier(end, 0)).where(
