@@ -38,3 +38,19 @@ def wav(channels, rate=16_000):
         file.setparams((channels.shape[1] if channels.ndim > 1 else 1, 2, rate, 0, "NONE", ""))
         file.writeframes((channels.clamp(-1, 1) * 32767).round().short().numpy().tobytes())
     return buffer.getvalue()
+
+
+def assert_near(ours, theirs, points, where=""):
+    """Two results, or any parts of them. `ours` may have more fields."""
+    if isinstance(theirs, dict):
+        for name in theirs.keys() - {"likeliest"}:  # whose last entries are ties
+            assert_near(ours[name], theirs[name], points, f"{where}.{name}")
+    elif isinstance(theirs, list):
+        assert len(ours) == len(theirs), where
+        for at, pair in enumerate(zip(ours, theirs, strict=True)):
+            assert_near(*pair, points, f"{where}[{at}]")
+    elif isinstance(theirs, float):
+        most = points / 25 if where.endswith(("start", "end")) else points
+        assert abs(ours - theirs) <= most, (where, ours, theirs)
+    else:
+        assert ours == theirs, (where, ours, theirs)

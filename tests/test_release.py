@@ -1,6 +1,6 @@
-"""Release 0.1.0's documented interface, and the files that it wrote, keep working.
+"""The releases' documented interfaces, and the files that release 0.1.0 wrote, keep working.
 
-The lists here are that release's. Add to the product freely, but take nothing out of them.
+The lists here are the releases'. Add to the product freely, but take nothing out of them.
 """
 
 import csv
@@ -39,14 +39,26 @@ COMMANDS = [
     f"serve {ENGINE} --host h --port 1 --api-key k --allow-origin a --allow-origin * --queue 2",
     "serve --no-auth --precision auto",
     f"export --out d {MODEL} --int8",
+    "score a --unscripted --transcriber t --strictness strict --reference r --reference s",
+    "batch in --out o.jsonl --html h --strictness lenient --unscripted --lang en-GB",
+    "compare a r s --json --html h --device cpu --precision fp32",
+    f"phones words {MODEL} --json",
+    "phones --text-file f --encoding gbk",
+    "recognize a --choices f --score --strictness strict",
+    "export --out d --texts f --encoding gbk",
 ]
 
 SOFT = "x, y, x_lengths=None, y_lengths=None, gamma=1.0, *, cost='sqeuclidean', band=None"
 SOFT += ", backend='auto'"
+SCORING = "*, learner=None, rules=None, strictness='normal'"
 SIGNATURES = {
-    "capt.load": "model='en', device=None, *, tones='neural', precision='auto'",
-    "capt.Assessor.score": "self, audio, text, *, learner=None, rules=None",
-    "capt.Assessor.score_many": "self, pairs, *, learner=None, rules=None",
+    "capt.load": "model='en', device=None, *, tones='neural', precision='auto', "
+    "transcriber='openai/whisper-base'",
+    "capt.Assessor.score": f"self, audio, text, {SCORING}, reference=None",
+    "capt.Assessor.score_many": f"self, pairs, {SCORING}",
+    "capt.Assessor.stream": f"self, text, rate=16000, {SCORING}",
+    "capt.Assessor.compare": "self, audio, reference",
+    "capt.Assessor.with_accent": "self, accent",
     "capt.Assessor.profile": "self, pairs, *, learner=None",
     "capt.Assessor.recognize": "self, audio, choices=None, *, words=None, l1=None",
     "capt.Profile.load": "path",
@@ -66,6 +78,7 @@ SIGNATURES = {
     "hmm.viterbi": "graphs, emissions, lengths=None, *, beam=None, backend='auto'",
     "hmm.nbest": "graphs, emissions, lengths=None, n=1, *, by='labels'",
     "hmm.posteriors": "graphs, emissions, lengths=None, *, backend='auto'",
+    "hmm.occupancies": "graphs, emissions, lengths=None, *, backend='auto'",
     "hmm.expected_counts": "graphs, emissions, lengths=None, *, backend='auto'",
     "dtw.soft_dtw": SOFT,
     "dtw.soft_dtw_divergence": SOFT,
