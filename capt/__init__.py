@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from capt.assessor import Assessor, load
 
 __all__ = ["Assessor", "Comparison", "InputError", "Profile", "Recognition", "Result", "load"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 
 def __getattr__(name: str) -> Any:

@@ -5,7 +5,6 @@ import re
 import threading
 from contextlib import suppress
 from functools import cache
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ import torch
 from torch import Tensor
 
 from capt import extras, languages
-from capt.acoustic.download import PINS
+from capt.acoustic.download import PINS, UNPINNED
 from capt.audio import FRAME_RATE, HOP, RATE, Audio, normalise
 from capt.backend import slices
 from capt.errors import InputError
@@ -93,14 +92,14 @@ def _suppressed(name: str, device: torch.device, pattern: str) -> list[int]:
 
 @cache
 def _whisper(name: str, device: torch.device) -> tuple[Any, Any]:
-    """The network is used only the first time. A mirror may lack the pinned revision."""
+    """The network is used only the first time."""
     import transformers
 
     transformers.logging.set_verbosity_error()
     transformers.logging.disable_progress_bar()
-    revisions, cause = [PINS[name].revision, "main"] if name in PINS else ["main"], None
-    for is_offline, revision in product((True, False), revisions):
-        if not is_offline and revision == revisions[0] and not Path(name).is_dir():
+    revision, cause = PINS.get(name, UNPINNED).revision, None
+    for is_offline in (True, False):
+        if not is_offline and not Path(name).is_dir():
             log.warning("Downloading what %s needs to transcribe. Later runs work offline.", name)
         try:
             return _opened(name, device, local_files_only=is_offline, revision=revision)

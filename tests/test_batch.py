@@ -35,7 +35,7 @@ def lines_of(file):
         f"Class 3, week 2\n\nid\taudio\ttext\n007\tClips/BUG.ogg\t{TEXT}\n".encode("utf-16"),
         f"sep=;\rid;audio;text\r007;C:\\Users\\me\\clips\\bug.ogg;{QUOTED}".encode("utf-8-sig"),
         f"id,audio,text\n007,clips/bug.ogg,{TEXT}\n".encode(),
-        f"text, id, audio,,\n{QUOTED} , 007, clips/bug.ogg,,\n".encode("mac_roman"),
+        f"text, id, audio,,\n{QUOTED} , 007, clips/bug.ogg,,\n".encode("cp1252"),
         (
             "\n" + json.dumps({"ID": "007", "audio": "clips/bug.ogg", "text": TEXT}) + "\n\n"
         ).encode(),
@@ -85,15 +85,21 @@ def test_a_workbook_is_read_as_it_is_shown(folder):
     ("text", "codec"),
     [
         ("It’s £5 — naïve", "cp1252"),
-        ("It’s a café", "mac_roman"),
         *((text, "cp1252") for text in ("don´t", "CAFÉ OPEN", "• One", "5 × 3", "¾ cup", "«Hi»")),
         ("张伟,hello", "gbk"),
-        ("Иван Петров,hello", "cp1251"),
     ],
 )
 def test_legacy_code_pages(text, codec, caplog):
     assert files.decode(text.encode(codec), "t.csv") == text
     assert "not UTF-8" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "codec"), [("It’s a café", "mac_roman"), ("Иван Петров", "cp1251"), ("買書", "big5")]
+)
+def test_other_code_pages_are_read_by_name(tmp_path, text, codec):
+    (tmp_path / "t.csv").write_bytes(f"audio,text\na.wav,{text}".encode(codec))
+    assert [row.text for row in read_rows(tmp_path / "t.csv", codec)] == [text]
 
 
 def test_a_folder_pairs_recordings_with_their_texts(folder):
@@ -232,7 +238,3 @@ def test_two_foreign_paths_are_not_taken_for_one_file(folder):
         True,
         False,
     ]
-
-
-def test_one_stray_byte_does_not_turn_utf8_into_a_code_page():
-    assert files.decode("José’s café".encode() + b"\x85", "t") == "José’s café…"

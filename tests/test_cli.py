@@ -54,9 +54,7 @@ def test_help_and_the_engines_import_no_more_than_they_need():
     assert b"score" in capt_process("--help").stdout
 
 
-@pytest.mark.parametrize(
-    "codec", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252", "mac_roman"]
-)
+@pytest.mark.parametrize("codec", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_text_files_in_any_encoding(tmp_path, capsys, codec):
     text = "“I think the café’s weather…”"
     (tmp_path / "text").write_bytes((text + "\r\n").encode(codec))

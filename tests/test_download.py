@@ -57,27 +57,31 @@ def fetched():
     return download.fetch("some/model", "w.bin").read_bytes()
 
 
-@pytest.mark.parametrize("mirror", [False, True])
-def test_the_pinned_bytes_are_fetched_and_checked_once(hub, monkeypatch, mirror):
-    if mirror:
-        hub.revisions = {"main": (MOVED, WEIGHTS), MOVED: (MOVED, WEIGHTS)}
+def test_the_pinned_bytes_are_fetched_and_checked_once(hub, monkeypatch):
     assert fetched() == WEIGHTS
     hub.asked.clear()
-    monkeypatch.setattr(download, "_sha256", None)
+    monkeypatch.setattr(download, "hashlib", None)
     assert (fetched(), hub.asked) == (WEIGHTS, [])
 
 
-def test_a_branch_that_has_moved_is_refused_every_time(hub):
-    del hub.revisions[PINNED]
+def test_other_bytes_are_refused_every_time(hub):
+    hub.revisions[PINNED] = PINNED, b"other weights"
     for _ in range(2):
         with pytest.raises(InputError, match="not the file that capt was trained with"):
             fetched()
 
 
-def test_a_cut_off_download_says_so_and_the_next_one_works(hub, monkeypatch):
+def test_a_branch_is_never_taken_for_the_pinned_revision(hub):
+    del hub.revisions[PINNED]
+    with pytest.raises(InputError, match=r"cannot download w\.bin of some/model"):
+        fetched()
+    assert "main" not in hub.asked
+
+
+def test_a_cut_off_download_is_refused_and_the_next_one_works(hub, monkeypatch):
     monkeypatch.setattr(time, "sleep", lambda _: None)  # between the client's own tries
     hub.sent = 0
-    with pytest.raises(InputError, match="was cut off"):
+    with pytest.raises(InputError, match="needs a network connection"):
         fetched()
     hub.sent = None
     assert fetched() == WEIGHTS
@@ -88,5 +92,5 @@ def test_a_full_disk_says_so(hub, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(huggingface_hub.file_download, "http_get", full)
-    with pytest.raises(InputError, match="disk is too full"):
+    with pytest.raises(InputError, match="No space left on device"):
         fetched()

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from importlib.metadata import distributions
 
 import pytest
 from made import CLEAR, ROOT, WEATHER
@@ -49,6 +50,14 @@ def test_every_file_is_in_the_wheel(installed):
         assert [
             f for f in files if not (installed / place / f.relative_to(ROOT / folder)).exists()
         ] == []
+
+
+def test_the_licence_covers_the_dictionaries_in_the_wheel(installed):
+    (package,) = distributions(path=[str(installed)])
+    assert {"BSD-2-Clause", "Apache-2.0"} <= set(package.metadata["License-Expression"].split())
+    shipped = {file.name for file in (installed / "capt").rglob("*LICENSE*")}
+    listed = {name.rpartition("/")[2] for name in package.metadata.get_all("License-File")}
+    assert listed == {"LICENSE", *shipped} and len(shipped) == 2
 
 
 def test_it_scores_without_the_extras_and_names_them(installed):

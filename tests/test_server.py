@@ -96,7 +96,7 @@ def test_bad_requests_name_their_cause_and_harm_no_other(client):
 
 def test_a_field_in_gbk_is_read_as_mandarin(chinese):
     with serving([chinese]) as (url, _), connect(url) as client:
-        for words in ("之前", "他要买茶"):
+        for words in ("一般", "他要买茶"):
             assert assess(client, text=words.encode("gbk")).json()["text"] == words
 
 

@@ -12,7 +12,7 @@ from safetensors.torch import load, save
 from torch import Tensor
 
 from capt.errors import InputError
-from capt.io.files import read_text, write_file
+from capt.io.files import write_file
 
 SHIPPED = Path(__file__).parents[1] / "models"
 
@@ -39,7 +39,7 @@ def open_folder(
         if not (folder / name).is_file():
             raise InputError(f"{folder} is not a model folder: it has no {name}")
     try:
-        config = json.loads(read_text(folder / "config.json"))
+        config = json.loads((folder / "config.json").read_bytes())
         if config["format"] > newest:
             found = f"{folder} has model format {config['format']}"
             raise InputError(f"{found}, and this capt reads up to {newest}; upgrade capt")

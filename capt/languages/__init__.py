@@ -95,7 +95,8 @@ def parse(text: str, language: Language | str | None = None) -> Script:
         mismatch = f"the text is {other.name}, but the model is for {chosen.name}"
         raise InputError(f"{mismatch}; choose the language {other.code}")
     if not (words := _words(text, chosen)):
-        raise InputError("the text has no words to read")
+        hint = "" if text.isascii() else "; if it is from a file, check its --encoding"
+        raise InputError(f"the text has no words to read{hint}")
     return Script(text, words)
 
 

@@ -12,7 +12,7 @@ from typing import Any
 from capt.errors import InputError
 from capt.io.files import read_text
 from capt.languages.language import Language
-from capt.languages.phones import PhoneInfo, PhoneSet, read_tsv
+from capt.languages.phones import PhoneInfo, PhoneSet, read_tsv, rows_of
 from capt.languages.script import PIN, Part, Pronunciation, Reading, Word, bare
 
 DICTIONARY, PHONES = "dictionary.tsv", "phones.tsv"  # in a model's folder
@@ -38,7 +38,7 @@ class Lexicon(Language):
 
     def __init__(self, code: str, dictionary: Path, phones: Path | None = None) -> None:
         """Without a file of `phones`, they are those that the dictionary uses."""
-        known = PhoneSet.read(phones) if phones else None
+        known = PhoneSet([PhoneInfo(*x) for x in rows_of(read_text(phones))]) if phones else None
         self.code, self.name, self.entries = code, code, _read_dictionary(dictionary, known)
         used = {bare(p): word for word, part in self.entries.items() for v in part for p in v}
         self.phones = known or PhoneSet([*map(_info, sorted(used))])

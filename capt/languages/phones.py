@@ -5,7 +5,6 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from capt.io.files import read_text
 from capt.languages.script import bare
 
 SILENCE = 0  # its column in every model's output
@@ -75,8 +74,13 @@ class PhoneSet:
 
 
 def read_tsv(path: Path) -> list[list[str]]:
-    """The rows under the header."""
-    return [line.split("\t") for line in read_text(path).splitlines()[1:] if line.strip()]
+    """The rows of one of the package's own tables."""
+    return rows_of(path.read_text(encoding="utf-8"))
+
+
+def rows_of(table: str) -> list[list[str]]:
+    """The cells of each line under the header."""
+    return [line.split("\t") for line in table.splitlines()[1:] if line.strip()]
 
 
 @cache

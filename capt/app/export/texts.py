@@ -14,7 +14,7 @@ from capt import languages
 from capt.alignment import reading_graph
 from capt.app.export import tables
 from capt.errors import InputError
-from capt.io.files import read_words
+from capt.io.files import read_text
 from capt.languages import Language, Script, Word
 from capt.languages.syllables import syllables_of
 from capt.result import FORMAT
@@ -32,7 +32,7 @@ Entry = dict[str, Any]
 
 def read_lines(path: Path, encoding: str | None) -> list[str]:
     """Blank ones stay, but for those at the end, so that each keeps its number."""
-    if not (content := read_words(path, encoding).rstrip()):
+    if not (content := read_text(path, encoding).rstrip()):
         raise InputError(f"{path} holds no text")
     return [line.strip() for line in re.split(r"\r\n|[\r\n]", content)]
 

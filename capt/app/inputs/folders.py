@@ -7,7 +7,7 @@ from pathlib import Path
 
 from capt.app.inputs.rows import AUDIO_SUFFIXES, Row
 from capt.errors import InputError
-from capt.io.files import read_words
+from capt.io.files import read_text
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ def folder_rows(folder: Path, encoding: str | None) -> list[Row]:
         if transcript := next(filter(None, map(texts.get, spellings)), None):
             unused.discard(transcript)
             try:
-                text, error = read_words(transcript, encoding).strip(), ""
+                text, error = read_text(transcript, encoding).strip(), ""
             except InputError as cause:
                 error = str(cause)
         rows.append(Row(name.as_posix(), path, text, error=error))

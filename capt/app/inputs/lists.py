@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 from pathlib import Path
 
-from capt.io.files import read_words
+from capt.io.files import read_text
 
 _BULLET = re.compile(r"\s*(?:[•◦▪●○■□☐·*\uf0b7①-⑳]\s*|[-–—+]\s+|\[[ xX]?\]\s+)(?=\S)")
 _AFTER = r"(?:\.?[)）\]]|[.．:：、。，](?!\d|[a-z]\.)|\s+[-–—]\s|\t)\s*(?=\S)"
@@ -19,7 +19,7 @@ _NUMBER = re.compile(rf"\s*[(（\[#]?(?:Q(?=\d))?(\d+|[a-z]+|[一-龥]{{1,2}}){_
 
 def read_list(path: Path, encoding: str | None = None) -> list[str]:
     """Its lines, without their bullets, or the numbers or letters that count them."""
-    lines = read_words(path, encoding).splitlines()
+    lines = read_text(path, encoding).splitlines()
     lines = [_without(_BULLET.match(line), line) for line in lines]
     for count in _COUNTS:  # in turn, since one list may be inside another
         found = [m if m and m[1].lower() in count else None for m in map(_NUMBER.match, lines)]

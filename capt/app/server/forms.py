@@ -34,7 +34,7 @@ class Part:
         if len(self.data) > LONGEST_TEXT:
             raise InputError(f"the {name} is far longer than the limit of 50,000 characters")
         charset = _trusted(self.options(b"content-type").get(b"charset", self.charset))
-        return files.decode(bytes(self.data), f"the {name}", charset, web=not self.is_file)
+        return files.decode(bytes(self.data), f"the {name}", charset)
 
 
 class Form(dict[str, list[Part]]):

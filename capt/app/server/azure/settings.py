@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from capt.errors import InputError
-from capt.io import charsets
+from capt.io import files
 
 HEADER = "Pronunciation-Assessment"
 CHOICES = {  # the default first
@@ -60,7 +60,7 @@ class Settings:
             raise InputError(f"the header {HEADER} is missing")
         try:
             data = base64.b64decode(header + "==", altchars=b"-_")
-            settings = json.loads(charsets.decode(data, HEADER, web=True))
+            settings = json.loads(files.decode(data, HEADER))
         except (ValueError, RecursionError):
             settings = None
         if not isinstance(settings, dict):
