@@ -3,6 +3,9 @@
 import csv
 import json
 import shutil
+import tracemalloc
+from contextlib import suppress
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -16,7 +19,7 @@ from capt.app.inputs import read_rows
 from capt.app.inputs.lists import read_list
 from capt.audio import decode
 from capt.audio.encode import encode
-from capt.io import charsets, files
+from capt.io import files
 
 
 def rows_of(tmp_path, table, **options):
@@ -157,12 +160,30 @@ def test_every_sheet_is_scored_or_named(tmp_path, caplog):
     assert ["'three'" in message for message in caplog.messages] == [True]
 
 
-@pytest.mark.parametrize(
-    "word", ["之前", "一", "谢谢", "一般", "一邊", "規模", "路", "万古长青", "从小。"]
-)
+@pytest.mark.parametrize("word", ["你好", "一般", "万古长青", "从小。"])
 @pytest.mark.parametrize("form", ["{}", "{}\r\n", "audio,text\na.wav,{}\n"])
 def test_short_gbk_text_is_mandarin(word, form):
-    assert charsets.decode(form.format(word).encode("gbk"), "t") == form.format(word)
+    assert files.decode(form.format(word).encode("gbk"), "t") == form.format(word)
+
+
+@pytest.mark.parametrize("word", ["一", "谢谢", "一邊", "規模", "路"])
+def test_a_gbk_word_that_is_also_utf8_asks_for_its_encoding(word, tmp_path, capsys):
+    (tmp_path / "t.txt").write_bytes(word.encode("gbk"))
+    command = ["phones", "--text-file", str(tmp_path / "t.txt"), "--json"]
+    assert main(command) == 2 and "--encoding" in capsys.readouterr().err
+    assert main([*command, "--encoding", "gbk"]) == 0
+    assert json.loads(capsys.readouterr().out)["text"] == word
+
+
+def test_a_text_that_cannot_be_read_is_named_with_the_option():
+    for data, encoding in [("你好".encode("big5"), None), (b"caf\xe9", "utf-8"), (b"H\0i\0", None)]:
+        with pytest.raises(InputError, match=r"t\.txt.*--encoding"):
+            files.decode(data, "t.txt", encoding)
+
+
+@pytest.mark.parametrize("codec", ["utf-8-sig", "utf-16", "utf-32"])
+def test_a_byte_order_mark_outranks_the_option(codec):
+    assert files.decode("café 你好".encode(codec), "t.txt", "gbk") == "café 你好"
 
 
 @pytest.mark.parametrize(
@@ -188,7 +209,7 @@ def test_short_gbk_text_is_mandarin(word, form):
     ],
 )
 def test_short_utf8_text_stays_as_it_is(words):
-    assert charsets.decode(words.encode(), "t") == words
+    assert files.decode(words.encode(), "t") == words
 
 
 @pytest.mark.parametrize("rule", ["θ -> s", "β\tb", "ɲ"])
@@ -198,11 +219,17 @@ def test_a_file_of_phones_is_never_taken_for_mandarin(rule, encoding, tmp_path):
     assert files.read_text(tmp_path / "rules.txt") == f"# rules\n{rule}"
 
 
-def test_every_word_of_the_corpus_survives_gbk(shared_data):
+def test_a_word_of_the_corpus_in_gbk_is_seldom_taken_for_another_word(shared_data):
     with (shared_data / "mandarin" / "words.tsv").open(encoding="utf-8") as file:
         words = [row["text"] for row in csv.DictReader(file, delimiter="\t")]
-    for codec in ("gbk", "utf-8"):
-        assert [word for word in words if charsets.decode(word.encode(codec), "t") != word] == []
+    assert [word for word in words if files.decode(word.encode(), "t") != word] == []
+    right, misread = 0, 0
+    for word in words:
+        with suppress(InputError):
+            text = files.decode(word.encode("gbk"), "t")
+            right += text == word
+            misread += text != word and bool(languages.parse(text).words)
+    assert right > 0.93 * len(words) and misread < 0.01 * len(words)
 
 
 @pytest.mark.parametrize(
@@ -354,3 +381,38 @@ def test_a_table_with_references_as_it_is_typed_on_a_mac(tmp_path):
 def test_any_letter_whose_accent_is_apart_is_utf8():
     text = "Mai\u0302tre\nDvor\u030ca\u0301k"
     assert files.decode(text.encode(), "words.txt") == text
+
+
+@pytest.mark.parametrize("stray", ["H1048576", "XFD1", "XFD1048576", "merged title"])
+def test_a_workbook_costs_what_it_holds_and_not_what_it_spans(tmp_path, stray):
+    sheet = (book := openpyxl.Workbook()).active
+    for row in (
+        ["Week 2"],
+        ["audio", None, "text"],
+        *([f"{n}.wav", None, "Hi"] for n in range(50)),
+    ):
+        sheet.append(row)
+    if stray == "merged title":
+        sheet.merged_cells.add("A1:XFD1")
+    else:
+        sheet[stray].number_format = "0%"
+    book.save(tmp_path / "t.xlsx")
+    tracemalloc.start()
+    rows = read_rows(tmp_path / "t.xlsx")
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert [(row.id, row.text) for row in rows] == [(f"{n}.wav", "Hi") for n in range(50)]
+    assert peak < 20e6
+
+
+def test_a_folder_is_listed_once_for_names_in_another_case(tmp_path, monkeypatch):
+    (tmp_path / "clips").mkdir()
+    for name in (*(f"take{n}.wav" for n in range(50)), "twin.wav", "Twin.wav"):
+        (tmp_path / "clips" / name).touch()
+    listed, real = [], Path.iterdir
+    monkeypatch.setattr(Path, "iterdir", lambda folder: listed.append(folder) or real(folder))
+    names = [*(f"Clips/TAKE{n}.WAV" for n in range(50)), "clips/gone.wav", "clips/TWIN.wav"]
+    rows = rows_of(tmp_path, "audio,text\n" + "".join(f"{name},Hi\n" for name in names))
+    assert [row.audio.name for row in rows[:50]] == [f"take{n}.wav" for n in range(50)]
+    assert [row.audio.name for row in rows[50:]] == ["gone.wav", "TWIN.wav"]
+    assert listed == [tmp_path, tmp_path / "clips"]

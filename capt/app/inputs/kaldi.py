@@ -6,9 +6,9 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from capt.app.inputs.rows import Row, locate
+from capt.app.inputs.rows import Finder, Row
 from capt.errors import InputError
-from capt.io.files import read_words
+from capt.io.files import read_text
 
 if TYPE_CHECKING:
     from capt.audio import Excerpt
@@ -19,7 +19,7 @@ _NON_SPEECH = re.compile(r"<[^<>]*>|\[[^\[\]]*\](?!\()|\{[^{}]*\}|\+\+\w+\+\+|(?
 
 def read_pairs(path: Path, encoding: str | None = None) -> dict[str, str]:
     """A Kaldi file: a key, then the rest of the line."""
-    lines = (line.split(maxsplit=1) for line in io.StringIO(read_words(path, encoding), None))
+    lines = (line.split(maxsplit=1) for line in io.StringIO(read_text(path, encoding), None))
     pairs: dict[str, str] = {}
     for key, *rest in filter(None, lines):
         if pairs.setdefault(key, "".join(rest).strip()) != "".join(rest).strip():
@@ -34,13 +34,13 @@ def kaldi_rows(folder: Path, encoding: str | None, with_texts: bool) -> list[Row
     untold = dict.fromkeys(segments or files, "")
     texts = read_pairs(folder / "text", encoding) if with_texts else untold
     # Kaldi's paths start from wherever its recipe was run.
-    roots = [folder, *folder.resolve().parents[:2], Path()]
+    find = Finder([folder, *folder.resolve().parents[:2], Path()])
     rows = []
     for key in {**(segments or files), **texts}:
         audio, excerpt, error = None, None, "" if key in texts else f"text has no line for {key}"
         try:
             source, excerpt = _segment(segments.get(key, "")) if segments else (key, None)
-            audio = locate(_named_file(files.get(source, ""), source), roots)
+            audio = find(_named_file(files.get(source, ""), source))
         except InputError as cause:
             error = str(cause)
         words, marks = _NON_SPEECH.subn(" ", texts.get(key, ""))

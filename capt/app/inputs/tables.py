@@ -15,7 +15,7 @@ from typing import Any
 
 from capt.app.inputs.columns import EXACT, column_names
 from capt.app.inputs.delimited import DELIMITERS, Quoted, has_ended, needs_more, reads_on, split
-from capt.app.inputs.rows import AUDIO_SUFFIXES, FOREIGN, Row, locate
+from capt.app.inputs.rows import AUDIO_SUFFIXES, FOREIGN, Finder, Row
 from capt.app.inputs.workbooks import read_sheets
 from capt.errors import InputError
 from capt.io.files import decode, read_bytes
@@ -27,42 +27,41 @@ TITLE_ROWS = 30  # how far down the header may be
 
 
 def table_rows(path: Path, encoding: str | None, with_texts: bool) -> list[Row]:
+    find = Finder([path.parent])
     try:
         records = read_table(path, ("audio", "text")[: 1 + with_texts], encoding)
     except InputError:
-        if not (records := _only_to_compare(path, encoding)):
+        if not (records := _only_to_compare(path, encoding, find)):
             raise
-    rows = [_table_row(record, n, path.parent) for n, record in enumerate(records, 1)]
+    rows = [_table_row(record, n, find) for n, record in enumerate(records, 1)]
     return _without_mix_ups(rows, [record.get("audio", "") for record in records])
 
 
-def _only_to_compare(path: Path, encoding: str | None) -> list[Record]:
+def _only_to_compare(path: Path, encoding: str | None, find: Finder) -> list[Record]:
     """The records of a table that has teachers' recordings in place of texts, if it is one."""
     with suppress(InputError):
         records = read_table(path, ("audio", "reference"), encoding)
-        if not any("text" in x for x in records) and any(
-            _references(x, path.parent) for x in records
-        ):
+        if not any("text" in x for x in records) and any(_references(x, find) for x in records):
             return records
     return []
 
 
-def _table_row(record: Record, number: int, folder: Path) -> Row:
+def _table_row(record: Record, number: int, find: Finder) -> Row:
     audio = record.get("audio", "")
-    file = locate(audio, [folder]) if audio else None
+    file = find(audio) if audio else None
     text, speaker, lang, hint = (record.get(n, "") for n in ("text", "speaker", "lang", "language"))
     error = record.get(FAULT) or ("" if audio else "the row names no audio file")
     name = record.get("id") or audio or f"row {number}"
-    return Row(name, file, text, speaker, lang, None, error, hint, _references(record, folder))
+    return Row(name, file, text, speaker, lang, None, error, hint, _references(record, find))
 
 
-def _references(record: Record, folder: Path) -> tuple[Path, ...]:
+def _references(record: Record, find: Finder) -> tuple[Path, ...]:
     """A column of this name may also hold a text or a number, which is passed over."""
     cell = record.get("reference", "").strip('"')
     names = [
         name.strip() for name in re.split(r"(?i)(?<=\.\w{3})\s*[;|]|(?<=\.\w{4})\s*[;|]", cell)
     ]
-    files = (locate(name, [folder]) for name in names if name)
+    files = (find(name) for name in names if name)
     return tuple(x for x in files if x.suffix.lower() in AUDIO_SUFFIXES or os.path.isfile(x))  # noqa: PTH113
 
 

@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+from bisect import bisect
 from datetime import date, time
 from fractions import Fraction
 from pathlib import Path
@@ -18,18 +19,26 @@ def read_sheets(data: bytes, path: Path) -> dict[str, list[list[str]]]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions that are not read
-            book = load_workbook(io.BytesIO(data), data_only=True)
+            book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            return {sheet.title: _grid(sheet) for sheet in book.worksheets}
     except Exception as error:  # a damaged workbook fails anywhere in the parser
         raise InputError(f"{path} is not a readable .xlsx workbook") from error
-    sheets = {sheet.title: sheet.rows for sheet in book.worksheets}
-    return {title: [list(map(_as_shown, row)) for row in rows] for title, rows in sheets.items()}
+
+
+def _grid(sheet: Any) -> list[list[str]]:
+    """Without the rows and columns that hold no value, of which one stray style makes a million."""
+    from openpyxl.cell.read_only import EMPTY_CELL
+
+    sheet.reset_dimensions()  # or each row is as wide as the widest
+    cells = ((x for x in row if x is not EMPTY_CELL and x.value is not None) for row in sheet.rows)
+    rows = list(filter(None, ({x.column: _as_shown(x) for x in row} for row in cells)))
+    columns = sorted({column for row in rows for column in row})
+    return [[row.get(at, "") for at in columns[: bisect(columns, max(row))]] for row in rows]
 
 
 def _as_shown(cell: Any) -> str:
     """A cell as its author sees it: a sheet stores `50%` as 0.5, and `3:30` as a time."""
     value, style = cell.value, cell.number_format
-    if value is None:
-        return ""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return _number_as_shown(value, style)
     if isinstance(value, date) and "d" in style.lower() and "y" not in style.lower():
