@@ -82,7 +82,9 @@ def _commands() -> dict[str, Parser]:
     add = command("profile", "Find what one learner keeps getting wrong.", shared).add_argument
     add("input", type=Path, help="their recordings, in any form that capt batch reads")
     add("--out", metavar="F", type=Path, required=True, help="a JSON file")
-    add("--add", action="store_true", help="add to the profile that is in --out")
+    one_of = commands["profile"].add_mutually_exclusive_group().add_argument
+    one_of("--add", action="store_true", help="add to the profile that is in --out")
+    one_of("--replace", action="store_true", help="write over the file that is in --out")
     add("--html", metavar="F", type=Path, help="also write a page with clips")
 
     add = command("recognize", "Say which answer was spoken.", shared).add_argument

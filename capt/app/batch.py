@@ -32,7 +32,7 @@ from capt.assessor import (
 from capt.audio import stamp
 from capt.comparison import compare_recordings
 from capt.errors import InputError
-from capt.io.files import read_bytes, write_file
+from capt.io.files import read_bytes, write_file, writing
 from capt.result import FORMAT, Notice
 from capt.transcription import WHISPER
 
@@ -128,12 +128,13 @@ def run(rows: list[Row], out: Path, job: Job, page: Path | None = None) -> int:
     """Write `out` and maybe a `page` on the class, and return how many rows failed.
 
     Results go to a journal as they come, and `out` is written whole at the end. So a run that is
-    killed leaves an earlier `out` alone, and the next run takes up the journal.
+    killed, or that fills the disk, leaves an earlier `out` alone, and the next run takes up the
+    journal. The caller holds the lock on `out`.
     """
     job.check(rows)
     path, version = out.with_name(out.name + ".partial"), job.version()
     keys = [_key(row, version) for row in rows]
-    with _open_journal(path) as journal:
+    with writing(path), path.open("a+b") as journal:
         places = _index(journal)
         waiting = [(key, row) for key, row in zip(keys, rows, strict=True) if key not in places]
         if len(waiting) < len(rows):
@@ -279,14 +280,6 @@ def _key(row: Row, version: str) -> str:
     source = [stamp(file) or str(file) for file in (row.audio, *row.references)]
     facts = (FORMAT, version, source, row.excerpt, row.text, row.lang, row.hint, row.error)
     return hashlib.sha256(ascii(facts).encode()).hexdigest()[:32]
-
-
-def _open_journal(path: Path) -> BinaryIO:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        return path.open("a+b")
-    except OSError as error:
-        raise InputError(f"cannot write in {path.parent}: {error.strerror}") from error
 
 
 def _index(journal: BinaryIO) -> dict[str, int]:

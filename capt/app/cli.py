@@ -5,15 +5,21 @@ import json
 import logging
 import os
 import sys
+import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import capt
 from capt import extras
 from capt.app import arguments, outputs
 from capt.errors import InputError
 from capt.io import files
+
+if TYPE_CHECKING:
+    from capt.app.inputs import Row
 
 MOST_TEXT_BYTES = 1 << 22  # far past the limit on characters; what is longer is not read
 
@@ -27,15 +33,28 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except InputError as error:
-        print("capt:", *str(error).splitlines(), file=sys.stderr)
-        return 2
+        return _stopped(2, f"capt: {' '.join(str(error).splitlines())}")
     except KeyboardInterrupt:
         resume = "; run the same command to go on" if args.command == "batch" else ""
-        print(f"\ncapt: interrupted{resume}", file=sys.stderr)
-        return 130
-    except BrokenPipeError:  # `| head`; without this, Python complains again as it exits
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return _stopped(130, f"\ncapt: interrupted{resume}")
+    except BrokenPipeError:  # `| head`
+        return _stopped(141)
+    except OSError as error:  # such as a full disk under standard output
+        return _stopped(2, f"capt: {error}")
+    except Exception:  # Python's own status would be 1, which says that every row was written
+        return _stopped(70, traceback.format_exc().rstrip())
+
+
+def _stopped(status: int, message: str = "") -> int:
+    if message:
+        with suppress(OSError):
+            print(message, file=sys.stderr)
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:  # or Python would try again as it exits, and change the status
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    return status
 
 
 def _language(args: argparse.Namespace) -> str:
@@ -174,8 +193,7 @@ def _check_outputs(paths: Sequence[Path | None], inputs: Sequence[Path | str | N
     for path in filter(None, paths):
         if os.path.realpath(path) in taken:
             raise InputError(f"writing {path} would overwrite another file of this command")
-        if os.path.isdir(path):  # noqa: PTH112 (Path's raises on a name that is too long)
-            raise InputError(f"cannot write {path}: it is a folder")
+        files.check_writable(path)
         taken.add(os.path.realpath(path))
 
 
@@ -189,7 +207,8 @@ def _batch(args: argparse.Namespace) -> int:
     from capt.app import batch
 
     job = batch.Job(**{field.name: getattr(args, field.name) for field in fields(batch.Job)})
-    failed = batch.run(rows, args.out, job, args.html)
+    with files.locked(args.out, wait=False):
+        failed = batch.run(rows, args.out, job, args.html)
     ending = f"; {failed} failed, and say why under error" if failed else ""
     print(f"Wrote {len(rows)} rows to {args.out}{ending}.", file=sys.stderr)
     return int(failed > 0)
@@ -204,20 +223,29 @@ def _profile(args: argparse.Namespace) -> int:
     if len(speakers) > 1:
         named = ", ".join(speakers[:3]) + ", …" * (len(speakers) > 3)
         raise InputError(f"a profile is for one learner, but {args.input} has the speakers {named}")
-    earlier = capt.Profile.load(args.out) if args.add else None
-    from capt.app import batch, patterns
-
-    language = earlier.language if earlier else batch.main_language(rows, args.lang)
-    from capt.assessor import in_accent
-
-    assessor = in_accent(_assessor(args, language), *(row.lang for row in rows))
-    profile = assessor.profile(batch.usable_pairs(rows, assessor.language), learner=earlier)
-    profile.save(args.out)
-    if args.html:
-        files.write_file(args.html, patterns.render(profile, assessor.accent))
-    patterns.show(profile, assessor.accent)
+    with files.locked(args.out, wait=True):
+        if not (args.add or args.replace) and args.out.is_file() and args.out.stat().st_size:
+            ways = "give --add to add to the profile in it, or --replace to write over it"
+            raise InputError(f"{args.out} already exists; {ways}")
+        _write_profile(args, rows)
     print(f"Wrote {args.out}.", file=sys.stderr)
     return 0
+
+
+def _write_profile(args: argparse.Namespace, rows: list["Row"]) -> None:
+    earlier = capt.Profile.load(args.out) if args.add else None
+    from capt.app import batch, patterns
+    from capt.assessor import in_accent
+
+    language = earlier.language if earlier else batch.main_language(rows, args.lang)
+    assessor = in_accent(_assessor(args, language), *(row.lang for row in rows))
+    clips = patterns.Clips()
+    pairs = clips.noting(batch.usable_pairs(rows, assessor.language))
+    profile = assessor.profile(pairs, learner=earlier)
+    profile.save(args.out)
+    if args.html:
+        files.write_file(args.html, patterns.render(profile, clips, assessor.accent))
+    patterns.show(profile, assessor.accent)
 
 
 def _recognize(args: argparse.Namespace) -> int:
@@ -257,6 +285,7 @@ def _serve(args: argparse.Namespace) -> int:
 
 def _export(args: argparse.Namespace) -> int:
     extras.require("export")
+    files.check_writable(args.out / "config.json")
     from capt.app import export
 
     export.write(args.model, args.lang, args.out, args.int8, args.texts, args.encoding)

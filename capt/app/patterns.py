@@ -1,5 +1,6 @@
 """A learner's error patterns in words, for the terminal and as a page with clips."""
 
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from html import escape
 from pathlib import Path
@@ -9,10 +10,29 @@ from capt.app import report, terminal
 from capt.errors import InputError
 from capt.languages import Language
 from capt.learner.instances import EDGE
+from capt.learner.patterns import EXAMPLES, examples_of
 from capt.learner.profile import ANYTHING, Example, Pattern, Profile
+from capt.learner.utterance import checksum_of
 
 MARGIN = 0.08  # seconds on each side of a clip
 NOTHING_FOUND = "No error came up often enough to be a pattern. More recordings may show some."
+Pair = tuple[audio.Audio, str]
+
+
+class Clips:
+    """A profile names no folder, so its examples are found among the recordings of this run."""
+
+    def __init__(self) -> None:
+        self.files: dict[str, str] = {}  # by checksum
+
+    def noting(self, pairs: Iterable[Pair]) -> Iterator[Pair]:
+        for recording, text in pairs:
+            if recording.origin:
+                self.files[checksum_of(recording, text)] = recording.origin[0]
+            yield recording, text
+
+    def file_of(self, example: Example) -> str | None:
+        return self.files.get(example.checksum) if example.checksum else example.audio
 
 
 def sentence(pattern: Pattern, language: Language) -> str:
@@ -46,24 +66,31 @@ def show(profile: Profile, accent: str | None = None) -> None:
     console.print(*[NOTHING_FOUND] * (not patterns), _amount(profile))
 
 
-def render(profile: Profile, accent: str | None = None) -> str:
+def render(profile: Profile, clips: Clips, accent: str | None = None) -> str:
     language = languages.get(profile.language, accent)
     cards = [
         f'<section class="card"><h2>{escape(sentence(pattern, language))}</h2>'
         f"<p>{escape(language.advice(pattern.phone, pattern.heard))}</p>"
-        f"{''.join(map(_clip, pattern.examples))}</section>"
+        f"{_examples(pattern, profile, clips)}</section>"
         for pattern in profile.patterns + profile.tone_patterns
     ]
     body = f"<h1>What to work on</h1><p>{_amount(profile)}</p>{''.join(cards) or NOTHING_FOUND}"
     return report.page("what to work on", body)
 
 
-def _clip(example: Example) -> str:
-    """A recording that has moved since it was added is named, and not played."""
-    player = "The recording is no longer there."
+def _examples(pattern: Pattern, profile: Profile, clips: Clips) -> str:
+    """Those that can be played come first."""
+    every = examples_of(pattern, profile.tallies)
+    every.sort(key=lambda example: not clips.file_of(example))
+    return "".join(_clip(example, clips.file_of(example)) for example in every[:EXAMPLES])
+
+
+def _clip(example: Example, path: str | None) -> str:
+    """A recording that is not at hand is named, and not played."""
+    player = "The recording is not among those that were given."
     with suppress(InputError):
         clip = audio.Excerpt(max(example.start - MARGIN, 0), example.end + MARGIN)
-        source = report.data_url(audio.load_excerpt(Path(example.audio or ""), clip))
+        source = report.data_url(audio.load_excerpt(Path(path or ""), clip))
         player = f'<audio controls src="{source}" aria-label="{escape(example.word)}"></audio>'
     file = escape(Path(example.audio or "").name)
     return f'<p class="clip"><b>{escape(example.word)}</b>{player}<small>{file}</small></p>'

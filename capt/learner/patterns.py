@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 
 import torch
@@ -11,7 +12,7 @@ from torch import Tensor
 from capt.alignment import AlignedWord
 from capt.languages import PhoneSet
 from capt.learner.instances import instances_of
-from capt.learner.profile import ANYTHING, Pattern, Tally
+from capt.learner.profile import ANYTHING, Example, Pattern, Tally
 from capt.scoring import NONE
 
 CHANCE = 0.03  # how often a good speaker seems to make the likeliest error in a sound
@@ -33,7 +34,21 @@ def find_patterns(tallies: dict[str, Tally]) -> list[Pattern]:
         found += [_pattern(phone, heard, by_context) for heard in dict.fromkeys(errors)]
     common = (p for p in found if p.count >= max(LEAST_COUNT, LEAST_SHARE * p.of))
     kept = [pattern for pattern in common if _evidence(pattern) >= LEAST_EVIDENCE]
-    return sorted(kept, key=_evidence, reverse=True)
+    kept.sort(key=_evidence, reverse=True)
+    return [replace(p, examples=examples_of(p, tallies)[:EXAMPLES]) for p in kept]
+
+
+def examples_of(pattern: Pattern, tallies: dict[str, Tally]) -> list[Example]:
+    """All of its errors, the surest first."""
+    within = (tally for context, tally in tallies.items() if _covers(pattern, context.split("_")))
+    examples = [example for tally in within for example in tally.heard.get(pattern.heard or "", ())]
+    return sorted(examples, key=lambda example: -example.certainty)
+
+
+def _covers(pattern: Pattern, context: Sequence[str]) -> bool:
+    """Whether a phone with its two neighbours is one that the pattern speaks of."""
+    wanted = zip(pattern.context.split("_"), context, strict=True)
+    return all(named in (ANYTHING, phone) for named, phone in wanted)
 
 
 def _scopes(left: str, right: str) -> Iterator[tuple[str, str]]:
@@ -58,11 +73,7 @@ def _pattern(phone: str, heard: str, tallies: dict[tuple[str, str], Tally]) -> P
     most = (scope for scope in counts if 2 * counts[scope] > count)
     likelier = (scope for scope in most if counts[scope] * total >= count * totals[scope])
     left, right = best = max(likelier, key=merit)
-    within = (tally for neighbours, tally in tallies.items() if best in _scopes(*neighbours))
-    examples = [example for tally in within for example in tally.heard.get(heard, ())]
-    examples.sort(key=lambda example: -example.certainty)
-    context = f"{left}_{phone}_{right}"
-    return Pattern(phone, heard or None, context, counts[best], totals[best], examples[:EXAMPLES])
+    return Pattern(phone, heard or None, f"{left}_{phone}_{right}", counts[best], totals[best], [])
 
 
 def _fit(count: int, total: int) -> float:
@@ -84,8 +95,7 @@ def expectations(
     contexts = [instance.context for instance in instances_of(tokens)]
     favour = torch.zeros(len(contexts), len(phones))
     for pattern in (p for p in patterns if not p.heard or p.heard in phones):
-        left, phone, right = pattern.context.split("_")
-        rows = [p == phone and (left, right) in _scopes(a, b) for a, p, b in contexts]
+        rows = [_covers(pattern, context) for context in contexts]
         column = phones.column(pattern.heard) if pattern.heard else NONE
         favour[rows, column] = MOST_EXPECTED * (pattern.count / pattern.of) ** 0.5
     return favour

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from capt.errors import InputError
-from capt.io.files import read_text, write_file
+from capt.io.files import read_bytes, write_file
 
 FORMAT = 1
 _DAMAGE = (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError)
@@ -19,10 +19,13 @@ class Example:
     """A word in which an error was heard."""
 
     word: str
-    audio: str | None  # the recording's file, if it came from one
+    audio: str | None  # the name of the recording's file, if it came from one
     start: float
     end: float
     certainty: float
+    checksum: str | None = (
+        None  # the recording's, as in `seen`; without it, `audio` is a whole path
+    )
 
 
 @dataclass(frozen=True)
@@ -59,13 +62,14 @@ class Profile:
     seen: list[str]  # a checksum of each recording
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        write_file(Path(path), json.dumps({"format": FORMAT, **asdict(self)}) + "\n")
+        fields = asdict(self, dict_factory=_stored)
+        write_file(Path(path), json.dumps({"format": FORMAT, **fields}) + "\n")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Profile":
-        text = read_text(Path(path))
+        data = read_bytes(Path(path))
         try:
-            fields = json.loads(text)
+            fields = json.loads(data)
             version = fields["format"]
             if version <= FORMAT:
                 return cls._from(fields)
@@ -91,6 +95,10 @@ class Profile:
         )
 
 
+def _stored(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {name: value for name, value in fields if (name, value) != ("checksum", None)}
+
+
 def _context(text: str) -> str:
     if text.count("_") != 2:
         raise ValueError(text)
@@ -98,8 +106,9 @@ def _context(text: str) -> str:
 
 
 def _example(fields: dict[str, Any]) -> Example:
-    numbers = (float(fields[name]) for name in ("start", "end", "certainty"))
-    return Example(str(fields["word"]), fields["audio"] and str(fields["audio"]), *numbers)
+    start, end, certainty = (float(fields[name]) for name in ("start", "end", "certainty"))
+    audio, checksum = (x and str(x) for x in (fields["audio"], fields.get("checksum")))
+    return Example(str(fields["word"]), audio, start, end, certainty, checksum)
 
 
 def _pattern(fields: dict[str, Any]) -> Pattern:

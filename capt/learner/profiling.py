@@ -1,6 +1,5 @@
 """Make a learner's profile from their recordings: their voice first, and then their errors."""
 
-import hashlib
 import logging
 from collections.abc import Iterable
 from copy import deepcopy
@@ -15,7 +14,7 @@ from capt.learner import voice
 from capt.learner.patterns import find_patterns
 from capt.learner.profile import Profile
 from capt.learner.tallies import count_errors
-from capt.learner.utterance import Utterance, analyse
+from capt.learner.utterance import Utterance, analyse, checksum_of
 from capt.scoring import Model
 
 log = logging.getLogger(__name__)
@@ -65,8 +64,7 @@ def _new_utterances(
     """Analyse the recordings whose checksums are not yet in `seen`, and add those to it."""
     utterances, repeated, unread = [], 0, 0
     for audio, script, acoustics in recordings:
-        content = audio.samples.numpy().tobytes() + ascii(script.text).encode()
-        checksum = hashlib.sha256(content).hexdigest()[:16]
+        checksum = checksum_of(audio, script.text)
         if checksum in seen:
             repeated += 1
         elif utterance := analyse(model, audio, script, acoustics):

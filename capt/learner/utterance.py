@@ -1,6 +1,8 @@
 """The little that a profile needs of one recording, so that hours of them fit in memory."""
 
+import hashlib
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from torch import Tensor
@@ -26,6 +28,7 @@ class Utterance:
     heard: np.ndarray  # (N,) and what it heard instead
     tones: list[Tone]  # of each syllable, if the language has tones
     origin: tuple[str, float] | None
+    checksum: str
 
     @property
     def seconds(self) -> float:
@@ -34,7 +37,16 @@ class Utterance:
     def example(self, index: int, certainty: float) -> Example:
         (file, offset), aligned = self.origin or (None, 0.0), self.tokens[index]
         start, end = (round(offset + t / FRAME_RATE, 2) for t in (aligned.start, aligned.end))
-        return Example(self.words[index], file, start, end, round(float(certainty), 1))
+        name = file and Path(file).name  # folders often name the learner, or their school
+        return Example(
+            self.words[index], name, start, end, round(float(certainty), 1), self.checksum
+        )
+
+
+def checksum_of(audio: Audio, text: str) -> str:
+    """By which a profile knows a recording, wherever its file is."""
+    content = audio.samples.numpy().tobytes() + ascii(text).encode()
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def analyse(model: Model, audio: Audio, script: Script, acoustics: Acoustics) -> Utterance | None:
@@ -59,4 +71,5 @@ def analyse(model: Model, audio: Audio, script: Script, acoustics: Acoustics) ->
     given = tokens, script.words, Voice(audio.samples), acoustics.features
     judge = model.tones if has_tones(script.words) else None
     tones = judge(*given).judged().entries() if judge else []
-    return Utterance(tokens, texts, frames, log_probs, wrong, heard, tones, audio.origin)
+    source = audio.origin, checksum_of(audio, script.text)
+    return Utterance(tokens, texts, frames, log_probs, wrong, heard, tones, *source)
