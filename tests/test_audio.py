@@ -1,14 +1,15 @@
 import io
 import struct
+import tracemalloc
 
 import av
 import numpy as np
 import pytest
 import torch
-from made import WEATHER, path, samples, wav
+from made import MARKET, WEATHER, path, samples, wav
 
 from capt import InputError, audio
-from capt.audio import resample
+from capt.audio import resample, signal
 from capt.audio.encode import encode
 
 FORMATS = [
@@ -148,3 +149,66 @@ def test_a_playlist_is_not_followed(tmp_path):
 def test_unusable_audio_is_named(source, cause):
     with pytest.raises(InputError, match=cause):
         audio.load(source)
+
+
+def fragmented(sound):
+    """As Safari's recorder writes it."""
+    buffer, options = io.BytesIO(), {"movflags": "empty_moov", "frag_duration": "500000"}
+    with av.open(buffer, "w", format="mp4", options=options) as file:
+        stream = file.add_stream("aac", rate=16_000, layout="mono")
+        frame = av.AudioFrame.from_ndarray(sound[None].numpy(), format="fltp", layout="mono")
+        frame.sample_rate, frame.pts = 16_000, 0
+        file.mux(stream.encode(frame) + stream.encode(None))
+    return buffer.getvalue()
+
+
+TAKES = {"wav": wav, "fragmented": fragmented} | {
+    form[0]: lambda sound, form=form: encode(sound, *form)
+    for form in [
+        ("ipod", "aac", 44_100),
+        ("aiff", "pcm_s16be", 16_000),
+        ("caf", "pcm_s16le", 16_000),
+        ("w64", "pcm_s16le", 16_000),
+        ("flac", "flac", 16_000),
+        ("webm", "libopus", 48_000),
+        ("ogg", "libopus", 48_000),
+    ]
+}
+
+
+@pytest.mark.parametrize("name", TAKES)
+def test_takes_that_were_joined_are_all_heard(name, tmp_path):
+    takes = [TAKES[name](sound) for sound in (samples(), samples(path("market")), samples())]
+    (tmp_path / "joined").write_bytes(b"".join(takes))
+    for source in (tmp_path / "joined", b"".join(takes)):
+        joined = audio.load(source)
+        assert joined.duration == pytest.approx(
+            sum(audio.load(x).duration for x in takes), abs=0.05
+        )
+        assert not joined.damaged
+
+
+def test_joined_takes_may_differ_and_a_broken_one_is_warned_of(assessor, monkeypatch):
+    monkeypatch.setattr("capt.audio.takes._PIECE", 1001)  # so that pieces cut through headers
+    other = resample(samples(path("market")), 16_000, 44_100)[:, None].repeat(1, 2)
+    first, second = with_data_length(0), wav(other, 44_100)
+    result = assessor.score(first + second, f"{WEATHER} {MARKET}")
+    assert (result.scores.completeness, result.warnings) == (100, [])
+    assert audio.load(first + second[:20]).damaged
+    pieces = b"".join(map(wav, samples().split(478)))
+    assert audio.load(pieces).samples.equal(audio.load(wav(samples())).samples)
+
+
+def test_many_channels_at_a_high_rate_are_never_held_whole():
+    sound, peaks = resample(samples().repeat(4), 16_000, 384_000).numpy(), []
+
+    def blocks():
+        for at in range(0, len(sound), 65_536):
+            peaks.append(tracemalloc.get_traced_memory()[1])
+            yield np.stack([sound[at : at + 65_536], -sound[at : at + 65_536]] * 4)
+
+    tracemalloc.start()
+    found = signal.assemble(blocks(), 384_000).samples
+    tracemalloc.stop()
+    assert max(peaks) < 8 * sound.nbytes / 2
+    assert torch.cosine_similarity(found, samples().repeat(4), 0) > 0.999

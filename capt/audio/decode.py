@@ -5,8 +5,8 @@ import math
 import os
 import re
 import struct
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import lru_cache
 from itertools import chain, groupby
@@ -17,15 +17,19 @@ import av
 import numpy as np
 import torch
 
+from capt.audio import takes
 from capt.audio.signal import RATE, Audio, assemble
+from capt.audio.takes import Take
 from capt.backend import slices
 from capt.errors import InputError
 
 Source = str | os.PathLike[str] | bytes | tuple[Any, int] | Audio
+Frames = Generator[av.AudioFrame, None, None]
 
 MAX_SECONDS = 30 * 60
 MIN_RATE, MAX_RATE = 4_000, 768_000
 MAX_CHANNELS = 16
+MAX_TAKES = 20_000  # whole files that were joined into one
 BLOCK = 1 << 16
 LEAD_IN = 2  # seconds decoded before an excerpt, so that the codec has settled by its start
 OVERRUN = 0.5  # seconds by which a stated time may pass the real one; codecs pad the end
@@ -161,7 +165,7 @@ def check_length(seconds: float, name: str) -> None:
 
 
 def _check_finite(block: np.ndarray, name: str) -> None:
-    if not (np.abs(block) < 1e12).all():
+    if block.size and not -1e12 < block.min() <= block.max() < 1e12:
         raise InputError(f"{name} holds samples that are NaN, infinite or absurdly large")
 
 
@@ -169,12 +173,15 @@ def _decode(file: BinaryIO, name: str, part: Excerpt) -> tuple[Audio, float]:
     """The frames that cover `part`, and the second at which they begin."""
     if not file.read(1):
         raise InputError(f"{name} is empty")
-    options = {"format_whitelist": _FORMATS, "protocol_whitelist": "none", **_wav_options(file)}
-    whole = part[:2] == WHOLE[:2]
+    is_whole = part[:2] == WHOLE[:2]
     faults: list[Exception] = []
     try:
-        with (_open_unless_long if whole else _open)(file, options, name) as container:
-            frames = _frames(container, faults) if whole else _seek(container, part, faults)
+        with ExitStack() as stack:
+            if is_whole:
+                frames = stack.enter_context(closing(_frames_of_takes(file, name, faults)))
+            else:
+                container = stack.enter_context(_open(takes.whole(file), name))
+                frames = _seek(container, part, faults)
             first = next(frames, None)
             if first is None and part.start:
                 return Audio(torch.zeros(0)), 0.0
@@ -185,14 +192,30 @@ def _decode(file: BinaryIO, name: str, part: Excerpt) -> tuple[Audio, float]:
             if (part.channel or 0) >= first.layout.nb_channels:
                 raise InputError(f"{name} has no channel {part.channel}; they count from 0")
             rows = slice(None) if part.channel is None else slice(part.channel, part.channel + 1)
-            blocks = _blocks(chain([first], frames), first, name, 0 if whole else 2 * LEAD_IN)
+            blocks = _blocks(chain([first], frames), first, name, 0 if is_whole else 2 * LEAD_IN)
             audio = assemble((block[rows] for block in blocks), first.sample_rate)
     except av.FFmpegError as error:
         raise InputError(f"{name} is not audio in a known format, or is damaged") from error
     return replace(audio, damaged=bool(faults)), offset
 
 
-def _seek(container: Any, part: Excerpt, faults: list[Exception]) -> Iterator[av.AudioFrame]:
+def _frames_of_takes(file: BinaryIO, name: str, faults: list[Exception]) -> Frames:
+    """A take after the first that cannot be opened counts as damage."""
+    for number, take in enumerate(takes.takes_of(file)):
+        if number == MAX_TAKES:
+            raise InputError(f"{name} is joined from more than the limit of {MAX_TAKES:,} files")
+        try:
+            container = _open_unless_long(take, name)
+        except (av.FFmpegError, InputError) as error:
+            if not number or isinstance(error, TooLongError):
+                raise
+            faults.append(error)
+            continue
+        with container:
+            yield from _frames(container, faults)
+
+
+def _seek(container: Any, part: Excerpt, faults: list[Exception]) -> Frames:
     """The frames that overlap `part`. A file that cannot seek is read from its start."""
     stream = container.streams.audio[0]
     if part.start:
@@ -214,31 +237,19 @@ def _time(frame: av.AudioFrame, container: Any) -> float:
     return float(((frame.pts or 0) - start) * stream.time_base)
 
 
-class _Nameless:
-    """A file without its name, which FFmpeg would take as a hint of the format."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self.file, self.read, self.tell = file, file.read, file.tell
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        try:
-            return self.file.seek(offset, whence)
-        except (OSError, ValueError, OverflowError):  # a damaged header points anywhere
-            return -1
-
-
-def _open(file: BinaryIO, options: dict[str, str], name: str) -> Any:
+def _open(file: Take, name: str) -> Any:
+    options = {"format_whitelist": _FORMATS, "protocol_whitelist": "none", **_wav_options(file)}
     file.seek(0)
-    container = av.open(_Nameless(file), "r", container_options=options, **_ANY_TAGS)
+    container = av.open(file, "r", container_options=options, **_ANY_TAGS)
     if not container.streams.audio:
         container.close()
         raise InputError(f"{name} has no sound track")
     return container
 
 
-def _open_unless_long(file: BinaryIO, options: dict[str, str], name: str) -> Any:
+def _open_unless_long(file: Take, name: str) -> Any:
     """Add up packet lengths without decoding: headers lie, and hours of silence fit in a few kB."""
-    seconds, container = 0.0, _open(file, options, name)
+    seconds, container = 0.0, _open(file, name)
     if 0 < (container.duration or 0) < 60 * av.time_base:
         return container  # if that is a lie, decoding stops at the limit
     with container:
@@ -247,7 +258,7 @@ def _open_unless_long(file: BinaryIO, options: dict[str, str], name: str) -> Any
                 # One long packet is a gap in the time stamps, not sound.
                 seconds += min(packet.duration * float(packet.time_base), 10.0)
                 check_length(seconds, name)
-    return _open(file, options, name)
+    return _open(file, name)
 
 
 def _packets(container: Any, faults: list[Exception]) -> Iterator[Any]:
@@ -257,7 +268,7 @@ def _packets(container: Any, faults: list[Exception]) -> Iterator[Any]:
         faults.append(error)
 
 
-def _frames(container: Any, faults: list[Exception]) -> Iterator[av.AudioFrame]:
+def _frames(container: Any, faults: list[Exception]) -> Frames:
     """Every frame that decodes; a recording cut off in mid-packet is still worth scoring."""
     for packet in _packets(container, faults):
         try:
@@ -298,7 +309,7 @@ def _merged(frames: Iterator[av.AudioFrame]) -> Iterator[av.AudioFrame]:
         yield merged
 
 
-def _wav_options(file: BinaryIO) -> dict[str, str]:
+def _wav_options(file: Take) -> dict[str, str]:
     """A WAV's header says all, and probing costs more than decoding. Its length may be wrong."""
     file.seek(0)
     header = file.read(12)
@@ -308,7 +319,7 @@ def _wav_options(file: BinaryIO) -> dict[str, str]:
     return {"max_probe_packets": "1"} | ({"ignore_length": "1"} if wrong else {})
 
 
-def _length_is_wrong(file: BinaryIO) -> bool:
+def _length_is_wrong(file: Take) -> bool:
     """Whether a WAV's data chunk ends neither at the end of the file nor at another chunk."""
     size = file.seek(0, os.SEEK_END)
     file.seek(12)

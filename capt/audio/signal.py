@@ -1,6 +1,6 @@
 """Decoded samples to the one form that models see: mono, 16 kHz, at a fixed level."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -16,6 +16,7 @@ HOP = 320  # samples in one frame of every encoder
 FRAME_RATE = RATE // HOP
 SPEECH_LEVEL = 0.1
 FULL_SCALE = 0.985
+PIECE_SECONDS, PIECE_VALUES = 20, 1 << 21  # the most of a source that is worked on at once
 
 
 @dataclass(frozen=True)
@@ -49,29 +50,59 @@ def _ratio(source: int, target: int) -> Fraction:
 
 
 def assemble(blocks: Iterable[np.ndarray], rate: int) -> Audio:
-    """Join (channels, N) blocks, resampling as they come so that the source is never held whole."""
-    ratio = _ratio(rate, RATE)
-    periods = RATE // 10 // ratio.denominator + 1
-    margin, trim = periods * ratio.numerator, periods * ratio.denominator
-    done: list[Tensor] = []
-    waiting: list[np.ndarray] = []
-    held = total = stuck = skip = 0
+    """Join (channels, N) blocks. They are mixed and resampled as they come, and so never held."""
+    mixer = _Mixer()
+    done = list(_resampled(map(mixer, _gathered(blocks, PIECE_SECONDS * rate)), rate))
+    return Audio(torch.cat(done) if done else torch.zeros(0), rate, mixer.clipped)
+
+
+def _gathered(blocks: Iterable[np.ndarray], samples: int) -> Iterator[np.ndarray]:
+    """Longer blocks, of about so many samples, or fewer where there are many channels."""
+    waiting, held = [], 0
     for block in blocks:
         waiting.append(block)
         held += block.shape[1]
-        if held >= 200 * margin:
-            joined = np.concatenate(waiting, axis=1)
-            stuck, total = stuck + _count_clipped(joined), total + held
-            steps = held // margin - 1
-            done.append(resample(torch.from_numpy(joined), rate)[:, skip : steps * trim])
-            waiting, skip = [joined[:, (steps - 1) * margin :]], trim
-            held = waiting[0].shape[1]
+        if held >= min(samples, PIECE_VALUES // len(block)):
+            yield np.concatenate(waiting, axis=1)
+            waiting, held = [], 0
     if held:
-        joined = np.concatenate(waiting, axis=1)
-        stuck, total = stuck + _count_clipped(joined), total + held
-        done.append(resample(torch.from_numpy(joined), rate)[:, skip:])
-    samples = _mix_down(done) if done else torch.zeros(0)
-    return Audio(samples, rate, stuck / max(total, 1))
+        yield np.concatenate(waiting, axis=1)
+
+
+def _resampled(pieces: Iterable[Tensor], rate: int) -> Iterator[Tensor]:
+    """Pieces (N,) at `RATE`. Each is filtered with a margin of its neighbours, to leave no seam."""
+    ratio = _ratio(rate, RATE)
+    periods = RATE // 100 // ratio.denominator + 1
+    margin, trim = periods * ratio.numerator, periods * ratio.denominator
+    held, skip = torch.zeros(0), 0
+    for piece in pieces:
+        if (steps := len(held) // margin - 1) > 1:
+            yield resample(held, rate)[skip : steps * trim]
+            held, skip = held[(steps - 1) * margin :], trim
+        held = torch.cat([held, piece])
+    if len(held):
+        yield resample(held, rate)[skip:]
+
+
+class _Mixer:
+    """Averages the channels, first turning over any that has so far cancelled the loudest."""
+
+    def __init__(self) -> None:
+        self.covariance, self.stuck, self.total = torch.zeros(()), 0, 0
+
+    @property
+    def clipped(self) -> float:
+        return self.stuck / max(self.total, 1)
+
+    def __call__(self, block: np.ndarray) -> Tensor:
+        """(channels, N) -> (N,)."""
+        self.stuck, self.total = self.stuck + _count_clipped(block), self.total + block.shape[1]
+        channels = torch.from_numpy(block)
+        if len(channels) == 1:
+            return channels[0]
+        self.covariance = self.covariance + channels.cov(correction=0) * block.shape[1]
+        signs = torch.where(self.covariance[self.covariance.diagonal().argmax()] < 0, -1.0, 1.0)
+        return signs @ channels / len(signs)
 
 
 def _count_clipped(block: np.ndarray) -> int:
@@ -82,15 +113,6 @@ def _count_clipped(block: np.ndarray) -> int:
         return 0
     limit = FULL_SCALE if FULL_SCALE <= peak < 2 else 0.999 * peak
     return int((size >= limit).sum(axis=1).max())
-
-
-def _mix_down(blocks: list[Tensor]) -> Tensor:
-    """Average the channels, first turning over any that would cancel the loudest."""
-    if len(blocks[0]) == 1:
-        return torch.cat([block[0] for block in blocks])
-    covariance = torch.stack([block.cov(correction=0) * block.shape[1] for block in blocks]).sum(0)
-    signs = torch.where(covariance[covariance.diagonal().argmax()] < 0, -1.0, 1.0)
-    return torch.cat([signs @ block for block in blocks]) / len(signs)
 
 
 def frame_levels(samples: Tensor) -> Tensor:
