@@ -169,3 +169,47 @@ def test_any_text_gives_words_with_sounds_or_a_clear_error():
             variants = [phones for part in parts for phones in part]
             assert all(variants), sentence
             assert word.foreign or all(p in known for phones in variants for p in phones), sentence
+
+
+@pytest.mark.parametrize(
+    ("word", "phones"),
+    [
+        ("those're", "DH OW1 Z ER0"),
+        ("kids’ve", "K IH1 D Z AH0 V"),
+        ("shouldn't've", "SH UH1 D AH0 N T AH0 V"),
+        ("I'd've", "AY1 D AH0 V"),
+        ("Tom'll", "T AA1 M AH0 L"),
+        ("Anna'd", "AE1 N AH0 D"),
+        ("Joe'll", "JH OW1 L"),
+        ("daren't", "D EH1 R AH0 N T"),
+        ("Mr'd", "M IH1 S T ER0 D"),
+        ("TV'd", "T IY1 V IY1 D"),
+        ("XKCD'll", "EH1 K S K EY1 S IY1 D IY1 L"),
+        ("don't", "D OW1 N T"),
+    ],
+)
+def test_a_contraction_is_its_word_and_its_clitics(word, phones):
+    (found,) = languages.parse(f"so {word}", "en").words[1:]
+    assert (found.text, " ".join(found.phones), found.guessed) == (word, phones, False)
+
+
+@pytest.mark.parametrize(
+    ("code", "texts"),
+    [
+        ("en", "My friend said 你好 to me.|He said 谢谢|I love 北京烤鸭|1. She can say 再见 too."),
+        ("en", "你好 means hello in Chinese|He said nǐ hǎo to me|MY FRIEND SAID 你好 TO ME"),
+        ("zh", "我用iPhone|Tom和Mary是朋友|我爱 New York City|我喜欢 rock and roll|你好 ni hao"),
+        ("zh", "apple是苹果，banana是香蕉|tā de iPhone hěn hǎo"),
+    ],
+)
+def test_a_mixed_text_is_in_the_language_of_its_sentence(code, texts):
+    assert {text: languages.language_of(text) for text in texts.split("|")} == dict.fromkeys(
+        texts.split("|"), code
+    )
+
+
+def test_mandarin_inside_english_is_named_and_can_be_pinned():
+    with pytest.raises(InputError, match="cannot read '你好' as English"):
+        languages.parse("My friend said 你好 to me.")
+    words = languages.parse("My friend said [你好](N IY1 HH AW1) to me.").words
+    assert [word.foreign for word in words] == [False] * 6

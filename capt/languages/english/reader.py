@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from capt.errors import InputError
-from capt.languages.english import capitals, dictionary, expand, heteronyms, stress
+from capt.languages.english import capitals, contractions, dictionary, expand, heteronyms, stress
 from capt.languages.script import PIN, Part, Pronunciation, Reading, Sense, Word, bare
 
 LONGEST_WORD = 100
@@ -73,10 +73,14 @@ def tokens(text: str, prefer: Callable[[str, list[str]], list[str]] | None = Non
         if word.endswith("'") and not _is_dropped_g(word):
             word, end = word[:-1], end - 1
         _check(text[start:end], word)
-        phrases = expand.phrases(word, before, after, is_dotted)
+        stem, clitics = contractions.split(word)
+        phrases, ending = expand.phrases(stem, before, after, is_dotted), "".join(clitics)
         last = found[-1].word.text if found and not found[-1].word.before_break else ""
         near_words = last, "" if pause else after
-        phrases = capitals.phrases(plain[start:end], word, phrases, *near_words, shouting)
+        written = plain[start : end - len(ending)]
+        phrases = [
+            x + ending for x in capitals.phrases(written, stem, phrases, *near_words, shouting)
+        ]
         spelt, guessed = _pronounce(tuple(prefer(word, phrases) if prefer else phrases))
         whole = Word(text[start:end], (start, end), tuple(spelt), guessed, pause)
         found.append(Token(_in_its_sense(whole, word, plain), tuple(spelt.values())))
@@ -131,7 +135,7 @@ def _check(written: str, folded: str) -> None:
     if len(written) > LONGEST_WORD:
         raise InputError(f"the word {written[:20]!r}… is longer than {LONGEST_WORD} characters")
     if any(char.isalnum() and not char.isascii() for char in folded):
-        advice = "remove it, or pin its sounds as in [ni](N IY1)"
+        advice = "remove it, pin its sounds as in [ni](N IY1), or check its file's --encoding"
         raise InputError(f"cannot read {written!r} as English; {advice}")
 
 
@@ -160,8 +164,9 @@ def _spelt_if_needed(phrase: str) -> list[str]:
     """An unknown word with no vowel can only be spelt out."""
     said = []
     for word in phrase.split():
-        is_sayable = dictionary.lookup(word) or re.search("[aeiouy.]", word)
-        said += [word] if is_sayable else capitals.letters(word).split()
+        stem, clitics = contractions.split(word)
+        is_sayable = dictionary.lookup(stem) or re.search("[aeiouy.]", stem)
+        said += [word] if is_sayable else (capitals.letters(stem) + "".join(clitics)).split()
     return said
 
 
@@ -171,6 +176,10 @@ def _variants(word: str) -> tuple[Part, bool]:
         return known, False
     if word.endswith("in'") and (full := dictionary.lookup(word[:-1] + "g")):
         return tuple((*phones[:-1], "N") for phones in full), False
+    stem, clitics = contractions.split(word)
+    if clitics:
+        stems, guessed = _variants(stem)
+        return contractions.joined(stems, clitics), guessed
     if rare := dictionary.rare(word):
         return rare, False
     singular = word.endswith("s") and (dictionary.lookup(word[:-1]) or dictionary.rare(word[:-1]))

@@ -34,7 +34,8 @@ def is_mandarin(text: str) -> bool:
     if text.isascii() and not re.search(r"\d", text):
         return False
     ours = theirs = 0
-    for token in _TOKEN.finditer(_plain(text)):
+    tokens = list(_TOKEN.finditer(_plain(text)))
+    for token in tokens:
         word = token["word"] or token["pinned"] or ""
         parts = word.replace(",", " ").split()
         syllables = [pinyin.split(part) for part in parts]
@@ -42,7 +43,24 @@ def is_mandarin(text: str) -> bool:
         ours += _has_character(token) + toned
         unsure = token["word"] and (all(syllables) or _MEANT_AS_PINYIN.fullmatch(word))
         theirs += bool(word) and not toned and not unsure
-    return ours > 0 and (2 * ours >= theirs if re.search(f"[{_HAN}]", text) else ours > theirs)
+    is_enough = 2 * ours >= theirs if re.search(f"[{_HAN}]", text) else ours > theirs
+    return ours > 0 and is_enough and not _is_only_quoted(tokens, ours)
+
+
+def _is_only_quoted(tokens: list[re.Match[str]], syllables: int) -> bool:
+    """Whether so many syllables of Mandarin stand inside a sentence of another language.
+
+    A Mandarin text may hold a few names, and after its own beginning it may quote a phrase.
+    """
+    latin = [token for token in tokens if token["word"] and not _has_tones(token[0])]
+    words = [token[0] for token in latin]
+    is_prose = len(words) >= (2 if any(map(str.islower, words)) else 4)
+    if not is_prose or all(
+        pinyin.split(word) or _MEANT_AS_PINYIN.fullmatch(word) for word in words
+    ):
+        return False
+    first = next(token for token in tokens if not token["number"] or _has_character(token))
+    return 2 * len(words) >= syllables if first is latin[0] else len(words) > syllables
 
 
 def _has_character(token: re.Match[str]) -> bool:
