@@ -26,7 +26,7 @@ from capt.learner.patterns import expectations
 from capt.learner.profile import Profile
 from capt.learner.profiling import make_profile
 from capt.live import Stream
-from capt.recognition.recognizer import Recognizer
+from capt.recognition.recognizer import Recognizer, check_search
 from capt.result import Comparison, Recognition, Result
 from capt.scoring import STRICTNESS, Model, Rules, pipeline
 from capt.scoring.model import stored_language
@@ -133,7 +133,7 @@ class Assessor:
             raise InputError(f"capt has no accent {accent!r} of {language.name}")
         if accent not in self._accents:
             other = copy(self)
-            other._model = replace(self._model, language=language)
+            other._model = self._model.changed(language=language)
             other._recognizer = other._recognizers()
             self._accents.setdefault(accent, other)
         return self._accents[accent]
@@ -226,21 +226,14 @@ class Assessor:
 
         `l1` is the speaker's first language, such as "zh", or the folder of a pack for it.
         """
-        recognizer, recording = self._recognizer_for(choices, words, l1), recordings.load(audio)
+        entries, recording = _entries(choices, words), recordings.load(audio)
+        check_search(entries, recording.duration)
+        recognizer = self._recognizer_for(entries, choices is None, l1)
         (features,) = self._model.encoder([recording.samples])
         return recognizer(recording, self._model.acoustics(features))
 
-    def _recognizer_for(
-        self, choices: Sequence[str] | None, words: Sequence[str] | None, l1: Name | None
-    ) -> Recognizer:
-        if (choices is None) == (words is None):
-            raise InputError("give either the choices or the words")
-        given = words if choices is None else choices
-        is_list = isinstance(given, Iterable) and not isinstance(given, str)
-        entries = tuple(given or ()) if is_list else None
-        if entries is None or not all(isinstance(entry, str) for entry in entries):
-            raise InputError("the choices or words must be a list of strings")
-        return self._recognizer(entries, choices is None, os.fspath(l1) if l1 else None)
+    def _recognizer_for(self, entries: Sequence[str], loop: bool, l1: Name | None) -> Recognizer:
+        return self._recognizer(tuple(entries), loop, os.fspath(l1) if l1 else None)
 
     def _encode(self, pairs: Pairs, means: Tensor | None) -> Iterator[list[pipeline.Reading]]:
         for batch in _batches(pairs, self._model.language):
@@ -264,6 +257,17 @@ def with_comparison(
 ) -> Result:
     """`result` is that of the `audio`."""
     return replace(result, comparison=with_words(assessor.compare(audio, reference), result.words))
+
+
+def _entries(choices: Sequence[str] | None, words: Sequence[str] | None) -> tuple[str, ...]:
+    if (choices is None) == (words is None):
+        raise InputError("give either the choices or the words")
+    given = words if choices is None else choices
+    is_list = isinstance(given, Iterable) and not isinstance(given, str)
+    entries = tuple(given or ()) if is_list else None
+    if entries is None or not all(isinstance(entry, str) for entry in entries):
+        raise InputError("the choices or words must be a list of strings")
+    return entries
 
 
 def _with_text(pair: tuple[Source, str]) -> tuple[Source, str]:

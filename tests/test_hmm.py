@@ -351,3 +351,19 @@ def test_threads_share_a_ragged_batch_without_changing_it():
             [hmm.expected_counts(graphs, emissions, lengths), [path.arcs for path in paths]]
         )
     torch.testing.assert_close(found[0], found[1], rtol=0, atol=0)
+
+
+@pytest.mark.parametrize("beam", [None, 4])
+def test_a_search_by_checkpoints_finds_the_whole_tables_paths(beam, monkeypatch):
+    rng = np.random.default_rng(0)
+    graphs = [*(long_chain(rng) for _ in range(20)), dense_loop(9, rng, 1), chain([0, 1, 2] * 4)]
+    emissions = torch.tensor(rng.normal(size=(22, 40, 10)))
+    given = graphs, emissions, [*rng.integers(0, 41, 20), 40, 36]
+    whole = hmm.viterbi(*given, beam=beam)
+    monkeypatch.setattr("capt.hmm.cpu_backend.LARGEST_TABLE", 0)
+    for ours, theirs in zip(hmm.viterbi(*given, beam=beam), whole, strict=True):
+        assert (ours.score, ours.arcs.tolist()) == (theirs.score, theirs.arcs.tolist())
+        assert ours.labels.tolist() == theirs.labels.tolist()
+    assert sum(path.score > -math.inf for path in whole) > 5
+    for seed in range(30):
+        check_best_paths(seed, 1, "cpu")

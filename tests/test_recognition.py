@@ -209,3 +209,18 @@ def test_the_command_takes_a_table_without_texts_and_goes_on_to_scoring(tmp_path
 def test_a_bad_grammar_names_its_cause(assessor, options, cause):
     with pytest.raises(capt.InputError, match=cause):
         assessor.recognize(CLEAR, **options)
+
+
+def test_a_search_past_the_limit_is_refused_before_any_work(assessor, monkeypatch):
+    monkeypatch.setattr(assessor, "_recognizer", None)
+    lines = [f"{WEATHER} {n}" for n in range(20_000)]
+    with pytest.raises(capt.InputError, match="the limit is 500,000"):
+        assessor.recognize(CLEAR, lines)
+    with pytest.raises(capt.InputError, match="lasts 300 s, and the limit is 61 s"):
+        assessor.recognize((torch.zeros(300 * 16_000), 16_000), lines[:10_000])
+
+
+def test_tones_choose_all_through_a_long_string_of_words(chinese):
+    sound = torch.cat([samples(path("tea")), torch.zeros(4000)]).repeat(4)
+    found = chinese.recognize((sound, 16_000), words=["他", "要", "买", "卖", "茶"])
+    assert found.text == " ".join("他要卖茶" * 4)

@@ -13,3 +13,9 @@ class Acoustics(NamedTuple):
     onsets: Tensor  # (T,)
     native: Tensor  # (T, phones)
     emissions: Tensor  # (T * steps, phones * states) for the model's HMMs
+
+    def cut(self, frames: slice) -> "Acoustics":
+        """Those of some frames. The slice needs a start."""
+        steps = len(self.emissions) // max(len(self.log_probs), 1)
+        finer = slice(frames.start * steps, frames.stop and frames.stop * steps)
+        return Acoustics._make([*(x[frames] for x in self[:4]), self.emissions[finer]])

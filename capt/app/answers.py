@@ -12,6 +12,7 @@ from capt.app import terminal
 from capt.app.batch import audio_of
 from capt.app.inputs import read_rows
 from capt.errors import InputError
+from capt.recognition.recognizer import check_search
 
 TABLES = (".csv", ".tsv", ".txt", ".jsonl", ".json", ".xlsx", ".xls")
 NONE = "(none of them)"
@@ -33,11 +34,13 @@ class Job:
 
     def many(self, path: Path, encoding: str | None) -> int:
         """The exit status. A bad grammar stops the run; a bad recording is only its own row."""
-        self.assessor._recognizer_for(self.choices, self.words, self.l1)
+        entries = self.choices or self.words or []
+        self.assessor._recognizer_for(entries, self.choices is None, self.l1)
         failed = False
         for row in read_rows(path, encoding, with_texts=False):
             try:
                 recording = audio_of(row, self.assessor.language)
+                check_search(entries, recording.duration)
             except InputError as error:
                 failed = True
                 line = {"id": row.id, "text": None, "confidence": 0.0, "error": str(error)}

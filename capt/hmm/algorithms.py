@@ -176,7 +176,7 @@ class _Occupancies(torch.autograd.Function):
     @once_differentiable
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
         batch, step = ctx.batch, _Occupancies.STEP
-        size = grad.abs().flatten(1).amax(1).double().clamp(min=1e-100)
+        size = torch.nn.functional.pad(grad.abs().flatten(1).double(), (0, 1), value=1e-100).amax(1)
         shift = grad * (step / size)[:, None, None]
         moved = (batch._replace(emissions=batch.emissions + way * shift) for way in (1, -1))
         above, below = (ctx.engine.forward_backward(one, True) for one in moved)

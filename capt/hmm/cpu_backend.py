@@ -1,13 +1,18 @@
 """Run a batch through the compiled CPU kernels."""
 
+import math
+from typing import Any
+
 import numpy as np
 import torch
 
-from capt.backend import jit
+from capt.backend import jit, slices
 from capt.backend.padding import on_host
 from capt.hmm import kernels, path_kernels
 from capt.hmm.batch import Batch, Sums
 from capt.hmm.graph import Graph, Path
+
+LARGEST_TABLE = 1 << 24  # frames times states; Viterbi holds no whole table that is larger
 
 
 def forward_backward(batch: Batch, gradients: bool) -> Sums:
@@ -23,6 +28,8 @@ def forward_backward(batch: Batch, gradients: bool) -> Sums:
 
 
 def viterbi(batch: Batch) -> list[Path]:
+    if (batch.lengths * [graph.num_states for graph in batch.graphs]).max() > LARGEST_TABLE:
+        return [_checkpointed_path(batch, b) for b in range(len(batch.graphs))]
     (count, frames, _), room = batch.emissions.shape, _longest_path(batch)
     scores, begins = np.empty(count), np.empty(count, np.int64)
     labels, arcs = np.empty((count, frames), np.int64), np.empty((count, room), np.int64)
@@ -35,6 +42,34 @@ def viterbi(batch: Batch) -> list[Path]:
     each_labels = used_labels.split_with_sizes(ends.tolist())
     each_arcs = used_arcs.split_with_sizes((room - begins).tolist())
     return list(map(Path, scores.tolist(), each_labels, each_arcs))
+
+
+def _checkpointed_path(batch: Batch, b: int) -> Path:
+    """Item b's best path, in twice the time and 2 √T rows of memory.
+
+    The search keeps the first row of each stretch of √T frames, and fills the stretch's table
+    again from it on the way back.
+    """
+    graph, (packed, weights, frames) = batch.graphs[b], kernels.item(_arrays(batch), b)
+    step, state = math.isqrt(len(frames)) + 1, int(packed[4])
+    stretches = [frames[at : at + step] for at in range(0, max(len(frames), 1), step)]
+    table, checkpoints = np.empty((step + 2, graph.num_states)), [np.zeros(graph.num_states)]
+
+    def filled(number: int) -> tuple[Any, ...]:
+        slices.pause()
+        table[1] = checkpoints[number]
+        given = packed, weights, stretches[number], batch.beam, table[: len(stretches[number]) + 2]
+        path_kernels.best_scores(*given, number > 0)
+        return given
+
+    for number in range(len(stretches)):
+        checkpoints.append(filled(number)[-1][-1].copy())
+    score, pieces = float(checkpoints[-1][state]), [np.zeros(0, np.int64)]
+    labels, arcs = np.empty((2, (step + 1) * (graph._layout.deepest + 1)), np.int64)
+    for number in reversed(range(len(stretches) if score > -np.inf else 0)):
+        begin, state = path_kernels.trace_from(*filled(number), (labels, arcs), state, number > 0)
+        pieces.append(arcs[begin:].copy())
+    return path_of(graph, score, np.concatenate(pieces[::-1]))
 
 
 def trace_tables(batch: Batch, tables: list[np.ndarray]) -> list[Path]:

@@ -43,18 +43,26 @@ def _chain_best(s: int, count: int, graph: Any, scores: Array, weight: Array, fr
 
 
 @kernel
-def _best_scores(packed: Array, weight: Array, emissions: Array, beam: float, table: Array) -> None:
-    """Fills table (T + 2, S); row t + 1 is the best score of each state after t frames."""
+def best_scores(
+    packed: Array, weights: Array, emissions: Array, beam: float, table: Array, resumed: bool
+) -> None:
+    """Fills table (T + 2, S); row t + 1 is the best score of each state after t frames.
+
+    If the search is `resumed`, row 1 is given: it holds the scores after all earlier frames.
+    """
+    weight = ordered_weights(weights, unpack(packed))
     graph, _, columns, lowest, highest, start, _ = unpack(packed)
     states = len(lowest)
     frame, scores = np.zeros(len(columns) + 1), np.full(2 * states, -np.inf)
-    table[0], scores[states + start] = -np.inf, 0.0
+    table[0], scores[states + start] = -np.inf, -np.inf if resumed else 0.0
     low, high = start + 1, states - 1
-    for t in range(len(emissions) + 1):
+    if resumed:
+        copy(table[1], scores)
+    for t in range(int(resumed), len(emissions) + 1):
         if t:
             for k in range(len(columns)):
                 frame[k] = emissions[t - 1, columns[k]]
-            low = low if t > 1 else start
+            low = low if t > 1 else 0 if resumed else start
             prune(scores, low, high + 1, beam)
             low, high = next_range(scores, low, high, lowest, highest)
         begin, end = chained(graph[4], low, high)
@@ -75,12 +83,29 @@ def trace_back(
 
     They end with the array. Finding each winner again is cheaper than storing one for every state.
     """
-    (first, source, slot, _, _), arc, columns, lowest, _, start, final = unpack(packed)
+    return trace_from(
+        packed, weights, emissions, beam, table, out, np.int64(packed[4]), np.bool_(False)
+    )[0]
+
+
+@kernel
+def trace_from(
+    packed: Array,
+    weights: Array,
+    emissions: Array,
+    beam: float,
+    table: Array,
+    out: Any,
+    state: int,
+    resumed: bool,
+) -> tuple[int, int]:
+    """As `trace_back`, from `state`. It also returns the state in row 1 that it came to."""
+    (first, source, slot, _, _), arc, columns, lowest, _, start, _ = unpack(packed)
     states, cells, (labels, path) = len(lowest), table.reshape(-1), out
-    t, state, begin = len(emissions), final, len(path)
+    t, begin = len(emissions), len(path)
     if table[t + 1, state] == -np.inf:
-        return begin
-    while t or state != start:
+        return begin, state
+    while t or (state != start and not resumed):
         best, winner, floor = -np.inf, 0, largest(table[t]) - beam if beam < np.inf else -np.inf
         for a in range(first[state], first[state + 1]):
             if source[a] < states and table[t, source[a]] < floor:
@@ -96,7 +121,7 @@ def trace_back(
             labels[t] = columns[slot[winner]]
         else:
             state -= states
-    return begin
+    return begin, state
 
 
 @kernel
@@ -107,7 +132,7 @@ def viterbi(
     for b in items:
         packed, weights, frames = item(batch, b)
         table = np.empty((len(frames) + 2, np.int64(packed[0])))
-        _best_scores(packed, ordered_weights(weights, unpack(packed)), frames, beam, table)
+        best_scores(packed, weights, frames, beam, table, np.bool_(False))
         scores[b] = table[-1, packed[4]]
         begins[b] = trace_back(packed, weights, frames, beam, table, (labels[b], paths[b]))
 

@@ -45,7 +45,7 @@ class Listener:
     def since(self, frame: int) -> Acoustics:
         """Up to now, from one of the last `KEPT` frames."""
         assert self._recent and 0 < self.frames - frame <= KEPT
-        return self._cut(self._recent, slice(frame - self.frames, None))
+        return self._recent.cut(slice(frame - self.frames, None))
 
     @property
     def is_due(self) -> bool:
@@ -58,17 +58,12 @@ class Listener:
         context = min(CONTEXT, self.frames - redone)
         window = self.samples(self.frames - redone - context, end)
         heard = self.model.acoustics(self.model.encoder([window])[0])
-        new = self._cut(heard, slice(context, None))
+        new = heard.cut(slice(context, None))
         self._find_speech(window[context * HOP :], new.log_probs, self.frames - redone)
         if self._recent:
-            old = self._cut(self._recent, slice(-KEPT, -redone))
+            old = self._recent.cut(slice(-KEPT, -redone))
             new = Acoustics(*map(torch.cat, zip(old, new, strict=True)))
         self._recent, self.frames = new, end
-
-    def _cut(self, acoustics: Acoustics, frames: slice) -> Acoustics:
-        steps = self.model.steps
-        finer = slice(frames.start * steps, frames.stop and frames.stop * steps)
-        return Acoustics._make([*(x[frames] for x in acoustics[:4]), acoustics.emissions[finer]])
 
     def _find_speech(self, samples: Tensor, log_probs: Tensor, first: int) -> None:
         """The encoder hears every window at one level, so it takes a far voice for the reader's."""

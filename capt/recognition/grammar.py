@@ -22,6 +22,7 @@ ANY_PHONE = 3.0  # nats for each sound of a word in another language
 class Found(NamedTuple):
     entries: list[int]  # none if no path fits
     score: float
+    ends: list[int]  # the frame at which each entry ends
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,10 @@ class Grammar:
         if path.score == -np.inf:  # the beam lost every path that can end
             (path,) = hmm.viterbi(self.graph, emissions[None])
         assert self.graph.tag is not None
-        tags = self.graph.tag[path.arcs.numpy()]
-        return Found(tags[tags >= 0].tolist(), path.score)
+        tags, labels = (x[path.arcs.numpy()] for x in (self.graph.tag, self.graph.label))
+        return Found(
+            tags[tags >= 0].tolist(), path.score, (labels >= 0).cumsum()[tags >= 0].tolist()
+        )
 
 
 class _Builder:

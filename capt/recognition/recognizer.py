@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import torch
@@ -11,7 +12,7 @@ from torch import Tensor
 from capt import languages
 from capt.acoustic import SHARPNESS, Acoustics, PhoneModels
 from capt.alignment import decode, free_loop, text_network
-from capt.audio import Audio
+from capt.audio import HOP, Audio
 from capt.errors import InputError
 from capt.io import storage
 from capt.languages import SILENCE, Language, Pronunciation, Script
@@ -29,6 +30,9 @@ HEAD_STATES = 2  # so that a phone lasts two frames or more, and a stray frame m
 CLEAR = -0.93  # for `is_clear`; 95% of development natives pass it, and the median learner has -1
 # A logistic regression on `confidence_inputs`; `evaluate.py study=confidence` fits one.
 CONFIDENCE = (-1.7, -2.2, -0.46, 2.63, 3.01)
+NEIGHBOURS = 4  # entries on each side, among which an entry's tones are judged
+# A search costs the list's size times the recording's length. These keep it to about a minute.
+MOST_CHARACTERS, MOST_CHARACTER_SECONDS = 500_000, 30_000_000
 _ENTRY = re.compile(r"(?:\[[^\[\]]*\]\([^()]*\)|[^\s,;，、；])+")
 
 
@@ -43,6 +47,7 @@ class Recognizer:
         l1: str | None = None,
         precision: str = "auto",
     ) -> None:
+        check_search(entries)
         self.model, self.loop = model, loop
         self.accent: AccentPack | None = None
         self.first: Model | None = None
@@ -80,25 +85,34 @@ class Recognizer:
             self.emissions(audio, acoustics)
         )
         said = [self.scripts[index] for index in found.entries]
-        return self.by_tones(said, audio, acoustics) if self.model.tones else said
+        return self._by_tones(said, found.ends, audio, acoustics) if self.model.tones else said
 
-    def by_tones(self, said: list[Script], audio: Audio, acoustics: Acoustics) -> list[Script]:
+    def _by_tones(
+        self, said: list[Script], ends: list[int], audio: Audio, acoustics: Acoustics
+    ) -> list[Script]:
         """The grammar knows only sounds. Of entries that sound the same, the tones choose."""
-        voice = Voice(audio.samples)
-
-        def tone_score(entries: list[Script]) -> float:
-            words = [word for script in entries for word in script.words]
-            tokens = pipeline.align_words(self.model, [(words, acoustics)])[0].spoken
-            is_toned = all(syllable.tone for word in words for syllable in word.syllables)
-            if not (tokens and self.model.tones and is_toned):
-                return 0.0
-            tones = self.model.tones(tokens, words, voice, acoustics.features)
-            return float(tones.judged().score.sum())
-
+        edges = [0, *(end // self.model.steps for end in ends[:-1]), len(acoustics.log_probs)]
         for at, script in enumerate(said):
             if len(twins := self.homophones[_sounds(script)]) > 1:
-                said = max(([*said[:at], twin, *said[at + 1 :]] for twin in twins), key=tone_score)
+                first, last = max(at - NEIGHBOURS, 0), min(at + 1 + NEIGHBOURS, len(said))
+                start, end = edges[first], edges[last]
+                heard = (
+                    Voice(audio.samples[start * HOP : end * HOP]),
+                    acoustics.cut(slice(start, end)),
+                )
+                ways = ([*said[first:at], twin, *said[at + 1 : last]] for twin in twins)
+                said[first:last] = max(ways, key=partial(self._tone_score, *heard))
         return said
+
+    def _tone_score(self, voice: Voice, acoustics: Acoustics, entries: list[Script]) -> float:
+        words = [word for script in entries for word in script.words]
+        tokens = pipeline.align_words(self.model, [(words, acoustics)])[0].spoken
+        is_toned = all(syllable.tone for word in words for syllable in word.syllables)
+        if not (tokens and self.model.tones and is_toned):
+            return 0.0
+        return float(
+            self.model.tones(tokens, words, voice, acoustics.features).judged().score.sum()
+        )
 
     def emissions(self, audio: Audio, acoustics: Acoustics) -> Tensor:
         spoken = emissions_of(self.model, acoustics)
@@ -109,6 +123,15 @@ class Recognizer:
         features = acoustics.features if shared else self.first.encoder([audio.samples])[0]
         other = emissions_of(self.first, self.first.acoustics(features))
         return torch.cat([spoken, other + self.accent.offset], 1)
+
+
+def check_search(entries: Sequence[str], seconds: float = 0.0) -> None:
+    """That a list is not too long, by itself or for a recording of so many seconds."""
+    if (size := sum(map(len, entries))) > MOST_CHARACTERS:
+        raise InputError(f"the list has {size:,} characters; the limit is {MOST_CHARACTERS:,}")
+    if size * seconds > MOST_CHARACTER_SECONDS:
+        limit = f"the limit is {MOST_CHARACTER_SECONDS // size} s for a list of {size:,} characters"
+        raise InputError(f"the recording lasts {seconds:.0f} s, and {limit}; shorten either")
 
 
 def hmms_of(model: Model) -> PhoneModels:

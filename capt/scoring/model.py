@@ -91,13 +91,19 @@ class Model:
 
     @cached_property
     def network(self) -> Network:
-        """Its parts as one module. After changing a part, `replace` the model."""
+        """Its parts as one module. It does not follow a part that is replaced; see `changed`."""
         aligner = self.aligner or Aligner.fixed(self.phones, self.costs.hold_frame)
         detector = self.detector or PosteriorDetector(self.norms)
         parts = self.encoder, self.head, aligner, detector, self.grader
         if self.head and not self.head.native:
             return format1.FirstNetwork(*parts, self.gaussian_posteriors)
         return Network(*parts)
+
+    def changed(self, **parts: Any) -> "Model":
+        """With these parts replaced, and its whole network on this one's device."""
+        other = replace(self, **parts)
+        other.network.to(self.network.device)
+        return other
 
     @property
     def hmms(self) -> PhoneModels:
