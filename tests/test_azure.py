@@ -7,16 +7,17 @@ import shutil
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 import httpx
 import pytest
 import torch
 from azure.cognitiveservices import speech as sdk
-from made import MARKET, MISTAKE, WEATHER, path, samples, wav
+from made import MARKET, MISTAKE, WEATHER, WINDOW, path, samples, wav
 from served import serving
 
-from capt.app.server import azure, keys
+from capt.app.server import azure, guard, keys
 from capt.app.server.azure import frames
 from capt.app.server.azure.reply import displayed
 from capt.app.server.azure.turn import Turn
@@ -141,6 +142,83 @@ def test_a_continuous_phrase_ends_at_the_last_word_that_was_read(assessor, secon
     messages = turn.feed(torch.cat([sound, torch.zeros(16_000 * seconds)]).numpy()) + turn.end()
     (best,) = [body["NBest"][0] for _, body in messages if "NBest" in body]
     assert [word["Word"] for word in best["Words"]] == ["look", "at", "the", "bug"]
+
+
+def phrases(assessor, text, *sounds):
+    """The words and score of each phrase of a continuous recognition."""
+    settings = azure.Settings.of({"ReferenceText": text, "GradingSystem": "HundredMark"}, "en")
+    turn = Turn(assessor, settings, 16_000, True)
+    messages = turn.feed(torch.cat(sounds).numpy()) + turn.end()
+    found = [body["NBest"][0] for _, body in messages if "NBest" in body]
+    return [(best["Display"], best["PronunciationAssessment"]["PronScore"]) for best in found]
+
+
+@pytest.mark.parametrize("before", [WEATHER, "She sells sea shells. " * 60, "[Jo](JH OW1) said:"])
+@pytest.mark.parametrize("seconds", [0, 4])
+def test_a_continuous_reading_is_scored_from_its_first_word(assessor, before, seconds):
+    sounds = samples(path("market")), torch.zeros(16_000 * seconds)
+    ((shown, score),) = phrases(assessor, f"{before} {MARKET} {WINDOW}", *sounds)
+    assert shown == MARKET and score > 95
+
+
+def test_talk_before_a_continuous_reading_cuts_none_of_its_text(assessor):
+    sounds = samples(path("money")), torch.zeros(64_000), samples(), torch.zeros(24_000)
+    found = phrases(assessor, f"{WEATHER} {MARKET} {WINDOW}", *sounds, samples(path("market")))
+    assert [shown for shown, _ in found] == [WEATHER, MARKET]
+
+
+def pushed(host, text):
+    stream = sdk.audio.PushAudioInputStream()
+    config = sdk.SpeechConfig(host=host, subscription=KEY)
+    recognizer = sdk.SpeechRecognizer(config, sdk.audio.AudioConfig(stream=stream), "en-US")
+    marks = sdk.PronunciationAssessmentGradingSystem.HundredMark
+    sdk.PronunciationAssessmentConfig(text, marks).apply_to(recognizer)
+    return recognizer, stream
+
+
+@pytest.mark.parametrize("limit", ["LONGEST_STALL", "LONGEST"])
+def test_a_connection_that_was_opened_in_advance_works_later(host, limit, monkeypatch):
+    """Past the first limit it is still open. Past the second it was closed, and is opened again."""
+    recognizer, stream = pushed(host, WEATHER)
+    with monkeypatch.context() as patch:
+        patch.setattr(guard, limit, 0.5)
+        sdk.Connection.from_recognizer(recognizer).open(False)
+        time.sleep(2)
+    stream.write(wav(samples())[44:])
+    stream.close()
+    assert recognizer.recognize_once().text == WEATHER
+
+
+def test_a_reader_who_pauses_until_the_sdk_reconnects_loses_nothing(host, monkeypatch):
+    (recognizer, stream), results = pushed(host, f"{WEATHER} {MARKET}"), []
+    connection = sdk.Connection.from_recognizer(recognizer)
+    cut, stopped = threading.Event(), threading.Event()
+    connection.disconnected.connect(lambda _: cut.set())
+    recognizer.recognized.connect(lambda event: results.append(event.result))
+    recognizer.session_stopped.connect(lambda _: stopped.set())
+    with monkeypatch.context() as patch:
+        patch.setattr(guard, "LONGEST", 3)
+        recognizer.start_continuous_recognition()
+        stream.write(wav(torch.cat([samples(), torch.zeros(24_000)]))[44:])
+        assert cut.wait(60)
+    stream.write(wav(samples(path("market")))[44:])
+    stream.close()
+    assert stopped.wait(120)
+    recognizer.stop_continuous_recognition()
+    assert [result.text for result in results] == [WEATHER, MARKET]
+    assert all(sdk.PronunciationAssessmentResult(x).pronunciation_score > 95 for x in results)
+
+
+def test_other_speech_with_miscue_on_lists_the_texts_words(host, cases):
+    """By which Microsoft's sample cuts a Mandarin text into words."""
+    text = "今天天气很好，我们去公园散步吧。"
+    result = recognizer_for(host, **cases[2] | {"text": text, "push": None}).recognize_once()
+    assert result.reason == sdk.ResultReason.RecognizedSpeech
+    marks = sdk.PronunciationAssessmentResult(result)
+    assert [(x.word, x.error_type) for x in marks.words] == [
+        (x, "Omission") for x in text if x.isalpha()
+    ]
+    assert marks.pronunciation_score == marks.completeness_score == 0
 
 
 def test_a_wav_may_come_in_any_pieces():

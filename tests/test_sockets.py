@@ -6,6 +6,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from socket import create_connection
 
 import httpx
 import pytest
@@ -15,7 +16,7 @@ from served import serving
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
-from capt.app.server import azure, guard, keys, turns
+from capt.app.server import azure, connections, guard, keys, turns
 from capt.backend import slices
 
 KEY, PCM = "s3cret", wav(samples(MISTAKE))[44:]
@@ -111,10 +112,23 @@ def test_sockets_have_limits_of_size_and_idleness(url, path, monkeypatch):
     first = {"text": WEATHER} if path == guard.STREAM else "Path:telemetry\r\n\r\n{}"
     monkeypatch.setattr(guard, "LARGEST_BODY", 5000)
     assert talk(url, first, bytes(6000), path=f"{path}?key={KEY}")[1] == 1009
-    for name in ("LONGEST_STALL", "LONGEST_UNKEYED"):
+    limits = ("LONGEST_STALL", "LONGEST_UNKEYED") if path == guard.STREAM else ("LONGEST",)
+    for name in limits:
         monkeypatch.setattr(guard, name, 0.1)
     for frames in ([first], []):
-        assert talk(url, *frames, path=f"{path}?key={KEY}")[1] == 1008
+        code = talk(url, *frames, path=f"{path}?key={KEY}")[1]
+        assert code == (1008 if path == guard.STREAM else 1000)
+
+
+def test_an_idle_azure_socket_stays_until_its_place_is_needed(url, monkeypatch):
+    monkeypatch.setattr(guard, "LONGEST_STALL", 0.1)
+    until(lambda: not figures(url)["capt_sockets",])
+    with ExitStack() as stack:
+        held = [stack.enter_context(opened(url, f"{azure.PATH}?key={KEY}")) for _ in range(3)]
+        time.sleep(0.5)
+        assert figures(url)["capt_sockets",] == 3
+        assert http("POST", f"{url}/v1/assess").status_code == 400
+        until(lambda: [socket.close_code for socket in held] == [1000, None, None])
 
 
 def test_sockets_check_the_key_origin_and_host(url, assessor):
@@ -140,12 +154,75 @@ def test_sockets_take_places_in_the_queue_and_give_them_back(url):
         assert status_of(url, keyed) == http("POST", f"{url}/v1/assess").status_code == 429
         assert talk(url, {"text": WEATHER, "key": KEY})[1] == 1013
     until(lambda: not figures(url)["capt_sockets",])
-    with ExitStack() as stack:  # strangers fill only a queue of their own
-        for _ in range(3):
-            stack.enter_context(opened(url))
-        paths = guard.STREAM, f"{guard.STREAM}?key={KEY}", keyed
-        assert [status_of(url, path) for path in paths] == [429, 101, 101]
+
+
+def test_sockets_with_no_key_cannot_keep_a_real_stream_out(url):
+    with ExitStack() as stack:
+        strangers = [stack.enter_context(opened(url)) for _ in range(30)]
+        replies, code = talk(url, {"text": WEATHER, "key": KEY}, PCM, {"end": True})
+        assert (replies[-1]["result"]["status"], code) == ("ok", 1000)
+        assert "busy" in strangers[0].recv(60)
+        until(lambda: figures(url)["capt_sockets",] <= 3)
     until(lambda: not figures(url)["capt_sockets",])
+
+
+UPLOAD = f"POST {azure.PATH}?language=en-US&key={KEY} HTTP/1.1\r\nHost: a\r\n"
+UPLOAD += "Pronunciation-Assessment: e30=\r\nContent-Length: 99999\r\n\r\n"
+
+
+def trickled(url, beginning, after=lambda: None):
+    """What the server says to a client that sends a byte at a time, before it hangs up."""
+    with create_connection(("127.0.0.1", int(url.rpartition(":")[2])), 0.05) as client:
+        client.sendall(beginning.encode())
+        after()
+        said = b""
+        for _ in range(1200):
+            try:
+                client.sendall(b"a")
+                said += (data := client.recv(9999))
+                if not data:
+                    return said
+            except TimeoutError:
+                continue
+            except ConnectionError:
+                return said
+    pytest.fail("the server never hung up")
+
+
+@pytest.mark.parametrize(
+    ("beginning", "status"),
+    [
+        ("GET /healthz HTTP/1.1\r\nHost: ", b""),
+        ("GET /healthz HTTP/1.1\r\nHost: a\r\n\r\nGET /healthz HTTP/1.1\r\nHost: ", b"200"),
+        (UPLOAD.replace(KEY, "wrong"), b"401"),
+        (UPLOAD, b"408"),
+    ],
+    ids=["headers", "later headers", "a refused body", "a body"],
+)
+def test_a_request_that_trickles_is_cut_off(url, beginning, status, monkeypatch):
+    monkeypatch.setattr(connections, "LONGEST_HEADERS", 0.5)
+    monkeypatch.setattr(guard, "LONGEST_STALL", 0.5)
+    assert trickled(url, beginning)[9:12] == status
+
+
+def test_the_deadline_for_headers_spares_an_open_socket(url, monkeypatch):
+    monkeypatch.setattr(connections, "LONGEST_HEADERS", 0.3)
+    with opened(url, f"{guard.STREAM}?key={KEY}") as socket:
+        time.sleep(0.8)
+        for frame in (json.dumps({"text": WEATHER}), PCM):
+            socket.send(frame)
+        assert json.loads(socket.recv(60))["word"]["text"] == "I"
+
+
+def test_an_upload_that_trickles_does_not_hold_up_stopping(assessor, monkeypatch):
+    monkeypatch.setattr(connections, "GRACE", 0.2)
+    with serving([assessor], key=KEY, local=False) as (address, server):
+
+        def stop():
+            until(lambda: figures(address)["capt_admitted",])
+            server.should_exit = True
+
+        assert trickled(address, UPLOAD, stop) == b""
 
 
 def test_a_key_in_a_query_reaches_no_log(url):

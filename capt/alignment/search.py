@@ -77,7 +77,7 @@ def search_from(
     log_probs: Tensor,
     recognised: list[Segment],
     words: Words,
-    start: int,
+    start: int | None,
     phones: PhoneSet,
     costs: Costs,
 ) -> list[AlignedWord]:
@@ -86,6 +86,12 @@ def search_from(
     reading = reading_graph(words, phones, costs, True, start)
     (path,) = hmm.viterbi(reading.graph, emissions[None])
     return _absorb_fragments(words_on_path(reading, path), recognised, phones)
+
+
+def first_word(log_probs: Tensor, words: Words, phones: PhoneSet, costs: Costs) -> int:
+    """The word at which a reading begins that may begin and stop anywhere."""
+    tokens = search_from(log_probs, free_phones(log_probs, phones), words, None, phones, costs)
+    return next((token.index or 0 for token in _last_tokens(tokens)), 0)
 
 
 def _settle(

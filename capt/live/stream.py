@@ -10,6 +10,7 @@ import torch
 from capt import audio
 from capt.alignment import AlignedWord, Alignment
 from capt.alignment.following import Follower
+from capt.alignment.search import first_word
 from capt.audio import FRAME_RATE, Audio, Source
 from capt.languages import Script, Words
 from capt.live.listener import KEPT, Listener
@@ -38,8 +39,7 @@ class Stream:
     ) -> None:
         audio.check_rate(rate)
         grader = model.grader and model.grader.of_first(MEMBERS)
-        self._model = replace(model, grader=grader, stress=None)
-        self._model.network.to(model.network.device)
+        self._model = model.changed(grader=grader, stress=None)
         self._script, self._strictness, self._score = script, strictness, score
         self._listener, self._odd = Listener(model, int(rate)), b""
         self._follower = script and Follower(script.words, model.phones, model.costs)
@@ -89,6 +89,15 @@ class Stream:
             self._listener.step()
             words += self._step()
         return words
+
+    def words_before(self) -> Words:
+        """The text's words before the first that was said, in the last `KEPT` frames."""
+        listener, model = self._listener, self._model
+        if not (self._script and listener.speech):
+            return ()
+        heard = listener.since(max(listener.speech.start - MARGIN, listener.frames - KEPT, 0))
+        words = self._script.words
+        return words[: first_word(heard.log_probs, words, model.phones, model.costs)]
 
     def finish(self) -> Result:
         """What `score` gives for all the audio so far."""

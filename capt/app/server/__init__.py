@@ -11,6 +11,7 @@ import uvicorn
 
 import capt
 from capt import languages
+from capt.app.server.connections import Connection
 from capt.app.server.guard import Policy
 from capt.app.server.routes import make_app
 from capt.app.server.sockets import LARGEST_FRAME
@@ -58,6 +59,7 @@ def make_server(assessors: list[capt.Assessor], policy: Policy) -> uvicorn.Serve
         "ws_max_size": LARGEST_FRAME,
         "ws_ping_interval": None,
         "ws_per_message_deflate": False,
+        "http": Connection,
     }
     app = make_app(assessors, policy)
     return uvicorn.Server(

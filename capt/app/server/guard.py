@@ -2,7 +2,8 @@
 
 import asyncio
 import ipaddress
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
@@ -16,6 +17,8 @@ from capt.app.server.metrics import Metrics
 STREAM, METRICS = "/v1/stream", "/metrics"
 LARGEST_BODY = 100_000_000
 LONGEST_STALL = 30.0  # seconds without a byte, after which an upload gives up its place
+SLOWEST = 400  # bytes a second that an upload must average after that; live speech needs more
+LONGEST = 3600.0  # seconds that an upload or a socket may last
 LONGEST_UNKEYED = 5.0  # seconds in which a stream must send its first message
 TOO_LARGE = "the request is larger than the limit of 100 MB"
 
@@ -28,17 +31,30 @@ class Policy:
     local: bool = True  # whether only this machine's own names may be used for it
 
 
+@dataclass
+class Place:
+    """A request's or a socket's, in a queue. Routes find it as `state.place`."""
+
+    is_idle: bool = False  # so that a newcomer may take it, when the queue is full
+    displaced: asyncio.Event = field(default_factory=asyncio.Event)  # once one has
+
+
 def refusal(error: HTTPException) -> JSONResponse:
     # A user's text may hold half a surrogate pair, which JSON in UTF-8 cannot.
     cause = str(error.detail).encode(errors="replace").decode()
     return JSONResponse({"error": cause}, error.status_code, error.headers)
 
 
+def busy() -> HTTPException:
+    return HTTPException(429, "the server is busy; try again shortly", {"Retry-After": "1"})
+
+
 class Guard:
     def __init__(self, app: ASGIApp, policy: Policy, known: keys.Keys, metrics: Metrics) -> None:
         self.app, self.policy, self.keys = app, policy, known
-        self.admitted: set[int] = set()  # the ids of scopes that have a place in the queue
-        self.unkeyed: set[int] = set()  # and of streams that have yet to give their key
+        # By the ids of their scopes, the oldest first. The second has streams that owe their key.
+        self.admitted: dict[int, Place] = {}
+        self.unkeyed: dict[int, Place] = {}
         metrics.admitted.set_function(self.admitted.__len__)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -51,8 +67,8 @@ class Guard:
                 return await refusal(error)(scope, receive, send)
             await self.app(scope, _limited(receive) if scope["type"] == "http" else receive, send)
         finally:
-            self.admitted.discard(id(scope))
-            self.unkeyed.discard(id(scope))
+            self.admitted.pop(id(scope), None)
+            self.unkeyed.pop(id(scope), None)
 
     def _check(self, scope: Scope) -> None:
         headers, given, path = Headers(scope=scope), keys.take_given(scope), scope["path"]
@@ -65,25 +81,28 @@ class Guard:
             self.keys.check(given)
             if int(headers.get("content-length", 0)) > LARGEST_BODY:
                 raise HTTPException(413, TOO_LARGE)
-            self._enter(self.admitted, scope)
+            self._enter(self.admitted, scope, Place())
 
     def _admit_later(self, scope: Scope) -> None:
         """A browser cannot set a socket's headers, so its key may be in the first message, with
-        which the route calls `state.admit`. Until then it waits in a queue of its own.
+        which the route calls `state.admit`. Until then it is idle, in a queue of its own. A real
+        client speaks at once, so sockets that never do cannot keep it out.
         """
 
         def admit(key: str | None) -> None:
             self.keys.check([key] if key else [])
-            self._enter(self.admitted, scope)
-            self.unkeyed.discard(id(scope))
+            self._enter(self.admitted, scope, Place())
+            self.unkeyed.pop(id(scope), None)
 
-        self._enter(self.unkeyed, scope)
-        scope.setdefault("state", {})["admit"] = admit
+        self._enter(self.unkeyed, scope, Place(is_idle=True))
+        scope["state"]["admit"] = admit
 
-    def _enter(self, queue: set[int], scope: Scope) -> None:
+    def _enter(self, queue: dict[int, Place], scope: Scope, place: Place) -> None:
         if len(queue) >= self.policy.queue:
-            raise HTTPException(429, "the server is busy; try again shortly", {"Retry-After": "1"})
-        queue.add(id(scope))
+            if not (idle := next((at for at, other in queue.items() if other.is_idle), None)):
+                raise busy()
+            queue.pop(idle).displaced.set()
+        queue[id(scope)] = scope.setdefault("state", {})["place"] = place
 
     def _check_site(self, headers: Headers) -> None:
         host, origin, policy = headers.get("host", ""), headers.get("origin"), self.policy
@@ -104,15 +123,16 @@ def _is_local(host: str) -> bool:
 
 
 def _limited(receive: Receive) -> Receive:
-    """A chunked body does not say its size."""
-    size, ended = 0, False
+    """A chunked body does not say its size, and one that trickles would keep its place for ever."""
+    size, ended, start = 0, False, time.monotonic()
 
     async def limited() -> Message:
         nonlocal size, ended
+        left = start + min(LONGEST_STALL + size / SLOWEST, LONGEST) - time.monotonic()
         try:
-            message = await asyncio.wait_for(receive(), None if ended else LONGEST_STALL)
+            message = await asyncio.wait_for(receive(), None if ended else min(left, LONGEST_STALL))
         except asyncio.TimeoutError:
-            raise HTTPException(408, "the upload stalled") from None
+            raise HTTPException(408, "the upload stalled, or was too slow") from None
         size, ended = size + len(message.get("body", b"")), not message.get("more_body")
         if size > LARGEST_BODY:
             raise HTTPException(413, TOO_LARGE)

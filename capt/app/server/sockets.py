@@ -14,7 +14,6 @@ from capt.app.server import guard
 from capt.errors import InputError
 
 LARGEST_FRAME = 1 << 24  # bytes
-LONGEST = 3600.0  # seconds that a socket may stay open
 LEAST_COST = 256  # bytes that a frame counts for, so that there is an end to empty ones too
 CODES = {400: 1007, 413: 1009, 429: 1013}  # for each HTTP status; any other refusal is 1008
 
@@ -23,7 +22,7 @@ class Socket:
     """Its methods raise `WebSocketDisconnect` once the client is gone."""
 
     def __init__(self, raw: WebSocket) -> None:
-        self.raw, self.size, self.end = raw, 0, time.monotonic() + LONGEST
+        self.raw, self.size, self.end = raw, 0, time.monotonic() + guard.LONGEST
 
     async def receive(self, patience: float | None = None) -> str | bytes:
         patience, left = patience or guard.LONGEST_STALL, self.end - time.monotonic()
@@ -41,6 +40,19 @@ class Socket:
         if self.size > guard.LARGEST_BODY:
             raise HTTPException(413, guard.TOO_LARGE)
         return frame
+
+    async def receive_unless_displaced(self, patience: float) -> str | bytes:
+        """As `receive`, while its `guard.Place` may go to a newcomer."""
+        frame = asyncio.create_task(self.receive(patience))
+        displaced = asyncio.create_task(self.raw.state.place.displaced.wait())
+        try:
+            await asyncio.wait([frame, displaced], return_when=asyncio.FIRST_COMPLETED)
+            if not frame.done():
+                raise guard.busy()
+            return frame.result()
+        finally:
+            frame.cancel()
+            displaced.cancel()
 
     async def send(self, text: str) -> None:
         try:

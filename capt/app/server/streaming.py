@@ -54,9 +54,8 @@ class Inbox:
 
 async def stream(raw: WebSocket) -> None:
     async with sockets.accepted(raw, in_json=True) as socket:
-        options = _checked(
-            sockets.parsed(await socket.receive(guard.LONGEST_UNKEYED), "the first message")
-        )
+        first = await socket.receive_unless_displaced(guard.LONGEST_UNKEYED)
+        options = _checked(sockets.parsed(first, "the first message"))
         if admit := getattr(raw.state, "admit", None):
             admit(options.get("key"))
         text = None if options.get("unscripted") else options["text"]

@@ -1,10 +1,12 @@
 """A Speech SDK's WebSocket: its settings, and then a turn for each recognition."""
 
+import asyncio
 from functools import partial
 
+from starlette.exceptions import HTTPException
 from starlette.websockets import WebSocket
 
-from capt.app.server import sockets
+from capt.app.server import guard, sockets
 from capt.app.server.azure import frames
 from capt.app.server.azure.settings import Settings, part
 from capt.app.server.azure.turn import Message, Turn
@@ -18,12 +20,32 @@ async def converse(raw: WebSocket) -> None:
     protocol = PROTOCOL if PROTOCOL in raw.scope.get("subprotocols", ()) else None
     async with sockets.accepted(raw, protocol) as socket:
         conversation = Conversation(socket)
-        while True:
-            frame = frames.Frame.of(await socket.receive())
+        while (data := await _next_frame(socket)) is not None:
+            frame = frames.Frame.of(data)
             if frame.path in ("speech.config", "speech.context"):
                 conversation.context |= sockets.parsed(frame.body, frame.path)
             elif frame.path == "audio":
                 await conversation.hear(frame)
+
+
+async def _next_frame(socket: sockets.Socket) -> str | bytes | None:
+    """An app opens its connection in advance, and a reader may pause. So a silent socket stays
+    until its place is needed or its time is up. None then closes it normally, which is the only
+    ending that Python's SDK recovers from.
+    """
+    place = socket.raw.state.place
+    idling = asyncio.get_running_loop().call_later(
+        guard.LONGEST_STALL, setattr, place, "is_idle", True
+    )
+    try:
+        return await socket.receive_unless_displaced(guard.LONGEST)
+    except HTTPException as error:
+        if error.status_code not in (408, 429):
+            raise
+        return None
+    finally:
+        idling.cancel()
+        place.is_idle = False
 
 
 class Conversation:

@@ -16,13 +16,15 @@ MISPRONOUNCED = 60
 WEAK = 30.0  # the most that a reader scores whose speech is hardly the text
 
 
-def reply(result: Result, settings: Settings) -> Entry:
-    """The REST form."""
+def reply(result: Result, settings: Settings, is_whole: bool = True) -> Entry:
+    """The REST form. It `is_whole` unless it is one phrase of a continuous recognition."""
     words = [x for x in result.words if settings.has("EnableMiscue") or x.status != "inserted"]
     if settings.text is None:  # with no text, a miscue is the transcriber's
         words = [word for word in words if word.status not in ("omitted", "inserted")]
     said = [word for word in words if word.start is not None]
-    if not said:  # a reading that is only just off script still has its words
+    # Microsoft's samples cut a text into words by sending other speech, and reading the omissions.
+    lists_omissions = is_whole and settings.has("EnableMiscue") and result.status == "off_script"
+    if not said and not (words and lists_omissions):
         return {"RecognitionStatus": STATUSES[result.status]} | ticks(0, result.duration)
     texts = {word.text for word in words if word.span}  # other added speech has no spelling
     lexical = lexical_of([word for word in said if word.text in texts])
@@ -42,12 +44,13 @@ def reply(result: Result, settings: Settings) -> Entry:
         for entry, own in zip(best["Words"], feedback, strict=False):
             entry |= own
     about = {"DisplayText": shown, "SNR": result.measures["snr"] or 0.0, "NBest": [best]}
-    return {"RecognitionStatus": "Success"} | ticks(said[0].start, said[-1].end) | about
+    times = ticks(said[0].start, said[-1].end) if said else ticks(0, result.duration)
+    return {"RecognitionStatus": "Success"} | times | about
 
 
-def phrase(result: Result, settings: Settings, offset: float) -> Entry:
+def phrase(result: Result, settings: Settings, offset: float, is_whole: bool) -> Entry:
     """The sockets' form, for audio that began `offset` seconds into the turn."""
-    whole = reply(result, settings)
+    whole = reply(result, settings, is_whole)
     for best in whole.get("NBest", ()):  # Python's SDK needs all four
         best.setdefault("CompletenessScore", settings.score(100))
         best.setdefault("FluencyScore", best["AccuracyScore"])

@@ -24,11 +24,15 @@ NO_SPEECH = 10.0  # seconds, before any
 CLOSING = re.compile(r"[^\w\s\[“‘「『（(]*")
 STOP = re.compile(r"[.!?;。！？；]\W*$")
 AHEAD = 8  # words
+PLACING = 8.0  # seconds of speech, after which the place of a text's first phrase is looked for
 
 
 class Turn:
     """A microphone sends no end, so the turn listens for it. If `continuous`, it goes on: each
     phrase is scored against the part of the text that it read.
+
+    An SDK that reconnects sends the whole text again, and does not say how much was read. So a
+    continuous reading is scored from its first word that is said, wherever in the text that is.
     """
 
     def __init__(
@@ -37,7 +41,11 @@ class Turn:
         self.assessor, self.rate, self.continuous = assessor, rate, continuous
         self.settings = replace(settings, chosen=settings.chosen | {"Dimension": "Comprehensive"})
         self.offset, self.ended, self.has_speech = 0.0, False, False
-        self._begin(settings.text)
+        self._begin_text()
+
+    def _begin_text(self) -> None:
+        self.has_read, self.is_placed = False, not (self.continuous and self.settings.text)
+        self._begin(self.settings.text)
 
     def _begin(self, text: str | None) -> None:
         self.text, self.stream = text, self.assessor.stream(text, self.rate)
@@ -60,12 +68,17 @@ class Turn:
             piece, samples = samples[:count], samples[count:]
             self.samples += len(piece)
             messages += self._progress(self.stream.feed(piece))
-            if len(piece) == count and self._has_stopped():
+            if len(piece) < count:
+                break
+            if self._is_time_to_place() and len(again := self._place()):
+                samples = np.concatenate([again, samples])
+            elif self._has_stopped():
                 messages += self._next_phrase() if self.continuous else self.end()
         return messages
 
     def end(self) -> list[Message]:
         """There is no more audio."""
+        earlier = [] if self.is_placed else self.feed(self._place())
         # Python's SDK counts in milliseconds, and sends again whatever lies after the last phrase.
         self.ended, last = True, math.ceil(1000 * (self.offset + self.samples / self.rate)) / 1000
         phrases = self._phrase(is_followed=False)[1]
@@ -76,7 +89,21 @@ class Turn:
                 ("speech.phrase", {"RecognitionStatus": "EndOfDictation"} | ticks(last, last))
             ]
         end = "speech.endDetected", {"Offset": ticks(last, last)["Offset"]}
-        return [end, *phrases, ("turn.end", {})]
+        return [*earlier, end, *phrases, ("turn.end", {})]
+
+    def _is_time_to_place(self) -> bool:
+        if self.is_placed or not (speech := self.stream.speech):
+            return False
+        return self._has_stopped() or self.samples / self.rate >= speech[0] + PLACING
+
+    def _place(self) -> np.ndarray:
+        """Drop the text before the first word that was said. Returns the audio to feed again."""
+        self.is_placed, samples = True, self.stream.audio[0]
+        if not (self.text and (before := self.stream.words_before())):
+            return samples[:0]
+        rest = self.text[len(self._up_to(before[-1].span)) :]
+        self._begin(rest if self._has_words(rest) else self.text)
+        return samples
 
     def _progress(self, new: list[Word]) -> Iterator[Message]:
         speech = self.stream.speech
@@ -108,8 +135,11 @@ class Turn:
             last = self.words[-1].end if self.words else None
             read, messages = self._phrase(is_followed=speech[1] < (last or 0) + AT_STOP / 2)
         self.offset += self.samples / self.rate
-        rest = self.text and self.text[len(read) :]
-        self._begin(rest if rest and self._has_words(rest) else self.settings.text)
+        self.has_read |= bool(read)
+        if self.has_read and self.text and self._has_words(self.text[len(read) :]):
+            self._begin(self.text[len(read) :])
+        else:
+            self._begin_text()
         return messages
 
     def _has_words(self, text: str) -> bool:
@@ -131,8 +161,9 @@ class Turn:
             return "", [("speech.phrase", silent | ticks(self.offset, self.offset))]
         text = self._part_read(is_followed) if self.continuous and self.text else self.text
         result = self.assessor.score(self.stream.audio, text)
-        body = {"Id": uuid.uuid4().hex} | phrase(result, self.settings, self.offset)
-        return result.text * (result.status == "ok"), [("speech.phrase", body)]
+        body = phrase(result, self.settings, self.offset, is_whole=not self.continuous)
+        message = "speech.phrase", {"Id": uuid.uuid4().hex} | body
+        return result.text * (result.status == "ok"), [message]
 
     def _part_read(self, is_followed: bool) -> str:
         """Up to the last word that was said, which may lie past those that were followed."""
