@@ -5,7 +5,7 @@ CPU_TORCH ?= https://download.pytorch.org/whl/cpu
 # Packages are installed uncompiled, and the tests start many processes that import the same ones.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test types pytest test-slow test-k2 test-installs
+.PHONY: demo test types pytest test-slow test-gpu test-k2 test-installs
 
 demo: .venv/installed
 	$(BIN)/capt score examples/mistake.ogg "I think the weather will be better tomorrow."
@@ -23,6 +23,12 @@ pytest:
 
 test-slow: .venv/installed-test .venv/installed-node
 	OMP_NUM_THREADS=1 $(BIN)/pytest -m slow
+
+# A GPU machine may have no network and a torch of its own, so this installs nothing.
+GPU_PYTHON ?= $(or $(wildcard $(BIN)/python),$(PYTHON))
+GPU_OUT ?= runs/gpu
+test-gpu:
+	$(GPU_PYTHON) -m pytest tests/gpu --gpu -rfEs --junitxml=$(GPU_OUT)/tests.xml -o junit_family=xunit1
 
 # k2 is tied to one old torch, so it has an environment of its own.
 test-k2: .venv-k2/installed

@@ -36,6 +36,7 @@ SIZES = {  # batch, states, frames
 def compare(task: str, size: str, peer: str, ours: Callable, theirs: Callable) -> None:
     for a, b in zip(ours(), theirs(), strict=True):
         # Float32 peers drift on long inputs; the tests hold capt to far tighter limits.
+        a, b = (torch.as_tensor(x).detach().cpu() for x in (a, b))
         np.testing.assert_allclose(a, b, rtol=1e-4, atol=0.05)
     mine, other = best_seconds(ours, theirs)
     print_row(task, size, peer, f"{mine * 1e3:.2f}", f"{other * 1e3:.2f}", f"{other / mine:.1f}×")
@@ -119,15 +120,15 @@ def against_hmmlearn(size: str) -> None:
     )
 
 
-def against_ctc(size: str) -> None:
+def against_ctc(size: str, device: torch.device | str = "cpu") -> None:
     from torchaudio.functional import forced_align
 
     if size == "dense loop":
         return
     batch, states, frames = SIZES[size]
     logits, targets = (
-        torch.randn(batch, frames, COLUMNS),
-        torch.randint(1, COLUMNS, (batch, states // 2)),
+        torch.randn(batch, frames, COLUMNS).to(device),
+        torch.randint(1, COLUMNS, (batch, states // 2)).to(device),
     )
     graphs, emissions = [ctc_graph(own) for own in targets.tolist()], logits.log_softmax(2)
     lengths = [frames] * batch, [states // 2] * batch
@@ -144,7 +145,7 @@ def against_ctc(size: str) -> None:
         lambda: [[path.score for path in hmm.viterbi(graphs, emissions)]],
         lambda: [
             [
-                forced_align(x[None], y[None])[1].sum()
+                forced_align(x[None], y[None])[1].sum().item()
                 for x, y in zip(emissions, targets, strict=True)
             ]
         ],

@@ -1,7 +1,15 @@
 """Timing and tables that the benchmarks share."""
 
+import sys
 import time
 from collections.abc import Callable
+
+
+def synchronised() -> float:
+    """The time in seconds, once any GPU that is in use has finished its work."""
+    if (torch := sys.modules.get("torch")) and torch.cuda.is_initialized():
+        torch.cuda.synchronize()
+    return time.perf_counter()
 
 
 def best_seconds(*calls: Callable[[], object], budget: float = 1.0) -> list[float]:
@@ -10,9 +18,9 @@ def best_seconds(*calls: Callable[[], object], budget: float = 1.0) -> list[floa
     for turn in range(200):
         for i, call in enumerate(calls):
             if turn < 2 or spent[i] < budget:
-                start = time.perf_counter()
+                start = synchronised()
                 call()
-                seconds = time.perf_counter() - start
+                seconds = synchronised() - start
                 best[i], spent[i] = min(best[i], seconds), spent[i] + seconds
     return best
 

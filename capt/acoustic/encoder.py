@@ -61,6 +61,8 @@ class Encoder(nn.Module):
         if precision not in PRECISIONS or (precision == "int8" and not has_int8):
             raise InputError(f"the precision {precision!r} is not available here; try auto or fp32")
         self.reduced = precision == "bf16" or (precision == "auto" and has_bfloat16(device))
+        if device.type == "cuda" and not self.reduced:
+            without_tf32()
         if has_int8 and not self.reduced and precision != "fp32":
             self.to_int8()
 
@@ -98,6 +100,11 @@ def has_bfloat16(device: torch.device) -> bool:
     if device.type == "cuda":
         return torch.cuda.is_bf16_supported(including_emulation=False)
     return device.type == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+
+
+def without_tf32() -> None:
+    """By default cuDNN rounds float32 to ten bits in convolutions. Its switch is process-wide."""
+    torch.backends.cudnn.allow_tf32 = False
 
 
 def windows(frames: int) -> Tensor:

@@ -55,7 +55,7 @@ def forward(table, sizes, stride, width, BLOCK: tl.constexpr):
 
 @triton.jit
 def backward(table, flows, sizes, stride, width, BLOCK: tl.constexpr):
-    """Passes each cell's posterior back to the three before it."""
+    """Passes each cell's posterior back to the three before it. The barrier orders the atomics."""
     item = tl.program_id(0).to(tl.int64)
     n, m = tl.load(sizes + 2 * item), tl.load(sizes + 2 * item + 1)
     table += item * stride
@@ -68,9 +68,9 @@ def backward(table, flows, sizes, stride, width, BLOCK: tl.constexpr):
             corner, up, left, _ = _ways(table + place, real, width)
             posterior = tl.load(flows + place, real, other=0.0, volatile=True)
             scale = posterior / tl.maximum(corner + up + left, 1.0)
-            tl.atomic_add(flows + place - width - 1, scale * corner, real)
-            tl.atomic_add(flows + place - width, scale * up, real)
-            tl.atomic_add(flows + place - 1, scale * left, real)
+            tl.atomic_add(flows + place - width - 1, scale * corner, real, sem="relaxed")
+            tl.atomic_add(flows + place - width, scale * up, real, sem="relaxed")
+            tl.atomic_add(flows + place - 1, scale * left, real, sem="relaxed")
             first += BLOCK
         tl.debug_barrier()
         d -= 1

@@ -1,7 +1,8 @@
 """GPU kernels: one program takes one item through all its frames, with no trip to the host.
 
 States come in blocks whose members do not depend on each other within a frame; a barrier follows
-each block. `items` has a row for each item, whose columns are named in `triton_backend.Plan`.
+each block, and so the atomics need no ordering of their own. `items` has a row for each item,
+whose columns are named in `triton_backend.Plan`.
 """
 # mypy: disable-error-code="no-untyped-def, has-type"
 
@@ -102,9 +103,9 @@ def backward(
                 )
                 live = live & (terms > -float("inf"))
                 flow = posterior[:, None] * tl.exp(tl.minimum(terms - score[:, None], 0.0))
-                tl.atomic_add(flows + row + source, flow, live)
-                tl.atomic_add(occupancy + frame + label, flow, live & (label >= 0))
-                tl.atomic_add(counts + arc, flow, live)
+                tl.atomic_add(flows + row + source, flow, live, sem="relaxed")
+                tl.atomic_add(occupancy + frame + label, flow, live & (label >= 0), sem="relaxed")
+                tl.atomic_add(counts + arc, flow, live, sem="relaxed")
                 done += ARCS
             tl.debug_barrier()
             index -= 1

@@ -21,7 +21,7 @@ from omegaconf import DictConfig, OmegaConf
 from torch.utils.data import DataLoader, DistributedSampler
 
 from capt.acoustic import int8
-from capt.acoustic.encoder import has_bfloat16
+from capt.acoustic.encoder import has_bfloat16, without_tf32
 from capt.errors import InputError
 from capt.io.files import write_file
 from capt.lab.cache import digest, rank
@@ -166,6 +166,8 @@ class Run:
         precision = self.cfg.trainer.precision
         if precision == "auto":
             precision = "bf16-mixed" if has_bfloat16(self.device) else "32-true"
+        if self.accelerator == "cuda" and "32" in str(precision):
+            without_tf32()
         log.info("%s the %s", "Resuming" if last.exists() else "Training", stage)
         trainer = self.trainer(module.settings.epochs, precision, saver)
         trainer.fit(module.train(), train, dev, ckpt_path=last if last.exists() else None)
