@@ -28,7 +28,10 @@ test-slow: .venv/installed-test .venv/installed-node
 GPU_PYTHON ?= $(or $(wildcard $(BIN)/python),$(PYTHON))
 GPU_OUT ?= runs/gpu
 test-gpu:
-	$(GPU_PYTHON) -m pytest tests/gpu --gpu -rfEs --junitxml=$(GPU_OUT)/tests.xml -o junit_family=xunit1
+	@if $(GPU_PYTHON) -c "import sys, torch; sys.exit(not torch.cuda.is_available())"; then \
+		$(GPU_PYTHON) -m pytest tests/gpu --gpu --continue-on-collection-errors -rfEs \
+			--junitxml=$(GPU_OUT)/tests.xml -o junit_family=xunit1; \
+	else echo "Skipped: $(GPU_PYTHON) finds no CUDA GPU here, so nothing was checked."; fi
 
 # k2 is tied to one old torch, so it has an environment of its own.
 test-k2: .venv-k2/installed

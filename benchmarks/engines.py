@@ -33,8 +33,11 @@ SIZES = {  # batch, states, frames
 }
 
 
-def compare(task: str, size: str, peer: str, ours: Callable, theirs: Callable) -> None:
-    for a, b in zip(ours(), theirs(), strict=True):
+def compare(
+    task: str, size: str, peer: str, ours: Callable, theirs: Callable, exact: Callable | None = None
+) -> None:
+    """`exact` is the peer in float64, where its float32 is too rough to check against."""
+    for a, b in zip(ours(), (exact or theirs)(), strict=True):
         # Float32 peers drift on long inputs; the tests hold capt to far tighter limits.
         a, b = (torch.as_tensor(x).detach().cpu() for x in (a, b))
         np.testing.assert_allclose(a, b, rtol=1e-4, atol=0.05)
@@ -139,7 +142,8 @@ def against_ctc(size: str, device: torch.device | str = "cpu") -> None:
         )
 
     ours = with_gradient(lambda x: hmm.log_likelihood(graphs, x.log_softmax(2)), logits)
-    compare("CTC loss and gradient", size, "torch", ours, with_gradient(ctc, logits))
+    theirs = (with_gradient(ctc, x) for x in (logits, logits.double()))
+    compare("CTC loss and gradient", size, "torch", ours, *theirs)
     compare(
         *("CTC alignment", size, "torchaudio"),
         lambda: [[path.score for path in hmm.viterbi(graphs, emissions)]],

@@ -19,11 +19,6 @@ def pytest_configure(config):
     os.environ["TRITON_INTERPRET"] = "0" if config.getoption("gpu") else "1"
 
 
-def pytest_runtest_setup(item):
-    if item.config.getoption("gpu") and not torch.cuda.is_available():
-        pytest.skip("there is no CUDA GPU here, so nothing was checked")
-
-
 def pytest_collection_modifyitems(items):
     """Each process takes whole files, and would end alone if it came to a long one last."""
     items.sort(key=lambda item: item.path.name not in LONGEST)

@@ -188,6 +188,15 @@ def test_takes_that_were_joined_are_all_heard(name, tmp_path):
         assert not joined.damaged
 
 
+def test_takes_from_different_recorders_are_all_heard():
+    takes = [TAKES[name](samples()) for name in ("flac", "fragmented", "webm", "wav", "ipod")]
+    amr = path("clear").with_suffix(".amr").read_bytes()
+    for some in (takes, takes[:0:-1], [amr, amr]):
+        joined, each = audio.load(b"".join(some)), [*map(audio.load, some)]
+        assert joined.duration == pytest.approx(sum(x.duration for x in each), abs=0.05)
+        assert joined.damaged == any(x.damaged for x in each)
+
+
 def test_joined_takes_may_differ_and_a_broken_one_is_warned_of(assessor, monkeypatch):
     monkeypatch.setattr("capt.audio.takes._PIECE", 1001)  # so that pieces cut through headers
     other = resample(samples(path("market")), 16_000, 44_100)[:, None].repeat(1, 2)

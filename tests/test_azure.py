@@ -167,6 +167,26 @@ def test_talk_before_a_continuous_reading_cuts_none_of_its_text(assessor):
     assert [shown for shown, _ in found] == [WEATHER, MARKET]
 
 
+def test_a_stray_word_from_later_in_the_text_does_not_lose_the_reading(assessor):
+    sounds = samples(path("word")), torch.zeros(64_000), samples(), torch.zeros(24_000)
+    text = f"{WEATHER} {MARKET} {WINDOW} It is a beautiful day. We go home."
+    found = phrases(assessor, text, *sounds, samples(path("market")))
+    assert [shown for shown, score in found[-2:] if score > 95] == [WEATHER, MARKET]
+
+
+@pytest.mark.parametrize("beginning", ["Elephants think", "Purple crocodiles"])
+def test_a_first_word_that_was_misread_is_still_scored(assessor, beginning):
+    text = WEATHER.replace("I think", beginning)
+    ((_, score),) = phrases(assessor, f"{text} {MARKET}", samples())
+    assert score == assessor.score((samples(), 16_000), text).scores.total < 90
+
+
+def test_a_sentence_that_is_skipped_in_a_continuous_reading_is_reported(assessor):
+    sounds = samples(), torch.zeros(24_000), samples(path("market"))
+    first, second = phrases(assessor, f"{WEATHER} {WINDOW} {MARKET}", *sounds)
+    assert first[1] > 95 and second[0] == MARKET and second[1] < 70
+
+
 def pushed(host, text):
     stream = sdk.audio.PushAudioInputStream()
     config = sdk.SpeechConfig(host=host, subscription=KEY)

@@ -175,6 +175,17 @@ def test_a_gbk_word_that_is_also_utf8_asks_for_its_encoding(word, tmp_path, caps
     assert json.loads(capsys.readouterr().out)["text"] == word
 
 
+@pytest.mark.parametrize("text", ["It’s a fine day, isn’t it?", "“Stop,” she said.", "Yes，I do。"])
+def test_english_from_chinese_windows_is_read_rightly_or_refused(text):
+    for data in (text.encode("gbk"), text.encode() + b"\x85"):
+        try:
+            words = languages.parse(files.decode(data, "t.txt"), "en").words
+        except InputError as error:
+            assert "--encoding" in str(error)
+        else:
+            assert [x.text for x in words] == [x.text for x in languages.parse(text).words]
+
+
 def test_a_text_that_cannot_be_read_is_named_with_the_option():
     for data, encoding in [("你好".encode("big5"), None), (b"caf\xe9", "utf-8"), (b"H\0i\0", None)]:
         with pytest.raises(InputError, match=r"t\.txt.*--encoding"):
@@ -416,3 +427,20 @@ def test_a_folder_is_listed_once_for_names_in_another_case(tmp_path, monkeypatch
     assert [row.audio.name for row in rows[:50]] == [f"take{n}.wav" for n in range(50)]
     assert [row.audio.name for row in rows[50:]] == ["gone.wav", "TWIN.wav"]
     assert listed == [tmp_path, tmp_path / "clips"]
+
+
+def test_a_cell_that_is_merged_down_counts_for_each_of_its_rows(tmp_path):
+    sheet = (book := openpyxl.Workbook()).active
+    rows = (
+        ["student", "audio", "text"],
+        ["Li", "a.wav", "Hi"],
+        [None, "b.wav"],
+        [None, "c.wav", "No"],
+    )
+    for row in rows:
+        sheet.append(row)
+    sheet.merged_cells.add("A2:A1048576")
+    sheet.merged_cells.add("C2:C3")
+    book.save(tmp_path / "t.xlsx")
+    found = [(row.speaker, row.text) for row in read_rows(tmp_path / "t.xlsx")]
+    assert found == [("Li", "Hi"), ("Li", "Hi"), ("Li", "No")]

@@ -65,6 +65,16 @@ def test_an_output_that_cannot_be_written_is_refused_first(command, tmp_path, ca
     assert sorted(file.name for file in (tmp_path / "week").iterdir()) == ["0.txt", "0.wav"]
 
 
+@pytest.mark.parametrize("option", ["--html", "--textgrid"])
+def test_a_report_replaces_only_a_report(option, tmp_path, capsys):
+    (tmp_path / "p.json").write_text("{}")
+    command = ["score", str(MISTAKE), WEATHER, option]
+    assert main([*command, str(tmp_path / "p.json")]) == 2
+    assert "another kind of file" in capsys.readouterr().err
+    assert (tmp_path / "p.json").read_text() == "{}"
+    assert [main([*command, str(tmp_path / "report")]) for _ in range(2)] == [0, 0]
+
+
 def test_a_profile_names_no_folder_and_its_page_plays_only_the_right_clips(tmp_path):
     out, page = tmp_path / "p.json", tmp_path / "p.html"
     command = ["--out", str(out), "--html", str(page)]

@@ -181,7 +181,8 @@ def test_any_text_gives_words_with_sounds_or_a_clear_error():
         ("Tom'll", "T AA1 M AH0 L"),
         ("Anna'd", "AE1 N AH0 D"),
         ("Joe'll", "JH OW1 L"),
-        ("daren't", "D EH1 R AH0 N T"),
+        ("car'd", "K AA1 R D"),
+        ("daren't", "D EH1 R N T"),
         ("Mr'd", "M IH1 S T ER0 D"),
         ("TV'd", "T IY1 V IY1 D"),
         ("XKCD'll", "EH1 K S K EY1 S IY1 D IY1 L"),
@@ -197,8 +198,11 @@ def test_a_contraction_is_its_word_and_its_clitics(word, phones):
     ("code", "texts"),
     [
         ("en", "My friend said 你好 to me.|He said 谢谢|I love 北京烤鸭|1. She can say 再见 too."),
-        ("en", "你好 means hello in Chinese|He said nǐ hǎo to me|MY FRIEND SAID 你好 TO ME"),
+        ("en", "你好 means hello.|He said nǐ hǎo to me|MY FRIEND SAID 你好 TO ME"),
         ("zh", "我用iPhone|Tom和Mary是朋友|我爱 New York City|我喜欢 rock and roll|你好 ni hao"),
+        ("en", "He ate 饺子.|I love 北京烤鸭 and 麻婆豆腐.|She said 我不知道你在说什么 to me."),
+        ("zh", "Tom and Mary 是我的朋友。|How are you 是什么意思？|Hello everyone，大家好"),
+        ("zh", "我用 Microsoft Word 和 Google Chrome。|我爱 rock and roll|Ta de ma1 ma hao3."),
         ("zh", "apple是苹果，banana是香蕉|tā de iPhone hěn hǎo"),
     ],
 )

@@ -61,18 +61,19 @@ def reading_graph(
     phones: PhoneSet,
     costs: Costs | None,
     open_end: bool = False,
-    start: int | None = 0,
+    start: int = 0,
+    open_start: bool = False,
 ) -> ReadingGraph:
-    """The reader begins before word `start`; with None, anywhere, for the cost of one skip. Without
-    `costs`, only a faultless reading is accepted. With `open_end`, stopping is free.
+    """The reader begins before word `start`, or with `open_start` anywhere for a skip's cost.
+    Without `costs`, only a faultless reading is accepted. With `open_end`, stopping is free.
     """
     templates = [_word_arcs(word.readings, phones, costs) for word in words]
     between = 5 if costs else 1
     gaps = np.cumsum([1] + [between + states for _, states, _ in templates]).tolist()
     entries, final = [gap + between for gap in gaps[:-1]], gaps[-1] + between
-    blocks, links = [], [(0, gaps[start or 0], EPSILON, 0.0, NOTHING)]
-    if start is None and costs:
-        links += [(0, gap, EPSILON, -costs.skip, NOTHING) for gap in gaps[1:-1]]
+    blocks, links = [], [(0, gaps[start], EPSILON, 0.0, NOTHING)]
+    if open_start and costs:
+        links += [(0, gap, EPSILON, -costs.skip, NOTHING) for gap in gaps[:-1]]
     for i, gap in enumerate(gaps):
         onward = entries[i] if i < len(words) else final
         links += [(gap, gap, SILENCE, 0.0, NOTHING)]

@@ -23,6 +23,7 @@ BEHIND, AHEAD = 60, 260  # words that a window searches; past them, the `Locator
 SHORTEST_EXTRA = 4  # frames
 SHORTEST_FILLER = 10  # frames of a weak vowel that make a word of it, such as "uh"
 PHONE_COST = 3.0  # nats for each sound that the phone loop hears
+MISREAD = 4  # the most words that other speech at a reading's start is taken to stand for
 TOUCHING = 2  # frames; a shorter silence is no pause
 
 
@@ -77,21 +78,28 @@ def search_from(
     log_probs: Tensor,
     recognised: list[Segment],
     words: Words,
-    start: int | None,
+    start: int,
     phones: PhoneSet,
     costs: Costs,
+    open_start: bool = False,
 ) -> list[AlignedWord]:
     """One window's tokens, for a reader who is before the word `start`, and may stop anywhere."""
     emissions = _with_other_speech(log_probs, recognised, costs)
-    reading = reading_graph(words, phones, costs, True, start)
+    reading = reading_graph(words, phones, costs, True, start, open_start)
     (path,) = hmm.viterbi(reading.graph, emissions[None])
     return _absorb_fragments(words_on_path(reading, path), recognised, phones)
 
 
-def first_word(log_probs: Tensor, words: Words, phones: PhoneSet, costs: Costs) -> int:
-    """The word at which a reading begins that may begin and stop anywhere."""
-    tokens = search_from(log_probs, free_phones(log_probs, phones), words, None, phones, costs)
-    return next((token.index or 0 for token in _last_tokens(tokens)), 0)
+def first_word(
+    log_probs: Tensor, words: Words, expected: int, phones: PhoneSet, costs: Costs
+) -> int:
+    """The word at which a reading begins that may begin anywhere, but is `expected` at one."""
+    heard = free_phones(log_probs, phones)
+    tokens = search_from(log_probs, heard, words, expected, phones, costs, open_start=True)
+    if not (said := _last_tokens(tokens)):
+        return expected
+    first, follows_speech = said[0].index or 0, said[0] is not tokens[0]
+    return expected if follows_speech and 0 < first - expected <= MISREAD else first
 
 
 def _settle(

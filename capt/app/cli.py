@@ -21,6 +21,8 @@ from capt.io import files
 if TYPE_CHECKING:
     from capt.app.inputs import Row
 
+# How the files begin that these options write.
+REPORTS = {"html": b"<!doctype html", "textgrid": b'File type = "ooTextFile"'}
 MOST_TEXT_BYTES = 1 << 22  # far past the limit on characters; what is longer is not read
 
 
@@ -29,6 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
     try:
         args.lang = args.lang and _language(args)
+        _check_reports(args)
         status = COMMANDS[args.command](args)
         sys.stdout.flush()
         return status
@@ -197,6 +200,15 @@ def _check_outputs(paths: Sequence[Path | None], inputs: Sequence[Path | str | N
         taken.add(os.path.realpath(path))
 
 
+def _check_reports(args: argparse.Namespace) -> None:
+    """A report replaces an earlier one, but not a profile or a table that was named by a slip."""
+    for option, beginning in REPORTS.items():
+        path = getattr(args, option, None)
+        is_other = path and path.suffix.lower() != f".{option}" and os.path.isfile(path)  # noqa: PTH113
+        if path and is_other and not beginning.startswith(files.read_bytes(path, len(beginning))):
+            raise InputError(f"--{option} would overwrite {path}, which is another kind of file")
+
+
 def _batch(args: argparse.Namespace) -> int:
     from capt.app.inputs import read_rows
 
@@ -227,6 +239,10 @@ def _profile(args: argparse.Namespace) -> int:
         if not (args.add or args.replace) and args.out.is_file() and args.out.stat().st_size:
             ways = "give --add to add to the profile in it, or --replace to write over it"
             raise InputError(f"{args.out} already exists; {ways}")
+        if args.add and not args.out.exists():
+            raise InputError(
+                f"there is no profile {args.out} to add to; leave --add out to make it"
+            )
         _write_profile(args, rows)
     print(f"Wrote {args.out}.", file=sys.stderr)
     return 0

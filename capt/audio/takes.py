@@ -9,21 +9,20 @@ from collections.abc import Iterator
 from itertools import chain, pairwise
 from typing import BinaryIO
 
-# What is found near the start of each take, and how many bytes of the take lie before it. Each
-# has at least seven fixed bytes, which sound does not hold by chance.
-_SIGNATURES = [
-    (re.compile(pattern, re.DOTALL), offset)
-    for pattern, offset in [
-        (rb"WAVE(?<=(?:RIFF|RF64)....WAVE)", 8),
-        (rb"ftyp(?<=\0\0\0.ftyp)", 4),  # MP4 and M4A
-        (rb"\x1aE\xdf\xa3.{1,8}B\x86\x81", 0),  # WebM and Matroska
-        (rb"FORM....AIF[FC]", 0),
-        (rb"caff\0\x01\0\0", 0),
-        (rb"fLaC[\0\x80]\0\0\x22", 0),
-        (rb"riff\x2e\x91\xcf\x11", 0),  # Wave64
-        (rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11", 0),  # WMA
-    ]
+# What is found near the start of a take, and how many bytes of the take lie before it. Each has six
+# fixed bytes or more, which sound does not hold by chance.
+Signatures = list[tuple[bytes, int]]
+_CONTAINERS: Signatures = [
+    (rb"WAVE(?<=(?:RIFF|RF64)....WAVE)", 8),
+    (rb"ftyp(?<=\0\0\0.ftyp)", 4),  # MP4 and M4A
+    (rb"\x1aE\xdf\xa3.{1,8}B\x86\x81", 0),  # WebM and Matroska
+    (rb"FORM....AIF[FC]", 0),
+    (rb"caff\0\x01\0\0", 0),
+    (rb"riff\x2e\x91\xcf\x11", 0),  # Wave64
+    (rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11", 0),  # WMA
 ]
+# A container may hold these headers, so they begin a take only in a file that begins with one.
+_STREAMS: Signatures = [(rb"fLaC[\0\x80]\0\0\x22", 0), (rb"#!AMR(?:-WB)?\n", 0)]
 _PIECE, _OVERLAP = 1 << 20, 16  # bytes that are searched at once, and that are seen to each side
 
 
@@ -60,15 +59,20 @@ def takes_of(file: BinaryIO) -> Iterator[Take]:
     """Only one, in a usual file."""
     everything = whole(file)
     head = everything.read(_OVERLAP)
-    for signature, offset in _SIGNATURES:
-        if signature.match(head, offset):
-            starts = (place - offset for place in _places(signature, everything))
-            return (Take(file, *edges) for edges in pairwise(chain(starts, [everything.size])))
-    return iter([everything])
+    own = [x for x in _CONTAINERS + _STREAMS if re.compile(x[0], re.DOTALL).match(head, x[1])]
+    if not own:
+        return iter([everything])
+    starts = _starts(list({*own, *_CONTAINERS}), everything)
+    return (Take(file, *edges) for edges in pairwise(chain(starts, [everything.size])))
 
 
-def _places(signature: re.Pattern[bytes], file: Take) -> Iterator[int]:
+def _starts(signatures: Signatures, file: Take) -> Iterator[int]:
     for start in range(0, file.size, _PIECE):
-        before = start - file.seek(max(start - _OVERLAP, 0))
-        places = (x.start() - before for x in signature.finditer(file.read(_PIECE + 2 * _OVERLAP)))
-        yield from (start + place for place in places if 0 <= place < _PIECE)
+        first = file.seek(max(start - _OVERLAP, 0))
+        piece = file.read(_PIECE + 3 * _OVERLAP)
+        places = (
+            first + found.start() - offset
+            for pattern, offset in signatures
+            for found in re.finditer(pattern, piece, re.DOTALL)
+        )
+        yield from sorted(place for place in places if start <= place < start + _PIECE)

@@ -90,14 +90,13 @@ class Stream:
             words += self._step()
         return words
 
-    def words_before(self) -> Words:
-        """The text's words before the first that was said, in the last `KEPT` frames."""
+    def first_word(self, words: Words, expected: int) -> int:
+        """At which of any `words` the speech of the last `KEPT` frames begins."""
         listener, model = self._listener, self._model
-        if not (self._script and listener.speech):
-            return ()
+        if not listener.speech:
+            return expected
         heard = listener.since(max(listener.speech.start - MARGIN, listener.frames - KEPT, 0))
-        words = self._script.words
-        return words[: first_word(heard.log_probs, words, model.phones, model.costs)]
+        return first_word(heard.log_probs, words, expected, model.phones, model.costs)
 
     def finish(self) -> Result:
         """What `score` gives for all the audio so far."""

@@ -4,8 +4,10 @@ import io
 import re
 import warnings
 from bisect import bisect
+from collections import defaultdict
 from datetime import date, time
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -31,9 +33,25 @@ def _grid(sheet: Any) -> list[list[str]]:
 
     sheet.reset_dimensions()  # or each row is as wide as the widest
     cells = ((x for x in row if x is not EMPTY_CELL and x.value is not None) for row in sheet.rows)
-    rows = list(filter(None, ({x.column: _as_shown(x) for x in row} for row in cells)))
-    columns = sorted({column for row in rows for column in row})
-    return [[row.get(at, "") for at in columns[: bisect(columns, max(row))]] for row in rows]
+    rows: dict[int, dict[int, str]] = defaultdict(dict)
+    for cell in chain.from_iterable(cells):
+        rows[cell.row][cell.column] = _as_shown(cell)
+    _fill_merged(sheet, rows)
+    columns = sorted({column for row in rows.values() for column in row})
+    return [[x.get(at, "") for at in columns[: bisect(columns, max(x))]] for x in rows.values()]
+
+
+def _fill_merged(sheet: Any, rows: dict[int, dict[int, str]]) -> None:
+    """A cell that is merged down is shown beside each of its rows, but stored only in the first."""
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as source:  # a sheet that is read as a stream keeps no merged ranges
+        ranges = re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', source.read())
+    numbers = sorted(rows)
+    for column, top, _, bottom in (range_boundaries(x.decode()) for x in ranges):
+        if value := rows.get(top, {}).get(column):
+            for number in numbers[bisect(numbers, top) : bisect(numbers, bottom)]:
+                rows[number][column] = value
 
 
 def _as_shown(cell: Any) -> str:

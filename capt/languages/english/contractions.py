@@ -5,7 +5,7 @@ import re
 from capt.languages.english import dictionary
 from capt.languages.script import Part, Pronunciation
 
-# The sounds of each clitic after a vowel, and after a consonant. Commas part variants.
+# The sounds of each clitic after a vowel or r, and after other sounds. Commas part variants.
 _CLITICS = {
     "'re": ("ER0,R", "ER0"),
     "'ve": ("V,AH0 V", "AH0 V"),
@@ -35,6 +35,6 @@ def joined(stems: Part, clitics: list[str]) -> Part:
 
 def _with_clitic(stem: Pronunciation, clitic: str) -> list[Pronunciation]:
     after_vowel, otherwise = _CLITICS[clitic]
-    is_open = dictionary.PHONES.is_vowel(stem[-1])
+    is_open = dictionary.PHONES.is_vowel(stem[-1]) or (stem[-1] == "R" and clitic != "'re")
     endings = (ending.split() for ending in (after_vowel if is_open else otherwise).split(","))
     return [(*stem, *ending[ending[0] == stem[-1] == "AH0" :]) for ending in endings]

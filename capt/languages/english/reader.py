@@ -35,6 +35,8 @@ _UNREAD = re.compile(r"\x1b\[[\d;]*m|(?<![^\W_])[²³]+")  # terminal colours an
 _NEARLY_PINNED = re.compile(  # a space before the sounds, or no bracket after them
     r"\[[^\[\]]{1,200}\](?: +\((?:[A-Z]{1,2}\d? ){1,60}[A-Z]{1,2}\d?\)|\((?![^()]{0,600}\))[A-Z]+)"
 )
+# The quotes, dashes and stops of GBK and of UTF-8, as Windows-1252 shows them.
+_MOJIBAKE = re.compile("¡[®¯°±£¢ª\xad]|£[¬¿¡]|[âã]€|ï¼")
 _TITLES = ("mr", "mrs", "ms", "dr", "prof", "st", "mt")
 
 
@@ -53,6 +55,9 @@ def tokens(text: str, prefer: Callable[[str, list[str]], list[str]] | None = Non
     `prefer` takes a word and the phrases that it may be read as, and gives those of an accent.
     """
     plain = _UNREAD.sub(lambda match: " " * len(match[0]), "".join(map(_one_for_one, text)))
+    if garbled := _MOJIBAKE.search(text):
+        advice = "save its file as UTF-8, or give --encoding, which is gbk for Chinese Windows"
+        raise InputError(f"the text is garbled at {garbled[0]!r}; {advice}")
     if near := _NEARLY_PINNED.search(plain):
         broken = text[near.start() : near.end()]
         raise InputError(f"{broken!r} is not a whole pin; write [read](R EH1 D)")
@@ -135,7 +140,9 @@ def _check(written: str, folded: str) -> None:
     if len(written) > LONGEST_WORD:
         raise InputError(f"the word {written[:20]!r}… is longer than {LONGEST_WORD} characters")
     if any(char.isalnum() and not char.isascii() for char in folded):
-        advice = "remove it, pin its sounds as in [ni](N IY1), or check its file's --encoding"
+        is_chinese = re.search("[一-鿿]", written)
+        other = "choose the language zh" if is_chinese else "check any file's --encoding"
+        advice = f"remove it, pin its sounds as in [ni](N IY1), or {other}"
         raise InputError(f"cannot read {written!r} as English; {advice}")
 
 

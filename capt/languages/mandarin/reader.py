@@ -44,23 +44,24 @@ def is_mandarin(text: str) -> bool:
         unsure = token["word"] and (all(syllables) or _MEANT_AS_PINYIN.fullmatch(word))
         theirs += bool(word) and not toned and not unsure
     is_enough = 2 * ours >= theirs if re.search(f"[{_HAN}]", text) else ours > theirs
-    return ours > 0 and is_enough and not _is_only_quoted(tokens, ours)
+    return ours > 0 and is_enough and not _is_only_quoted(text, tokens, ours)
 
 
-def _is_only_quoted(tokens: list[re.Match[str]], syllables: int) -> bool:
+def _is_only_quoted(text: str, tokens: list[re.Match[str]], syllables: int) -> bool:
     """Whether so many syllables of Mandarin stand inside a sentence of another language.
 
-    A Mandarin text may hold a few names, and after its own beginning it may quote a phrase.
+    That takes Latin words that are more than a few names, and two signs of whose sentence it is.
     """
     latin = [token for token in tokens if token["word"] and not _has_tones(token[0])]
     words = [token[0] for token in latin]
-    is_prose = len(words) >= (2 if any(map(str.islower, words)) else 4)
-    if not is_prose or all(
-        pinyin.split(word) or _MEANT_AS_PINYIN.fullmatch(word) for word in words
-    ):
+    if len(words) < max(2 if any(map(str.islower, words)) else 4, syllables / 5):
         return False
-    first = next(token for token in tokens if not token["number"] or _has_character(token))
-    return 2 * len(words) >= syllables if first is latin[0] else len(words) > syllables
+    begins = latin[0] is next(x for x in tokens if not x["number"] or _has_character(x))
+    may_be_pinyin = all(pinyin.split(x) or _MEANT_AS_PINYIN.fullmatch(x) for x in words)
+    is_in_characters = any(map(_has_character, tokens))
+    has_most_words = 2 * len(words) >= syllables and not may_be_pinyin
+    punctuation = bool(re.search(r"[.!?][\"'”’)\s]*$", text)) - bool(re.search("[，。！？]", text))
+    return begins + has_most_words + punctuation >= 2 and (is_in_characters or not may_be_pinyin)
 
 
 def _has_character(token: re.Match[str]) -> bool:

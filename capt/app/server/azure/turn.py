@@ -24,7 +24,7 @@ NO_SPEECH = 10.0  # seconds, before any
 CLOSING = re.compile(r"[^\w\s\[“‘「『（(]*")
 STOP = re.compile(r"[.!?;。！？；]\W*$")
 AHEAD = 8  # words
-PLACING = 8.0  # seconds of speech, after which the place of a text's first phrase is looked for
+PLACING = 8.0  # seconds of speech, after which a phrase is looked for in the text
 
 
 class Turn:
@@ -33,6 +33,7 @@ class Turn:
 
     An SDK that reconnects sends the whole text again, and does not say how much was read. So a
     continuous reading is scored from its first word that is said, wherever in the text that is.
+    Each phrase is looked for in the whole text, until one begins where it was expected.
     """
 
     def __init__(
@@ -41,11 +42,9 @@ class Turn:
         self.assessor, self.rate, self.continuous = assessor, rate, continuous
         self.settings = replace(settings, chosen=settings.chosen | {"Dimension": "Comprehensive"})
         self.offset, self.ended, self.has_speech = 0.0, False, False
-        self._begin_text()
-
-    def _begin_text(self) -> None:
-        self.has_read, self.is_placed = False, not (self.continuous and self.settings.text)
-        self._begin(self.settings.text)
+        self.is_in_step = not (continuous and settings.text)  # a phrase began where it was expected
+        self.is_placed, self.has_jumped = self.is_in_step, False  # of the present phrase
+        self._begin(settings.text)
 
     def _begin(self, text: str | None) -> None:
         self.text, self.stream = text, self.assessor.stream(text, self.rate)
@@ -97,12 +96,17 @@ class Turn:
         return self._has_stopped() or self.samples / self.rate >= speech[0] + PLACING
 
     def _place(self) -> np.ndarray:
-        """Drop the text before the first word that was said. Returns the audio to feed again."""
-        self.is_placed, samples = True, self.stream.audio[0]
-        if not (self.text and (before := self.stream.words_before())):
+        """Move to the first word that was said. Returns the audio to feed again, if it moved."""
+        whole, samples = self.settings.text or "", self.stream.audio[0]
+        words = languages.parse(whole, self.assessor.language).words
+        done = len(whole) - len(self.text or "")
+        expected = sum(word.span[1] <= done for word in words)
+        first = self.stream.first_word(words, expected)
+        rest = whole[len(_up_to(whole, words[first - 1].span)) if first else 0 :]
+        self.is_placed, self.has_jumped = True, first != expected and self._has_words(rest)
+        if not self.has_jumped:
             return samples[:0]
-        rest = self.text[len(self._up_to(before[-1].span)) :]
-        self._begin(rest if self._has_words(rest) else self.text)
+        self._begin(rest)
         return samples
 
     def _progress(self, new: list[Word]) -> Iterator[Message]:
@@ -124,7 +128,9 @@ class Turn:
         if self.text is None:
             return stream.silence >= UNSCRIPTED
         is_at_stop = (
-            self.continuous and self.words and STOP.search(self._up_to(self.words[-1].span)[-4:])
+            self.continuous
+            and self.words
+            and STOP.search(_up_to(self.text, self.words[-1].span)[-4:])
         )
         return stream.done or stream.silence >= (AT_STOP if is_at_stop else HESITATION)
 
@@ -135,11 +141,13 @@ class Turn:
             last = self.words[-1].end if self.words else None
             read, messages = self._phrase(is_followed=speech[1] < (last or 0) + AT_STOP / 2)
         self.offset += self.samples / self.rate
-        self.has_read |= bool(read)
-        if self.has_read and self.text and self._has_words(self.text[len(read) :]):
-            self._begin(self.text[len(read) :])
+        rest = self.text and self.text[len(read) :]
+        if rest and self._has_words(rest):
+            self.is_in_step |= bool(read) and not self.has_jumped
         else:
-            self._begin_text()
+            rest, self.is_in_step = self.settings.text, not self.settings.text
+        self.is_placed, self.has_jumped = self.is_in_step, False
+        self._begin(rest)
         return messages
 
     def _has_words(self, text: str) -> bool:
@@ -147,12 +155,6 @@ class Turn:
             return bool(languages.parse(text, self.assessor.language).words)
         except capt.InputError:
             return False
-
-    def _up_to(self, span: tuple[int, int] | None) -> str:
-        """The text up to a word, with its pin and punctuation."""
-        text, end = self.text or "", span[1] if span else 0
-        end = next((x.end() for x in re.finditer(PIN, text) if x.start() < end < x.end()), end)
-        return text[: closing.end() if (closing := CLOSING.match(text, end)) else end]
 
     def _phrase(self, is_followed: bool) -> tuple[str, list[Message]]:
         """The text that it read, and its message. `is_followed` if the stream has all its words."""
@@ -172,6 +174,13 @@ class Turn:
             ahead = languages.parse(self.text or "", self.assessor.language).words[
                 : len(words) + AHEAD
             ]
-            found = self.assessor.score(self.stream.audio, self._up_to(ahead[-1].span)).words
+            found = self.assessor.score(self.stream.audio, _up_to(self.text, ahead[-1].span)).words
             words = [x for x in found if x.span and x.start is not None] or words or found
-        return self._up_to(words[-1].span)
+        return _up_to(self.text, words[-1].span)
+
+
+def _up_to(text: str | None, span: tuple[int, int] | None) -> str:
+    """A text up to a word, with its pin and punctuation."""
+    text, end = text or "", span[1] if span else 0
+    end = next((x.end() for x in re.finditer(PIN, text) if x.start() < end < x.end()), end)
+    return text[: closing.end() if (closing := CLOSING.match(text, end)) else end]
