@@ -2,6 +2,7 @@
 
 import logging
 import random
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,10 @@ from tqdm import tqdm
 
 import capt
 from capt import languages
-from capt.app.inputs.tables import read_table
 from capt.audio import RATE, load
-from capt.lab import fixed_sample, share
+from capt.lab import share
 from capt.lab.studies import standard_accents
-from capt.lab.studies.material import expected, flagged, written
+from capt.lab.studies.material import expected, flagged, table_rows, written
 from capt.languages import bare
 from capt.languages.script import table
 from capt.result import Result
@@ -32,15 +32,23 @@ def measure(scorer: capt.Assessor, folder: Path, limit: int | None) -> dict[str,
     """Each table that `folder` holds."""
     metrics = {}
     for check in (rhymes, lone_words, accents, timit):
-        if (path := folder / f"{check.__name__.replace('_', '-')}.tsv").is_file():
-            rows: Rows = [
-                {**row, "audio": folder / row["audio"]}
-                for row in read_table(path, ("audio", "text"))
-            ]
-            metrics[check.__name__] = check(scorer, fixed_sample(rows, limit or len(rows)))
+        if (path := _table_of(check, folder)).is_file():
+            metrics[check.__name__] = check(scorer, rows_of(check, folder, limit))
         else:
             log.warning("Leaving out %s, which is not there.", path)
     return metrics
+
+
+def rows_of(check: Callable[..., Any], folder: Path, limit: int | None) -> Rows:
+    return table_rows(_table_of(check, folder), ("audio", "text"), limit)
+
+
+def _table_of(check: Callable[..., Any], folder: Path) -> Path:
+    return folder / f"{check.__name__.replace('_', '-')}.tsv"
+
+
+def natives(rows: Rows) -> Rows:
+    return [row for row in rows if row["l1"] == "english"]
 
 
 def rhymes(scorer: capt.Assessor, rows: Rows) -> dict[str, float]:
@@ -73,8 +81,8 @@ def accents(scorer: capt.Assessor, rows: Rows) -> dict[str, Any]:
     results = scorer.score_many((row["audio"], row["text"]) for row in tqdm(rows, "Accents"))
     groups: dict[str, list[Result]] = {"americans": [], "other_natives": [], "learners": []}
     for row, result in zip(rows, results, strict=True):
-        natives = "americans" if row["country"] == "usa" else "other_natives"
-        groups[natives if row["l1"] == "english" else "learners"].append(result)
+        kind = "americans" if row["country"] == "usa" else "other_natives"
+        groups[kind if row["l1"] == "english" else "learners"].append(result)
     figures = {
         name: {
             "readers": len(own),
@@ -83,7 +91,7 @@ def accents(scorer: capt.Assessor, rows: Rows) -> dict[str, Any]:
         }
         for name, own in groups.items()
     }
-    each = standard_accents.measure(scorer, [row for row in rows if row["l1"] == "english"])
+    each = standard_accents.measure(scorer, natives(rows))
     return figures | each | {"refused": sum(result.status != "ok" for result in results)}
 
 

@@ -8,6 +8,7 @@ from hydra.utils import instantiate
 from tqdm import tqdm
 
 import capt
+from capt.app.inputs.tables import read_table
 from capt.audio import Audio
 from capt.errors import InputError
 from capt.lab import Recordings, Run, by_speaker, corpora, fixed_sample, samples_of, share
@@ -59,6 +60,14 @@ def _held_out(run: Run, name: str) -> Recordings:
     rest, test = corpora.hold_out(instantiate(corpus.reader), corpus.test_speakers)
     held = test if split(run) == "test" else corpora.hold_out(rest, corpus.dev_speakers)[1]
     return limited(run, held)
+
+
+def table_rows(path: Path, columns: Sequence[str], limit: int | None) -> list[dict[str, Any]]:
+    """At most `limit` rows in a shuffled order, each with its `audio` as a path."""
+    if not path.is_file():
+        raise InputError(f"no table at {path}; set data_root to the folder that holds it")
+    rows = [{**row, "audio": path.parent / row["audio"]} for row in read_table(path, columns)]
+    return fixed_sample(rows, limit or len(rows))
 
 
 def limited(run: Run, recordings: Recordings) -> Recordings:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+import capt
 from capt.lab import Recordings, Run, pearson, precision_and_recall, share
 from capt.lab.metrics import speaker_interval
 from capt.lab.studies import material
@@ -55,6 +56,13 @@ def study(run: Run) -> dict[str, Any]:
     }
 
 
+def headlines(scorer: capt.Assessor, recordings: Recordings) -> dict[str, float]:
+    """The correlations and the shares flagged, from one pass over the corpus's own phones."""
+    texts = [[item.pinned_text] for item in recordings]
+    results = [result for (result,) in material.score_texts(scorer, recordings, texts, "Experts")]
+    return agreement(recordings, results) | _flagged(recordings, results)
+
+
 def paired(recordings: Recordings, results: list[Result], phones: bool) -> dict[str, Pairs]:
     """Every score beside the experts'. Omitted words and refused readings count, as zeros."""
     rows = defaultdict(list)
@@ -97,12 +105,6 @@ def _detection(run: Run, phones: Pairs) -> dict[str, float]:
 
 def _strictness(run: Run, recordings: Recordings, normal: list[Result]) -> dict[str, Any]:
     """The shares of phones that are flagged, by the experts' marks, at each strictness."""
-    marks = np.array([mark for r in recordings for word in r.words for mark in word.phone_scores])
-    groups = {
-        "wrong": marks < WRONG,
-        "accented_or_wrong": marks <= ACCENTED,
-        "right": marks >= RIGHT,
-    }
     texts, figures = [[item.pinned_text] for item in recordings], {}
     for level in STRICTNESS:
         given = material.assessor(run), recordings, texts, level
@@ -111,10 +113,20 @@ def _strictness(run: Run, recordings: Recordings, normal: list[Result]) -> dict[
             if level == "normal"
             else [x for (x,) in material.score_texts(*given, strictness=level)]
         )
-        words = (word for result in results for word in material.written(result))
-        flags = np.array([p.status != "ok" for word in words for p in material.expected(word)])
-        figures[level] = {name: share(flags[rows]) for name, rows in groups.items()}
+        figures[level] = _flagged(recordings, results)
     return figures
+
+
+def _flagged(recordings: Recordings, results: list[Result]) -> dict[str, float]:
+    marks = np.array([mark for r in recordings for word in r.words for mark in word.phone_scores])
+    words = (word for result in results for word in material.written(result))
+    flags = np.array([p.status != "ok" for word in words for p in material.expected(word)])
+    groups = {
+        "wrong": marks < WRONG,
+        "accented_or_wrong": marks <= ACCENTED,
+        "right": marks >= RIGHT,
+    }
+    return {name: share(flags[rows]) for name, rows in groups.items()}
 
 
 def _calibration(pairs: Pairs) -> dict[str, dict[str, float]]:

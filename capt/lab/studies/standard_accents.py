@@ -17,13 +17,16 @@ COUNTRIES = {"usa": "US", "uk": "GB"}
 APART = 6  # words, between two that are changed in one text
 
 
-def measure(scorer: capt.Assessor, rows: list[dict[str, Any]]) -> dict[str, Any]:
+def measure(
+    scorer: capt.Assessor, rows: list[dict[str, Any]], plant: bool = True
+) -> dict[str, Any]:
+    """Without `plant`, only against their text."""
     found = {}
     for country, accent in COUNTRIES.items():
         right: list[bool] = []
         planted: list[bool] = []
         for row in (row for row in rows if row["country"] == country):
-            audio, trials = load(row["audio"]), _trials(row["text"])
+            audio, trials = load(row["audio"]), _trials(row["text"]) if plant else []
             texts = [row["text"], *(text for text, _ in trials)]
             own, *others = scorer.with_accent(accent).score_many((audio, text) for text in texts)
             right += [word.status != "ok" for word in written(own)]
