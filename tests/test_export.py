@@ -19,15 +19,13 @@ from exports import (
     needs_browser,
     on_torch,
 )
-from made import CLEAR, ENGLISH, MARKET, MISTAKE, ROOT, TEXTS, WEATHER, WINDOW, path, samples, wav
+from made import CLEAR, MARKET, MISTAKE, ROOT, TEXTS, WEATHER, WINDOW, path, samples, wav
 from playwright.sync_api import expect
 
 import capt
-from capt import languages
 from capt.app import export
 from capt.app.cli import main
-from capt.audio import RATE, resample
-from capt.scoring import pipeline
+from capt.audio import RATE
 
 PAIRS = [
     (CLEAR, WEATHER),
@@ -75,18 +73,19 @@ def test_the_folder_opens_as_a_model(exported, exact):
         capt.load(exported).score_many(pairs), exact.score_many(pairs), strict=True
     ):
         np.testing.assert_allclose(all_scores(ours), all_scores(theirs), atol=0.5)
-    for name in ("encoder", "scorer", "assessor"):
+    for name in ("encoder", "assessor"):
         assert str(ROOT).encode() not in (exported / f"{name}.onnx").read_bytes()
 
 
 def test_int8_is_close_and_small_enough_for_a_page(exported, exact, tmp_path, monkeypatch):
     """Into a folder that has the other graphs, with new texts and another accent."""
     shutil.copytree(exported, tmp_path, dirs_exist_ok=True)
-    for module in (export.scorer, export.assessor):
-        monkeypatch.setattr(module, "trace", None)
+    monkeypatch.setattr(export.assessor, "trace", None)
+    (tmp_path / "scorer.onnx").write_text("of an earlier release, for another encoder")
     (tmp_path / "new.txt").write_text(f"{WEATHER}\r\n", encoding="utf-16")
     given = "--model", exported.parent / "model", "--texts", tmp_path / "new.txt", "--out", tmp_path
     assert main(["export", "--int8", "--lang", "en-GB", *map(str, given)]) == 0
+    assert not (tmp_path / "scorer.onnx").exists()
     truth = [result.scores.total for result in exact.score_many(PAIRS)]
     found = [result.scores.total for result in capt.load(tmp_path).score_many(PAIRS)]
     assert found == pytest.approx(truth, abs=2)
@@ -102,96 +101,25 @@ def test_int8_is_close_and_small_enough_for_a_page(exported, exact, tmp_path, mo
     assert sum(sizes) < 47e6  # the whole ensembles add 3 MB
 
 
-def aligned(assessor, file, words):
-    """What torch finds, and the text as the exported graph takes it."""
-    model = assessor._model
-    with torch.no_grad():
-        acoustics = model.acoustics(model.encoder([samples(file)])[0])
-        reading = pipeline.match_script(model, languages.parse(words), acoustics)
-    said = [
-        (n, s.phone) for n, aligned in enumerate(reading.alignment.spoken) for s in aligned.segments
-    ]
-    inputs = {
-        "phones": np.array([ENGLISH.column(phone) for _, phone in said]),
-        "stresses": np.array([int(phone[-1]) if phone[-1].isdigit() else -1 for _, phone in said]),
-        "words": np.array([n for n, _ in said]),
-    }
-    return acoustics, reading, said, inputs
-
-
-@pytest.mark.parametrize(("file", "words"), PAIRS)
-def test_the_graphs_alone_give_the_same_times_and_scores(exported, exact, file, words):
-    encoder, scorer = (
-        onnxruntime.InferenceSession(exported / f"{n}.onnx") for n in ("encoder", "scorer")
-    )
-    (features,) = encoder.run(None, {"samples": samples(file).numpy() / 3, "level": np.array(True)})
-    inputs, result = aligned(exact, file, words)[3], exact.score(file, words)
-    times, phones, heard, word_scores, scores = scorer.run(None, {"features": features, **inputs})
-    truth = [phone for word in result.words for phone in word.phones]
-    np.testing.assert_allclose(times, [(phone.start, phone.end) for phone in truth], atol=0.021)
-    np.testing.assert_allclose(phones, [phone.score for phone in truth], atol=0.5)
-    np.testing.assert_allclose(
-        word_scores[:, 2], [result.words[n].scores.total for n in inputs["words"]], atol=0.5
-    )
-    np.testing.assert_allclose(
-        scores[[0, 3]], [result.scores.accuracy, result.scores.total], atol=0.5
-    )
-    assert heard.tolist() == [ENGLISH.column(phone.heard or phone.phone) for phone in truth]
-
-
-def test_the_exported_graphs_keep_their_released_inputs_and_outputs(exported):
-    """The release's own, and those that are exported today."""
-    for folder in (ROOT / "tests" / "released" / "exported", exported):
-        encoder, scorer = (
-            onnxruntime.InferenceSession(folder / f"{name}.onnx") for name in ("encoder", "scorer")
-        )
+def test_the_encoder_keeps_its_released_inputs_and_outputs(exported):
+    """The releases' own, and the one that is exported today."""
+    released = ROOT / "tests" / "released"
+    for folder in (released / "exported", released / "0.2.0" / "exported", exported):
         inputs = {"samples": samples().numpy(), "level": np.array(True)}
-        (features,) = encoder.run(["features"], inputs)
+        (features,) = onnxruntime.InferenceSession(folder / "encoder.onnx").run(
+            ["features"], inputs
+        )
         assert (len(features), features.ndim) == (len(samples()) // 320, 3)
-        names = json.loads((folder / "config.json").read_text())["phones"].split()
-        text = {
-            "phones": [names.index(p) for p in ("AY", "TH", "IH")],
-            "stresses": [1, -1, 1],
-            "words": [0, 1, 1],
-        }
-        inputs = {"features": features} | {
-            name: np.array(own, np.int64) for name, own in text.items()
-        }
-        outputs = {
-            "times": (3, 2),
-            "phone_scores": (3,),
-            "heard": (3,),
-            "word_scores": (3, 3),
-            "scores": (4,),
-        }
-        found = zip(scorer.get_outputs(), scorer.run(None, inputs), strict=True)
-        assert [(output.name, own.shape) for output, own in found] == list(outputs.items())
 
 
-@pytest.mark.parametrize(("rate", "channels"), [(16_000, 1), (48_000, 1), (44_100, 2)])
-def test_the_example_needs_no_torch(exported, exact, tmp_path, rate, channels):
-    sound = resample(samples(MISTAKE), 16_000, rate)[:, None].expand(-1, channels)
-    (tmp_path / "take.wav").write_bytes(wav(sound, rate))
-    said = aligned(exact, MISTAKE, WEATHER)[2]
-    phones = " | ".join(
-        " ".join(p for n, p in said if n == word) for word in range(said[-1][0] + 1)
+def test_a_line_of_pins_scores_an_apps_own_phones(app, exact):
+    pins = (
+        "[I](AY1) [think](S IH1 NG K) [the](DH AH0) [weather](W EH1 DH ER0) will be better tomorrow"
     )
-    without = (
-        "import runpy, sys; sys.modules.update(torch=None, capt=None, numba=None); "
-        "sys.argv.pop(0); runpy.run_path(sys.argv[0])"
-    )
-    command = [
-        sys.executable,
-        "-c",
-        without,
-        ROOT / "examples" / "score_onnx.py",
-        exported,
-        tmp_path / "take.wav",
-        phones,
-    ]
-    rows = [line.split("\t") for line in subprocess.check_output(command, text=True).splitlines()]
-    assert (rows[1][0], rows[1][-1]) == ("TH", "S")
-    assert float(rows[-1][1]) == pytest.approx(exact.score(MISTAKE, WEATHER).scores.total, abs=0.5)
+    (entry,) = export.texts.compiled([pins], exact._model, "pins")
+    result = app.score(samples(MISTAKE).numpy(), json.loads(export.texts.to_json([entry]))[0])
+    assert [result["words"][1]["phones"][0][x] for x in ("phone", "status")] == ["S", "ok"]
+    assert_same(result, exact.score(MISTAKE, pins).to_dict())
 
 
 @pytest.mark.parametrize("name", ["config.json", "texts.json"])

@@ -10,7 +10,7 @@ import capt
 from capt import languages
 from capt.acoustic.onnx import FILE
 from capt.acoustic.whisper import WhisperEncoder
-from capt.app.export import assessor, encoder, scorer, texts
+from capt.app.export import assessor, encoder, texts
 from capt.app.export.tracing import in_int8, packed
 from capt.assessor import check_language, model_folder
 from capt.errors import InputError
@@ -18,7 +18,8 @@ from capt.io.files import read_bytes, write_file
 from capt.scoring import Model
 
 log = logging.getLogger(__name__)
-SCORER, ASSESSOR, TEXTS, SOUNDS = "scorer.onnx", "assessor.onnx", "texts.json", "sounds.json"
+ASSESSOR, TEXTS, SOUNDS = "assessor.onnx", "texts.json", "sounds.json"
+OPTIONAL = SOUNDS, TEXTS, ASSESSOR, "scorer.onnx"  # the last only in exports of earlier releases
 Files = dict[str, str | bytes]
 
 
@@ -34,17 +35,13 @@ def write(
     lines = texts.read_lines(lessons, encoding) if lessons else []
     name = name or language or (texts.language_of(lines) if lines else "en")
     model = _opened(name, language)
-    names = "config.json", SCORER, ASSESSOR, TEXTS, SOUNDS
+    names = "config.json", *OPTIONAL
     if out.is_file() or (any((out / x).exists() for x in names) and not (out / FILE).exists()):
         raise InputError(f"{out} holds something other than an export; choose another folder")
     files = _for_lessons(model, name, lines, str(lessons), out) if lines else {}
     graph = encoder.trace(model.encoder)
     files[FILE] = packed(in_int8(graph) if int8 else graph).SerializeToString()
-    if not (model.head and model.detector):
-        log.warning("%s lacks a neural head or a detector, so there is no %s.", name, SCORER)
-    elif SCORER not in files:
-        files[SCORER] = packed(scorer.trace(model)).SerializeToString()
-    for file in (SOUNDS, TEXTS, SCORER, ASSESSOR):
+    for file in OPTIONAL:
         if file not in files and (out / file).is_file():
             log.warning("Removed the %s of an earlier export, which may not fit this one.", file)
         (out / file).unlink(missing_ok=True)
@@ -54,14 +51,14 @@ def write(
 
 
 def _for_lessons(model: Model, name: str, lines: list[str], source: str, out: Path) -> Files:
-    """Graphs that `out` already has from this model and this code are not traced again."""
+    """A graph that `out` already has from this model and this code is not traced again."""
     _check_whole(model, name)
     entries, stamp = texts.compiled(lines, model, source), _stamp(name)
     about = texts.sounds(model.language) | {"stamp": stamp}
     files: Files = {TEXTS: texts.to_json(entries), SOUNDS: json.dumps(about)}
     if _is_traced(out, stamp):
-        return files | {file: read_bytes(out / file) for file in (ASSESSOR, SCORER)}
-    log.warning("Tracing the graphs, which takes a few minutes the first time.")
+        return files | {ASSESSOR: read_bytes(out / ASSESSOR)}
+    log.warning("Tracing the graph, which takes a few minutes the first time.")
     arrays = next(filter(None, entries))["arrays"]
     return files | {ASSESSOR: packed(assessor.trace(model, arrays)).SerializeToString()}
 
@@ -75,7 +72,7 @@ def _stamp(name: str) -> str:
 
 
 def _is_traced(out: Path, stamp: str) -> bool:
-    is_whole = all((out / file).is_file() for file in (SCORER, ASSESSOR, SOUNDS))
+    is_whole = all((out / file).is_file() for file in (ASSESSOR, SOUNDS))
     return is_whole and stamp.encode() in read_bytes(out / SOUNDS)
 
 

@@ -1,4 +1,4 @@
-"""What both of the graphs that follow the encoder are built on."""
+"""The model after its encoder, in a form that can be traced."""
 
 from copy import deepcopy
 from dataclasses import replace
