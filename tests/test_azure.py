@@ -181,9 +181,10 @@ def test_a_first_word_that_was_misread_is_still_scored(assessor, beginning):
     assert score == assessor.score((samples(), 16_000), text).scores.total < 90
 
 
-def test_a_sentence_that_is_skipped_in_a_continuous_reading_is_reported(assessor):
+@pytest.mark.parametrize("before", ["", "It was read before the connection was lost."])
+def test_a_sentence_that_is_skipped_in_a_continuous_reading_is_reported(assessor, before):
     sounds = samples(), torch.zeros(24_000), samples(path("market"))
-    first, second = phrases(assessor, f"{WEATHER} {WINDOW} {MARKET}", *sounds)
+    first, second = phrases(assessor, f"{before} {WEATHER} {WINDOW} {MARKET}", *sounds)
     assert first[1] > 95 and second[0] == MARKET and second[1] < 70
 
 

@@ -45,8 +45,11 @@ def _fill_merged(sheet: Any, rows: dict[int, dict[int, str]]) -> None:
     """A cell that is merged down is shown beside each of its rows, but stored only in the first."""
     from openpyxl.utils import range_boundaries
 
+    ranges, piece = set(), b""
     with sheet._get_source() as source:  # a sheet that is read as a stream keeps no merged ranges
-        ranges = re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', source.read())
+        while more := source.read(1 << 20):
+            piece = piece[-64:] + more
+            ranges.update(re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', piece))
     numbers = sorted(rows)
     for column, top, _, bottom in (range_boundaries(x.decode()) for x in ranges):
         if value := rows.get(top, {}).get(column):

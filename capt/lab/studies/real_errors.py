@@ -89,7 +89,7 @@ def measure(scorer: capt.Assessor, readers: list[Reader]) -> dict[str, Any]:
 
 
 def sounds_of(reader: Reader, result: Result) -> Iterator[Sound]:
-    """A labelled sound that is not in the pronunciation that capt chose has passed."""
+    """A labelled sound with no counterpart in the pronunciation that capt chose has passed."""
     words, speaker = material.written(result), reader.recording.speaker
     if len(words) != len(reader.labels):
         raise InputError(f"{speaker} has labels for {len(reader.labels)} words, of {len(words)}")

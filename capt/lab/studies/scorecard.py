@@ -14,6 +14,7 @@ from capt import languages
 from capt.app import workers
 from capt.assessor import model_folder, shipped_folder
 from capt.audio import Audio
+from capt.errors import InputError
 from capt.io.files import write_file
 from capt.lab import Recordings, Run, corpora, samples_of
 from capt.lab.studies import checks, fluency, material, real_errors, speechocean, stress
@@ -36,6 +37,8 @@ def study(run: Run) -> Figures:
         log.warning("Leaving out the stresses and tones that WORLD moves, which need pyworld.")
     # All the data is read first, so that a missing table stops the run at once.
     plans, other = {"en": _english(run), "zh": _mandarin(run)}, material.assessor(run)
+    if other.language not in plans:
+        raise InputError(f"the scorecard is for English and Mandarin, not for {other.language}")
     found: Figures = {}
     for code, (sections, timed) in plans.items():
         scorers = {SHIPPED: capt.load(code, str(run.device))}

@@ -36,7 +36,7 @@ _NEARLY_PINNED = re.compile(  # a space before the sounds, or no bracket after t
     r"\[[^\[\]]{1,200}\](?: +\((?:[A-Z]{1,2}\d? ){1,60}[A-Z]{1,2}\d?\)|\((?![^()]{0,600}\))[A-Z]+)"
 )
 # The quotes, dashes and stops of GBK and of UTF-8, as Windows-1252 shows them.
-_MOJIBAKE = re.compile("¡[®¯°±£¢ª\xad]|£[¬¿¡]|[âã]€|ï¼")
+_MOJIBAKE = re.compile("¡[®¯°±£¢ª\xad]|£[¬¿¡º»¨©]|[âã]€|ï¼")
 _TITLES = ("mr", "mrs", "ms", "dr", "prof", "st", "mt")
 
 

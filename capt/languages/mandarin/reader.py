@@ -56,12 +56,15 @@ def _is_only_quoted(text: str, tokens: list[re.Match[str]], syllables: int) -> b
     words = [token[0] for token in latin]
     if len(words) < max(2 if any(map(str.islower, words)) else 4, syllables / 5):
         return False
-    begins = latin[0] is next(x for x in tokens if not x["number"] or _has_character(x))
     may_be_pinyin = all(pinyin.split(x) or _MEANT_AS_PINYIN.fullmatch(x) for x in words)
-    is_in_characters = any(map(_has_character, tokens))
-    has_most_words = 2 * len(words) >= syllables and not may_be_pinyin
-    punctuation = bool(re.search(r"[.!?][\"'”’)\s]*$", text)) - bool(re.search("[，。！？]", text))
-    return begins + has_most_words + punctuation >= 2 and (is_in_characters or not may_be_pinyin)
+    if may_be_pinyin and not any(map(_has_character, tokens)):
+        return False
+    begins = latin[0] is next(x for x in tokens if not x["number"] or _has_character(x))
+    has_more_words = 2 * len(words) >= syllables if begins else len(words) > syllables
+    size = 0 if may_be_pinyin else has_more_words + (len(words) >= 2 * syllables)
+    own = re.sub(r'“[^”]*”|"[^"]*"', "", text)  # a quotation has its own punctuation
+    punctuation = bool(re.search(r"[.!?][)\s]*$", own)) - bool(re.search("[，。！？]", own))
+    return begins + size + punctuation >= 2
 
 
 def _has_character(token: re.Match[str]) -> bool:

@@ -24,6 +24,7 @@ NO_SPEECH = 10.0  # seconds, before any
 CLOSING = re.compile(r"[^\w\s\[“‘「『（(]*")
 STOP = re.compile(r"[.!?;。！？；]\W*$")
 AHEAD = 8  # words
+STRAY = 3  # the most words of a phrase that may only by chance be in the text
 PLACING = 8.0  # seconds of speech, after which a phrase is looked for in the text
 
 
@@ -33,7 +34,8 @@ class Turn:
 
     An SDK that reconnects sends the whole text again, and does not say how much was read. So a
     continuous reading is scored from its first word that is said, wherever in the text that is.
-    Each phrase is looked for in the whole text, until one begins where it was expected.
+    Each phrase is looked for in the whole text, until one begins where it was expected, or is too
+    long to be a stray word.
     """
 
     def __init__(
@@ -42,8 +44,9 @@ class Turn:
         self.assessor, self.rate, self.continuous = assessor, rate, continuous
         self.settings = replace(settings, chosen=settings.chosen | {"Dimension": "Comprehensive"})
         self.offset, self.ended, self.has_speech = 0.0, False, False
-        self.is_in_step = not (continuous and settings.text)  # a phrase began where it was expected
-        self.is_placed, self.has_jumped = self.is_in_step, False  # of the present phrase
+        self.is_in_step = not (continuous and settings.text)  # the reader's place is known
+        self.is_placed = self.is_in_step  # the present phrase needs no looking for
+        self.expected = settings.text  # the text that was left when that phrase began
         self._begin(settings.text)
 
     def _begin(self, text: str | None) -> None:
@@ -98,13 +101,15 @@ class Turn:
     def _place(self) -> np.ndarray:
         """Move to the first word that was said. Returns the audio to feed again, if it moved."""
         whole, samples = self.settings.text or "", self.stream.audio[0]
-        words = languages.parse(whole, self.assessor.language).words
+        words = languages.parse(
+            whole, languages.get(self.assessor.language, self.assessor.accent)
+        ).words
         done = len(whole) - len(self.text or "")
         expected = sum(word.span[1] <= done for word in words)
         first = self.stream.first_word(words, expected)
         rest = whole[len(_up_to(whole, words[first - 1].span)) if first else 0 :]
-        self.is_placed, self.has_jumped = True, first != expected and self._has_words(rest)
-        if not self.has_jumped:
+        self.is_placed = True
+        if first == expected or not self._has_words(rest):
             return samples[:0]
         self._begin(rest)
         return samples
@@ -141,12 +146,14 @@ class Turn:
             last = self.words[-1].end if self.words else None
             read, messages = self._phrase(is_followed=speech[1] < (last or 0) + AT_STOP / 2)
         self.offset += self.samples / self.rate
-        rest = self.text and self.text[len(read) :]
+        rest = self.text[len(read) :] if read and self.text else self.expected
         if rest and self._has_words(rest):
-            self.is_in_step |= bool(read) and not self.has_jumped
+            self.is_in_step |= bool(read) and (
+                self.text == self.expected or len(self.words) > STRAY
+            )
         else:
             rest, self.is_in_step = self.settings.text, not self.settings.text
-        self.is_placed, self.has_jumped = self.is_in_step, False
+        self.is_placed, self.expected = self.is_in_step, rest
         self._begin(rest)
         return messages
 
