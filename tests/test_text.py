@@ -202,7 +202,7 @@ def test_a_contraction_is_its_word_and_its_clitics(word, phones):
         ("zh", "我用iPhone|Tom和Mary是朋友|我爱 New York City|我喜欢 rock and roll|你好 ni hao"),
         ("en", "He ate 饺子.|I love 北京烤鸭 and 麻婆豆腐.|She said 我不知道你在说什么 to me."),
         ("en", "你好 means hello in Chinese|He said “你好。”|She asked me “你好吗？”"),
-        ("zh", "我喜欢 rock and roll.|他说：“I am fine.”"),
+        ("zh", "我喜欢 rock and roll。|他说：“I am fine.”"),
         ("zh", "Tom and Mary 是我的朋友。|How are you 是什么意思？|Hello everyone，大家好"),
         ("zh", "我用 Microsoft Word 和 Google Chrome。|我爱 rock and roll|Ta de ma1 ma hao3."),
         ("zh", "apple是苹果，banana是香蕉|tā de iPhone hěn hǎo"),

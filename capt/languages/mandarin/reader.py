@@ -60,7 +60,7 @@ def _is_only_quoted(text: str, tokens: list[re.Match[str]], syllables: int) -> b
     if may_be_pinyin and not any(map(_has_character, tokens)):
         return False
     begins = latin[0] is next(x for x in tokens if not x["number"] or _has_character(x))
-    has_more_words = 2 * len(words) >= syllables if begins else len(words) > syllables
+    has_more_words = 2 * len(words) >= syllables if begins else len(words) >= syllables
     size = 0 if may_be_pinyin else has_more_words + (len(words) >= 2 * syllables)
     own = re.sub(r'“[^”]*”|"[^"]*"', "", text)  # a quotation has its own punctuation
     punctuation = bool(re.search(r"[.!?][)\s]*$", own)) - bool(re.search("[，。！？]", own))
