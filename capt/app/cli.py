@@ -204,8 +204,9 @@ def _check_reports(args: argparse.Namespace) -> None:
     """A report replaces an earlier one, but not a profile or a table that was named by a slip."""
     for option, beginning in REPORTS.items():
         path = getattr(args, option, None)
-        is_other = path and path.suffix.lower() != f".{option}" and os.path.isfile(path)  # noqa: PTH113
-        if path and is_other and not beginning.startswith(files.read_bytes(path, len(beginning))):
+        if not path or path.suffix.lower() == f".{option}" or not os.path.isfile(path):  # noqa: PTH113
+            continue
+        if not beginning.startswith(files.read_bytes(path, len(beginning))):
             raise InputError(f"--{option} would overwrite {path}, which is another kind of file")
 
 
@@ -255,9 +256,8 @@ def _write_profile(args: argparse.Namespace, rows: list["Row"]) -> None:
 
     language = earlier.language if earlier else batch.main_language(rows, args.lang)
     assessor = in_accent(_assessor(args, language), *(row.lang for row in rows))
-    clips = patterns.Clips()
-    pairs = clips.noting(batch.usable_pairs(rows, assessor.language))
-    profile = assessor.profile(pairs, learner=earlier)
+    clips, pairs = patterns.Clips(), batch.usable_pairs(rows, assessor.language)
+    profile = assessor.profile(clips.noting(pairs) if args.html else pairs, learner=earlier)
     profile.save(args.out)
     if args.html:
         files.write_file(args.html, patterns.render(profile, clips, assessor.accent))

@@ -23,9 +23,7 @@ class Example:
     start: float
     end: float
     certainty: float
-    checksum: str | None = (
-        None  # the recording's, as in `seen`; without it, `audio` is a whole path
-    )
+    checksum: str | None = None  # the recording's, as in `seen`; if None, `audio` is a whole path
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ def _new_utterances(
         checksum = checksum_of(audio, script.text)
         if checksum in seen:
             repeated += 1
-        elif utterance := analyse(model, audio, script, acoustics):
+        elif utterance := analyse(model, audio, script, acoustics, checksum):
             utterances.append(utterance)
             seen.append(checksum)
         else:

@@ -49,7 +49,9 @@ def checksum_of(audio: Audio, text: str) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def analyse(model: Model, audio: Audio, script: Script, acoustics: Acoustics) -> Utterance | None:
+def analyse(
+    model: Model, audio: Audio, script: Script, acoustics: Acoustics, checksum: str
+) -> Utterance | None:
     """Align and score one recording; None if it is not a reading of the script."""
     acoustics, _ = pipeline.reader_alone(model, acoustics)
     match = pipeline.match_script(model, script, acoustics)
@@ -71,5 +73,4 @@ def analyse(model: Model, audio: Audio, script: Script, acoustics: Acoustics) ->
     given = tokens, script.words, Voice(audio.samples), acoustics.features
     judge = model.tones if has_tones(script.words) else None
     tones = judge(*given).judged().entries() if judge else []
-    source = audio.origin, checksum_of(audio, script.text)
-    return Utterance(tokens, texts, frames, log_probs, wrong, heard, tones, *source)
+    return Utterance(tokens, texts, frames, log_probs, wrong, heard, tones, audio.origin, checksum)
