@@ -99,9 +99,9 @@ def training(folder: Path, device: torch.device, precision: str) -> tuple[Stages
     """The times of a step, and the losses."""
     import real_size
 
-    from capt.scoring import Model
+    from capt.migrations import load_model
 
-    stage, stages, losses = real_size.Training(Model.load(folder), device, precision), Stages(), []
+    stage, stages, losses = real_size.Training(load_model(folder), device, precision), Stages(), []
     batch = stage.batch(TRAINED)
     hearing = stages.of("Encoder and head", stage.network, "hear")
     with hearing, stages.of("Alignment and pooling", stage.network, "pool"):

@@ -21,14 +21,16 @@ from capt.comparison import References, compare_recordings, with_words
 from capt.errors import InputError
 from capt.io import storage
 from capt.languages import Language, Script
+from capt.languages.error_rules import Rules
 from capt.learner import voice
 from capt.learner.patterns import expectations
 from capt.learner.profile import Profile
 from capt.learner.profiling import make_profile
 from capt.live import Stream
+from capt.migrations import load_model
 from capt.recognition.recognizer import Recognizer, check_search
 from capt.result import Comparison, Recognition, Result
-from capt.scoring import STRICTNESS, Model, Rules, pipeline
+from capt.scoring import STRICTNESS, Model, pipeline
 from capt.scoring.model import stored_language
 from capt.scoring.readings import as_worded
 from capt.scoring.tones.judge import SYSTEMS
@@ -55,7 +57,7 @@ def load(
     """
     if tones not in SYSTEMS:
         raise InputError(f"tones must be {' or '.join(SYSTEMS)}, not {tones!r}")
-    where, opened = device_named(device), Model.load(folder := model_folder(model))
+    where, opened = device_named(device), load_model(folder := model_folder(model))
     if opened.tones:
         opened.tones.system = tones
     assessor = Assessor(opened, where, precision, os.fspath(transcriber))

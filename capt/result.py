@@ -18,6 +18,9 @@ class Phone:
     letters: str | None = None
     span: tuple[int, int] | None = None
     likeliest: dict[str, float] = field(default_factory=dict)  # other phones, if it was wrong
+    nativeness: float | None = None
+    accented: bool = False
+    heard_ipa: str | None = None
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,7 @@ class Word:
     stress: Stress | None = None
     syllables: list[Syllable] = field(default_factory=list)
     other_reading: OtherReading | None = None
+    advice: list[str] = field(default_factory=list)
 
     def later(self, seconds: float) -> "Word":
         """The same word, in a recording that began so much earlier."""
@@ -191,6 +195,7 @@ class Result:
     intonation: Literal["varied", "monotone"] | None = None
     accent: str | None = None
     comparison: Comparison | None = None
+    model: str | None = None
 
     @property
     def has_pinyin(self) -> bool:

@@ -8,7 +8,7 @@ The WAV file is 16 kHz mono, and LINE counts the texts from 0. docs/export.md ex
 import json
 import sys
 import wave
-from math import isnan
+from math import isnan, nan
 from pathlib import Path
 
 import numpy as np
@@ -38,23 +38,30 @@ class Assessor:
         samples = np.pad(samples, (0, max(RATE // 10 - len(samples), 0)))
         (features,) = self.encoder.run(None, {"samples": samples, "level": np.array(True)})
 
-        def run(text: dict) -> list:
+        def run(text: dict) -> dict:
             arrays = {name: np.array(rows, np.float32) for name, rows in text["arrays"].items()}
             found = self.assessor.run(None, {"samples": samples, "features": features, **arrays})
-            return [output.tolist() for output in found]
+            names = (output.name for output in self.assessor.get_outputs())
+            return {name: output.tolist() for name, output in zip(names, found, strict=True)}
 
         if "wordings" in text:  # first hear how its numbers were read
-            text = text["wordings"][run(text)[-1]]
-        return self.result(text, *run(text)[:4])
+            text = text["wordings"][run(text)["wording"]]
+        return self.result(text, run(text))
 
-    def result(self, text: dict, status: int, scores: list, words: list, phones: list) -> dict:
+    def result(self, text: dict, found: dict) -> dict:
+        words, phones = found["word_rows"], found["phone_rows"]
+        accents = found.get(
+            "accent_rows", [[row[3], nan, 0] for row in phones]
+        )  # or an older export
+        phones = [row + more for row, more in zip(phones, accents, strict=True)]
         each = ([row[1:] for row in phones if row[0] == at] for at in range(len(words)))
         entries = [self.word(text, row, own) for row, own in zip(words, each, strict=True)]
         return {
             "text": text["text"],
-            "status": STATUSES[status],
-            "scores": dict(zip(SCORES, map(rounded, scores), strict=True)),
+            "status": STATUSES[found["status"]],
+            "scores": dict(zip(SCORES, map(rounded, found["scores"]), strict=True)),
             "words": entries or text["words"],
+            "model": self.sounds.get("model"),
         }
 
     def word(self, text: dict, row: list, rows: list) -> dict:
@@ -81,14 +88,33 @@ class Assessor:
             word["pinyin"] = pinyin[word["tone"]["expected"] if word["tone"] else 0]
         return word | {"syllables": syllables([*map(text["syllables"].get, units)], phones)}
 
-    def phone(self, text: dict, unit, status, heard, score, start, end) -> dict:
-        status, heard = PHONES[int(status)], self.sounds["phones"][int(heard)]
-        phone = (text["phones"][int(unit)] if unit >= 0 else heard) | {"status": status}
+    def phone(
+        self, text: dict, unit, status, _, score, start, end, sound, native, accented
+    ) -> dict:
+        status, sound = (
+            PHONES[int(status)],
+            [*self.sounds["phones"], *self.sounds.get("foreign", [])][int(sound)],
+        )
+        phone = text["phones"][int(unit)] if unit >= 0 else sound
         if status == "inserted":
-            phone, heard = phone | {"letters": None, "span": None}, phone
-        heard = heard["phone"] if status in ("substituted", "inserted") else None
-        times = {"start": rounded(start, 3), "end": rounded(end, 3)}
-        return phone | {"heard": heard, "score": rounded(score)} | times
+            phone, sound = phone | {"letters": None, "span": None}, phone
+        # A foreign sound has advice for each phone that it stands for, the nearest first.
+        stands_for = list(sound.get("advice") or [sound["phone"]])
+        is_other = status == "inserted" or (
+            status == "substituted" and phone["phone"] not in stands_for
+        )
+        return phone | {
+            "status": status,
+            "heard": stands_for[0] if is_other else None,
+            "score": rounded(score),
+            "start": rounded(start, 3),
+            "end": rounded(end, 3),
+            "nativeness": rounded(native),
+            "accented": bool(accented),
+            "heard_ipa": sound["ipa"]
+            if accented or status in ("substituted", "inserted")
+            else None,
+        }
 
     def spelt(self, columns: list[int]) -> str:
         """Speech that is not in the text."""

@@ -20,16 +20,16 @@ from playwright.sync_api import expect
 
 from capt.app.cli import main
 from capt.app.export import texts, tracing
-from capt.app.export.assessor import AssessorGraph
+from capt.app.export.assessor import OUTPUTS, AssessorGraph
 from capt.assessor import model_folder
-from capt.scoring import Model
+from capt.migrations import load_model
 
 EXAMPLE, PAGE = ROOT / "examples" / "assess_onnx.py", ROOT / "examples" / "browser"
 RUNTIME = PAGE / "node_modules" / "onnxruntime-web"
 needs_browser = pytest.mark.skipif(
     not (chromium.PATH and RUNTIME.is_dir()), reason="it needs Chromium and onnxruntime-web"
 )
-LEFT_OUT = {"other_reading", "likeliest"}  # of a word and of a phone
+LEFT_OUT = {"other_reading", "advice", "likeliest"}  # of a word and of a phone
 
 spec = importlib.util.spec_from_file_location("assess_onnx", EXAMPLE)
 example = importlib.util.module_from_spec(spec)
@@ -40,12 +40,10 @@ def export_slim(folder, language, lines, *options, without=()):
     """The shipped model with one member in each ensemble, which is quicker to trace. That
     model is in `folder / "model"`.
     """
-    model = Model.load(model_folder(language), without)
+    model = load_model(model_folder(language), without)
     for ensemble in filter(None, [model.grader, model.stress and model.stress.network]):
         ensemble.members = ensemble.members[:1]
         ensemble.settings["members"] = 1
-    if model.grader:
-        model.grader.settings["blind"] = 0
     model.save(folder / "model")
     (folder / "lessons.txt").write_text("\n".join(lines), encoding="utf-8")
     places = "--model", folder / "model", "--texts", folder / "lessons.txt", "--out", folder / "out"
@@ -58,9 +56,12 @@ def export_slim(folder, language, lines, *options, without=()):
 def on_torch(assessor):
     """The example, with the very modules that are traced where it has onnxruntime."""
     model, app = assessor._model, example.Assessor.__new__(example.Assessor)
-    graph, app.sounds = AssessorGraph(model).eval(), texts.sounds(model.language)
+    graph, app.sounds = AssessorGraph(model).eval(), texts.sounds(model)
     app.encoder = SimpleNamespace(run=lambda _, x: model.encoder([torch.tensor(x["samples"])]))
-    app.assessor = SimpleNamespace(run=lambda _, x: graph(**{k: torch.as_tensor(x[k]) for k in x}))
+    app.assessor = SimpleNamespace(
+        run=lambda _, x: graph(**{k: torch.as_tensor(x[k]) for k in x}),
+        get_outputs=lambda: [SimpleNamespace(name=name) for name in OUTPUTS],
+    )
     app.score = torch.no_grad()(app.score)
     return app
 

@@ -16,7 +16,9 @@ from capt.acoustic.phone_models import NEXT, STAY
 from capt.alignment import Segment, decode, text_network
 from capt.lab.luo.gop import goodness_of_pronunciation
 from capt.lab.training.gaussian import baum_welch
-from capt.scoring import Calibration, classical, measures, norms
+from capt.papers.neumeyer import classical, norms
+from capt.papers.neumeyer.calibration import Calibration
+from capt.scoring import measures
 
 S, IY, T = (ENGLISH.column(phone) for phone in ("S", "IY", "T"))
 HALF = math.log(0.5)

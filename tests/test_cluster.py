@@ -19,7 +19,7 @@ from capt.lab import FeatureCache, Run, Stage
 from capt.lab.corpora import noises
 from capt.lab.studies.corpus import Scoring
 from capt.lab.training.data import sample_frames
-from capt.scoring.tones.observer import mfcc
+from capt.papers.zhang.observer import mfcc
 
 
 def run_with(tmp_path, *overrides):

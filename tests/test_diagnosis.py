@@ -12,7 +12,8 @@ from capt.acoustic import PhoneModels
 from capt.alignment import Costs, align
 from capt.lab import precision_and_recall
 from capt.lab.luo import gop
-from capt.scoring import Rules, Thresholds
+from capt.languages.error_rules import Rules
+from capt.scoring import Thresholds
 from capt.scoring.chunks import Scored
 from capt.scoring.detector import Detections
 from capt.scoring.error_networks import error_network, network_errors, with_expected_errors

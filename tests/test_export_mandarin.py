@@ -17,9 +17,9 @@ from exports import (
 from made import path, samples, wav
 
 import capt
+from capt.alignment.syllables import Expected
 from capt.app.export import texts
 from capt.audio import RATE, prosody
-from capt.scoring.tones.syllables import Expected
 
 CASES = [  # recordings, text, and the entries that are not right, where those are the point
     (["tea"], "他要卖茶。", []),

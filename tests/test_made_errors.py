@@ -3,6 +3,8 @@
 import itertools
 import random
 import re
+import shutil
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,15 +12,16 @@ import pytest
 import torch
 from made import ENGLISH
 
-from capt import languages
+from capt import InputError, languages
 from capt.audio import HOP, RATE
-from capt.lab import Recording, voices
+from capt.lab import Recording, foreign, voices
+from capt.lab.corpora import RatedWord
 from capt.lab.errors import splicing, synthesisers
 from capt.lab.errors.drafts import STEP, draft_of
 from capt.lab.errors.slips import Slip, choose_slip
 from capt.lab.training import examples
 from capt.lab.training.bootstrap import with_earlier_vowels
-from capt.lab.training.examples import ADDED, HEARD, OMITTED, WRONG, ExampleMaker
+from capt.lab.training.examples import ADDED, HEARD, MARK, NON_NATIVE, OMITTED, WRONG, ExampleMaker
 from capt.languages import bare
 
 LANGUAGE = languages.get("en")
@@ -123,6 +126,87 @@ def test_slips_include_those_of_other_first_languages():
         seen |= {choose_slip(word.phones, LANGUAGE, rng) for _ in range(300)}
     b_for_v, tap, devoiced = Slip(0, "V", "B"), Slip(2, "R", "D"), Slip(2, "G", "K")
     assert {b_for_v, tap, devoiced, Slip(0, "P", "B"), Slip(0, None, "EH")} <= seen
+
+
+def test_a_slip_that_is_made_in_the_text_makes_the_audio_seem_the_usual_error():
+    rng, (sink,) = random.Random(0), languages.parse("sink").words
+    slips = [choose_slip(sink.phones, LANGUAGE, rng, in_text=True) for _ in range(600)]
+    assert slips.count(Slip(0, "S", "Z")) > 30  # learners say s for z, and not z for s
+    slips = [choose_slip(sink.phones, LANGUAGE, rng) for _ in range(600)]
+    assert slips.count(Slip(0, "S", "Z")) < 20
+
+
+def test_a_made_error_gets_a_low_mark_and_so_does_its_word(maker, monkeypatch):
+    monkeypatch.setattr(examples, "MISREAD", 0)
+    phones, words, _ = maker.edited(maker.recordings[0], random.Random(0)).targets
+    is_wrong = phones[:, WRONG] == 1
+    assert set(phones[is_wrong, MARK].tolist()) == {10} and phones[~is_wrong, MARK].min() == 100
+    assert set(words[:, 2].nan_to_num(100).tolist()) == {47, 100}
+
+
+def test_a_learners_speech_teaches_the_sound_model_nothing_and_is_not_called_native(maker):
+    scores = dict.fromkeys(("accuracy", "stress", "fluency", "prosody", "total"), 100.0)
+    words = languages.parse(TEXT).words
+    rated = tuple(RatedWord(x.text, x.phones, (100.0,) * len(x.phones), scores) for x in words)
+    learner = maker.real(replace(maker.recordings[0], words=rated, scores=scores), None)
+    native = maker.real(maker.recordings[0], None)
+    assert not learner.sounds.any() and learner.targets.phones[:, NON_NATIVE].isnan().all()
+    assert native.sounds[:, : len(ENGLISH)].equal(native.labels) and learner.labels.equal(
+        native.labels
+    )
+
+
+def test_a_foreign_sound_has_its_own_class_and_is_an_accent_and_no_error(maker):
+    phones = [row[2] for row in maker.aligned["a"]]
+    classes = tuple("r" * (phone == "R") for phone in phones)
+    example = maker.real(replace(maker.recordings[0], foreign=classes, doubted={0}), None)
+    trill, english = LANGUAGE.sounds.index("r"), ENGLISH.column("R")
+    assert example.sounds[:, trill].equal(example.labels[:, english])
+    assert example.sounds[:, trill].sum() > 5 and not example.sounds[:, english].any()
+    assert not example.sounds[:, ENGLISH.column(phones[0])].any()  # the text's only ð
+    targets = example.targets.phones
+    assert targets[phones.index("R"), [WRONG, NON_NATIVE, HEARD]].tolist() == [0, 1, trill]
+    assert targets[:, MARK].isnan().all() and example.targets.sentence.isnan().all()
+
+
+@pytest.mark.parametrize(
+    ("symbols", "voice", "expected"),
+    [
+        ("p_ˈe_r_o", "es", "P EH1 R=r AO0"),
+        ("ˈɪ_ç", "de", "IH1? HH=x"),
+        ("r_ˈoː_t", "de", "R=ʁ AO1 T"),
+        ("p_ˈi_tsː_a", "it", "P IY1 T S AA0"),
+        ("b_ˈy_l", "ru", "B IH1=ɨ L"),
+        ("b_ˈɔ̃", "fr", "B AO1"),
+    ],
+)
+def test_espeaks_symbols_are_folded_into_the_classes(symbols, voice, expected):
+    found = foreign.sounds_of(symbols, voice, LANGUAGE)
+    written = (
+        x.phone + f"={x.foreign}" * bool(x.foreign) + "?" * (not x.is_trusted) for x in found
+    )
+    assert " ".join(written) == expected
+
+
+def write_foreign(folder):
+    rows = ["audio\ttext\tspeaker\tlanguage", "a.mp3\tEl perro rojo.\tx\tes"]
+    rows += ["b.mp3\tTengo 3.\tx\tes", "c.mp3\tRouge.\ty\tfr"]
+    (folder / "languages.tsv").write_text("\n".join(rows))
+    return str(folder / "languages.tsv")
+
+
+@pytest.mark.skipif(not shutil.which("espeak-ng"), reason="it needs espeak-ng")
+def test_a_foreign_sentence_becomes_an_english_text_with_its_own_classes(tmp_path):
+    (item,) = foreign.corpus(write_foreign(tmp_path), ["es"], "en", 10)
+    phones = [bare(p) for word in languages.parse(item.text, "en").words for p in word.phones]
+    assert phones == "EH L P EH R AO R AO HH AO".split()
+    assert [x for x in item.foreign if x] == ["r", "r", "x"] and len(item.foreign) == len(phones)
+
+
+def test_without_espeak_training_stops_and_says_so(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(InputError, match="needs the program espeak-ng"):
+        foreign.corpus(write_foreign(tmp_path), ["es"], "en", 10)
 
 
 def test_stretching_keeps_the_pitch():

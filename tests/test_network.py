@@ -12,17 +12,16 @@ from test_alignment import posteriors
 from tiny import tiny_encoder
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from capt import hmm
-from capt.acoustic import EncoderSpec, Frames, Head, Tuning, int8, load_encoder
+from capt import hmm, languages
+from capt.acoustic import EncoderSpec, Frames, Head, SoundModel, Tuning, int8, load_encoder
 from capt.alignment import Aligner, Text
 from capt.audio import HOP, normalise
-from capt.lab.training import pooled as examples
-from capt.lab.training.examples import MARK
 from capt.lab.training.thresholds import fit_thresholds
 from capt.scoring import NONE, STRICTNESS, Detector, Grader, Network, Thresholds
-from capt.scoring.decisions import decide
 from capt.scoring.detector import Detections
-from capt.scoring.grader import ungraded
+from capt.scoring.grader import Grades, ungraded
+
+SOUNDS = languages.get("en").sounds
 
 
 def text_of(*sentences):
@@ -39,10 +38,10 @@ def encoder(tmp_path_factory):
 @pytest.fixture
 def network(encoder):
     torch.manual_seed(0)
-    size = len(ENGLISH)
-    head, grader = Head(2, 32, size, 16, 1, 8), Grader(2, 32, size, 16, 1, 1, 1)
-    detector = Detector(size, 16, features=(2, 32))
-    return Network(deepcopy(encoder), head, Aligner(size), detector, grader).eval()
+    size, classes = len(ENGLISH), len(SOUNDS)
+    head, sounds = Head(2, 32, size, 16), SoundModel(32, size, SOUNDS[size:], 16)
+    scorers = Detector(size, classes, 16, 8), Grader(2, 32, size, classes, 16, 1, 2)
+    return Network(deepcopy(encoder), head, Aligner(size), sounds, *scorers).eval()
 
 
 def batch_of(lengths):
@@ -52,10 +51,14 @@ def batch_of(lengths):
     return torch.nn.utils.rnn.pad_sequence(sounds, True), torch.tensor(lengths), text_of(*texts)
 
 
+def frames_of(log_probs, onsets):
+    return Frames(torch.zeros(1, len(onsets), 2, 32), log_probs[None], onsets[None])
+
+
 def pooled(network, text, said):
     log_probs = posteriors(said)[None]
     onsets = torch.where(torch.arange(log_probs.shape[1]) % 4 == 0, 4.0, -4.0)[None]
-    frames = Frames(log_probs[:, :, None], log_probs, onsets, log_probs)
+    frames = frames_of(log_probs[0], onsets[0])
     return network.pool(frames, torch.tensor([log_probs.shape[1]]), text_of(text))
 
 
@@ -68,7 +71,14 @@ def test_the_experts_marks_reach_the_encoder_the_head_and_the_arcs(network):
     for name, weight in network.aligner.named_parameters():
         assert weight.grad.abs().sum() > 0, name
     # The onsets reach the marks only through the HMM.
-    assert network.head.members[0].last.weight.grad[-1].abs().sum() > 0
+    assert network.head.network.last.weight.grad[-1].abs().sum() > 0
+
+
+def test_no_loss_on_the_verdicts_or_the_marks_trains_the_sound_model(network):
+    _, _, found, grades = network(*batch_of([30, 12]))
+    (grades.phone.sum() + found.wrong.sum() + found.non_native.sum()).backward()
+    assert all(weight.grad is None for weight in network.sound_model.parameters())
+    assert network.head.network.last.weight.grad.abs().sum() > 0
 
 
 def test_the_gradient_of_an_arcs_weight_is_the_true_one(network):
@@ -106,7 +116,7 @@ def test_the_alignment_finds_what_was_planted(network, said, heard, added, times
 def test_a_boundary_can_fall_inside_a_frame(network):
     log_probs = posteriors("B IH", 3)
     log_probs[2] = (0.3 * log_probs[2].exp() + 0.7 * log_probs[3].exp()).log()
-    frames = Frames(log_probs[None, :, None], log_probs[None], torch.zeros(1, 6), log_probs[None])
+    frames = frames_of(log_probs, torch.zeros(6))
     _, times = network.pool(frames, torch.tensor([6]), text_of("B IH1"))
     assert float(times.end[0, 0]) == pytest.approx(2.3, abs=0.03)
 
@@ -116,7 +126,7 @@ def test_the_blur_between_two_sounds_is_not_a_phone_of_its_own(network):
     """S fades into IH through one frame that is like TH. So S replaced TH, and was not added."""
     log_probs, onsets = posteriors("S IH", 4), torch.tensor([5, -5, -5, 0, 0, -5, -5, -5.0])
     log_probs[3] = (0.6 * log_probs[0].exp() + 0.4 * posteriors("TH", 1)[0].exp()).log()
-    frames = Frames(log_probs[None, :, None], log_probs[None], onsets[None], log_probs[None])
+    frames = frames_of(log_probs, onsets)
 
     def verdict():
         feats, _ = network.pool(frames, torch.tensor([8]), text_of("TH IH1"))
@@ -172,7 +182,7 @@ def test_the_scorers_make_no_tensor_on_another_device(network, monkeypatch):
     extra = frames.onsets > 0
     _, _, found, grades = network.score(frames, extra.sum(1), text, extra)
     for given in (grades, ungraded(text)):
-        assert decide(found, given, text, Thresholds(), "strict").word.is_meta
+        assert Thresholds().decide(found, given, text, "strict").word.is_meta
 
 
 @torch.no_grad()
@@ -201,27 +211,31 @@ def test_an_int8_layer_passes_back_nearly_the_true_gradient():
     assert (ours - true).norm() < 0.03 * true.norm()
 
 
-def decided(wrong, added=-20.0, strictness="normal", heard="IY", thresholds=None, last=-20.0):
-    """Of two words that the grader gives full marks, with these log odds for the second phone."""
+def decided(wrong, added=-20.0, strictness="normal", heard="IY", thresholds=None, **more):
+    """Of two words that no grader marks, with these log odds for the second phone."""
     text, right = text_of("B IH1|G"), torch.full((1, 3), -20.0)
-    instead = torch.eye(len(ENGLISH))[[ENGLISH.column(heard)] * 3][None]
-    extra = torch.full((1, 3, 2), ENGLISH.column("EH"))
-    found = Detections(right.clone(), instead, torch.stack([right, right], 2), extra, right)
+    instead = torch.eye(len(SOUNDS))[[SOUNDS.index(heard)] * 3][None]
+    gaps, extra = torch.stack([right, right], 2), torch.full((1, 3, 2), ENGLISH.column("EH"))
+    found = Detections(right.clone(), right.clone(), instead, gaps, extra, right)
     found.wrong[0, 1], found.added[0, 1, 1], found.added[0, 2, 0] = wrong, added, added - 0.1
-    found.wrong[0, 2] = last
-    return decide(found, ungraded(text), text, thresholds or Thresholds(), strictness)
+    found.wrong[0, 2], found.non_native[0, 1] = more.get("last", -20), more.get("non_native", -20)
+    grades = more.get("grades", ungraded(text))
+    return (thresholds or Thresholds()).decide(found, grades, text, strictness)
 
 
-@torch.no_grad()
-def test_a_grader_that_takes_in_another_gives_their_mean_and_opens_again(network):
-    samples, lengths, text = batch_of([30, 12])
-    feats, first = network(samples, lengths, text).feats, network.grader
-    second = Grader(2, 32, len(ENGLISH), **first.settings).eval()
-    mean = (first(feats, text).phone + second(feats, text).phone) / 2
-    second.add_members(first)
-    opened = Grader(2, 32, len(ENGLISH), **second.settings).eval()
-    opened.load_state_dict(second.state_dict())
-    torch.testing.assert_close(opened(feats, text).phone, mean)
+def test_a_flag_changes_none_of_the_graders_marks():
+    grades = Grades(torch.full((1, 3), 88.0), torch.full((1, 3, 3), 91.0), torch.zeros(1, 4))
+    found = decided(9, added=9, grades=grades)
+    assert (
+        found.wrong[0, 1] > 0 and found.phone.equal(grades.phone) and found.word.equal(grades.word)
+    )
+
+
+def test_an_accent_is_left_out_reported_or_flagged_by_the_strictness():
+    each = [decided(-9, strictness=level, heard="r", non_native=2) for level in STRICTNESS]
+    assert [bool(x.accented[0, 1] > 0) for x in each] == [False, True, False]
+    assert [bool(x.wrong[0, 1] > 0) for x in each] == [False, False, True]
+    assert [round(float(x.nativeness[0, 1])) for x in each] == [12] * 3  # 100 / (1 + e²)
 
 
 def test_scores_follow_the_flags_without_a_jump():
@@ -257,21 +271,8 @@ def test_a_stray_sound_fails_only_one_of_its_neighbours(wrong, last, flagged):
     assert not (found.added > 0).any()
 
 
-@torch.no_grad()
-def test_a_reader_is_judged_as_a_learner_or_plainly_by_their_accent(network):
-    samples, lengths, text = batch_of([30, 12])
-    feats, detector = network(samples, lengths, text).feats, network.detector
-    detector.offsets.copy_(torch.tensor([1.0, -2.0]))
-    tolerant, plain = detector.both(feats, text)
-    assert (tolerant.wrong - plain.wrong).abs().mean() > 0.01
-    for accent, wrong, added in (
-        (20, tolerant.wrong, tolerant.added),
-        (-20, plain.wrong - 1, plain.added + 2),
-        (0, (tolerant.wrong + plain.wrong - 1) / 2, (tolerant.added + plain.added + 2) / 2),
-    ):
-        detector.accent.out.bias.fill_(accent)
-        found = detector(feats, text)
-        torch.testing.assert_close((found.wrong, found.added), (wrong, added))
+def test_a_flagged_sound_is_never_called_native():
+    assert decided(1, non_native=-9).nativeness[0, 1] < 50 < decided(-1).nativeness[0, 1]
 
 
 def test_a_words_only_sound_is_never_heard_as_nothing(network):
@@ -279,40 +280,15 @@ def test_a_words_only_sound_is_never_heard_as_nothing(network):
     assert found.heard[1, 0].softmax(0)[[NONE, ENGLISH.column("AY")]].tolist() == [0, 0]
 
 
-OTHERS = {"added": [0.1, 0.2, 0.3], "grade": [0.1, 0.2, 0.3], "omitted": 0.1}
-RATES = {
-    "learners": {"wrong": [0.05, 0.3, 0.5], **OTHERS},
-    "natives": {"wrong": [0.01, 0.1, 0.2], **OTHERS},
-    "plain": 0.25,
-}
-
-
-def right_readings(network, lengths, rated):
-    samples, lengths, text = batch_of(lengths)
-    feats = network(samples, lengths, text).feats
-    for row, size in enumerate(text.real.sum(1)):
-        phones = torch.zeros(size, 6).index_fill(1, torch.tensor(MARK), 100)
-        own = {k: [x[row, :size] for x in v] for k, v in (("feats", feats), ("text", text))}
-        targets = [phones, torch.zeros(size, 3), torch.zeros(4)]
-        yield {"kind": "real", "rated": rated, "targets": targets, **own}
-
-
-@torch.no_grad()
-def test_learners_and_natives_each_get_their_rate(network):
-    detector = network.detector
-    detector.accent.out.weight.normal_()
-    learners = list(right_readings(network, range(10, 50), True))
-    natives = list(right_readings(network, range(50, 10, -1), False))
-    thresholds = fit_thresholds(network, learners + natives, [], OmegaConf.create(RATES))
-
-    feats, text, _ = examples.batch_of(learners)
-    wrong = detector.both(feats, text)[0].wrong[text.real]
-    flagged = [float((wrong > line).float().mean()) for line in thresholds.wrong]
-    assert flagged == pytest.approx(RATES["learners"]["wrong"], abs=0.02)
-    is_plain = detector.accent(feats, text) < detector.accent.threshold
-    assert float(is_plain.float().mean()) == pytest.approx(RATES["plain"], abs=0.03)
-
-    detector.accent.threshold.fill_(1e3)  # nobody sounds like a learner
-    feats, text, _ = examples.batch_of(natives)
-    flags = detector(feats, text).wrong[text.real] > thresholds.wrong[STRICTNESS.index("normal")]
-    assert float(flags.float().mean()) == pytest.approx(0.1, abs=0.02)
+def test_each_threshold_keeps_to_the_rate_of_every_group():
+    spread = torch.linspace(0, 100, 101)
+    odds = {
+        "learners": {"wrong": spread, "accented": spread + 500, "omitted": spread[:0]},
+        "natives": {"wrong": spread / 2 + 40, "accented": spread, "omitted": spread},
+    }
+    rates = {
+        "learners": {"wrong": [0.05, 0.3, 0.5], "omitted": 0.1},
+        "natives": {"wrong": [0.01, 0.1, 0.2], "accented": 0.25, "omitted": 0.2},
+    }
+    fitted = fit_thresholds(odds, OmegaConf.create(rates))
+    assert fitted == {"wrong": [95, 85, 80], "accented": 75, "omitted": 80}

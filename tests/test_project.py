@@ -21,8 +21,9 @@ PAGES = [
     *sorted(ROOT.glob("capt/models/*/*.md")),
 ]
 ORDER = (
-    "errors extras result io backend hmm dtw audio languages acoustic alignment scoring learner "
-    "recognition comparison live transcription assessor __init__ app __main__ lab"
+    "errors extras result io backend hmm dtw audio languages advice acoustic alignment papers "
+    "scoring migrations learner recognition comparison live transcription assessor __init__ app "
+    "__main__ lab"
 ).split()
 
 

@@ -21,7 +21,7 @@ from capt import dtw, hmm
 from capt.app import arguments
 from capt.app.cli import main
 from capt.app.server import Policy, make_app
-from capt.scoring import Model
+from capt.migrations import load_model
 
 STORED = ROOT / "tests" / "released"
 RESULTS = json.loads((STORED / "results.json").read_text())
@@ -98,7 +98,6 @@ OVERRIDES = [
     "data_root=d cache=c out=o seed=1 encoder.name=n encoder.frozen=false model.backend=k2",
     "data=table data.path=p data.language=zh",
     "trainer.precision=32-true trainer.max_epochs=1 trainer.accelerator=cpu trainer.devices=2",
-    "model.grader.learn_from_dev=false",
     "model.false_alarms.wrong=0.02 model.false_alarms.added=0.01 model.false_alarms.off_script=0.1",
     "logger=wandb logger.offline=false",
     "experiment=grader base=en +sweep=grader",
@@ -254,7 +253,7 @@ def test_the_released_mandarin_recording_keeps_its_true_verdicts_and_times(chine
 
 @pytest.mark.parametrize("name", ["english", "gaussian", "mandarin"])
 def test_a_model_folder_opens_whole(stored, tmp_path, name):
-    Model.load(STORED / name).save(tmp_path)
+    load_model(STORED / name).save(tmp_path)
     before, after = (load_file(f / "weights.safetensors") for f in (STORED / name, tmp_path))
     torch.testing.assert_close(after, before, atol=0, rtol=0)
 

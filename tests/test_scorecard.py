@@ -55,8 +55,8 @@ def test_learners_errors_are_measured_against_the_sounds_that_they_said_as_expec
 
 def test_the_area_is_the_share_of_pairs_in_the_right_order():
     errors, right = [10, 60, 90], [60, *range(80, 100)]
-    sounds = [Sound(Label("R", "r", "!"), x, False, None, "a") for x in errors]
-    sounds += [Sound(Label("R", "R", "+"), x, False, None, "b") for x in right]
+    sounds = [Sound(Label("R", "r", "!"), x, False, False, None, "a") for x in errors]
+    sounds += [Sound(Label("R", "R", "+"), x, False, False, None, "b") for x in right]
     pairs = [(a < b) + (a == b) / 2 for a in errors for b in right]
     found = real_errors.figures(sounds)
     assert found["area"] == pytest.approx(sum(pairs) / len(pairs))
@@ -109,7 +109,7 @@ def test_a_deaf_model_is_worse_than_the_shipped_one_beside_it(root):
     write_checks(root / "checks")
     deaf = shutil.copytree(model_folder("en"), root / "deaf")
     settings = json.loads((deaf / "config.json").read_text())
-    settings["thresholds"] |= {"wrong": [1e3] * 3, "added": [1e3] * 3, "grade": [0.01] * 3}
+    settings["thresholds"] |= {"wrong": [1e3] * 3, "added": [1e3] * 3, "accented": 1e3}
     (deaf / "config.json").write_text(json.dumps(settings))
     found = study(root, "scorecard", *DATA, f"model_dir={deaf}", "limit=4")
     assert {code: list(own) for code, own in found.items()} == {

@@ -12,8 +12,8 @@ from test_release import shape
 
 import capt
 from capt.app.cli import main
+from capt.migrations import load_model
 from capt.recognition.accent import AccentPack
-from capt.scoring import Model
 
 STORED = ROOT / "tests" / "released" / "0.2.0"
 RESULTS = json.loads((STORED / "results.json").read_text())
@@ -40,7 +40,7 @@ def test_a_model_folder_gives_its_own_results(name):
 
 @pytest.mark.parametrize("name", ["english", "mandarin"])
 def test_a_model_folder_opens_whole(tmp_path, name):
-    Model.load(STORED / name).save(tmp_path)
+    load_model(STORED / name).save(tmp_path)
     before, after = (load_file(f / "weights.safetensors") for f in (STORED / name, tmp_path))
     torch.testing.assert_close(after, before, atol=0, rtol=0)
 

@@ -9,18 +9,18 @@ import pytest
 import torch
 from made import MANDARIN
 
+from capt.alignment.syllables import IN_WORD, PAUSE, AlignedSyllable, Expected
 from capt.audio import RATE, pitch
 from capt.lab.zhang.context import PhoneFrames, train_context_models
 from capt.lab.zhang.discriminant import tone_projection
 from capt.lab.zhang.trials import Trials
 from capt.languages.script import Syllable
-from capt.scoring.tones import divergence
-from capt.scoring.tones.context import ROOTS, ContextModels
+from capt.papers.zhang import divergence
+from capt.papers.zhang.context import ROOTS, ContextModels
+from capt.papers.zhang.multispace import CEPSTRA, PITCH, Frames, MultiSpace
+from capt.papers.zhang.observer import Observer, local_semitones
+from capt.papers.zhang.search import CANDIDATES, representative
 from capt.scoring.tones.judge import ToneScores
-from capt.scoring.tones.multispace import CEPSTRA, PITCH, Frames, MultiSpace
-from capt.scoring.tones.observer import Observer, local_semitones
-from capt.scoring.tones.search import CANDIDATES, representative
-from capt.scoring.tones.syllables import IN_WORD, PAUSE, AlignedSyllable, Expected
 from capt.scoring.tones.verdict import HeardTones
 
 

@@ -23,12 +23,13 @@ from capt.lab import Stage, corpora, entry, samples_of
 from capt.lab.studies import models
 from capt.languages.english.spelling import LetterToSound
 from capt.languages.english.tagger import Tagger
-from capt.scoring import STRICTNESS, Model
+from capt.migrations import load_model
+from capt.scoring import STRICTNESS
 
 DATA = [
     *("data.corpora.native.test_speakers=1", "data.corpora.native.dev_speakers=1"),
     "data.corpora.learners.dev_speakers=1",
-    "data.synthesised=null",
+    *("data.more_corpora=null", "data.synthesised=null", "data.foreign=null"),
 ]
 FEW_GAUSSIANS = [
     "model.gaussians.mixtures=2",
@@ -36,11 +37,10 @@ FEW_GAUSSIANS = [
     "model.gaussians.dimensions=8",
 ]
 SMALL = [
-    *("data.noises=3", "data.excerpts=10", "model.bootstrap.rounds=1", "model.head.batch_size=2"),
-    *("model.head.network.width=32", "model.head.learning_rate=1e-2", "model.grader.epochs=2"),
+    *("data.noises=3", "model.bootstrap.rounds=1", "model.head.batch_size=2"),
+    *("model.head.network.width=32", "model.head.learning_rate=1e-2"),
     *(
         "model.grader.network.width=16",
-        "model.detector.epochs=2",
         "model.head.epochs=3",
         *("model.joint.epochs=3", "model.second_voice.epochs=1", "model.second_voice.examples=20"),
         *(
@@ -200,7 +200,7 @@ def test_the_parts_study_ends_at_the_whole_model(root):
         for name in ("parts", "speechocean")
     )
     assert parts["gate"]["phone_r"] == pytest.approx(whole["phone_r"], abs=0.1)
-    assert parts["posteriors"] != parts["one_member"] != parts["blind_members"]
+    assert parts["posteriors"] != parts["one_member"] != parts["all_members"]
 
 
 def test_the_robustness_study_finds_planted_mistakes_in_clean_speech(root):
@@ -315,17 +315,17 @@ def test_mandarin_trains_and_its_studies_run(root, mandarin):
 
 
 @pytest.mark.slow
-def test_the_tone_network_learns_on_its_own_where_there_is_no_joint_stage(root):
-    few = ["model.joint=null", "model.tones.examples=20", "model.tones.epochs=2"]
+def test_the_tone_network_learns_on_an_encoder_that_stays_as_it_is(root):
+    few = ["model.joint.tuning=null", "model.joint.epochs=6"]
     folder = train_mandarin(root, "frozen", *few, "data.corpora.sentences.voices=1")
-    assert json.loads((folder / "metrics.json").read_text())["tones/loss"] < math.log(5)
-    assert not Model.load(folder).tuning
+    assert json.loads((folder / "metrics.json").read_text())["network/tones"] < math.log(5)
+    assert not load_model(folder).tuning
 
 
 @pytest.mark.slow
 def test_the_discovery_study_finds_planted_patterns(root, monkeypatch):
     """With the shipped model, as an untrained encoder hears none of them."""
-    monkeypatch.setattr(models, "trained", lambda *_: Model.load(model_folder("en")))
+    monkeypatch.setattr(models, "trained", lambda *_: load_model(model_folder("en")))
     # Three best: the first vowel of "tomorrow" is labelled AH, and is as like UH and UW.
     few = ["simulated={train:3,dev:1,test:2}", "n_best=[3]", "profile_draws=1", "mandarin=null"]
     few = [f"study.{setting}" for setting in (*few, "grammar_weights=[1]")]
@@ -424,7 +424,7 @@ TWO = ["trainer=ddp", "trainer.accelerator=cpu", "trainer.devices=2", "logger=no
 @pytest.mark.slow
 def test_two_processes_train_the_same_model_as_one_though_they_are_killed(root):
     plain = [f"model.{part}.network.dropout=0" for part in ("head", "grader", "detector")]
-    options = [*encoder(root), *DATA, *SMALL, *plain]
+    options = [*encoder(root), *DATA, *SMALL, *plain, "model.sound_model.noise.dropout=0"]
     entry.train(config("train", [*places(root, "one"), *options]))
     command = [sys.executable, ROOT / "train.py", *places(root, "two"), *options, *TWO]
     with subprocess.Popen(
@@ -437,7 +437,9 @@ def test_two_processes_train_the_same_model_as_one_though_they_are_killed(root):
     assert "Resuming the head" in done.stderr
     assert json.loads(done.stdout), done.stderr
     one, two = (load_file(root / name / "weights.safetensors") for name in ("one", "two"))
-    for name in (name for name in one if name.startswith(("head.", "detector.", "grader."))):
+    for name in (
+        name for name in one if name.startswith(("head.", "sound_m", "detector.", "grader."))
+    ):
         torch.testing.assert_close(two[name], one[name], atol=5e-3, rtol=1e-2, msg=name)
 
 
@@ -471,6 +473,30 @@ def test_a_new_grader_leaves_the_other_parts_alone(root, trained):
         name.split(".")[0] for name in old if name not in new or not old[name].equal(new[name])
     }
     assert changed == {"grader"}
+
+
+def test_new_scorers_take_a_model_of_format_2_to_format_3(root, monkeypatch, capsys):
+    monkeypatch.chdir(ROOT / "tests" / "released")  # its encoder is named by its path from here
+    old, options = ROOT / "tests/released/0.2.0/english", [*places(root, "scorers"), *DATA, *SMALL]
+    with pytest.raises(SystemExit):
+        entry.command(entry.train, config("train", ["experiment=grader", f"base={old}", *options]))
+    assert "use experiment=scorers" in capsys.readouterr().err
+    entry.train(config("train", ["experiment=scorers", f"base={old}", *options]))
+    before, after = (load_file(f / "weights.safetensors") for f in (old, root / "scorers"))
+    for name in (name for name in before if name.startswith(("aligner", "tuning", "head.members"))):
+        assert after[name.replace("members.0", "network")].equal(before[name]), name
+    (word, *_) = (x for x in capt.load(root / "scorers").score(CLEAR, WEATHER).words if x.start)
+    assert 0 <= word.phones[0].nativeness <= 100
+
+
+def test_a_synthesiser_without_its_voices_stops_the_training(root, monkeypatch):
+    def missing(*_):
+        raise capt.InputError("there is no af_heart.bin")
+
+    monkeypatch.setattr("capt.lab.errors.synthesisers.fetch", missing)
+    data = [setting for setting in DATA if "synthesised" not in setting]
+    with pytest.raises(capt.InputError, match="af_heart"):
+        entry.train(config("train", [*places(root, "voiceless"), *encoder(root), *data, *SMALL]))
 
 
 def test_new_judges_leave_the_other_parts_alone(root, assessor):

@@ -7,5 +7,6 @@ from capt.acoustic.gaussian_model import GaussianModel
 from capt.acoustic.head import FLOOR, Frames, Head, LayerMix
 from capt.acoustic.phone_models import Expanded, PhoneModels, expand
 from capt.acoustic.pretrained import load_encoder
+from capt.acoustic.sound_model import SoundModel
 from capt.acoustic.transforms import Teachers
 from capt.acoustic.tuning import Tuning

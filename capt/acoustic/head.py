@@ -1,4 +1,4 @@
-"""The neural acoustic model: encoder features to a posterior over phones for each frame."""
+"""The head: each frame's posterior over the language's phones, by which a text is aligned."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,9 +19,6 @@ class Frames(NamedTuple):
     features: Tensor  # (layers, width) the encoder's
     log_probs: Tensor  # (phones,) posteriors
     onsets: Tensor  # () the logit that a sound begins here, if there is speech
-    # (phones,) posteriors of a model that knows only native speech, and only the lowest layer. It
-    # has not learned, as the head and the higher layers have, to hear what must have been meant.
-    native: Tensor
 
 
 class LayerMix(nn.Module):
@@ -52,16 +49,11 @@ class LayerMix(nn.Module):
             mixed = torch.addcmul(mixed, features[..., layer, :].float(), weights[layer])
         return mixed
 
-    def lowest(self, features: Tensor) -> Tensor:
-        """As `forward`, from the first layer alone."""
-        width = features.shape[-1]
-        return (features[..., 0, :].float() - self.mean[:width]) * self.scale[:width]
 
-
-class Member(nn.Module):
+class FrameNetwork(nn.Module):
     """A small network that sees three frames to each side."""
 
-    def __init__(self, inputs: int, width: int, outputs: int, dropout: float) -> None:
+    def __init__(self, inputs: int, width: int, outputs: int, dropout: float = 0.0) -> None:
         super().__init__()
         self.first = nn.Sequential(nn.Linear(inputs, width), nn.GELU(), nn.Dropout(dropout))
         self.context = nn.ModuleList(nn.Linear(3 * width, width) for _ in range(2))
@@ -79,43 +71,21 @@ class Member(nn.Module):
 
 
 class Head(nn.Module):
-    """One or more members, averaged. Each of several is trained without one fold of the speakers,
-    so that the scorers can learn from posteriors that are as uncertain as those of a new speaker.
-
-    `native` is the width of the model of native speech. A head without one finds no onsets either.
+    """It also learns from the phones that experts passed, so it follows a reader with an accent.
+    What that reader really said is for the `SoundModel` to tell.
     """
 
     def __init__(
-        self,
-        layers: int,
-        inputs: int,
-        phones: int,
-        width: int,
-        members: int,
-        native: int = 0,
-        dropout: float = 0.0,
+        self, layers: int, inputs: int, phones: int, width: int, dropout: float = 0.0
     ) -> None:
         super().__init__()
-        self.settings, self.phones = {"width": width, "members": members, "native": native}, phones
-        self.mix = LayerMix(layers, inputs)
-        sizes = inputs, width, phones + bool(native), dropout
-        self.members = nn.ModuleList(Member(*sizes) for _ in range(members))
-        self.native = Member(inputs, native, phones, dropout) if native else None
+        self.settings, self.mix = {"width": width}, LayerMix(layers, inputs)
+        self.network = FrameNetwork(inputs, width, phones + 1, dropout)
 
-    def forward(self, features: Tensor, owner: Tensor, chosen: Tensor | None = None) -> Frames:
-        """Recordings end to end (N, layers, inputs), and which each frame is from (N,).
-
-        `chosen` (N, members) says which members' mean each frame gets; by default, all.
-        """
-        mixed = self.mix(features)
-        each = torch.stack([member(mixed, owner) for member in self.members], 1)
-        chosen = torch.ones_like(each[..., 0]) if chosen is None else chosen
-        mean = (each * chosen[..., None]).sum(1) / chosen.sum(1, keepdim=True)
-        log_probs = _floored(mean[:, : self.phones])
-        if not self.native:
-            return Frames(features, log_probs, torch.zeros_like(mean[:, 0]), log_probs)
-        native = self.native(self.mix.lowest(features), owner)
-        return Frames(features, log_probs, mean[:, -1], _floored(native))
+    def forward(self, features: Tensor, owner: Tensor) -> Frames:
+        """Recordings end to end (N, layers, inputs), and which each frame is from (N,)."""
+        logits = self.network(self.mix(features), owner)
+        return Frames(features, floored(logits[:, :-1]), logits[:, -1])
 
     def recordings(self, features: Sequence[Tensor]) -> list[Frames]:
         """Of any lengths (T, layers, inputs)."""
@@ -131,7 +101,7 @@ class Head(nn.Module):
         return list(map(Frames, features, *fields))
 
 
-def _floored(logits: Tensor) -> Tensor:
+def floored(logits: Tensor) -> Tensor:
     """Log posteriors of at least `FLOOR`. Those under it still get a gradient."""
-    log_probs = logits.log_softmax(1)
+    log_probs = logits.log_softmax(-1)
     return log_probs + (FLOOR - log_probs).clamp(min=0).detach()

@@ -42,6 +42,7 @@ class Class:
         self.students = defaultdict[str, Student](Student)
         self.sounds, self.words = defaultdict[str, Tally](Tally), defaultdict[str, Tally](Tally)
         self.unscored: list[tuple[str, str, str]] = []
+        self.accents: dict[str, Tally] = defaultdict(Tally)
         self.uncompared: list[tuple[str, str, str]] = []
 
     def add(self, line: Line) -> None:
@@ -68,13 +69,16 @@ class Class:
         language = languages.get(line["language"], line["accent"])
         for word in (word for word in line["words"] if word["status"] != "inserted"):
             text, trials = word["text"].lower(), faults.trials(word, language)
-            named = [f"{target} {fault}" for target, fault in trials if fault]
+            named = [
+                f"{target} {fault}" for target, fault, accent in trials if fault and not accent
+            ]
             whole = {"omitted": "skipped", "mispronounced": "unclear"}.get(word["status"])
             self.words[text].add(name, whole and next(iter(named), whole))
             student.words.update([text] * bool(whole))
             student.faults.update(named)
-            for target, fault in trials:
-                self.sounds[target].add(name, fault)
+            for target, fault, is_accent in trials:
+                self.sounds[target].add(name, None if is_accent else fault)
+                self.accents[target].add(name, fault if is_accent else None)
 
 
 def _why_not_compared(line: Line) -> str | None:
@@ -95,6 +99,11 @@ def render(lines: Iterable[Line]) -> str:
         "<p>No sound or word was flagged.</p>" * bool(group.words and not _worst(group.words)),
         _table("Sounds to teach", ("Sound", *headings), _worst(group.sounds)),
         _table("Words to practise", ("Word", *headings), _worst(group.words)),
+        _table(
+            "Accented sounds",
+            ("Sound", "Students", "Accented", "Most often"),
+            _worst(group.accents),
+        ),
         _students(group.students),
         _table("Not scored", ("Student", "Recording", "Why"), group.unscored),
         _table("Not compared", ("Student", "Recording", "Why"), group.uncompared),

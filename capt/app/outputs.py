@@ -15,7 +15,7 @@ Line = dict[str, Any]
 SCORES = ("total", "accuracy", "fluency", "prosody", "completeness")
 WORD_FAULTS = ("mispronounced", "omitted", "inserted")
 CSV_COLUMNS = ["id", "speaker", "audio", "text", "status", *SCORES, "duration", *WORD_FAULTS]
-CSV_COLUMNS += ["sounds", "warnings", "error", "format"]
+CSV_COLUMNS += ["sounds", "warnings", "error", "format", "accented"]
 COMPARED = {
     f"comparison_{name}": name for name in ("status", "total", "sounds", "rhythm", "intonation")
 }
@@ -51,7 +51,11 @@ def _summary(line: Line) -> Line:
     words = line.get("words", []) if line.get("status") == "ok" else []
     sounds = [
         f"{word['text']}: {phone['phone']} {phone['status']}"
-        + (f" by {phone['heard']}" if phone["status"] == "substituted" else "")
+        + (
+            f" by {phone['heard'] or phone['heard_ipa']}"
+            if phone["status"] == "substituted"
+            else ""
+        )
         for word in words
         if word["status"] == "mispronounced"
         for phone in word["phones"]
@@ -67,9 +71,16 @@ def _summary(line: Line) -> Line:
         for word in words
         if (stress := word.get("stress")) and stress["heard"] not in (None, stress["expected"])
     ]
+    accents = [
+        f"{word['text']}: {phone['phone']} as {phone['heard_ipa']}"
+        for word in words
+        for phone in word["phones"]
+        if phone.get("accented")
+    ]
     named = {s: " ".join(w["text"] for w in words if w["status"] == s) for s in WORD_FAULTS}
     warnings = " ".join(warning["code"] for warning in line.get("warnings", []))
-    return named | {"sounds": " / ".join(sounds + tones + stresses), "warnings": warnings}
+    named |= {"sounds": " / ".join(sounds + tones + stresses), "accented": " / ".join(accents)}
+    return named | {"warnings": warnings}
 
 
 def _as_text(cell: Any) -> Any:

@@ -50,13 +50,20 @@ def sentence(pattern: Pattern, language: Language) -> str:
     return f"You {what} {sound}{where}, {pattern.count} times in {pattern.of}."
 
 
+def _in_order(profile: Profile, language: Language) -> list[Pattern]:
+    """A foreign sound is mostly an accent, so those come last."""
+    return sorted(
+        profile.patterns + profile.tone_patterns, key=lambda x: x.heard in language.foreign
+    )
+
+
 def _amount(profile: Profile) -> str:
     return f"From {profile.seconds:.0f} s of speech in {profile.recordings} recordings."
 
 
 def show(profile: Profile, accent: str | None = None) -> None:
-    console, patterns = terminal.console(), profile.patterns + profile.tone_patterns
     language = languages.get(profile.language, accent)
+    console, patterns = terminal.console(), _in_order(profile, language)
     for number, pattern in enumerate(patterns, 1):
         console.print(f"{number}. {sentence(pattern, language)}", style="bold")
         console.print(f"   {language.advice(pattern.phone, pattern.heard)}")
@@ -72,7 +79,7 @@ def render(profile: Profile, clips: Clips, accent: str | None = None) -> str:
         f'<section class="card"><h2>{escape(sentence(pattern, language))}</h2>'
         f"<p>{escape(language.advice(pattern.phone, pattern.heard))}</p>"
         f"{_examples(pattern, profile, clips)}</section>"
-        for pattern in profile.patterns + profile.tone_patterns
+        for pattern in _in_order(profile, language)
     ]
     body = f"<h1>What to work on</h1><p>{_amount(profile)}</p>{''.join(cards) or NOTHING_FOUND}"
     return report.page("what to work on", body)

@@ -8,7 +8,7 @@ from html import escape
 from pathlib import Path
 from string import Template
 
-from capt import languages
+from capt import advice, languages
 from capt.app import wording
 from capt.audio import RATE, Audio, normalise
 from capt.audio.encode import encode
@@ -42,6 +42,7 @@ def render(result: Result, audio: Audio, ending: str = "") -> str:
     numbers = {id(word): number for number, word in enumerate(result.words)}
     language = languages.get(result.language, result.accent)
     pieces, card = wording.pieces(result), partial(_card, language)
+    words = sorted(result.words, key=lambda word: wording.is_only_accented(word, language))
     shown = (
         _button(text, w, numbers[id(w)]) + paused.get(id(w), "") if w else escape(text)
         for text, w in pieces
@@ -53,7 +54,7 @@ def render(result: Result, audio: Audio, ending: str = "") -> str:
         f'<audio controls src="{data_url(audio)}"></audio>',
         f'<p class="passage" lang="{escape(result.language)}">{passage}</p>',
         f'<p class="key">Choose a word to hear it. {KEY}{PITCH_KEY * result.has_pinyin}</p>',
-        *(map(card, result.words, numbers.values()) if result.status == "ok" else ()),
+        *(card(word, numbers[id(word)]) for word in words if result.status == "ok"),
         ending,
     ]
     return page("".join(piece for piece, _ in pieces)[:60], "\n".join(body))
@@ -77,9 +78,9 @@ def _pause(length: str) -> str:
 
 def _card(language: Language, word: Word, number: int) -> str:
     """Cards of words with nothing to work on show only when their word is chosen."""
-    remarks, said = wording.remarks(word, language), word.status in ("ok", "mispronounced")
+    remarks, said = advice.remarks(word, language), word.status in ("ok", "mispronounced")
     phones = "".join(
-        f'<span class="{wording.band(p.score)} {p.status}">'
+        f'<span class="{wording.band(p.score)} {wording.state(p)}">'
         f"{escape(language.symbol(p.phone, p.ipa))}<small>{p.score:.0f}</small></span>"
         for p in word.phones
     )
@@ -95,8 +96,13 @@ def _card(language: Language, word: Word, number: int) -> str:
         f"{_pitch(word.tone, language) if word.tone and word.tone.pitch else ''}"
         f'<p class="syllables">{syllables}</p>'
         f'<p class="phones">{phones if said else ""}</p>'
-        f"<ul>{''.join(f'<li>{escape(remark)}</li>' for remark in remarks)}</ul></section>"
+        f"<ul>{''.join(map(_remark, remarks))}</ul></section>"
     )
+
+
+def _remark(remark: advice.Remark) -> str:
+    how = f" <small>{escape(remark.how)}</small>" * bool(remark.how)
+    return f"<li>{escape(remark.what)}{how}</li>"
 
 
 def pitch_path(semitones: Sequence[float | None]) -> str:

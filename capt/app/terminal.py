@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from capt import languages
+from capt import advice, languages
 from capt.app import wording
 from capt.result import ComparisonScores, Result, Scores, Word
 
@@ -34,7 +34,7 @@ def show(result: Result) -> None:
             "",
             scores_line(result.scores),
             "",
-            _faults(result),
+            *_faults(result),
         )
         out.print(*parts, sep="\n")
         for remark in wording.flow_remarks(result):
@@ -79,23 +79,41 @@ def _colour(score: float) -> str:
     return {"good": "green", "fair": "yellow", "poor": "red"}[wording.band(score)]
 
 
-def _faults(result: Result) -> Table | Text:
-    table = Table(box=None, pad_edge=False, header_style="dim")
-    for heading in ("Word", "Score", "Sounds", "To work on"):
-        table.add_column(heading, overflow="fold")
-    table.columns[1].justify = "right"
+def _faults(result: Result) -> list[Table | Text]:
+    """The words with errors, and then those that only have an accent."""
+    language, told = languages.get(result.language, result.accent), set[str]()
+    errors, accents = _table("To work on"), _table("Smaller things: your accent")
     for omitted, run in groupby(result.words, lambda word: word.status == "omitted"):
         words = list(run)
         if omitted:
             names = [word.text for word in words]
             names = names if len(names) < 4 else [names[0], "…", names[-1]]
-            table.add_row(Text(plain(" ".join(names))), "", "", "skipped")
+            errors.add_row(Text(plain(" ".join(names))), "", "", "skipped")
             continue
         for word in words:
-            if remarks := wording.remarks(word, languages.get(result.language, result.accent)):
-                text, advice = Text(plain(word.text)), Text(plain("\n".join(remarks)))
-                table.add_row(text, wording.points(word), _sounds(word), advice)
-    return table if table.row_count else Text("Every sound was clear.", "green")
+            if remarks := advice.remarks(word, language):
+                table = accents if wording.is_only_accented(word, language) else errors
+                cells = wording.points(word), _sounds(word), _remarks(remarks, told)
+                table.add_row(Text(plain(word.text)), *cells)
+    shown: list[Table | Text] = [table for table in (errors, accents) if table.row_count]
+    return shown or [Text("Every sound was clear.", "green")]
+
+
+def _table(last_heading: str) -> Table:
+    table = Table(box=None, pad_edge=False, header_style="dim")
+    for heading in ("Word", "Score", "Sounds", last_heading):
+        table.add_column(heading, overflow="fold")
+    table.columns[1].justify = "right"
+    return table
+
+
+def _remarks(remarks: list[advice.Remark], told: set[str]) -> Text:
+    """How to mend a fault is `told` only once."""
+    lines = []
+    for what, how, _ in remarks:
+        lines += [Text(plain(what))] + [Text(how, "dim")] * bool(how and how not in told)
+        told.add(how)
+    return Text("\n").join(lines)
 
 
 def _sounds(word: Word) -> Text:

@@ -5,7 +5,7 @@ from typing import Any
 
 from praatio.utilities.textgrid_io import getTextgridAsStr
 
-from capt.app import wording
+from capt import advice
 from capt.result import Phone, Result, Tone, Word
 
 
@@ -49,7 +49,7 @@ def _stress(word: Word) -> str:
     if word.stress is None:
         return ""
     expected, heard = (
-        wording.stressed(word, at) for at in (word.stress.expected, word.stress.heard)
+        advice.stressed(word, at) for at in (word.stress.expected, word.stress.heard)
     )
     return expected + f", not {heard}" * (word.stress.status == "wrong")
 
@@ -65,5 +65,6 @@ def _tone(tone: Tone | None) -> str:
 
 
 def _phone_score(phone: Phone) -> str:
-    remark = {"substituted": f" heard {phone.heard}", "inserted": " inserted"}.get(phone.status, "")
+    remarks = {"substituted": f" heard {phone.heard or phone.heard_ipa}", "inserted": " inserted"}
+    remark = f" accented {phone.heard_ipa}" if phone.accented else remarks.get(phone.status, "")
     return f"{phone.score:.0f}{remark}"

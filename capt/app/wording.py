@@ -2,11 +2,11 @@
 
 from itertools import groupby
 
+from capt.advice import FAIR, GOOD, remarks, syllable_texts
 from capt.languages import Language
 from capt.languages.mandarin.pinyin import marked
-from capt.result import Pause, Phone, Result, Tone, Word
+from capt.result import Pause, Phone, Result, Word
 
-GOOD, FAIR = 80, 60
 UNSCORED = {
     "no_speech": "No speech was heard. Check the microphone and try again.",
     "off_script": "What was heard does not match the text.",
@@ -14,7 +14,6 @@ UNSCORED = {
 MONOTONE = (
     "Your voice stayed on one note, which sounds monotone. Let it rise on the words that matter."
 )
-STRESS_ADVICE = "Make the stressed syllable longer, louder and higher than the others."
 HESITATION, MOST_NAMED = 0.5, 4  # seconds of a pause that is pointed out; and how many are named
 
 
@@ -31,6 +30,16 @@ def word_band(word: Word) -> str:
     return band(min(word.scores.total, 100 if word.status == "ok" else GOOD - 1))
 
 
+def state(phone: Phone) -> str:
+    """Its status, or "accented"."""
+    return "accented" if phone.accented else phone.status
+
+
+def is_only_accented(word: Word, language: Language) -> bool:
+    """Such a word is shown after those with errors."""
+    return {remark.is_accent for remark in remarks(word, language)} == {True}
+
+
 def points(word: Word) -> str:
     total = word.scores.total
     return "" if total is None or word.status == "inserted" else f"{total:.0f}"
@@ -41,43 +50,6 @@ def pinyin(word: Word) -> str:
     if not word.pinyin:
         return ""
     return marked(f"{word.pinyin[:-1]}{word.tone.expected}" if word.tone else word.pinyin)
-
-
-def described(phone: Phone, language: Language) -> str:
-    """Such as `th: /θ/ as in “thin”`."""
-    info = language.info(phone.phone, phone.ipa)
-    words = info.example.split()
-    example = f" as in “{words[0 if phone.ipa == info.ipa.split()[0] else -1]}”" if words else ""
-    letters = f"{phone.letters}: " if phone.letters else ""
-    return letters + language.quoted(phone.phone, phone.ipa) + example
-
-
-def remark(phone: Phone, language: Language) -> str | None:
-    expected = described(phone, language)
-    if phone.status == "substituted":
-        return f"{expected} sounded like {language.quoted(phone.heard or phone.phone)}"
-    if phone.status == "ok":
-        return f"{expected} was unclear" if phone.score < FAIR + 10 else None
-    return f"{expected} was {'missing' if phone.status == 'deleted' else 'added'}"
-
-
-def tone_remark(tone: Tone, language: Language) -> str | None:
-    if tone.status == "ok" or tone.heard is None:
-        return None
-    return " sounded like ".join(language.quoted(str(n)) for n in (tone.expected, tone.heard))
-
-
-def stressed(word: Word, place: int | None) -> str:
-    """Its syllables with the stress at this place: `WIN-dow` or, with no letters, `/ˈwɪn.doʊ/`."""
-    texts = syllable_texts(word, place)
-    return "-".join(texts) if word.syllables[0].letters else f"/{'.'.join(texts)}/"
-
-
-def syllable_texts(word: Word, place: int | None) -> list[str]:
-    """Each syllable as a learner sees it. The one at `place` is marked as stressed."""
-    plain = (one.letters.lower() if one.letters else one.ipa for one in word.syllables)
-    mark = str.upper if word.syllables[0].letters else "ˈ{}".format
-    return [mark(text) if at == place else text for at, text in enumerate(plain)]
 
 
 def shown_syllables(word: Word) -> list[tuple[str, float, bool]]:
@@ -92,34 +64,6 @@ def shown_syllables(word: Word) -> list[tuple[str, float, bool]]:
         strict=True,
     )
     return [(text, one.score, at == wrong) for at, (text, one) in enumerate(pairs)]
-
-
-def stress_remark(word: Word) -> str | None:
-    stress = word.stress
-    if stress and stress.status == "wrong":
-        return f"stress: {stressed(word, stress.expected)}, not {stressed(word, stress.heard)}"
-    is_doubted = not stress and word.scores.stress is not None and word.scores.stress < FAIR + 15
-    return (
-        "the stress may be on the wrong syllable"
-        if is_doubted and len(word.syllables) > 1
-        else None
-    )
-
-
-def remarks(word: Word, language: Language) -> list[str]:
-    if word.status in ("omitted", "inserted"):
-        return ["skipped" if word.status == "omitted" else "not in the text, or said twice"]
-    found = [said for phone in word.phones if (said := remark(phone, language))]
-    if other := word.other_reading:
-        mixed = f"read as {other.heard}, which is {other.meaning}; here it is {other.meant}"
-        found.insert(0, mixed)
-    if word.tone and (wrong := tone_remark(word.tone, language)):
-        found.append(wrong)
-    if wrong := stress_remark(word):
-        found.append(wrong)
-    if word.guessed:
-        found.append("not in the dictionary, so its sounds are a guess")
-    return found or ([] if word_band(word) in ("good", "unscored") else ["a little unclear"])
 
 
 def hesitations(result: Result) -> list[Pause]:

@@ -4,6 +4,8 @@ Values are (N,), and a `group` (N,) gives the number of each one's group. Code t
 takes sizes from `shape` and not `len`, and never branches on a tensor's values.
 """
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import torch
@@ -110,3 +112,11 @@ def taken(fields: Fields, rows: Any) -> Fields:
     """The same named tuple, and any inside it, with only these rows of each tensor."""
     each = (taken(x, rows) if isinstance(x, tuple) else x[rows] for x in fields)
     return type(fields)(*each)
+
+
+def interpolated(x: Tensor, points: Sequence[tuple[float, float]]) -> Tensor:
+    """On straight lines through the (x, y) `points`, and level beyond them."""
+    y = torch.full_like(x, points[0][1])
+    for (start, first), (end, last) in pairwise(points):
+        y = y + (last - first) * ((x - start) / (end - start)).clamp(0, 1)
+    return y

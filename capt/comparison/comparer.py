@@ -13,7 +13,7 @@ from torch.nn import functional as F
 from capt.acoustic import EncoderSpec, load_encoder
 from capt.audio import HOP, pitch
 from capt.io import storage
-from capt.scoring import Model
+from capt.migrations import load_model
 
 KIND = "comparer"
 PRIOR_FRAMES = 40  # in so many frames of speech, half of their mean is the voice's
@@ -88,7 +88,7 @@ class Comparer(nn.Module):
         super().__init__()
         self.encoder, self.scales = load_encoder(spec), scales or Scales()
         self.projection = Projection(len(spec.layers) * self.encoder.width, width)
-        self.listener = Model.load(storage.SHIPPED / LISTENER)
+        self.listener = load_model(storage.SHIPPED / LISTENER)
 
     def on(self, device: torch.device, precision: str) -> "Comparer":
         self.listener.network.to(device)

@@ -1,5 +1,6 @@
 """Model folders: `config.json` and `weights.safetensors`. Opening one runs no code."""
 
+import hashlib
 import json
 import os
 from collections.abc import Iterator
@@ -27,6 +28,11 @@ def write_folder(
     write_file(path / "weights.safetensors", save(stored))
     description = {"format": format, "kind": kind, **config}
     write_file(path / "config.json", json.dumps(description, indent=2, ensure_ascii=False) + "\n")
+
+
+def checksum(folder: Path) -> str:
+    """Of its weights."""
+    return hashlib.sha256((folder / "weights.safetensors").read_bytes()).hexdigest()[:12]
 
 
 @contextmanager

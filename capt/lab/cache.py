@@ -4,8 +4,9 @@ import hashlib
 import random
 import uuid
 import zlib
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +17,12 @@ from tqdm import tqdm
 
 from capt import audio
 from capt.acoustic import Encoder
+from capt.app import workers
 from capt.audio import pitch, stamp
 from capt.lab import augment, voices
 from capt.lab.corpora import Recording
 
-VERSION = 1  # raise when levelling, augmentation or the encoders change their output
+VERSION = 1  # raise when levelling, augmentation, made errors or the encoders change their output
 
 
 def rank() -> int:
@@ -61,12 +63,21 @@ def _with_contour(path: Path, stamp: object, channel: int | None) -> tuple[Tenso
     return samples, pitch.contour(pitch.track(samples))
 
 
+def in_precision(encoder: Encoder, precision: str) -> Encoder:
+    """A copy for encoding only, on the same device."""
+    fast = deepcopy(encoder).eval()
+    fast.set_precision(precision, next(encoder.parameters(), torch.empty(0)).device)
+    return fast
+
+
 class FeatureCache:
     """Features keyed by the encoder's weights and the audio file, so never stale."""
 
-    def __init__(self, root: Path, encoder: Encoder, with_pitch: bool = False) -> None:
-        self.encoder, self.with_pitch = encoder, with_pitch
-        key = digest(VERSION, list(encoder.spec.layers), weights_digest(encoder))
+    def __init__(
+        self, root: Path, encoder: Encoder, with_pitch: bool = False, precision: str = "fp32"
+    ) -> None:
+        self.encoder, self.with_pitch, self.precision = encoder, with_pitch, precision
+        key = digest(VERSION, list(encoder.spec.layers), weights_digest(encoder), precision)
         self.folder = root / f"{Path(encoder.spec.name).name}-{key}"
         self.sounds = root / f"sounds-{VERSION}"
 
@@ -76,16 +87,19 @@ class FeatureCache:
         self.folder.mkdir(parents=True, exist_ok=True)
         batches = [missing[i : i + 16] for i in range(0, len(missing), 16)]
         random.Random(rank()).shuffle(batches)  # processes skip each other's work
-        for batch in tqdm(batches, "Encoding", disable=not batches):
-            if self._has(batch[-1]):
-                continue
-            with torch.inference_mode():
-                sounds = [samples_of(item) for item in batch]
-                encoded = self.encoder(sounds)
-            for item, samples, features in zip(batch, sounds, encoded, strict=True):
-                _save(self._path(item), features)
-                if self.with_pitch:
-                    _save(self._path(item, "pitch.npy"), pitch.track(samples))
+        encoder = in_precision(self.encoder, self.precision) if batches else self.encoder
+        done = workers.in_order(partial(self._encode, encoder), batches)
+        list(tqdm(done, "Encoding", len(batches), disable=not batches))
+
+    @torch.inference_mode()
+    def _encode(self, encoder: Encoder, batch: list[Recording]) -> None:
+        if self._has(batch[-1]):
+            return
+        sounds = [samples_of(item) for item in batch]
+        for item, samples, features in zip(batch, sounds, encoder(sounds), strict=True):
+            _save(self._path(item), features)
+            if self.with_pitch:
+                _save(self._path(item, "pitch.npy"), pitch.track(samples))
 
     def get(self, recording: Recording) -> Tensor:
         """(T, layers, width) float16. Read, not mapped: a map holds its file open."""
@@ -116,6 +130,10 @@ class FeatureCache:
 
 
 def _save(path: Path, values: Tensor) -> None:
-    partial = path.with_suffix(f".{uuid.uuid4().hex}.npy")
-    np.save(partial, values.cpu().numpy())
-    partial.replace(path)
+    write_whole(path, partial(np.save, arr=values.cpu().numpy()))
+
+
+def write_whole(path: Path, write: Callable[[Path], object]) -> None:
+    """Other processes see all of the file or none of it, and so does a run that resumes."""
+    write(unfinished := path.with_suffix(f".{uuid.uuid4().hex}{path.suffix}"))
+    unfinished.replace(path)

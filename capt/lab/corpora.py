@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
@@ -50,12 +51,19 @@ class Recording:
     sex: str | None = None
     language: str = ""  # its code; if the reader gives none, `data.language`
     doubted: frozenset[int] = field(default=frozenset(), repr=False)  # see training/doubts.py
+    # Of speech in another language: each phone's own class, or "" if it is the pinned phone's.
+    foreign: tuple[str, ...] = field(default=(), repr=False)
     microphone: str = field(default="", repr=False)  # names a made one that it is heard through
 
     @property
     def part(self) -> Excerpt:
         """What is meant of its file. A reader may give `excerpt` as a plain (start, end)."""
         return Excerpt(*self.excerpt or ())
+
+    @property
+    def is_genuine(self) -> bool:
+        """Whether a person reads a text of the language, and it is not synthesised or foreign."""
+        return not (self.meant or self.foreign)
 
     @property
     def pinned_text(self) -> str:
@@ -65,7 +73,6 @@ class Recording:
 
 
 Recordings = list[Recording]
-Folds = dict[str, int]  # for each speaker, the member of an ensemble that is not trained on them
 
 
 def speechocean(root: str, split: str) -> Recordings:
@@ -133,19 +140,37 @@ def table(path: str) -> Recordings:
     return [Recording(r.id, r.audio, r.text, r.speaker or r.id, r.excerpt) for r in rows]
 
 
+def common_voice(path: str, languages: Sequence[str] = (), accent: str = "") -> Recordings:
+    """A table of `audio`, `text`, `speaker`, `language` and `accent`. Only the rows in these
+    `languages` are kept, and only those whose accent begins with the pattern `accent`.
+    """
+    return [
+        Recording(row["audio"], file, row["text"], row["speaker"], language=row["language"])
+        for file, row in _rows(path, "speaker", "language")
+        if row["language"] in (languages or row["language"])
+        and re.match(accent, row.get("accent", ""))
+    ]
+
+
 def mandarin(path: str) -> Recordings:
     """A table of `audio`, `speaker` and `text`. A row's `pinyin`, if any, is what was said.
 
     Rows that are mostly in another language are left out.
     """
-    if not Path(path).is_file():
-        raise InputError(f"no corpus at {path}; set data_root to the folder that holds it")
     recordings = []
-    for row in read_table(Path(path), ("audio", "text")):
+    for file, row in _rows(path):
         text = " ".join(f"[{s}]({s})" for s in row.get("pinyin", "").split()) or row["text"]
-        file, speaker = Path(path).parent / row["audio"], row.get("speaker") or row["audio"]
+        speaker = row.get("speaker") or row["audio"]
         recordings.append(Recording(row["audio"], file, text, speaker, language="zh"))
     return [item for item in recordings if language_of(item.text) == "zh"]
+
+
+def _rows(path: str, *columns: str) -> list[tuple[Path, Any]]:
+    """Each row's audio file, and its cells. It needs these `columns` beside the audio and text."""
+    if not Path(path).is_file():
+        raise InputError(f"no corpus at {path}; set data_root to the folder that holds it")
+    rows = read_table(Path(path), ("audio", "text", *columns))
+    return [(Path(path).parent / row["audio"], row) for row in rows]
 
 
 def other_voices(recordings: Sequence[Recording], count: int) -> Recordings:

@@ -4,9 +4,9 @@ import json
 import logging
 import math
 import os
-import uuid
 import warnings
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,7 +24,7 @@ from capt.acoustic import int8
 from capt.acoustic.encoder import has_bfloat16, without_tf32
 from capt.errors import InputError
 from capt.io.files import write_file
-from capt.lab.cache import digest, rank
+from capt.lab.cache import digest, rank, write_whole
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -56,9 +56,13 @@ class Stage(L.LightningModule):
         schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, factor)
         return [optimizer], [{"scheduler": schedule, "interval": "step"}]
 
-    def shard(self, batch: Any) -> Any:
+    @property
+    def own_rows(self) -> slice:
         """This process's share of a batch, so that any number of them take the same steps."""
-        return batch[self.global_rank :: self.trainer.world_size]
+        return slice(self.global_rank, None, self.trainer.world_size)
+
+    def shard(self, batch: Any) -> Any:
+        return batch[self.own_rows]
 
     def whole(self, loss: Any) -> torch.Tensor:
         """Scale this process's share of a loss for DDP, which averages and needs every gradient."""
@@ -186,9 +190,7 @@ class Run:
         if not path.exists():
             value = compute()
             path.parent.mkdir(parents=True, exist_ok=True)
-            partial = path.with_suffix(f".{uuid.uuid4().hex}")
-            torch.save(value, partial)
-            partial.replace(path)
+            write_whole(path, partial(torch.save, value))
         self.reseed()
         return torch.load(path, weights_only=True, mmap=True)
 

@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 
-from capt.languages.phones import PhoneInfo, PhoneSet
+from capt.languages.phones import ForeignSound, PhoneInfo, PhoneSet
 from capt.languages.script import Pronunciation, Word, bare
 
 
@@ -14,6 +15,7 @@ class Language(ABC):
     code: str
     name: str
     phones: PhoneSet
+    foreign: Mapping[str, ForeignSound] = {}  # by IPA; the sound model has a class for each
     accent: str | None = None  # its region, such as GB, in a language that capt has several of
     aliases: tuple[str, ...] = ()  # what users also call it, in lower case
     unit = "word"  # what one entry of a result is
@@ -22,6 +24,7 @@ class Language(ABC):
     examples: tuple[tuple[str, str], ...] = ()  # a title and a sentence, for the practice page
     rules_folder: Path | None = None  # errors to expect, in a file for each first language
     accents: Path | None = None  # rules for errors of many first languages, which training makes
+    transfers: Path | None = None  # the commonest of those, which it makes more often
     not_written = ""  # a pattern for what a transcriber must not write, such as another script
     brackets, separator = "/", ""  # around speech that is `transcribed`, and between its pieces
     confusable = ""  # groups of phones that learners mix up, parted by |; training swaps these
@@ -35,6 +38,11 @@ class Language(ABC):
     def tag(self) -> str:
         """What `languages.get` knows it by."""
         return self.code
+
+    @cached_property
+    def sounds(self) -> tuple[str, ...]:
+        """The sound model's classes: silence and the phones, and then the `foreign` sounds."""
+        return (*self.phones, *self.foreign)
 
     def worded(self, text: str, chosen: Mapping[tuple[int, int], int]) -> tuple[Word, ...]:
         """As `words`, where each `Wording` has the reading that is `chosen` for its span."""
@@ -82,8 +90,8 @@ class Language(ABC):
         return ipa or self.phones.ipa(phone)
 
     def quoted(self, phone: str, ipa: str | None = None) -> str:
-        """The same, inside a sentence."""
-        return f"/{self.symbol(phone, ipa)}/"
+        """The same, inside a sentence. A foreign sound goes by its name."""
+        return self.foreign[phone].name if phone in self.foreign else f"/{self.symbol(phone, ipa)}/"
 
     def transcribed(self, phones: Pronunciation) -> str | None:
         """Speech that is not in the text, as a learner can read it; None if it cannot be."""
@@ -102,7 +110,21 @@ class Language(ABC):
         return self.phones.info(phone)
 
     def advice(self, phone: str, heard: str | None = None, ipa: str | None = None) -> str:
-        return self.phones.advice(phone, heard, self.info(phone, ipa))
+        """How to make a phone, for someone who said `heard`, which is any of the `sounds`."""
+        foreign = self.foreign.get(heard or "")
+        if foreign and bare(phone) in foreign.stands_for:
+            return foreign.advice[foreign.stands_for.index(bare(phone))]
+        nearest = foreign.stands_for[0] if foreign else heard
+        return self.phones.advice(phone, nearest, self.info(phone, ipa))
+
+    def taken_for(self, sound: str, expected: str) -> str | None:
+        """The phone that a listener hears in one of the `sounds`; None if it is the `expected`."""
+        stands_for = self.foreign[sound].stands_for if sound in self.foreign else (sound,)
+        return None if bare(expected) in stands_for else stands_for[0]
+
+    def sound_written(self, ipa: str) -> str:
+        """The first of the `sounds` that has this IPA."""
+        return next((sound for sound in self.sounds[1:] if self.phones.ipa(sound) == ipa), ipa)
 
     def files(self) -> dict[str, str]:
         """What a model's folder must hold for capt to know this language, by file name."""

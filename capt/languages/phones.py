@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +21,23 @@ class PhoneInfo(NamedTuple):
     kind: str  # consonant, vowel, weak vowel (as learners add after a consonant), or ending
     example: str = ""  # a word for each symbol
     articulation: str = ""  # features from articulation.tsv
+
+
+class ForeignSound(NamedTuple):
+    """A sound that a language lacks, and that its learners bring with them."""
+
+    stands_for: tuple[str, ...]  # the phones that listeners take it for, the likeliest first
+    name: str  # in a learner's words
+    advice: tuple[str, ...]  # for each of those phones
+
+
+def read_foreign(path: Path) -> dict[str, ForeignSound]:
+    """A language's `foreign.tsv`, by IPA. It has a row for each phone that a sound stands for."""
+    found = {}
+    for ipa, rows in groupby(read_tsv(path), lambda row: row[0]):
+        _, phones, names, advice = zip(*rows, strict=True)
+        found[ipa] = ForeignSound(phones, names[0], advice)
+    return found
 
 
 class PhoneSet:

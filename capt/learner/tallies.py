@@ -34,11 +34,19 @@ def count_errors(
         sounds = PhoneInstances([each[row] for row in rows], sources, model.phones)
         wrong = np.concatenate([utterance.wrong for utterance in utterances])[rows]
         heard = np.concatenate([utterance.heard for utterance in utterances])[rows]
-        found = _discover(model, sounds, frames, emissions, heard, wrong > -SUPPORT)
-        certainty = wrong + SUPPORT * ((found.score > 0) & (found.heard == heard))
+        accented = np.concatenate([utterance.accented for utterance in utterances])[rows]
+        doubted = (wrong > -SUPPORT) & (
+            heard < len(model.phones)
+        )  # the rules know no foreign sound
+        found = _discover(model, sounds, frames, emissions, heard, doubted)
+        certainty = np.fmax(
+            wrong + SUPPORT * ((found.score > 0) & (found.heard == heard)), accented
+        )
         for row, sound, said, sure in zip(rows, sounds.each, heard, certainty, strict=True):
             example = utterances[places[row][0]].example(places[row][1], sure) if sure > 0 else None
-            _count(tallies, sound.context, "" if said == NONE else model.phones[said], example)
+            _count(
+                tallies, sound.context, "" if said == NONE else model.language.sounds[said], example
+            )
     for utterance in utterances:
         _count_tones(utterance, tallies)
 

@@ -25,6 +25,7 @@ class Utterance:
     frames: Tensor  # (T * steps, D) as the Gaussians see them
     log_probs: Tensor  # (T, phones)
     wrong: np.ndarray  # (N,) for each phone, the log odds of an error, past their threshold
+    accented: np.ndarray  # (N,) the same of an accent
     heard: np.ndarray  # (N,) and what it heard instead
     tones: list[Tone]  # of each syllable, if the language has tones
     origin: tuple[str, float] | None
@@ -62,15 +63,17 @@ def analyse(
     passed = (with_regional_passed(one, script.words, model.phones) for one in match.scored)
     decided = [pipeline.decisions(model, one) for one in passed]
     found = [
-        (own.wrong[0, rows], one.estimates.found.heard[0, rows].argmax(1))
+        (own.wrong[0, rows], own.accented[0, rows], one.estimates.found.heard[0, rows].argmax(1))
         for one, own in zip(match.scored, decided, strict=True)
         for aligned, rows in one.rows()
         if aligned.index in said
     ]
     texts = [script.words[aligned.index or 0].text for aligned in tokens]
     frames, log_probs = model.gaussians.frames(acoustics.features), acoustics.log_probs
-    wrong, heard = map(np.concatenate, zip(*found, strict=True))
+    wrong, accented, heard = map(np.concatenate, zip(*found, strict=True))
     given = tokens, script.words, Voice(audio.samples), acoustics.features
     judge = model.tones if has_tones(script.words) else None
     tones = judge(*given).judged().entries() if judge else []
-    return Utterance(tokens, texts, frames, log_probs, wrong, heard, tones, audio.origin, checksum)
+    return Utterance(
+        tokens, texts, frames, log_probs, wrong, accented, heard, tones, audio.origin, checksum
+    )

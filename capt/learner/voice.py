@@ -75,7 +75,7 @@ def opened(model: Model, learner: Profile | str | os.PathLike[str]) -> Profile:
     named = {phone for pattern in profile.patterns for phone in (pattern.phone, pattern.heard)}
     for context, tally in profile.tallies.items():
         named |= {*context.split("_"), *tally.heard}
-    unknown = named - {*model.phones.names[1:], *"12345#", "", None}
+    unknown = named - {*model.language.sounds[1:], *"12345#", "", None}
     if unknown and code in languages.SHIPPED:  # another dictionary may well have other phones
         raise InputError(f"{name} is damaged: {unknown.pop()!r} is none of the model's sounds")
     if not is_own:

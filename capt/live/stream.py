@@ -23,7 +23,6 @@ from capt.scoring.chunks import MARGIN
 AT_END, AFTER_OTHER, BEFORE_END, UNSCRIPTED = 0.6, 1.2, 3.0, 2.0
 NEAR = 2
 CONTEXT = 150  # frames before new words, whose own words the scorer also sees
-MEMBERS = 2  # of the grader's, which takes most of the scorer's time
 
 
 class Stream:
@@ -38,8 +37,7 @@ class Stream:
         score: Callable[[Source], Result],
     ) -> None:
         audio.check_rate(rate)
-        grader = model.grader and model.grader.of_first(MEMBERS)
-        self._model = model.changed(grader=grader, stress=None)
+        self._model = model.changed(stress=None)
         self._script, self._strictness, self._score = script, strictness, score
         self._listener, self._odd = Listener(model, int(rate)), b""
         self._follower = script and Follower(script.words, model.phones, model.costs)

@@ -16,6 +16,7 @@ from capt.audio import HOP, Audio
 from capt.errors import InputError
 from capt.io import storage
 from capt.languages import SILENCE, Language, Pronunciation, Script
+from capt.migrations import load_model
 from capt.recognition.accent import FIRST_MODEL, AccentPack, joined, pack_folder, scaled
 from capt.recognition.grammar import Grammar
 from capt.result import Recognition
@@ -160,13 +161,13 @@ def open_pack(model: Model, l1: str) -> tuple[AccentPack, Model | None]:
     """The pack, and the model of its first language if it needs one."""
     folder = pack_folder(l1)
     # First, as a model may bring the language whose phones the pack names.
-    first = Model.load(folder / FIRST_MODEL) if (folder / FIRST_MODEL).is_dir() else None
+    first = load_model(folder / FIRST_MODEL) if (folder / FIRST_MODEL).is_dir() else None
     accent = AccentPack.load(folder)
     if accent.language != (code := model.language.code):
         raise InputError(f"the pack {l1} is for speaking {accent.language}, not {code}")
     if accent.first_language is None:
         return accent, None
-    return accent, first or Model.load(storage.SHIPPED / accent.first_language)
+    return accent, first or load_model(storage.SHIPPED / accent.first_language)
 
 
 def _scripts(entries: Sequence[str], loop: bool, language: Language) -> list[Script]:

@@ -99,7 +99,7 @@ def excerpts(alignment: Alignment, words: Words, acoustics: Acoustics) -> list[E
             for w in chunk
             for part in w.parts
         ]
-        frames = Frames(*(field[start:end] for field in acoustics[:4]))
+        frames = Frames(*(field[start:end] for field in acoustics[:3]))
         found.append(Excerpt(chunk, start, frames, extra[start:end], said))
     return found
 

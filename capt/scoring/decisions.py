@@ -1,8 +1,6 @@
-"""Thresholds turn the network's estimates into flags, and the scores follow the flags."""
+"""The calibration: thresholds turn the network's estimates into flags."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import torch
@@ -11,88 +9,65 @@ from torch.nn import functional as F
 
 from capt.alignment import Text
 from capt.scoring.detector import Detections
-from capt.scoring.features import MASKED
-from capt.scoring.grader import Grades, share
+from capt.scoring.features import MASKED, NONE
+from capt.scoring.grader import Grades
 
 STRICTNESS = ("lenient", "normal", "strict")
-STEEPNESS = 2.0  # of the fall of a phone's score, for each unit of log odds
-SURE = 6.0  # log odds past the threshold, at which a phone scores half of `wrong_word`
-# The most that a word scores, by its worst log odds. At `CLEARLY_WRONG` it is `wrong_word`.
-CEILING, CLEARLY_WRONG = ((-1.0, 100.0), (0.0, 74.0), (0.7, 59.0)), 5.0
-GRADE_SLOPE = 1.5  # log odds of an error, for each unit of a grade's logit
-
-
-@dataclass(frozen=True)
-class Thresholds:
-    """`lab.training.thresholds` fits them. The first four have a value for each strictness."""
-
-    wrong: tuple[float, ...] = (2.0, 0.0, -2.0)  # the detector's log odds that flag a phone
-    added: tuple[float, ...] = (2.0, 0.0, -2.0)
-    grade: tuple[float, ...] = (25.0, 45.0, 75.0)  # a phone that is graded lower is flagged too
-    tone: tuple[float, ...] = (0.3, 0.0, -0.2)  # from the judge's own threshold; see `HeardTones`
-    omitted: float = 0.0
-    other_text: float = 3.0  # under this off-script logit it may be a weak reading, and is scored
-    wrong_word: float = 48.0  # the experts' mean mark for a word with one wrong phone
-    gradual: bool = True  # if not, scores move in one step, and no two odds are joined
+WRONG_PHONE, WRONG_WORD = 10.0, 47.0  # about what experts give one, and a word that holds one
 
 
 class Decisions(NamedTuple):
     """Log odds are counted from their thresholds, so that a positive one is a flag."""
 
     wrong: Tensor  # (B, P)
+    accented: Tensor  # (B, P); it counts only where the phone is not wrong
     added: Tensor  # (B, P, 2) before each phone and after it
     omitted: Tensor  # (B, P) for its word
+    nativeness: Tensor  # (B, P) from 0 to 100, or NaN; under 50 if it is wrong or accented
     phone: Tensor  # (B, P) scores
     added_score: Tensor  # (B, P, 2)
     word: Tensor  # (B, P, WORD_ASPECTS)
 
 
-def decide(
-    found: Detections, grades: Grades, text: Text, thresholds: Thresholds, strictness: str
-) -> Decisions:
-    """As an error gets likelier, its phone's score falls, and so does the most that its word gets.
+@dataclass(frozen=True)
+class Thresholds:
+    """Of log odds, as `lab.training.thresholds` fits them. A tuple has one for each strictness."""
 
-    If `gradual`, both have begun to at the threshold: no flagged word scores high, and none jumps.
-    """
+    wrong: tuple[float, ...] = (2.0, 0.0, -2.0)
+    added: tuple[float, ...] = (2.0, 0.0, -2.0)
+    tone: tuple[float, ...] = (0.3, 0.0, -0.2)  # from the judge's own threshold; see `HeardTones`
+    accented: float = 0.0  # of `Detections.non_native`; there, nativeness is 50
+    omitted: float = 0.0
+    other_text: float = 3.0  # under this off-script logit it may be a weak reading, and is scored
 
-    def lowered(
-        grade: Tensor, log_odds: Tensor, goal: Tensor | float = thresholds.wrong_word
-    ) -> Tensor:
-        moved = (STEEPNESS * log_odds).sigmoid() if thresholds.gradual else log_odds > 0
-        return grade - moved * (grade - goal).clamp(min=0)
-
-    level, device = STRICTNESS.index(strictness), text.phone.device
-    line = share(torch.tensor(thresholds.grade[level], device=device)).logit()
-    by_grade = GRADE_SLOPE * (line - share(grades.phone).logit())
-    wrong = (found.wrong - thresholds.wrong[level]).maximum(by_grade)
-    added = one_for_each_gap(found.added, text, thresholds.gradual) - thresholds.added[level]
-    if thresholds.gradual:
+    def decide(self, found: Detections, grades: Grades, text: Text, strictness: str) -> Decisions:
+        level, non_native = STRICTNESS.index(strictness), found.non_native - self.accented
+        wrong = found.wrong - self.wrong[level]
+        if strictness == "strict":
+            wrong = non_native.where(non_native > wrong, wrong)
+        added = one_for_each_gap(found.added, text) - self.added[level]
         wrong, added = one_for_each_sound(found, text, wrong, added)
-    omitted = found.omitted - thresholds.omitted
-    worst = wrong.maximum(added.amax(2))[:, None].masked_fill(text.same_word == 0, MASKED).amax(2)
-    accuracy, stress, total = grades.word.unbind(2)
-    most = _ceiling(worst, thresholds)
-    return Decisions(
-        *(wrong, added, omitted),
-        phone=lowered(grades.phone, wrong, thresholds.wrong_word / (1 + wrong.clamp(min=0) / SURE)),
-        added_score=lowered(torch.full_like(added, 100), added),
-        word=torch.stack([accuracy.minimum(most), stress, total.minimum(most)], 2),
-    )
+        is_named = (found.heard.argmax(2) != NONE) & (strictness == "normal")
+        by_worst = _mark(worst_in_word(wrong, added, text), WRONG_WORD)
+        accuracy, stress, total = grades.word.unbind(2)
+        accuracy, total = (by_worst.where(x.isnan(), x) for x in (accuracy, total))
+        return Decisions(
+            *(wrong, non_native.where(is_named, MASKED), added, found.omitted - self.omitted),
+            nativeness=100 * (-non_native.maximum(wrong)).sigmoid(),
+            phone=_mark(wrong, WRONG_PHONE).where(grades.phone.isnan(), grades.phone),
+            added_score=_mark(added, WRONG_PHONE),
+            word=torch.stack([accuracy, stress, total], 2),
+        )
 
 
-def _ceiling(worst: Tensor, thresholds: Thresholds) -> Tensor:
-    """A ceiling, not a deduction: a learner's grade has mostly counted the error already."""
-    if not thresholds.gradual:
-        return torch.where(worst > 0, thresholds.wrong_word, 100.0)
-    return interpolated(worst, [*CEILING, (CLEARLY_WRONG, thresholds.wrong_word)])
+def _mark(log_odds: Tensor, lowest: float) -> Tensor:
+    """For what no grader marks: from 100 down to the `lowest`, and half-way at the threshold."""
+    return lowest + (100 - lowest) * (-2 * log_odds).sigmoid()
 
 
-def interpolated(x: Tensor, points: Sequence[tuple[float, float]]) -> Tensor:
-    """On straight lines through the (x, y) `points`, and level beyond them."""
-    y = torch.full_like(x, points[0][1])
-    for (start, first), (end, last) in pairwise(points):
-        y = y + (last - first) * ((x - start) / (end - start)).clamp(0, 1)
-    return y
+def worst_in_word(wrong: Tensor, added: Tensor, text: Text) -> Tensor:
+    """(B, P) the highest log odds of an error in each phone's word."""
+    return wrong.maximum(added.amax(2))[:, None].masked_fill(text.same_word == 0, MASKED).amax(2)
 
 
 def one_for_each_gap(added: Tensor, text: Text, summed: bool = True) -> Tensor:

@@ -1,134 +1,75 @@
-"""Decides which sounds were wrong, and what was said instead.
+"""Finds the sounds that were wrong or not as natives say them, and what was said instead."""
 
-The grader imitates experts, who are lenient, and judge a sound by its speaker too. The detector
-judges only by a sound, its two neighbours, and how well the rest fits.
-"""
-
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from capt.acoustic import LayerMix
 from capt.alignment import STRESSES, Text
-from capt.scoring.features import FITS, GAPS, MASKED, NONE, TIMINGS, PhoneFeatures, native_doubt
-from capt.scoring.norms import Norms
-
-FAR_SLOPE = 4.0  # log odds for each nat of `word_doubt`
-ACCENT_SLOPE = 2.0  # of the move from the plain judgement to the tolerant one
+from capt.papers.neumeyer.norms import Norms
+from capt.scoring.features import FITS, GAPS, MASKED, NONE, TIMINGS, PhoneFeatures, pick
 
 
 class Detections(NamedTuple):
-    wrong: Tensor  # (B, P) log odds that the phone was replaced or dropped
-    heard: Tensor  # (B, P, phones) logits of what was said instead; column 0 is nothing
+    wrong: Tensor  # (B, P) log odds that a listener would take the phone for another, or miss it
+    non_native: Tensor  # (B, P) log odds that it is wrong or accented; NaN if that is not known
+    heard: Tensor  # (B, P, classes) logits of what was said instead; column 0 is nothing
     added: Tensor  # (B, P, 2) log odds of an added sound before it and after it
     added_phone: Tensor  # (B, P, 2) the likeliest one
     omitted: Tensor  # (B, P) log odds that its word was not said at all
 
 
-class Accent(nn.Module):
-    """How like the learners whom the experts rated a reader sounds."""
-
-    threshold: Tensor
-
-    def __init__(self, layers: int, inputs: int) -> None:
-        super().__init__()
-        self.mix, self.out = LayerMix(layers, inputs), nn.Linear(inputs, 1)
-        nn.init.zeros_(self.out.weight)
-        self.register_buffer("threshold", torch.zeros(1))
-
-    def each(self, feats: PhoneFeatures) -> Tensor:
-        """(B, P) log odds, from each phone alone."""
-        return self.out(self.mix(feats.encoded.detach()))[..., 0].float()
-
-    def forward(self, feats: PhoneFeatures, text: Text) -> Tensor:
-        """(B,) their mean."""
-        return (self.each(feats) * text.real).sum(1) / text.real.sum(1).clamp(min=1)
-
-
 class Detector(nn.Module):
-    """Experts pass much of their learners' accent, and the marks teach `layers` to pass it too.
+    """Whether a phone is as natives say it is judged from the sound model, by how its own class
+    fares against its rivals. Whether a listener would mistake it also takes the alignment's
+    evidence, and is learned from the experts too.
 
-    Given the encoder's `features`, as (layers, width), it also has `plain` layers, which learn
-    from natives alone. Those judge a reader who does not have that accent.
-
-    Made errors are single sounds, so those layers pass a whole word that is another. With `far`,
-    they flag one whose phones' log posteriors are so many nats low on average.
+    It is not told the neighbours' names, as an unlikely sequence would give a made error away.
     """
 
-    offsets: Tensor  # of the plain log odds of wrong and of added sounds, to share the thresholds
-    trust: Tensor  # plain log odds for each nat of `native_doubt`; fitted with the thresholds
-
     def __init__(
-        self,
-        phones: int,
-        width: int,
-        dropout: float = 0.0,
-        features: Sequence[int] = (),
-        far: float | None = None,
+        self, phones: int, classes: int, width: int, accent_width: int, dropout: float = 0.0
     ) -> None:
         super().__init__()
-        self.far = far
-        self.settings: dict[str, Any] = {"width": width} | (
-            {"far": far} if far and features else {}
-        )
-        self.phone = nn.Embedding(phones, 24)
-        self.stress = nn.Embedding(STRESSES, 4)
-        inputs, outputs = self.sizes(phones)
-        self.layers = _layers(inputs, width, outputs, dropout)
-        self.accent = Accent(*features) if features else None
-        if features:
-            self.settings["features"], self.plain = [*features], _layers(inputs, width, 3, dropout)
-            self.register_buffer("offsets", torch.zeros(2))
-            self.register_buffer("trust", torch.zeros(1))
-
-    def sizes(self, phones: int) -> tuple[int, int]:
-        """The numbers of inputs and outputs."""
-        return 28 + 4 * FITS + 2 * TIMINGS + 7 * phones + 2 * GAPS, 4 + phones
+        self.settings = {"width": width, "accent_width": accent_width}
+        self.phone, self.stress = nn.Embedding(phones, 24), nn.Embedding(STRESSES, 4)
+        # The log prior of each class in each phone's place. Training starts it at the usual errors.
+        self.rivals = nn.Parameter(torch.zeros(phones, classes))
+        sound = 24 + 4 + TIMINGS + 9
+        aligned = 4 * FITS + TIMINGS + 4 * phones + 2 * (GAPS + phones)
+        self.accent = perceptron(sound, accent_width, 1, dropout)
+        self.errors = perceptron(sound + aligned, width, 4 + classes, dropout)
 
     def forward(self, feats: PhoneFeatures, text: Text) -> Detections:
-        tolerant, plain = self.both(feats, text)
-        if not self.accent:
-            return tolerant
-        odds = ACCENT_SLOPE * (self.accent(feats, text) - self.accent.threshold)
-        share = odds.sigmoid()[:, None]
-        wrong = plain.wrong - self.offsets[0]
-        if self.far:
-            wrong = wrong.maximum(1 + FAR_SLOPE * (word_doubt(feats, text) - self.far))
-        return tolerant._replace(
-            wrong=wrong.lerp(tolerant.wrong, share),
-            added=(plain.added - self.offsets[1]).lerp(tolerant.added, share[..., None]),
+        word = text.same_word / text.same_word.sum(2, keepdim=True).clamp(min=1)
+        expected = text.phone[..., None] == torch.arange(feats.sounds.shape[2], device=word.device)
+        own, others = pick(feats.sounds, expected), feats.sounds.masked_fill(expected, MASKED)
+        rivals = others + self.rivals[text.phone]
+        against = rivals.logsumexp(2) - own  # the log posterior ratio
+        gop = torch.stack([own, own - others.logsumexp(2)], 2) / 4 * text.real[..., None]
+        mean = gop.sum(1, keepdim=True) / text.real.sum(1).clamp(min=1)[:, None, None]
+        sound = [self.phone(text.phone), self.stress(text.stress), feats.timing]
+        sound += [*_with_neighbours(gop), mean.expand_as(gop), against[..., None] / 4]
+        aligned = [*_with_neighbours(feats.fit * text.real[..., None]), feats.gaps.flatten(2)]
+        aligned += [word @ feats.fit, word @ feats.timing]
+        aligned += [feats.posterior / 8 + 1, feats.posterior.exp() * 2]
+        aligned += [feats.slot / 16 + 1, feats.slot.exp() * 2]
+        out = self.errors(torch.cat(sound + aligned, 2)).float()
+        return Detections(
+            wrong=out[..., 0],
+            non_native=self.accent(torch.cat(sound, 2))[..., 0].float() + against / 2 - 2,
+            heard=possible(out[..., 4:] + rivals, text),
+            added=out[..., 1:3],
+            added_phone=added_phone(feats),
+            omitted=(word * out[:, None, :, 3]).sum(2),
         )
 
-    def both(self, feats: PhoneFeatures, text: Text) -> tuple[Detections, Detections]:
-        """The tolerant judgement, and the plain one."""
-        word = text.same_word / text.same_word.sum(2, keepdim=True).clamp(min=1)
-        more = feats.gaps.flatten(2), word @ feats.fit, word @ feats.timing
-        inputs = torch.cat([*self.inputs(feats, text), *more], dim=2)
-        out = self.layers(inputs).float()
-        heard = possible(out[..., 4:] + feats.slot / 2, text)
-        omitted = (word * out[:, None, :, 3]).sum(2)
-        found = Detections(out[..., 0], heard, out[..., 1:3], added_phone(feats), omitted)
-        if not self.accent:
-            return found, found
-        plain = self.plain(inputs).float()
-        wrong = plain[..., 0] + self.trust * native_doubt(feats)
-        return found, found._replace(wrong=wrong, added=plain[..., 1:3])
 
-    def inputs(self, feats: PhoneFeatures, text: Text) -> list[Tensor]:
-        # Not the neighbours' names: an unlikely sequence would give a planted error away.
-        fit = F.pad(feats.fit * text.real[..., None], (0, 0, 1, 1))
-        return [
-            self.phone(text.phone),
-            self.stress(text.stress),
-            *(fit[:, :-2], feats.fit, fit[:, 2:]),
-            feats.timing,
-            *(feats.posterior / 8 + 1, feats.posterior.exp() * 2),
-            feats.native / 8 + 1,
-            *(feats.slot / 16 + 1, feats.slot.exp() * 2),
-        ]
+def _with_neighbours(values: Tensor) -> list[Tensor]:
+    """(B, P, ...) of the phone before each one, of itself, and of the one after."""
+    padded = F.pad(values, (0, 0, 1, 1))
+    return [padded[:, :-2], values, padded[:, 2:]]
 
 
 class PosteriorDetector(nn.Module):
@@ -145,22 +86,13 @@ class PosteriorDetector(nn.Module):
         )
         wrong = 4 * ((typical - posterior) / (typical - lowest).clamp(min=1.0) - 1)
         never = torch.full_like(feats.gaps[..., 0], MASKED)
-        return Detections(
-            wrong, possible(feats.slot, text), never, added_phone(feats), never[..., 0]
-        )
+        heard, unknown = possible(feats.slot, text), torch.full_like(wrong, torch.nan)
+        return Detections(wrong, unknown, heard, never, added_phone(feats), never[..., 0])
 
 
-def _layers(inputs: int, width: int, outputs: int, dropout: float) -> nn.Sequential:
+def perceptron(inputs: int, width: int, outputs: int, dropout: float = 0.0) -> nn.Sequential:
     first = nn.Linear(inputs, width), nn.GELU(), nn.Dropout(dropout)
     return nn.Sequential(*first, nn.Linear(width, width), nn.GELU(), nn.Linear(width, outputs))
-
-
-def word_doubt(feats: PhoneFeatures, text: Text) -> Tensor:
-    """(B, P) the mean doubt of each phone's word, as if it had one more that was right; or the
-    phone's own, if that is less.
-    """
-    own, word = -feats.posterior.gather(2, text.phone[..., None]), text.same_word
-    return own.minimum(word @ own / (word.sum(2, keepdim=True) + 1))[..., 0]
 
 
 def added_phone(feats: PhoneFeatures) -> Tensor:

@@ -7,10 +7,10 @@ from torch import Tensor
 from capt.acoustic import PhoneModels
 from capt.alignment import Choice, Network, decode, text_network
 from capt.languages import Words, bare
+from capt.languages.error_rules import Rules
 from capt.scoring.chunks import Scored
 from capt.scoring.decisions import STRICTNESS
 from capt.scoring.detector import Detections
-from capt.scoring.error_rules import Rules
 from capt.scoring.features import NONE
 from capt.scoring.model import Model
 
@@ -33,7 +33,7 @@ def with_expected_errors(
 ) -> Scored:
     """Flag the errors on the best path of each word. Phones that are already flagged stay so."""
     found = Detections(*(field.clone() for field in scored.estimates.found))
-    wrong, heard, added, added_phone, _ = (field[0] for field in found)
+    wrong, _, heard, added, added_phone, _ = (field[0] for field in found)
     level = STRICTNESS.index(strictness)
     lines = model.thresholds.wrong[level], model.thresholds.added[level]
     for aligned, rows in scored.rows():

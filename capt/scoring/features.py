@@ -12,12 +12,10 @@ from capt.languages import SILENCE
 
 NONE = SILENCE  # in the posterior of what was said, the column for "no sound"
 NATURAL_PAUSE = 4  # frames; at punctuation, any longer pause counts as this
-FITS, TIMINGS, GAPS = 20, 12, 3  # columns of `fit` and `timing`, and the first ones of `gaps`
+FITS, TIMINGS, GAPS = 14, 12, 3  # columns of `fit` and `timing`, and the first ones of `gaps`
 # Probabilities; see `_log`. Clamp to the first: ONNX's optimiser drops so small a term from a sum.
 LEAST, LEAST_LEARNED = 1e-12, 1e-5
-NATIVE_MARGIN = 15  # the column of `fit` that sets the native model's best rival against the phone
 USUAL_LENGTH = 1.7  # log(1 + frames) of a phone
-MOST_DOUBT = 8, 8  # nats in a frame, and frames, that count
 MASKED = -1e4
 
 
@@ -27,7 +25,7 @@ class PhoneFeatures(NamedTuple):
     fit: Tensor  # (FITS,) how well the expected phone fits, and whether a sound was added
     timing: Tensor  # (TIMINGS,) its length, its place in the word, and the pauses beside it
     posterior: Tensor  # (phones,) mean log posteriors of its frames
-    native: Tensor  # (phones,) the same from the model that knows only native speech
+    sounds: Tensor  # (classes,) logs of the sound model's mean posteriors
     slot: Tensor  # (phones,) log posteriors of what was said in its place
     gaps: Tensor  # (2, GAPS + phones) the sounds added before and after it, and which they are
     encoded: Tensor  # (layers, width) mean encoder features
@@ -61,40 +59,37 @@ class Times(NamedTuple):
         return torch.stack([gaps[:, :-1], gaps[:, 1:]], 2)
 
 
-def phone_features(frames: Frames, arcs: Arcs, times: Times, text: Text) -> PhoneFeatures:
-    """From a padded batch of frames (B, T, ...), and their occupancies."""
+def phone_features(
+    frames: Frames, arcs: Arcs, times: Times, text: Text
+) -> tuple[PhoneFeatures, Tensor]:
+    """From a padded batch of frames (B, T, ...), and their occupancies. Also the weights (B, P, T)
+    that average each phone's frames, by which the network fills in `sounds`.
+    """
     log_probs = frames.log_probs
     expected = text.phone[..., None] == torch.arange(log_probs.shape[2], device=log_probs.device)
     right, other = (x.sum(2)[:, :-1] for x in (arcs.brief + arcs.right_begins, arcs.other_begins))
     dropped = (1 - right - other).clamp(min=0)
     weights = _pooling(arcs, times, dropped)
-    posterior, native = weights @ log_probs, weights @ frames.native
     slot = _slot_posteriors(arcs, log_probs, expected, right, other, dropped)
     gaps = _gaps(arcs, times, log_probs)
     added = _log(gaps[..., 0]) - (1 - gaps[..., 0]).clamp(min=1e-3).log()
     fit = _fit(expected, weights, log_probs) + slot_fit(expected, slot, added)
-    fit += _native_fit(expected, posterior, native, text.real)
     encoded = weights @ frames.features.flatten(2).to(weights.dtype)
-    return PhoneFeatures(
+    feats = PhoneFeatures(
         fit=torch.stack(fit, 2),
         timing=torch.stack(_timing(arcs, times, dropped, text), 2),
-        posterior=posterior,
-        native=native,
+        posterior=weights @ log_probs,
+        sounds=weights[..., :0],
         slot=slot,
         gaps=gaps,
         encoded=encoded.unflatten(2, frames.features.shape[2:]),
     )
+    return feats, weights
 
 
 def phone_lengths(feats: PhoneFeatures) -> Tensor:
     """(B, P) in frames."""
     return (feats.timing[..., 0] + USUAL_LENGTH).expm1()
-
-
-def native_doubt(feats: PhoneFeatures) -> Tensor:
-    """(B, P) nats by which the model of native speech prefers another phone, in all frames."""
-    margin, length = -4 * feats.fit[..., NATIVE_MARGIN], phone_lengths(feats)
-    return margin.clamp(0, MOST_DOUBT[0]) * length.clamp(0, MOST_DOUBT[1])
 
 
 def _log(probability: Tensor) -> Tensor:
@@ -142,15 +137,13 @@ def _fit(expected: Tensor, weights: Tensor, log_probs: Tensor) -> list[Tensor]:
     """The first columns of `PhoneFeatures.fit`, from the head's posteriors."""
     probs = log_probs.exp()
     posterior, mean = weights @ log_probs, weights @ probs
-    own = _pick(posterior, expected)
-    best_frame = (
-        _pick(weights @ probs**2, expected) / _pick(mean, expected).clamp(min=LEAST)
-    ).log()
+    own = pick(posterior, expected)
+    best_frame = (pick(weights @ probs**2, expected) / pick(mean, expected).clamp(min=LEAST)).log()
     return [
         own / 3,
         (own - posterior.masked_fill(expected, MASKED).amax(2)) / 4,
         best_frame.clamp(min=-14) / 3,
-        _pick(mean, expected) * 2 - 1,
+        pick(mean, expected) * 2 - 1,
         (weights @ -(probs * log_probs).sum(2, keepdim=True))[..., 0],
         mean[..., SILENCE] * 3,
     ]
@@ -158,7 +151,7 @@ def _fit(expected: Tensor, weights: Tensor, log_probs: Tensor) -> list[Tensor]:
 
 def slot_fit(expected: Tensor, slot: Tensor, added: Tensor) -> list[Tensor]:
     """The next columns, from what was said and the log odds (B, P, 2) of added sounds."""
-    odds = _pick(slot, expected) - slot.masked_fill(expected, MASKED).logsumexp(2)
+    odds = pick(slot, expected) - slot.masked_fill(expected, MASKED).logsumexp(2)
     added_odds = added.unbind(2)
     return [
         odds / 6,
@@ -167,19 +160,6 @@ def slot_fit(expected: Tensor, slot: Tensor, added: Tensor) -> list[Tensor]:
         slot[..., NONE].exp() * 2,
         *(odds / 5 for odds in added_odds),
         *(torch.tanh(odds / 3) for odds in added_odds),
-    ]
-
-
-def _native_fit(expected: Tensor, posterior: Tensor, native: Tensor, real: Tensor) -> list[Tensor]:
-    """The native model's columns of `PhoneFeatures.fit`, and three for the whole sentence."""
-    own, rival = _pick(native, expected), posterior.masked_fill(expected, MASKED).argmax(2, True)
-    sharpness = (native.amax(2) * real).sum(1, True) / real.sum(1, True).clamp(min=1)
-    overall = _median(own, real) / 2, _median(_pick(posterior, expected), real), sharpness
-    return [
-        own / 3,
-        (own - native.masked_fill(expected, MASKED).amax(2)) / 4,
-        (own - native.gather(2, rival)[..., 0]) / 4,
-        *(value.expand_as(own) for value in overall),
     ]
 
 
@@ -203,12 +183,5 @@ def _timing(arcs: Arcs, times: Times, dropped: Tensor, text: Text) -> list[Tenso
     ]
 
 
-def _pick(values: Tensor, chosen: Tensor) -> Tensor:
+def pick(values: Tensor, chosen: Tensor) -> Tensor:
     return (values * chosen).sum(2)
-
-
-def _median(values: Tensor, real: Tensor) -> Tensor:
-    """(B, P) -> (B, 1) over the real phones."""
-    ordered, count = values.masked_fill(~real, 0).sort(1).values, real.sum(1, keepdim=True)
-    middle = torch.cat([(count - 1).clamp(min=0) // 2, count // 2], 1)
-    return ordered.gather(1, middle).mean(1, keepdim=True)

@@ -1,6 +1,5 @@
 """The learned scorer: it estimates the marks that experts would give."""
 
-from copy import copy
 from typing import NamedTuple
 
 import torch
@@ -9,6 +8,7 @@ from torch.nn import functional as F
 
 from capt.acoustic import LayerMix
 from capt.alignment import STRESSES, Text
+from capt.scoring.detector import Detections
 from capt.scoring.features import FITS, TIMINGS, PhoneFeatures
 
 WORD_ASPECTS = ("accuracy", "stress", "total")
@@ -18,7 +18,7 @@ MARGIN = 2.0  # points past each end of the scale, so that finite log odds reach
 
 
 class Grades(NamedTuple):
-    """Scores from 0 to 100. A single member gives their logits instead; see `as_marks`."""
+    """Scores from 0 to 100. A `Transformer` gives their logits instead; see `as_marks`."""
 
     phone: Tensor  # (B, P)
     word: Tensor  # (B, P, WORD_ASPECTS) of each phone's word
@@ -56,17 +56,19 @@ class Block(nn.Module):
         return x + self.dropout(self.feed(self.norms[2](x)))
 
 
-class Member(nn.Module):
-    """One transformer of the ensemble. With `inputs=0` it gets no encoder features."""
+class Transformer(nn.Module):
+    """Over a sentence's phones, each with `inputs` features of the encoder and some `numbers`."""
 
-    def __init__(self, inputs: int, phones: int, width: int, depth: int, dropout: float) -> None:
+    def __init__(
+        self, inputs: int, numbers: int, phones: int, width: int, depth: int, dropout: float = 0.0
+    ) -> None:
         super().__init__()
         self.phone = nn.Embedding(phones, 2 * width)
         self.stress = nn.Embedding(STRESSES, width)
         for table in (self.phone, self.stress):
             nn.init.normal_(table.weight, std=0.3)
         self.sound = nn.Linear(inputs, width) if inputs else None
-        self.numbers = nn.Linear(FITS + TIMINGS + 3 * phones, width)
+        self.numbers = nn.Linear(numbers, width)
         self.dropout = nn.Dropout(2 * dropout)
         self.blocks = nn.ModuleList(Block(width, dropout) for _ in range(depth))
         self.norm = nn.LayerNorm(width)
@@ -74,12 +76,10 @@ class Member(nn.Module):
         self.word_out = _output(2 * width, width, len(WORD_ASPECTS))
         self.sentence_out = _output(width + len(WORD_ASPECTS), width, len(SENTENCE_ASPECTS))
 
-    def forward(self, feats: PhoneFeatures, mixed: Tensor, text: Text) -> Grades:
+    def forward(self, numbers: Tensor, mixed: Tensor, text: Text) -> Grades:
         real, same = text.real, text.same_word
         identity, gain = self.phone(text.phone).chunk(2, dim=2)
-        log_probs = [feats.posterior / 8 + 1, feats.native / 8 + 1, feats.slot / 16 + 1]
-        numbers = [feats.fit, feats.timing, *log_probs]
-        x = self.numbers(torch.cat(numbers, dim=2)) + self.stress(text.stress)
+        x = self.numbers(numbers) + self.stress(text.stress)
         sound = self.dropout(self.sound(mixed)) if self.sound else 0.0
         x = x + identity + sound * (1 + gain)
         for block in self.blocks:
@@ -98,52 +98,52 @@ class Member(nn.Module):
 
 
 class Grader(nn.Module):
-    """An average of transformers: `members` that get encoder features, and `blind` that do not."""
+    """The mean of its `members`. It is told what the detector found, and has learned that a made
+    error gets a low mark, so its marks follow the flags.
+    """
 
     def __init__(
         self,
         layers: int,
         inputs: int,
         phones: int,
+        classes: int,
         width: int,
         depth: int,
         members: int,
-        blind: int,
         dropout: float = 0.0,
     ) -> None:
         super().__init__()
-        self.settings = {"width": width, "depth": depth, "members": members, "blind": blind}
+        self.settings = {"width": width, "depth": depth, "members": members}
         self.mix = LayerMix(layers, inputs)
-        sizes = [inputs] * members + [0] * blind
-        self.members = nn.ModuleList(Member(size, phones, width, depth, dropout) for size in sizes)
+        sizes = inputs, FITS + TIMINGS + 2 * phones + classes + 8, phones, width, depth, dropout
+        self.members = nn.ModuleList(Transformer(*sizes) for _ in range(members))
 
-    def add_members(self, other: "Grader") -> None:
-        """Those of a grader with the same sizes and the same `mix`."""
-        both = sorted([*self.members, *other.members], key=lambda member: member.sound is None)
-        self.members = nn.ModuleList(both)
-        self.settings |= {k: self.settings[k] + other.settings[k] for k in ("members", "blind")}
+    def numbers(self, feats: PhoneFeatures, found: Detections, text: Text) -> Tensor:
+        """(B, P, ...) the members' inputs beside the encoder's features, of about unit size."""
+        odds = torch.stack([found.wrong, found.non_native, *found.added.unbind(2)], 2).detach()
+        odds = odds.nan_to_num().clamp(-20, 20)  # without a learned detector, some are unknown
+        log_probs = feats.posterior / 8 + 1, feats.sounds / 8 + 1, feats.slot / 16 + 1
+        return torch.cat([feats.fit, feats.timing, *log_probs, odds / 3, 4 * odds.sigmoid()], 2)
 
-    def of_first(self, count: int) -> "Grader":
-        """A quicker one, which shares so many of these members."""
-        quick = copy(self)
-        quick._modules = {"mix": self.mix, "members": self.members[:count]}
-        return quick
-
-    def each(self, feats: PhoneFeatures, text: Text) -> list[Grades]:
+    def each(self, numbers: Tensor, encoded: Tensor, text: Text) -> list[Grades]:
         """Each member's logits."""
-        mixed = self.mix(feats.encoded)
-        return [member(feats, mixed, text) for member in self.members]
+        mixed = self.mix(encoded)
+        return [member(numbers, mixed, text) for member in self.members]
 
-    def forward(self, feats: PhoneFeatures, text: Text) -> Grades:
-        levels = zip(*self.each(feats, text), strict=True)
+    def forward(self, feats: PhoneFeatures, found: Detections, text: Text) -> Grades:
+        levels = zip(*self.each(self.numbers(feats, found, text), feats.encoded, text), strict=True)
         return Grades(*(as_marks(torch.stack(odds)).mean(0).clamp(0, 100) for odds in levels))
 
 
 def ungraded(text: Text) -> Grades:
-    """With no ratings to learn from, only accuracy is known: full marks, less what is detected."""
-    known = torch.tensor([100, torch.nan, torch.nan, 100], device=text.phone.device)
-    ones = torch.ones_like(text.phone)
-    return Grades(100.0 * ones, ones[..., None] * known[[0, 1, 3]], ones[:, :1] * known)
+    """With no ratings to learn from, phones and words are marked by the detector alone, and a
+    sentence by its words.
+    """
+    unknown = torch.full_like(text.phone, torch.nan, dtype=torch.float32)
+    sentence = torch.tensor([100, torch.nan, torch.nan, 100], device=unknown.device)
+    word = torch.stack([unknown] * len(WORD_ASPECTS), 2)
+    return Grades(unknown, word, torch.ones_like(unknown[:, :1]) * sentence)
 
 
 def _output(inputs: int, width: int, outputs: int) -> nn.Module:

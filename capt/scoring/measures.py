@@ -12,11 +12,11 @@ from capt.audio import FRAME_RATE
 from capt.audio.pitch import STEPS
 from capt.audio.prosody import VOICED, Tracks, quantiles
 from capt.backend import groups
+from capt.papers.neumeyer.classical import SCORES, machine_scores
+from capt.papers.neumeyer.norms import rate_of_speech
 from capt.result import Pause
 from capt.scoring.chunks import Chunk
-from capt.scoring.classical import SCORES, machine_scores
 from capt.scoring.model import Model
-from capt.scoring.norms import rate_of_speech
 
 NAMES = ("speech_rate", "articulation_rate", "pauses", "pause_time", "pitch_range", *SCORES)
 LEAST_VOICE = 50  # steps of 10 ms that show a range of pitch

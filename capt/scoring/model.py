@@ -1,12 +1,11 @@
 """Everything that is learned for one language, and its folder."""
 
 import hashlib
-import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -19,6 +18,7 @@ from capt.acoustic import (
     GaussianModel,
     Head,
     PhoneModels,
+    SoundModel,
     Teachers,
     Tuning,
 )
@@ -28,32 +28,37 @@ from capt.errors import InputError
 from capt.io import storage
 from capt.io.files import write_file
 from capt.languages import SILENCE, Language, PhoneSet, lexicon
-from capt.scoring import format1
-from capt.scoring.calibration import Calibration
+from capt.papers.neumeyer.calibration import Calibration
+from capt.papers.neumeyer.norms import Norms
 from capt.scoring.decisions import Thresholds
 from capt.scoring.detector import Detector, PosteriorDetector
 from capt.scoring.fluency import FluencyJudge
 from capt.scoring.grader import Grader
 from capt.scoring.impression import Impression
 from capt.scoring.network import Network
-from capt.scoring.norms import Norms
 from capt.scoring.off_script import OffScriptClassifier
 from capt.scoring.second_voice import SecondVoice
 from capt.scoring.stress.judge import StressJudge
 from capt.scoring.tones.judge import Tones
 
-KIND, FORMAT = "pronunciation", 2
+KIND = "pronunciation"
+Makers = dict[str, tuple[Any, ...]]  # for each part, its class and the first of its arguments
 # The name of each part in a model's folder -> its attribute.
 PARTS = {name: name for name in "head gaussians norms teachers calibration detector".split()}
 PARTS |= {"gate": "off_script"} | {
     name: name
-    for name in "grader tones aligner tuning second_voice stress fluency impression".split()
+    for name in (
+        "sound_model grader tones aligner tuning second_voice stress fluency impression".split()
+    )
 }
 
 
 @dataclass
 class Model:
     """Phone posteriors come from the neural head or, in a model without one, from the Gaussians."""
+
+    FORMAT: ClassVar[int] = 3
+    THRESHOLDS: ClassVar[type[Thresholds]] = Thresholds
 
     encoder: Encoder
     gaussians: GaussianModel
@@ -75,7 +80,9 @@ class Model:
     stress: StressJudge | None = None
     fluency: FluencyJudge | None = None
     impression: Impression | None = None
-    name: str = ""
+    sound_model: SoundModel | None = None
+    name: str = ""  # of its folder
+    checksum: str = ""  # of the weights in that folder
 
     @classmethod
     def around(
@@ -92,12 +99,17 @@ class Model:
     @cached_property
     def network(self) -> Network:
         """Its parts as one module. It does not follow a part that is replaced; see `changed`."""
+        return Network(*self.network_parts())
+
+    def network_parts(self) -> tuple[Any, ...]:
         aligner = self.aligner or Aligner.fixed(self.phones, self.costs.hold_frame)
         detector = self.detector or PosteriorDetector(self.norms)
-        parts = self.encoder, self.head, aligner, detector, self.grader
-        if self.head and not self.head.native:
-            return format1.FirstNetwork(*parts, self.gaussian_posteriors)
-        return Network(*parts)
+        return self.encoder, self.head, aligner, self.sound_model, detector, self.grader
+
+    @property
+    def label(self) -> str:
+        """As a result names it."""
+        return f"{self.name}@{self.checksum}"
 
     def changed(self, **parts: Any) -> "Model":
         """With these parts replaced, and its whole network on this one's device."""
@@ -125,18 +137,15 @@ class Model:
         return [self._by_gaussians(one.cpu(), means) for one in features]
 
     def _by_head(self, frames: Frames, means: Tensor | None) -> Acoustics:
-        features, log_probs, onsets, native = (field.cpu() for field in frames)
-        native = self.network.native(features) if self.network.native else native
+        features, log_probs, onsets = (field.cpu() for field in frames)
         if means is not None:
             log_probs = self._adapted(log_probs, self.gaussians.frames(features), means)
-        return Acoustics(
-            features, log_probs, onsets, native, log_probs - self.head_hmms.log_prior.T
-        )
+        return Acoustics(features, log_probs, onsets, log_probs - self.head_hmms.log_prior.T)
 
     def _by_gaussians(self, features: Tensor, means: Tensor | None) -> Acoustics:
         emissions = self.gaussians(self.gaussians.frames(features), means)
         posteriors = self.posteriors(emissions)
-        return Acoustics(features, posteriors, torch.zeros(len(posteriors)), posteriors, emissions)
+        return Acoustics(features, posteriors, torch.zeros(len(posteriors)), emissions)
 
     def gaussian_posteriors(self, features: Tensor) -> Tensor:
         return self.posteriors(self.gaussians(self.gaussians.frames(features.cpu())))
@@ -191,30 +200,59 @@ class Model:
             )
         for name, content in self.language.files().items():
             write_file(folder / name, content)
-        storage.write_folder(folder, KIND, config, learned.state_dict(), FORMAT)
+        storage.write_folder(folder, KIND, config, learned.state_dict(), self.FORMAT)
 
     @classmethod
-    def load(cls, folder: str | os.PathLike[str], without: Sequence[str] = ()) -> "Model":
-        with storage.open_folder(path := Path(folder), KIND, FORMAT) as (config, weights):
-            config = format1.migrated(config) if config["format"] == 1 else config
-            config |= dict.fromkeys(without)
-            language = _language(config["language"], path)
-            if config["phones"].split() != list(language.phones):
-                raise InputError(f"{folder} is for a set of phones that this capt does not have")
-            spec = acoustic.EncoderSpec(**config["encoder"])
-            onnx = config.get("onnx")
-            encoder = OnnxEncoder(spec, path, **onnx) if onnx else acoustic.load_encoder(spec)
-            parts, costs = _new_parts(config, encoder, language), Costs(**config["costs"])
-            model = cls.around(encoder, parts["gaussians"], language, costs)
-            thresholds = Thresholds(**config.get("thresholds", {}))
-            model = replace(model, name=path.resolve().name, thresholds=thresholds, **parts)
-            # A part that the config no longer names is left out, so that one can be switched off.
-            learned = model._learned().eval()
-            wanted = {key: value for key, value in weights.items() if key.split(".")[0] in learned}
-            learned.load_state_dict(wanted)
-            if model.tuning:
-                model.tuning.merge(encoder)
+    def opened(cls, folder: Path, config: dict[str, Any], weights: dict[str, Tensor]) -> "Model":
+        """From the files of a folder of this format. `migrations.load_model` opens any."""
+        language = _language(config["language"], folder)
+        foreign = (config.get("sound_model") or {}).get("foreign", [*language.foreign])
+        if [*config["phones"].split(), *foreign] != list(language.sounds):
+            raise InputError(f"{folder} is for a set of phones that this capt does not have")
+        spec, onnx = acoustic.EncoderSpec(**config["encoder"]), config.get("onnx")
+        encoder = OnnxEncoder(spec, folder, **onnx) if onnx else acoustic.load_encoder(spec)
+        makers = cls.makers(config, encoder, language)
+        named = [name for name in PARTS if config.get(name) is not None]
+        if not {"gaussians", "norms"} <= set(named):
+            raise ValueError("it needs Gaussians and norms")
+        parts = {PARTS[x]: makers[x][0](*makers[x][1:], **config[x]) for x in named}
+        model = replace(
+            cls.around(encoder, parts["gaussians"], language, Costs(**config["costs"])),
+            name=folder.resolve().name,
+            checksum=storage.checksum(folder),
+            thresholds=cls.THRESHOLDS(**config.get("thresholds", {})),
+            **parts,
+        )
+        if isinstance(model.detector, Detector) and not model.sound_model:
+            raise ValueError("its detector needs a sound_model")
+        # A part that the config no longer names is left out, so that one can be switched off.
+        learned = model._learned().eval()
+        learned.load_state_dict({k: x for k, x in weights.items() if k.split(".")[0] in learned})
+        if model.tuning:
+            model.tuning.merge(encoder)
         return model
+
+    @classmethod
+    def makers(cls, config: dict[str, Any], encoder: Encoder, language: Language) -> Makers:
+        phones, shape = language.phones, (len(encoder.spec.layers), encoder.width)
+        return {
+            "head": (Head, *shape, len(phones)),
+            "gaussians": (GaussianModel, *shape, phones),
+            "norms": (Norms, phones),
+            "teachers": (Teachers,),
+            "calibration": (Calibration,),
+            "sound_model": (SoundModel, encoder.width, len(phones)),
+            "detector": (Detector, len(phones), len(language.sounds)),
+            "aligner": (Aligner, len(phones)),
+            "second_voice": (SecondVoice, encoder.width),
+            "tuning": (Tuning, encoder),
+            "gate": (OffScriptClassifier,),
+            "grader": (Grader, *shape, len(phones), len(language.sounds)),
+            "tones": (Tones, *shape),
+            "fluency": (FluencyJudge,),
+            "impression": (Impression, *shape),
+            "stress": (StressJudge, *shape, len(phones)),
+        }
 
     def _parts(self) -> dict[str, Any]:
         parts = {name: getattr(self, attribute) for name, attribute in PARTS.items()}
@@ -227,7 +265,7 @@ class Model:
 
 
 def stored_language(folder: Path) -> Language:
-    with storage.open_folder(folder, KIND, FORMAT) as (config, _):
+    with storage.open_folder(folder, KIND, Model.FORMAT) as (config, _):
         return _language(config["language"], folder)
 
 
@@ -235,31 +273,3 @@ def _language(code: str, folder: Path) -> Language:
     if code in languages.SHIPPED:
         return languages.get(code)
     return languages.from_dictionary(code, folder / lexicon.DICTIONARY, folder / lexicon.PHONES)
-
-
-def _new_parts(config: dict[str, Any], encoder: Encoder, language: Language) -> dict[str, Any]:
-    """The parts that a config names, with their sizes but not yet their weights."""
-    phones = language.phones
-    shape = len(encoder.spec.layers), encoder.width
-    is_first = "format" in (config.get("detector") or {})
-    makers: dict[str, tuple[Any, ...]] = {
-        "head": (Head, *shape, len(phones)),
-        "gaussians": (GaussianModel, *shape, phones),
-        "norms": (Norms, phones),
-        "teachers": (Teachers,),
-        "calibration": (Calibration,),
-        "detector": (format1.FirstDetector if is_first else Detector, len(phones)),
-        "aligner": (Aligner, len(phones)),
-        "second_voice": (SecondVoice, encoder.width),
-        "tuning": (Tuning, encoder),
-        "gate": (OffScriptClassifier,),
-        "grader": (Grader, *shape, len(phones)),
-        "tones": (Tones, *shape),
-        "fluency": (FluencyJudge,),
-        "impression": (Impression, *shape),
-        "stress": (StressJudge, *shape, len(phones)),
-    }
-    named = [name for name in PARTS if config.get(name) is not None]
-    if not {"gaussians", "norms"} <= set(named):
-        raise ValueError("it needs Gaussians and norms")
-    return {PARTS[name]: makers[name][0](*makers[name][1:], **config[name]) for name in named}

@@ -2,13 +2,12 @@
 all call it. A loss on its outputs reaches the encoder and the graph's weights through the HMM.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 
-from capt.acoustic import Encoder, Frames, Head, padded
+from capt.acoustic import Encoder, Frames, Head, SoundModel, padded
 from capt.alignment import Aligner, Text
 from capt.audio import HOP
 from capt.scoring.detector import Detections
@@ -26,21 +25,22 @@ class Estimates(NamedTuple):
 
 
 class Network(nn.Module):
-    """A model of Gaussians has no `head`, and one that learned from no ratings no `grader`."""
+    """A model of Gaussians has no `head`, one with no learned detector no `sound_model`, and one
+    that learned from no ratings no `grader`.
+    """
 
     def __init__(
         self,
         encoder: Encoder,
         head: Head | None,
         aligner: Aligner,
+        sound_model: SoundModel | None,
         detector: nn.Module,
         grader: Grader | None,
-        native: Callable[[Tensor], Tensor] | None = None,
     ) -> None:
-        """`native` stands in for the model of native speech, where the head has none."""
         super().__init__()
         self.encoder, self.head, self.aligner = encoder, head, aligner
-        self.detector, self.grader, self.native = detector, grader, native
+        self.sound_model, self.detector, self.grader = sound_model, detector, grader
 
     @property
     def device(self) -> torch.device:
@@ -50,16 +50,15 @@ class Network(nn.Module):
         """Levelled recordings (B, T * HOP) of `lengths` (B,) frames, and their phones."""
         return self.score(self.hear(samples, lengths), lengths, text)
 
-    def hear(self, samples: Tensor, lengths: Tensor, members: Tensor | None = None) -> Frames:
-        """`members` (B, members) says which of the head's each recording gets; by default, all."""
+    def hear(self, samples: Tensor, lengths: Tensor) -> Frames:
+        real = real_frames(lengths, samples.shape[1] // HOP)
+        return self.frames(self.encoder.batch(samples, real), real)
+
+    def frames(self, features: Tensor, real: Tensor) -> Frames:
+        """From the features (N, layers, width) of the frames that are `real` (B, T)."""
         assert self.head
-        real = torch.arange(samples.shape[1] // HOP, device=samples.device) < lengths[:, None]
-        owner = real.nonzero()[:, 0]
-        chosen = None if members is None else members[owner]
-        frames = self.head(self.encoder.batch(samples, real), owner, chosen)
-        if self.native:
-            frames = frames._replace(native=self.native(frames.features).to(samples.device))
-        return Frames(*(padded(field, real) for field in frames))
+        heard = self.head(features, real.nonzero()[:, 0])
+        return Frames(*(padded(field, real) for field in heard))
 
     def pool(
         self, frames: Frames, lengths: Tensor, text: Text, extra: Tensor | None = None
@@ -68,14 +67,26 @@ class Network(nn.Module):
         with torch.autocast(lengths.device.type, enabled=False):
             arcs = self.aligner(frames.log_probs, frames.onsets, lengths, text, extra)
             times = Times.of(arcs)
-            return phone_features(frames, arcs, times, text), times
+            feats, weights = phone_features(frames, arcs, times, text)
+            return feats._replace(sounds=self.sounds(frames, lengths, weights)), times
+
+    def sounds(self, frames: Frames, lengths: Tensor, weights: Tensor) -> Tensor:
+        """`PhoneFeatures.sounds`, by the `weights` (B, P, T) that average each phone's frames."""
+        log_probs = self.sound_model(frames.features) if self.sound_model else frames.log_probs
+        # No gradient: the experts' marks would teach the sound model to pass an accent.
+        return (weights @ log_probs.detach().exp()).clamp(min=1e-7).log()
 
     def score(
         self, frames: Frames, lengths: Tensor, text: Text, extra: Tensor | None = None
     ) -> Estimates:
         feats, times = self.pool(frames, lengths, text, extra)
-        grades = self.grader(feats, text) if self.grader else ungraded(text)
         found = self.detector(feats, text)
+        grades = self.grader(feats, found, text) if self.grader else ungraded(text)
         if extra is not None:  # that speech is a word of its own, and no sound added to another
             found = found._replace(added=found.added.masked_fill(times.beside(extra), MASKED))
         return Estimates(feats, times, found, grades)
+
+
+def real_frames(lengths: Tensor, frames: int) -> Tensor:
+    """(B, frames), which is false in padding."""
+    return torch.arange(frames, device=lengths.device) < lengths[:, None]

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn import functional as F
 
 from capt import result
 from capt.acoustic import Acoustics
@@ -15,12 +16,12 @@ from capt.alignment import AlignedWord, Alignment, align, spans_of
 from capt.audio import Audio
 from capt.backend import slices
 from capt.languages import Script, Words, has_tones
+from capt.languages.error_rules import Rules
 from capt.result import Result, Scores
 from capt.scoring import fluency, measures, off_script, pauses, quality, sentence, verdicts
 from capt.scoring.chunks import Scored, excerpts, in_a_row, phones_of, score_excerpts
-from capt.scoring.decisions import STRICTNESS, Decisions, decide
+from capt.scoring.decisions import STRICTNESS, Decisions
 from capt.scoring.error_networks import with_expected_errors
-from capt.scoring.error_rules import Rules
 from capt.scoring.model import Model
 from capt.scoring.phones import Phones
 from capt.scoring.regional import with_regional_passed
@@ -183,7 +184,8 @@ def _result(
     snr = quality.signal_to_noise(audio, acoustics.log_probs) if speech else None
     warnings = quality.notices(audio, snr, speech, second_voice) + [UNCLEAR] * bool(is_unclear)
     measured = judged.measures | {"snr": snr}
-    return replace(judged, measures=measured, warnings=warnings, accent=model.language.accent)
+    about: Any = {"accent": model.language.accent, "model": model.label}
+    return replace(judged, measures=measured, warnings=warnings, **about)
 
 
 def _as_transcribed(model: Model, judged: Result, heard: Acoustics) -> Result:
@@ -250,11 +252,17 @@ def _word_judge(
     said = phones.really_said(model.thresholds.omitted, len(words))
     others = spans_of(sorted(alignment.extra + alignment.foreign, key=lambda token: token.start))
 
-    def judge(options: Options) -> Judged:
+    def weigh(options: Options) -> tuple[list[Scored], Decisions]:
         weighed = [_with_options(one, options, model, acoustics) for one in scored]
         if options.strictness != "strict":
             weighed = [with_regional_passed(one, words, model.phones) for one in weighed]
-        decided = in_a_row([decisions(model, one, options.strictness) for one in weighed])
+        return weighed, in_a_row([decisions(model, one, options.strictness) for one in weighed])
+
+    def judge(options: Options) -> Judged:
+        weighed, decided = weigh(options)
+        if options.strictness != "normal":  # nativeness is the same under any
+            usual = weigh(replace(options, strictness="normal"))[1]
+            decided = decided._replace(nativeness=usual.nativeness)
         own = phones._replace(found=in_a_row([one.estimates.found for one in weighed]))
         judged = Verdicts.of(own, decided, said, others)
         if tones:
@@ -294,13 +302,14 @@ def _sentence_scores(
 
 def decisions(model: Model, scored: Scored, strictness: str = "normal") -> Decisions:
     _, _, found, grades = scored.estimates
-    return decide(found, grades, scored.text, model.thresholds, strictness)
+    return model.thresholds.decide(found, grades, scored.text, strictness)
 
 
 def _with_options(scored: Scored, options: Options, model: Model, acoustics: Acoustics) -> Scored:
     """Weigh in the errors that this learner is known to make, and those that a teacher expects."""
     if options.expectations:
         found, favour = scored.estimates.found, options.expectations(scored.chunk)
+        favour = F.pad(favour, (0, found.heard.shape[2] - favour.shape[1]))  # no foreign sound
         wrong = found.wrong + (found.heard.log_softmax(2) + favour).logsumexp(2)
         found = found._replace(wrong=wrong, heard=found.heard + favour)
         scored = replace(scored, estimates=scored.estimates._replace(found=found))

@@ -16,7 +16,7 @@ def with_regional_passed(scored: Scored, words: Words, phones: PhoneSet) -> Scor
     said = [(words[aligned.index or 0], x) for aligned in scored.chunk for x in aligned.phones]
     if not any(word.regional for word, _ in said):
         return scored
-    found = passed(scored.estimates.found, regional_ways(said, phones)[None])
+    found = passed(scored.estimates.found, regional_ways(said, phones)[None], len(phones))
     return replace(scored, estimates=scored.estimates._replace(found=found))
 
 
@@ -36,16 +36,19 @@ def regional_ways(said: list[tuple[Word, str]], phones: PhoneSet) -> Tensor:
     return torch.tensor([row + [-1] * (width - len(row)) for row in rows])
 
 
-def passed(found: Detections, ways: Tensor) -> Detections:
+def passed(found: Detections, ways: Tensor, phones: int) -> Detections:
     """The chance that a phone was said in one of its `regional_ways` (B, P, K) counts as right."""
-    size = found.heard.shape[2]
-    is_way = (ways[..., None] == torch.arange(2 * size)).any(2)
-    passes, after = is_way[..., :size], is_way[..., size:]
+    is_way = (ways[..., None] == torch.arange(2 * phones)).any(2)
+    passes, after = is_way[..., :phones], is_way[..., phones:]
+    passes = F.pad(passes, (0, found.heard.shape[2] - phones))  # no foreign sound
     gaps = torch.stack([F.pad(after, (0, 0, 1, 0))[:, :-1], after], 2)  # from either side
     added = found.added.masked_fill(gaps.gather(3, found.added_phone[..., None])[..., 0], MASKED)
     # The odds of an error become P(wrong, in another way) / (P(right) + P(wrong, regionally)).
     heard = found.heard.log_softmax(2)
     regional, other = (heard.masked_fill(mask, MASKED).logsumexp(2) for mask in (~passes, passes))
-    right = torch.stack([-found.wrong, regional]).logsumexp(0)
-    wrong = (other - right).where(passes.any(2), found.wrong)
-    return found._replace(wrong=wrong, heard=found.heard.masked_fill(passes, MASKED), added=added)
+    wrong, non_native = (
+        (other - torch.stack([-odds, regional]).logsumexp(0)).where(passes.any(2), odds)
+        for odds in (found.wrong, found.non_native)
+    )
+    heard = found.heard.masked_fill(passes, MASKED)
+    return found._replace(wrong=wrong, non_native=non_native, heard=heard, added=added)

@@ -22,8 +22,10 @@ class Sounds(NamedTuple):
 
     place: Tensor  # among the `Phones`: its own, or that of the one that it was added beside
     status: Tensor  # a place in `STATUSES`
-    heard: Tensor  # a column, which counts only if it was substituted or inserted
+    heard: Tensor  # a class, which counts only if it was substituted, inserted or accented
     score: Tensor
+    nativeness: Tensor  # NaN if it is not known, as for an added sound
+    accented: Tensor
     # Frames. Of a deleted phone they are NaN, unless it has to stand for its whole word.
     start: Tensor
     end: Tensor
@@ -39,6 +41,8 @@ def sounds_of(phones: Phones, decided: Decisions, others: Tensor) -> Sounds:
         _beside(status, torch.full_like(found.added_phone, INSERTED)),
         _beside(heard, found.added_phone),
         _beside(decided.phone, decided.added_score),
+        _beside(decided.nativeness, torch.full_like(decided.added, torch.nan)),
+        _beside((status == OK) & (decided.accented > 0), torch.zeros_like(decided.added).bool()),
         _beside(times.start, torch.stack([times.start - times.before, times.end], 1)),
         _beside(times.end, torch.stack([times.start, times.end + times.after], 1)),
     )

@@ -7,6 +7,7 @@ from math import isnan
 from typing import Any
 
 from capt import result
+from capt.advice import advised
 from capt.alignment import AlignedWord, Alignment, Segment, phones_between
 from capt.audio import FRAME_RATE
 from capt.backend import slices
@@ -30,7 +31,7 @@ def spoken_words(
     marks = list(zip(*(field.tolist() for field in verdicts.marks), strict=True))
     tones = verdicts.tones.entries() if verdicts.tones else [None] * len(spoken)
     stresses = _stresses(verdicts.stress) if verdicts.stress else [None] * len(words)
-    sounds = _sounds(verdicts, [phone for x in spoken for phone in x.phones], language.phones)
+    sounds = _sounds(verdicts, [phone for x in spoken for phone in x.phones], language)
     for aligned, phones, tone in zip(spoken, sounds, tones, strict=True):
         slices.pause()
         word, parts = words[index := aligned.index or 0], aligned.part_phones
@@ -45,7 +46,8 @@ def spoken_words(
             tone,
             stresses[index],
         )
-        yield with_other_reading(with_syllables(entry, parts, language), word, language)
+        entry = with_other_reading(with_syllables(entry, parts, language), word, language)
+        yield advised(entry, language)
 
 
 def _stresses(stress: JudgedStress) -> list[result.Stress | None]:
@@ -55,19 +57,32 @@ def _stresses(stress: JudgedStress) -> list[result.Stress | None]:
     ]
 
 
-def _sounds(verdicts: Verdicts, expected: list[str], names: PhoneSet) -> list[list[result.Phone]]:
+def _sounds(
+    verdicts: Verdicts, expected: list[str], language: Language
+) -> list[list[result.Phone]]:
     """Of each spoken word. `expected` names the verdicts' phones."""
-    likeliest = verdicts.phones.found.heard.softmax(1).topk(min(OTHERS, len(names)), 1)
+    names = language.phones
+    likeliest = verdicts.phones.found.heard.softmax(1)[:, : len(names)].topk(
+        min(OTHERS, len(names))
+    )
     word, shares, columns = (x.tolist() for x in (verdicts.phones.word, *likeliest))
 
-    def entry(at: int, status: int, heard: int, score: float, *span: float) -> result.Phone:
+    def entry(at: int, status: int, heard: int, score: float, *more: Any) -> result.Phone:
+        (nativeness, accented, *span), sound = more, language.sounds[heard]
         start, end = (None, None) if status == DELETED else map(seconds, span)
-        name = names[heard] if status == INSERTED else expected[at]
-        said = names[heard] if status in (SUBSTITUTED, INSERTED) else None
-        rivals = zip(columns[at], shares[at], strict=True) if status != INSERTED else ()
-        others = {names[column]: round(share, 2) for column, share in rivals if column != NONE}
-        phone = _phone(name, names, STATUSES[status], score)
-        return replace(phone, heard=said, start=start, end=end, likeliest=others)
+        if status == INSERTED:
+            return replace(_phone(sound, names, "inserted", score), start=start, end=end)
+        rivals = zip(columns[at], shares[at], strict=True)
+        return replace(
+            _phone(expected[at], names, STATUSES[status], score),
+            heard=language.taken_for(sound, expected[at]) if status == SUBSTITUTED else None,
+            start=start,
+            end=end,
+            likeliest={names[column]: round(x, 2) for column, x in rivals if column != NONE},
+            nativeness=optional(nativeness),
+            accented=accented,
+            heard_ipa=names.ipa(sound) if status == SUBSTITUTED or accented else None,
+        )
 
     rows = zip(*(field.tolist() for field in verdicts.sounds), strict=True)
     return [[entry(*row) for row in own] for _, own in groupby(rows, lambda row: word[row[0]])]
@@ -77,7 +92,9 @@ def _phone(
     name: str, phones: PhoneSet, status: Any, score: float, at: Segment | None = None
 ) -> result.Phone:
     heard, times = bare(name) if status == "inserted" else None, _times(at) if at else (None, None)
-    return result.Phone(bare(name), phones.ipa(name), status, heard, points(score), *times)
+    ipa = phones.ipa(name)
+    phone = result.Phone(bare(name), ipa, status, heard, points(score), *times)
+    return replace(phone, heard_ipa=ipa) if heard else phone
 
 
 def _times(span: Segment | AlignedWord) -> tuple[float, float]:
@@ -124,6 +141,10 @@ def _foreign_word(word: Word, aligned: AlignedWord | None) -> result.Word:
 
 
 def omitted_word(word: Word, model: Model) -> result.Word:
+    return advised(_omitted(word, model), model.language)
+
+
+def _omitted(word: Word, model: Model) -> result.Word:
     if word.foreign:
         return _foreign_word(word, None)
     language, parts = model.language, [part[0] for part in word.readings[0]]
@@ -152,7 +173,8 @@ def _inserted(
     spelt = model.language.transcribed(tuple(sound.phone for sound in said))
     if not (text := spelt if aligned.index is None else words[aligned.index].text):
         return []
-    return [result.Word(text, None, "inserted", *_times(aligned), zero_scores(model), phones)]
+    entry = result.Word(text, None, "inserted", *_times(aligned), zero_scores(model), phones)
+    return [advised(entry, model.language)]
 
 
 def zero_scores(model: Model) -> result.WordScores:

@@ -7,6 +7,7 @@ corpora:
       root: ${data_root}/LibriSpeech/train-clean-5
     test_speakers: 4  # LibriSpeech's part here has no test set, so the studies take these
     dev_speakers: 2
+    most: null  # recordings to train on
   learners:
     reader:
       _target_: capt.lab.corpora.speechocean
@@ -14,6 +15,27 @@ corpora:
       split: train
     test_speakers: 0
     dev_speakers: 20
+# Only the whole network learns from the rest.
+more_corpora:
+  crowd:  # natives on their own microphones
+    reader:
+      _target_: capt.lab.corpora.common_voice
+      path: ${data_root}/more/english-crowd.tsv
+      accent: United States|Canadian
+    dev_speakers: 20
+  commands:  # words that were said alone
+    reader:
+      _target_: capt.lab.corpora.table
+      path: ${data_root}/more/commands.tsv
+    dev_speakers: 15
+    most: 600
+foreign:  # natives of the languages that espeak-ng transcribes well
+  _target_: capt.lab.foreign.corpus
+  path: ${data_root}/more/languages.tsv
+  languages: [ca, cs, cy, de, el, eo, es, et, eu, fa, fi, fr, ga-IE, hi, hu, id, it, ka, ky, lt, lv, mt,
+    nl, pl, pt, ro, ru, sl, sv-SE, ta, tr, tt]
+  language: ${data.language}
+  count: 2200
 synthesised:  # the learners' texts, said with slips by synthetic voices
   kokoro:
     synthesiser:
@@ -27,6 +49,4 @@ synthesised:  # the learners' texts, said with slips by synthetic voices
       _target_: capt.lab.errors.synthesisers.Piper
     count: 2700
     voices: [en_US-kristin-medium, en_US-norman-medium, en_US-bryce-medium]
-views: 2  # the grader gets each rated recording as it is, and in views - 1 other voices and rooms
 noises: 200  # made recordings with nobody speaking
-excerpts: 1500  # and this many lone words, cut from unrated recordings

@@ -19,6 +19,4 @@ corpora:
       path: ${data_root}/mandarin/words.tsv
     test_share: 0.08
     dev_share: 0.05
-views: 1
 noises: 200
-excerpts: 500

@@ -9,6 +9,4 @@ corpora:
       path: ${data.path}
     test_speakers: 0
     dev_speakers: 1
-views: 2
 noises: 50
-excerpts: 500

@@ -1,7 +1,15 @@
 # @package _global_
 # A new grader for the model `base`, whose other parts stay as they are.
-recipe: capt.lab.training.regrade.train
-base: en
-native_recordings: 250
+defaults:
+  - scorers
+
 data:
-  excerpts: 1000
+  corpora:
+    native:
+      most: 250
+  more_corpora: null
+  foreign: null
+  synthesised: null
+model:
+  joint:
+    learn: [grader]

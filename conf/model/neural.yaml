@@ -13,8 +13,6 @@ bootstrap:  # the Gaussians give the first alignments, after some rounds on lear
 head:
   network:
     width: 256
-    members: 1
-    native: 128
     dropout: 0.15
   epochs: 1
   aligned_epochs: 1  # on the Gaussian alignments; after them, on the HMM's own loss
@@ -26,7 +24,8 @@ head:
   weight_decay: 0.05
 doubt: null  # nats a frame by which the head must prefer another phone, to overrule a native's text
 joint:  # everything at once, on examples that are made afresh for each step
-  tuning:
+  learn: [head, aligner, sound_model, detector, grader, tones]
+  tuning:  # null leaves the encoder as it is; one epoch's examples are then encoded and reused
     layers: 3  # at the top of the encoder
     rank: 32
   epochs: 11
@@ -34,38 +33,39 @@ joint:  # everything at once, on examples that are made afresh for each step
   seconds: 40  # of audio in a step
   shares:  # of those seconds
     rated: 0.32
-    rated_edited: 0.1
-    native: 0.24
-    synthesised: 0.2
-    lone: 0.13
+    rated_edited: 0.04
+    native: 0.2
+    foreign: 0.26
+    synthesised: 0.09
+    lone: 0.08
     noise: 0.01
   weights:
     phones: 1.0
-    native: 0.5
+    sounds: 1.0
     onsets: 0.5
     detector: 1.5
-    plain: 1.5
     grader: 2.0
     tones: 1.5
-  learning_rate: 1.5e-3  # of the scorers
+  learning_rate: 1.5e-3  # of the parts that are not named below
   learning_rates:
     encoder: 8e-4
     head: 1e-3
-    arcs: 1e-2
+    aligner: 1e-2
   weight_decay: 0.05
   workers: 0  # further processes that make the examples; a GPU needs some
-example_recordings: null  # at most this many give the scorers their examples
 threshold_examples: 500  # of each kind, from the development natives
 off_script_recordings: 1000
+sound_model:
+  width: 256
+  foreign_weight: 4.0  # of a frame of another language, in its loss
+  noise:  # on its inputs
+    voice: 0.3  # the same through a sentence
+    dropout: 0.3
 detector:
   network:
     width: 192
+    accent_width: 32  # a wider one learns the made errors, and hears fewer real ones
     dropout: 0.1
-    far: 4.0  # nats of doubt over a whole word, at which the plain judgement flags it
-  epochs: 0  # on pooled examples, after the joint stage or in place of it
-  batch_size: 64
-  learning_rate: 3e-3
-  weight_decay: 0.05
 second_voice:
   network:
     width: 64
@@ -116,14 +116,12 @@ false_alarms:  # thresholds keep to these rates on right speech; lists are lenie
   learners:
     wrong: [0.002, "${model.false_alarms.wrong}", 0.04]
     added: [0.001, "${model.false_alarms.added}", 0.012]
-    grade: [0.001, 0.004, 0.075]
     omitted: 0.0015
-  natives:  # a plain judgement keeps to the normal rates, and takes the learners' steps from there
+  natives:
     wrong: [0.002, 0.006, 0.025]
     added: [0.0005, 0.002, 0.008]
-    grade: [0.0005, 0.002, 0.05]
+    accented: 0.02
     omitted: 0.002
-  plain: 0.03  # the share of learners' sentences that are judged more as natives' than as theirs
   stress:  # of words with several syllables
     native: [0.005, 0.015, 0.04]
     learner: [0.015, 0.04, 0.1]
@@ -134,21 +132,9 @@ grader:
     width: 80
     depth: 2
     members: 2
-    blind: 2  # further members, which do not see the encoder's features
     dropout: 0.1
   noise:
     voice: 0.5  # on the encoder's features, the same through a sentence
     hidden: 0.15  # the share of phones whose features are left out
     posteriors: 1.5  # nats
   level_weights: [1.3, 1.0, 0.8]  # phone, word, sentence
-  # The rest is for members that are trained on their own, with the network standing.
-  shares:  # examples in an epoch, for each rated recording
-    real: 0.5
-    varied: 0.5
-    native: 0.25
-    lone: 0.15
-  learn_from_dev: true  # train once more, with those speakers, after they have set the thresholds
-  epochs: 11
-  batch_size: 32
-  learning_rate: 2e-3
-  weight_decay: 0.1

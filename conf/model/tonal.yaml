@@ -19,6 +19,7 @@ joint:
     rated: 0
     rated_edited: 0
     native: 0.5
+    foreign: 0
     synthesised: 0.27
     lone: 0.22
   learning_rates:
@@ -50,12 +51,6 @@ tones:
   encoder_alone: 0.1
   noise: 0.2  # added to the encoder's features, as another voice would
   label_noise: 0.03
-  # These five are for a model with no joint stage, whose tone network is trained on its own.
-  examples: 8000
-  epochs: 8
-  batch_size: 24
-  learning_rate: 3e-3
-  weight_decay: 0.1
   context:  # Zhang et al.'s models
     sentences: 1400  # that they learn from
     words: 400

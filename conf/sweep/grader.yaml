@@ -5,7 +5,4 @@ hydra:
   sweeper:
     params:
       model.grader.network.width: 64,96,128
-      model.grader.learning_rate: 1e-3,2e-3
-model:
-  grader:
-    learn_from_dev: false
+      model.joint.learning_rate: 1e-3,2e-3

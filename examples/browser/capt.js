@@ -31,10 +31,11 @@ export async function open(ort, folder) {
     const matrix = ([name, rows]) => [name, new ort.Tensor("float32", rows.flat(), [rows.length, rows[0].length])];
     const run = ({ arrays }) => assessor.run({ samples, features, ...Object.fromEntries(Object.entries(arrays).map(matrix)) });
     if (text.wordings) text = text.wordings[(await run(text)).wording.data[0]]; // first hear how its numbers were read
-    const found = await run(text), phones = rowsOf(found.phone_rows);
+    const found = await run(text), accents = found.accent_rows && rowsOf(found.accent_rows); // an older export has none
+    const phones = rowsOf(found.phone_rows).map((row, at) => [...row, ...(accents?.[at] ?? [row[3], NaN, 0])]);
     const words = rowsOf(found.word_rows).map((row, at) => word(text, sounds, row, phones.filter(([entry]) => entry === at)));
     const scores = named(SCORES, found.scores.data);
-    return { text: text.text, status: STATUSES[found.status.data[0]], scores, words: words.length ? words : text.words };
+    return { text: text.text, status: STATUSES[found.status.data[0]], scores, words: words.length ? words : text.words, model: sounds.model ?? null };
   }
   return { texts, sounds, score };
 }
@@ -50,11 +51,15 @@ function word(text, sounds, [index, code, start, end, ...more], rows) {
   return { ...entry, syllables: syllables(rows.map(([, unit]) => text.syllables[unit]), phones) };
 }
 
-function phone(text, sounds, [, unit, code, column, score, start, end]) {
+function phone(text, sounds, [, unit, code, column, score, start, end, said, nativeness, accented]) {
   const status = PHONES[code], own = text.phones[unit] ?? sounds.phones[column];
-  const entry = { ...own, status, heard: null, score: rounded(score), ...times(start, end) };
-  if (status === "inserted") return { ...entry, heard: own.phone, letters: null, span: null };
-  return status === "substituted" ? { ...entry, heard: sounds.phones[column].phone } : entry;
+  const entry = { ...own, status, heard: null, score: rounded(score), ...times(start, end), nativeness: rounded(nativeness), accented: !!accented, heard_ipa: null };
+  if (status === "inserted") return { ...entry, heard: own.phone, heard_ipa: own.ipa, letters: null, span: null };
+  if (status !== "substituted" && !accented) return entry;
+  // A foreign sound has advice for each phone that it stands for.
+  const sound = sounds.phones[said] ?? sounds.foreign[said - sounds.phones.length];
+  const isOther = !accented && !sound.advice?.[own.phone];
+  return { ...entry, heard: isOther ? sounds.phones[column].phone : null, heard_ipa: sound.ipa };
 }
 
 function tone([expected, heard, score, wrong, ...lines]) {

@@ -37,11 +37,16 @@ function faults(word) {
   if (word.status === "omitted") return ["skipped"];
   if (word.status === "inserted") return ["added"];
   const symbol = (name, ipa) => (word.pinyin ? name.replace("v", "ü") : `/${ipa ?? capt.sounds.phones.find((x) => x.phone === name).ipa}/`);
-  const notes = word.phones.filter(({ status }) => status !== "ok").map(({ status, phone, ipa, heard }) =>
-    `${symbol(phone, ipa)} ${status === "substituted" ? `sounded like ${symbol(heard)}` : status === "deleted" ? "missing" : "added"}`);
+  const like = ({ phone, heard, heard_ipa }) => {
+    const foreign = capt.sounds.foreign?.find(({ ipa }) => ipa === heard_ipa);
+    return heard ? symbol(heard) : foreign ? `${foreign.name}. ${foreign.advice[phone] ?? ""}` : `/${heard_ipa}/`;
+  };
+  const notes = word.phones.filter(({ status }) => status !== "ok").map((one) =>
+    `${symbol(one.phone, one.ipa)} ${one.status === "substituted" ? `sounded like ${like(one)}` : one.status === "deleted" ? "missing" : "added"}`);
   if (word.stress?.status === "wrong") notes.push(`stress syllable ${word.stress.expected + 1}, not ${word.stress.heard + 1}`);
   if (word.tone?.status === "wrong") notes.push(`tone ${word.tone.expected} sounded like tone ${word.tone.heard}`);
-  return notes.length || word.status === "ok" ? notes : ["unclear"];
+  if (!notes.length && word.status !== "ok") notes.push("unclear");
+  return [...notes, ...word.phones.filter((one) => one.accented).map((one) => `${symbol(one.phone, one.ipa)} sounded a little like ${like(one)}`)];
 }
 
 function show(result) {

@@ -12,6 +12,7 @@ from omegaconf import OmegaConf
 from safetensors.torch import save_file
 from torch.nn import functional as F
 
+from capt import languages
 from capt.acoustic import EncoderSpec, Tuning
 from capt.acoustic.whisper import WhisperEncoder
 from capt.assessor import model_folder
@@ -19,7 +20,7 @@ from capt.audio import FRAME_RATE, HOP, RATE, normalise
 from capt.lab import Recording
 from capt.lab.training.examples import Example, Targets, collate
 from capt.lab.training.joint import JointStage
-from capt.scoring import Model
+from capt.migrations import load_model
 
 WHISPER_BASE = {
     "model_type": "whisper",
@@ -46,12 +47,13 @@ def _example(sound, result):
     for phone in phones:
         start, end = (round(phone[edge] * FRAME_RATE) for edge in ("start", "end"))
         labels[start:end], onsets[start] = ENGLISH.column(phone["heard"] or phone["phone"]), 1
-    marks = torch.tensor([[x["score"], x["status"] != "ok", nan, 0, 0, 0] for x in phones])
+    marks = torch.tensor([[x["score"], *[x["status"] != "ok"] * 2, nan, 0, 0, 0] for x in phones])
     targets = Targets(marks, marks[:, :1].repeat(1, 3), marks[:, 0].mean().repeat(4))
     words = [tuple(phone["phone"] for phone in word["phones"]) for word in result["words"]]
     source = Recording("", None, result["text"], "")
     shares = F.one_hot(labels, len(ENGLISH)).float()
-    return Example(source, normalise(sound)[: frames * HOP], words, targets, shares, onsets, None)
+    frames_labels = shares, F.one_hot(labels, len(languages.get("en").sounds)).float(), onsets
+    return Example(source, normalise(sound)[: frames * HOP], words, targets, *frames_labels, None)
 
 
 def pairs(count):
@@ -67,7 +69,7 @@ def write_model(folder):
     config["encoder"]["name"] = str(_write_encoder(folder / "encoder"))
     config["thresholds"] |= {"omitted": 1e9, "other_text": 1e9}
     (folder / "model/config.json").write_text(json.dumps(config))
-    model = Model.load(folder / "model")
+    model = load_model(folder / "model")
     _fit_head(model)
     model.save(folder / "model")
     return folder / "model"
@@ -97,7 +99,7 @@ def _fit_head(model):
     optimizer = torch.optim.Adam(model.head.parameters(), 2e-3)
     for _ in range(60):
         heard = model.head(features, torch.zeros(len(features)))
-        loss = F.cross_entropy(heard.log_probs, labels) + F.cross_entropy(heard.native, labels)
+        loss = F.cross_entropy(heard.log_probs, labels)
         optimizer.zero_grad()
         (loss + F.binary_cross_entropy_with_logits(heard.onsets, onsets)).backward()
         optimizer.step()
@@ -110,17 +112,17 @@ class Training(JointStage):
         torch.manual_seed(0)
         settings = OmegaConf.load(ROOT / "conf/model/neural.yaml")
         settings.tones = None
-        settings.grader.noise = dict.fromkeys(settings.grader.noise, 0.0)
+        for part in (settings.grader, settings.sound_model):
+            part.noise = dict.fromkeys(part.noise, 0.0)
         network = deepcopy(model.network)
         tuning = Tuning(network.encoder, **settings.joint.tuning)
-        super().__init__(settings, network, tuning, model.language, precision)
+        super().__init__(settings, network, tuning, precision)
         self.where, self.language = device, model.language
         self.autocast = torch.autocast(device.type, torch.bfloat16, precision == "bf16")
         self.to(device).eval()
         self.optimizer = torch.optim.SGD([{"params": x["params"]} for x in self.groups()], 1e-4)
 
-    def shard(self, batch):
-        return batch
+    own_rows = slice(None)
 
     def whole(self, loss):
         return loss

@@ -7,7 +7,7 @@ from made import MISTAKE, ROOT, WEATHER, assert_near, path, samples
 
 import capt
 from capt.acoustic.encoder import without_tf32
-from capt.scoring import Model
+from capt.migrations import load_model
 
 CPU, TEA = torch.device("cpu"), "他要买茶"
 pytestmark = pytest.mark.filterwarnings("error:capt.*failed its check")
@@ -83,7 +83,7 @@ def steps(model, device, precision="fp32", count=3):
 
 def test_training_steps_are_the_cpus(folder, device, agree):
     without_tf32()
-    model, count = Model.load(folder), 3 if device.type == "cuda" else 1
+    model, count = load_model(folder), 3 if device.type == "cuda" else 1
     (ours, gradients), (theirs, truth) = (steps(model, x, count=count) for x in (device, CPU))
     agree([ours], [theirs], 1e-3)
     for own, true in zip(gradients, truth, strict=True):
@@ -91,7 +91,7 @@ def test_training_steps_are_the_cpus(folder, device, agree):
 
 
 def test_training_steps_in_bfloat16_go_the_same_way(folder, gpu, agree):
-    model = Model.load(folder)
+    model = load_model(folder)
     (ours, gradients), (theirs, truth) = steps(model, gpu, "bf16"), steps(model, CPU)
     agree([ours], [theirs], 0.1)
     assert torch.cosine_similarity(torch.cat(gradients), torch.cat(truth), 0) > 0.9

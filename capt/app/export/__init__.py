@@ -15,6 +15,7 @@ from capt.app.export.tracing import in_int8, packed
 from capt.assessor import check_language, model_folder
 from capt.errors import InputError
 from capt.io.files import read_bytes, write_file
+from capt.migrations import load_model
 from capt.scoring import Model
 
 log = logging.getLogger(__name__)
@@ -54,7 +55,7 @@ def _for_lessons(model: Model, name: str, lines: list[str], source: str, out: Pa
     """A graph that `out` already has from this model and this code is not traced again."""
     _check_whole(model, name)
     entries, stamp = texts.compiled(lines, model, source), _stamp(name)
-    about = texts.sounds(model.language) | {"stamp": stamp}
+    about = texts.sounds(model) | {"stamp": stamp}
     files: Files = {TEXTS: texts.to_json(entries), SOUNDS: json.dumps(about)}
     if _is_traced(out, stamp):
         return files | {ASSESSOR: read_bytes(out / ASSESSOR)}
@@ -78,7 +79,7 @@ def _is_traced(out: Path, stamp: str) -> bool:
 
 def _opened(name: str, language: str | None) -> Model:
     """In the accent that the `language` asks for, or the name of a shipped model."""
-    model = Model.load(folder := model_folder(name))
+    model = load_model(folder := model_folder(name))
     check_language(language, name, model.language.code)
     if not isinstance(model.encoder, WhisperEncoder):
         needed = "only a model with a Whisper encoder on torch can be exported"

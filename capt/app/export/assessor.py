@@ -1,28 +1,31 @@
 """`assessor.onnx`: the steps of `scoring.pipeline`, from the encoder's features to a result."""
 
+from copy import deepcopy
+from dataclasses import replace
 from typing import NamedTuple
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from capt.acoustic import Frames
 from capt.alignment.graphs import ADDED
+from capt.alignment.soft import phone_arcs
 from capt.app.export import batches, entries, texts
-from capt.app.export.network import AfterEncoder
+from capt.app.export.operators import occupancies
 from capt.app.export.search import Found, Search
 from capt.app.export.tables import Arrays, Tables
 from capt.app.export.tracing import Graph, traced
 from capt.audio import HOP, RATE, prosody
 from capt.backend import groups
 from capt.scoring import Model, measures, off_script, regional, sentence
-from capt.scoring.decisions import Decisions, decide
+from capt.scoring.decisions import Decisions
 from capt.scoring.features import PhoneFeatures
 from capt.scoring.phones import Phones
 from capt.scoring.second_voice import takes_turns, without_other
 from capt.scoring.verdicts import zero_scores
 from capt.scoring.words import Verdicts
 
-OUTPUTS = ("status", "scores", "word_rows", "phone_rows", "wording")
+OUTPUTS = ("status", "scores", "word_rows", "phone_rows", "accent_rows", "wording")
 OK, NO_SPEECH, OFF_SCRIPT = range(3)
 
 
@@ -36,11 +39,21 @@ class Scored(NamedTuple):
     grades: Tensor  # (aspects,) those of its chunk
 
 
-class AssessorGraph(AfterEncoder):
+class AssessorGraph(nn.Module):
+    """The model's own modules, whose aligner sums over paths by an operator that ONNX has."""
+
     spelt: Tensor
+    nearest: Tensor  # (classes,) the column of the phone that each sound is likest
 
     def __init__(self, model: Model) -> None:
-        super().__init__(model)
+        super().__init__()
+        self.model, self.network, language = model, replace(model).network, model.language
+        self.network.aligner = deepcopy(self.network.aligner)
+        self.network.aligner.sum_paths = _forward_backward
+        judges = model.second_voice, model.off_script, model.stress, model.tones, model.fluency
+        self.others = nn.ModuleList(filter(None, [model.gaussians, *judges]))
+        nearest = (language.taken_for(sound, "") or sound for sound in language.sounds)
+        self.register_buffer("nearest", torch.tensor([*map(model.phones.column, nearest)]))
         self.search, pieces = Search(model.phones, model.costs), texts.pieces(model.language)
         self.register_buffer("spelt", torch.tensor([[*map(bool, row)] for row in pieces]))
 
@@ -57,7 +70,9 @@ class AssessorGraph(AfterEncoder):
     ) -> tuple[Tensor, ...]:
         """The `OUTPUTS`, as docs/export.md has them."""
         model, text = self.model, Tables.of(arcs, words, units, stresses, tones, regional)
-        frames = self.frames(features.half().float())  # as `Encoder.forward` keeps them
+        assert self.network.head is not None
+        features = features.half().float()  # as `Encoder.forward` keeps them
+        frames = self.network.head(features, torch.zeros_like(features[:, 0, 0]))
         is_speech = off_script.has_speech(frames.log_probs)
         frames = frames._replace(log_probs=self._reader_alone(frames, text))
         found = self.search(frames.log_probs, text)
@@ -80,10 +95,11 @@ class AssessorGraph(AfterEncoder):
         is_sound = is_speech | (is_short & (samples != 0).any())
         refusal = torch.where(is_sound, OFF_SCRIPT, NO_SPEECH)
         status = torch.where(is_judged & (logit <= 0), OK, refusal)
+        tables = rows.words, *entries.split_phones(rows.phones, self.nearest)
         return (
             status,
             scores.where(is_judged, sentence.unscored(model)),
-            *(x[is_judged.expand(x.shape[0]).nonzero()[:, 0]] for x in rows[:2]),
+            *(x[is_judged.expand(x.shape[0]).nonzero()[:, 0]] for x in tables),
             (text.units.wording * found.aligned).sum(),
         )
 
@@ -104,8 +120,8 @@ class AssessorGraph(AfterEncoder):
         batch = batches.batch_of(frames, found, text)
         feats, times, detected, grades = self.network.score(*batch[:4])
         ways = text.regional[batch.unit[batch.rows]].where(batch.text.real[..., None], -1)
-        detected = regional.passed(detected, ways)
-        decided = decide(detected, grades, batch.text, self.model.thresholds, "normal")
+        detected = regional.passed(detected, ways, len(self.model.phones))
+        decided = self.model.thresholds.decide(detected, grades, batch.text, "normal")
         at, own = (batch.chunk, batch.place), groups.taken(text.units, batch.unit)
         spans = batch.spans[batch.chunk]
         where = own.word, found.spans[own.word, 0], batch.chunk, spans
@@ -153,6 +169,12 @@ class AssessorGraph(AfterEncoder):
             stress = stress._replace(judged=stress.judged & is_real)
             verdicts = verdicts.with_stress(model.stress.judged(stress, "normal"))
         return verdicts
+
+
+def _forward_backward(slots: int, emissions: Tensor, lengths: Tensor) -> Tensor:
+    arcs = phone_arcs(slots)
+    final = arcs[:, 1].amax(0, True)
+    return occupancies(arcs, torch.zeros(arcs.shape[0]), final, emissions, lengths)
 
 
 def trace(model: Model, arrays: Arrays) -> Graph:

@@ -7,13 +7,13 @@ from torch import Tensor
 
 from capt.acoustic import Frames
 from capt.alignment import Text
+from capt.alignment.syllables import SHORTEST_PAUSE, Expected
 from capt.app.export.search import Found
 from capt.app.export.tables import Tables
 from capt.backend import groups
 from capt.scoring import chunks
 from capt.scoring.phones import Phones
 from capt.scoring.stress.features import Syllables
-from capt.scoring.tones.syllables import SHORTEST_PAUSE, Expected
 
 ROUNDS = 5  # of cutting chunks in two, after which a rare long passage still has a long one
 

@@ -20,7 +20,7 @@ OK, MISPRONOUNCED, OMITTED, INSERTED = range(4)
 
 
 class Rows(NamedTuple):
-    """The `word_rows` and `phone_rows` of docs/export.md, and the words' times."""
+    """The `word_rows` of docs/export.md, the phones for `split_phones`, and the words' times."""
 
     words: Tensor
     phones: Tensor
@@ -45,6 +45,13 @@ def entries(
     return Rows(words[order], phones, groups.taken(line, order))
 
 
+def split_phones(phones: Tensor, nearest: Tensor) -> tuple[Tensor, Tensor]:
+    """The `phone_rows` and the `accent_rows`. `nearest` has a phone's column for each class."""
+    word, unit, status, sound, score, start, end, nativeness, accented = phones.unbind(1)
+    rows = _columns(word, unit, status, nearest[sound.long()], score, start, end)
+    return rows, _columns(sound, nativeness, accented)
+
+
 def _order(start: Tensor, found: Found, is_listed: Tensor) -> Tensor:
     """An extra token comes just before the first written word that was said after it."""
     word, token, size = groups.places(start), groups.places(is_listed), groups.count(is_listed)
@@ -67,7 +74,7 @@ def _written(verdicts: Verdicts, unit: Tensor, found: Found, text: Tables) -> Ro
     words = torch.cat([*columns, _stress(verdicts), _tones(verdicts, text)], 1)
     is_added, is_timed = own.status == sounds.INSERTED, own.status != sounds.DELETED
     start, end = ((x.float() / FRAME_RATE).where(is_timed, torch.nan) for x in (own.start, own.end))
-    phones = _columns(word, unit[own.place].where(~is_added, -1), *own[1:4], start, end)
+    phones = _columns(word, unit[own.place].where(~is_added, -1), *own[1:4], start, end, *own[4:6])
     expected = groups.sums(~is_added, word, size).where(marks.said, text.words.size)
     sounding = groups.sums((end - start).where(is_timed & ~is_added, 0), word, size)
     flags = torch.zeros_like(is_said), torch.ones_like(is_said)
@@ -114,6 +121,7 @@ def _inserted(found: Found, spelt: Tensor, shape: torch.Size, stress: float) -> 
     spans = first.maximum(start[token]) / FRAME_RATE, last.minimum(end[token]) / FRAME_RATE
     about = name.where(~is_other, -1), torch.full_like(name, sounds.INSERTED), column
     phones = _columns(shape[0] + token * is_row, *about, torch.zeros_like(name), *spans)
+    phones = F.pad(F.pad(phones, (0, 1), value=torch.nan), (0, 1))  # no nativeness, and no accent
     zeros, times = torch.zeros(word.shape[0]), (start / FRAME_RATE, end / FRAME_RATE)
     words = _columns(word.clamp(min=-1), zeros + INSERTED, *times, zeros, zeros, zeros + stress)
     words = F.pad(words, (0, shape[1] - words.shape[1]), value=torch.nan)

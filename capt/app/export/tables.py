@@ -13,11 +13,11 @@ from torch import Tensor
 
 from capt.alignment import Text, reading_graph
 from capt.alignment.graphs import ADDED, BEGINS_WORD, NOTHING, ReadingGraph
+from capt.alignment.syllables import TONES, accepted_tones, as_flags, final_of
 from capt.languages import UNKNOWN, Language, Pronunciation, Script, Word, has_tones
 from capt.languages.syllables import StressGroup, stress_digits, stress_groups, syllables_of
 from capt.scoring import Model, pauses, sentence
 from capt.scoring.regional import regional_ways
-from capt.scoring.tones.syllables import TONES, accepted_tones, as_flags, final_of
 
 Arrays = dict[str, list[list[Any]]]
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from capt import languages
 from capt.alignment import reading_graph
+from capt.alignment.syllables import TONES
 from capt.app.export import tables
 from capt.errors import InputError
 from capt.io.files import read_text
@@ -20,7 +21,6 @@ from capt.languages.syllables import syllables_of
 from capt.result import FORMAT
 from capt.scoring import Model
 from capt.scoring.readings import in_any_wording
-from capt.scoring.tones.syllables import TONES
 from capt.scoring.verdicts import omitted_word
 
 log = logging.getLogger(__name__)
@@ -111,7 +111,7 @@ def _worded(script: Script, model: Model) -> Entry:
 
 def _omitted(word: Word, model: Model) -> Entry:
     entry = omitted_word(word, model).to_dict()
-    del entry["other_reading"]
+    del entry["other_reading"], entry["advice"]
     for phone in entry["phones"]:
         del phone["likeliest"]
     return entry
@@ -127,12 +127,18 @@ def pieces(language: Language) -> list[list[str]]:
     return [[phone and language.piece(before, phone) for phone in names] for before in names]
 
 
-def sounds(language: Language) -> Entry:
+def sounds(model: Model) -> Entry:
+    language = model.language
     return {
         "format": FORMAT,
+        "model": model.label,
         "language": language.code,
         "accent": language.accent,
         "phones": [{"phone": x, "ipa": language.phones.ipa(x)} for x in language.phones],
+        "foreign": [
+            {"ipa": ipa, "name": x.name, "advice": dict(zip(x.stands_for, x.advice, strict=True))}
+            for ipa, x in language.foreign.items()
+        ],
         "pieces": pieces(language),
         "brackets": language.brackets,
         "separator": language.separator,

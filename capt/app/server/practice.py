@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import groupby
 from typing import Any
 
-from capt import languages
+from capt import advice, languages
 from capt.app import comparing, expected, faults, report, wording
 from capt.errors import InputError
 from capt.languages import Language, bare
@@ -42,7 +42,7 @@ def view(result: Result) -> dict[str, Any]:
             "pause": paused.get(id(word)),
             "model": times,
             "faults": [
-                f"{what} {fault}" for what, fault in faults.trials(plain, language) if fault
+                f"{what} {fault}" for what, fault, _ in faults.trials(plain, language) if fault
             ],
         }
         for word, plain, times in zip(result.words, whole["words"], in_model, strict=True)
@@ -62,7 +62,7 @@ def view(result: Result) -> dict[str, Any]:
 
 def _tiles(word: Word, language: Language) -> list[dict[str, Any]]:
     """All that a word's score comes from: its sounds, and its tone or a wrong stress."""
-    tiles = [(language.symbol(p.phone, p.ipa), p.score, p.status) for p in word.phones]
+    tiles = [(language.symbol(p.phone, p.ipa), p.score, wording.state(p)) for p in word.phones]
     if tone := word.tone:
         name = "light" if tone.expected == 5 else f"tone {tone.expected}"
         tiles.append((name, tone.score, "ok" if tone.status == "ok" else "substituted"))
@@ -90,7 +90,8 @@ def _word(piece: str, word: Word, language: Language) -> dict[str, Any]:
             {"text": text, "score": score, "band": wording.band(score), "misplaced": is_wrong}
             for text, score, is_wrong in wording.shown_syllables(word)
         ],
-        "remarks": _remarks(word, language),
+        "remarks": [list(remark[:2]) for remark in advice.remarks(word, language)],
+        "accented": any(phone.accented for phone in word.phones),
         "pitch": tone
         and {
             "own": report.pitch_path(tone.pitch),
@@ -119,13 +120,3 @@ def _alone(piece: str, word: Word, language: Language) -> str:
             return piece
         return f"[{piece}]({' '.join(said)})"
     return piece
-
-
-def _remarks(word: Word, language: Language) -> list[tuple[str, str]]:
-    """Each remark on a word, with advice on how to mend it if there is any."""
-    expected = [phone for phone in word.phones if phone.status != "inserted"]
-    ways = {wording.remark(p, language): language.advice(p.phone, p.heard, p.ipa) for p in expected}
-    ways[wording.stress_remark(word)] = wording.STRESS_ADVICE if word.stress else ""
-    if word.tone:
-        ways[wording.tone_remark(word.tone, language)] = language.advice(str(word.tone.expected))
-    return [(remark, ways.get(remark, "")) for remark in wording.remarks(word, language)]

@@ -13,6 +13,7 @@ from capt.assessor import model_folder
 from capt.audio import Audio
 from capt.lab import Recordings, Run, fixed_sample, samples_of, share
 from capt.lab.studies import material, models
+from capt.migrations import load_model
 from capt.recognition.recognizer import CONFIDENCE, Recognizer, confidence_inputs
 from capt.scoring import Model
 
@@ -36,7 +37,7 @@ def trials(run: Run, model: Model, recordings: Recordings, l1: str | None) -> It
 @torch.no_grad()
 def study(run: Run) -> dict[str, Any]:
     """On training speakers. The constant is then moved to refuse a set share of absent answers."""
-    model, rows = Model.load(model_folder(run.cfg.model_dir)), []
+    model, rows = load_model(model_folder(run.cfg.model_dir)), []
     recordings = material.limited(run, material.training_learners(run))
     for text, *recognizers, heard in trials(run, model, recordings, None):
         for is_absent, recognizer in enumerate(recognizers):

@@ -14,6 +14,7 @@ from capt.lab.bouselmi.confusions import ConfusionCounts, Heard, Listeners
 from capt.lab.bouselmi.task import Task
 from capt.lab.training.acoustic import filled_cache
 from capt.lab.training.data import read_splits, words_of
+from capt.migrations import load_model
 from capt.recognition.accent import FIRST_MODEL
 from capt.recognition.recognizer import emissions_of, hmms_of
 from capt.scoring import Model
@@ -23,7 +24,7 @@ from capt.scoring import Model
 def train(run: Run) -> dict[str, Any]:
     settings, splits = run.cfg.model, read_splits(run.cfg.data)
     folders = [model_folder(name) for name in (settings.spoken, settings.first_language) if name]
-    spoken, *first = models = [Model.load(folder) for folder in folders]
+    spoken, *first = models = [load_model(folder) for folder in folders]
     listeners = Listeners(spoken.language, hmms_of(spoken))
     if first:
         listeners = Listeners(*listeners[:2], first[0].language.code, hmms_of(first[0]))

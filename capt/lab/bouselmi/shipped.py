@@ -14,6 +14,7 @@ from capt.lab.metrics import speaker_interval
 from capt.lab.studies import material, models
 from capt.lab.training.data import readable, words_of
 from capt.languages import Words
+from capt.migrations import load_model
 from capt.recognition.recognizer import Recognizer
 from capt.scoring import Model
 
@@ -22,7 +23,7 @@ Answers = list[tuple[Words, str]]  # what was read, and what was recognised
 
 @torch.no_grad()
 def measure(run: Run) -> dict[str, Any]:
-    settings, model = run.cfg.study, Model.load(model_folder(run.cfg.model_dir))
+    settings, model = run.cfg.study, load_model(model_folder(run.cfg.model_dir))
     packs = {"without": None} | ({"with_pack": settings.pack} if settings.pack else {})
     learners = material.learners(run)
     natives = material.sample(material.natives(run), settings.most.natives)

@@ -1,7 +1,7 @@
 """A recording as a list of sounds, which can be cut, replaced and relabelled, and then joined."""
 
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, repeat
 from math import nan
 from typing import NamedTuple
 
@@ -13,11 +13,13 @@ from capt.lab import Recording
 from capt.lab.training.data import TRUSTED, AlignedPhone
 from capt.languages import UNKNOWN, Pronunciation, bare
 from capt.scoring import WORD_ASPECTS
+from capt.scoring.decisions import WRONG_PHONE, WRONG_WORD
 
 STEP = HOP // 2  # samples in a step of the first alignments
 FADE = 64  # samples that a piece has beyond each end, over which it fades into its neighbour
 PAUSE, OUTSIDE = "SIL", -1  # what is said in a pause; the word of a sound that is not in the text
-RIGHT, WRONG = 100.0, 10.0  # about what experts give a phone
+RIGHT, WRONG = 100.0, WRONG_PHONE  # about what experts give a phone
+WRONG_MARKS = 36.0, nan, WRONG_WORD  # and, for the `WORD_ASPECTS`, a word with one wrong phone
 
 
 class Heard(NamedTuple):
@@ -45,6 +47,7 @@ class Sound:
     mark: float = nan  # as an expert would give it; NaN is unknown
     is_made: bool = False  # an error that was made or planted, so that `said` is sure
     tone: Heard | None = None  # of a syllable's final
+    foreign: str = ""  # its class, if the language lacks it; `said` is then the nearest phone
     is_spliced: bool = False  # some of it is from elsewhere, and so is its pitch
 
     @property
@@ -69,10 +72,12 @@ class Draft:
         return [list(sounds) for _, sounds in groupby(inside, lambda sound: sound.word)]
 
     def word_marks(self, sounds: list[Sound]) -> tuple[float, ...]:
-        """Nobody knows what the experts would have given a word after an edit."""
+        """The `WORD_ASPECTS`, as the experts gave them or would have."""
         word, rated = sounds[0].word, self.source.words
-        if word in self.omitted or any(sound.is_made for sound in sounds):
+        if word in self.omitted or self.source.foreign:
             return (nan,) * len(WORD_ASPECTS)
+        if any(sound.is_made for sound in sounds):
+            return (nan,) * len(WORD_ASPECTS) if rated else WRONG_MARKS
         return tuple(rated[word].scores[aspect] if rated else RIGHT for aspect in WORD_ASPECTS)
 
     def joined(self) -> np.ndarray:
@@ -92,14 +97,15 @@ class Draft:
 def draft_of(item: Recording, rows: list[AlignedPhone], samples: np.ndarray) -> Draft:
     """A recording as it is, from its first alignment."""
     padded, sounds, time = np.pad(samples, FADE), [], 0
-    marks = iter(marks_of(item, rows))
+    marks = zip(marks_of(item, rows), item.foreign or repeat(""), strict=False)
     for number, (_, part) in enumerate(groupby(rows, lambda row: row[:2])):
         for _, _, phone, start, end in part:
             if start > time:
                 sounds.append(Sound([cut(padded, time, start)], PAUSE))
-            mark = next(marks)
-            said = phone if mark >= TRUSTED else UNKNOWN
-            sounds.append(Sound([cut(padded, start, end)], said, phone, number, mark))
+            mark, foreign = next(marks)
+            said = phone if mark >= TRUSTED or foreign else UNKNOWN
+            pieces = [cut(padded, start, end)]
+            sounds.append(Sound(pieces, said, phone, number, mark, foreign=foreign))
             time = end
     if (end := len(samples) // STEP) > time:
         sounds.append(Sound([cut(padded, time, end)], PAUSE))
@@ -110,9 +116,12 @@ def draft_of(item: Recording, rows: list[AlignedPhone], samples: np.ndarray) -> 
 
 
 def marks_of(item: Recording, rows: list[AlignedPhone]) -> list[float]:
-    """The experts' mark of each phone. A native's are right, or unknown if they are doubted."""
+    """The experts' mark of each phone. A native's are right, or unknown if they are doubted or
+    foreign.
+    """
     rated = [mark for word in item.words for mark in word.phone_scores]
-    return rated or [nan if at in item.doubted else RIGHT for at in range(len(rows))]
+    unknown = item.doubted | {at for at, foreign in enumerate(item.foreign) if foreign}
+    return rated or [nan if at in unknown else RIGHT for at in range(len(rows))]
 
 
 def cut(padded: np.ndarray, start: int, end: int) -> np.ndarray:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from capt.audio import RATE
-from capt.lab.errors.drafts import FADE, OUTSIDE, PAUSE, STEP, Draft, Sound, expect
-from capt.lab.errors.slips import Slip, choose_slip
+from capt.lab.errors.drafts import FADE, OUTSIDE, PAUSE, STEP, WRONG, Draft, Sound, expect
+from capt.lab.errors.slips import Slip, choose_slip, origins, transfers
 from capt.lab.errors.splicing import SHORTEST, Splicer
 from capt.languages import Language, Pronunciation, bare
 
@@ -93,7 +93,8 @@ def add_errors(
         if any(sound.is_made for sound in word):
             continue
         phones = tuple(sound.expected or "" for sound in word)
-        slip, in_audio = choose_slip(phones, language, rng), rng.random() < IN_AUDIO
+        in_audio = rng.random() < IN_AUDIO
+        slip = choose_slip(phones, language, rng, not in_audio)
         if slip and rng.random() >= share * splicer.rarity.get(bare(slip.expected or ""), 1):
             slip = None
         if slip and not slip.is_reduction(language) and _is_audible(slip, word, draft, in_audio):
@@ -105,7 +106,21 @@ def add_errors(
             splicer.disguise(draft, sound, rng)
 
 
-def _is_audible(slip: Slip, word: list[Sound], draft: Draft, in_audio: bool) -> bool:
+def add_transfers(draft: Draft, share: float, language: Language, rng: random.Random) -> None:
+    """Change the text so that this share of the sounds that learners fall back on seem to stand for
+    one that they lack, as an i for an ɪ.
+    """
+    for word in draft.words():
+        if any(sound.is_made for sound in word):
+            continue
+        slips = origins(tuple(sound.expected or "" for sound in word), transfers(language))
+        for at, sound in enumerate(word):
+            own = [slip for slip in slips if slip.position == at]
+            if own and rng.random() < share and _is_audible(slip := rng.choice(own), word, draft):
+                sound.expected, sound.mark, sound.is_made = slip.said, WRONG, True
+
+
+def _is_audible(slip: Slip, word: list[Sound], draft: Draft, in_audio: bool = False) -> bool:
     """Not in a phone that was said badly or hardly at all, nor hidden in the same one beside it."""
     sound = word[min(slip.position, len(word) - 1)]
     at = draft.sounds.index(sound) + (slip.position == len(word))

@@ -3,6 +3,7 @@
 import random
 from functools import cache
 from itertools import pairwise
+from pathlib import Path
 from typing import NamedTuple
 
 import torch
@@ -10,7 +11,7 @@ from torch import Tensor
 
 from capt.lab.planting import other_phone
 from capt.languages import Language, Pronunciation, bare
-from capt.scoring import Rules
+from capt.languages.error_rules import EDGE, NOTHING, Rules
 
 TYPICAL = 0.6  # the share of slips that come from the language's list of accents
 KINDS = {"substituted": 0.64, "deleted": 0.14, "inserted": 0.22}  # of the others
@@ -32,9 +33,14 @@ class Slip(NamedTuple):
         return [language.phones.info(bare(phone)).kind for phone in pair] == ["weak vowel"] * 2
 
 
-def choose_slip(phones: Pronunciation, language: Language, rng: random.Random) -> Slip | None:
-    """None if the draw would leave no sound, or only double one."""
-    typical = _typical_slips(phones, language)
+def choose_slip(
+    phones: Pronunciation, language: Language, rng: random.Random, in_text: bool = False
+) -> Slip | None:
+    """None if the draw would leave no sound, or only double one.
+
+    A slip that is made `in_text` runs backwards: to seem s for th, an s must be written th.
+    """
+    typical = origins(phones, accents(language)) if in_text else _typical_slips(phones, language)
     is_typical = typical and rng.random() < TYPICAL
     slip = rng.choice(typical) if is_typical else _any_slip(phones, language, rng)
     said = [*map(bare, slip.made_in(phones))]
@@ -42,22 +48,28 @@ def choose_slip(phones: Pronunciation, language: Language, rng: random.Random) -
     return None if doubles or not said or said == [*map(bare, phones)] else slip
 
 
-@cache
 def accents(language: Language) -> Rules:
-    return (
-        Rules.load(language.accents, language) if language.accents else Rules((), language.phones)
-    )
+    return _rules(language.accents, language)
 
 
-def typical_consonants(language: Language) -> Tensor:
-    """(phones, phones) 1 where learners often say the second consonant for the first."""
-    phones = language.phones
-    vowel, pairs = next(filter(phones.is_vowel, phones)), torch.zeros(len(phones), len(phones))
-    for phone in phones.consonants:
-        for word, at in (((phone, vowel), 0), ((vowel, phone), 1)):
-            for said in filter(None, accents(language).instead(word, at)):
-                pairs[phones.column(phone), phones.column(said)] = 1
-    return pairs
+def transfers(language: Language) -> Rules:
+    return _rules(language.transfers, language)
+
+
+@cache
+def _rules(path: Path | None, language: Language) -> Rules:
+    return Rules.load(path, language) if path else Rules((), language.phones)
+
+
+def usual_rivals(language: Language) -> Tensor:
+    """(phones, classes) true where learners often say that sound for that phone."""
+    rules, sounds = (*accents(language).rules, *transfers(language).rules), language.sounds
+    pairs = [(phone, said) for rule in rules for phone in rule.expected for said in rule.said]
+    pairs += [(phone, ipa) for ipa, sound in language.foreign.items() for phone in sound.stands_for]
+    rivals = torch.zeros(len(language.phones), len(sounds), dtype=torch.bool)
+    for phone, said in (pair for pair in pairs if NOTHING not in pair):
+        rivals[sounds.index(phone), sounds.index(said)] = True
+    return rivals
 
 
 def _typical_slips(phones: Pronunciation, language: Language) -> list[Slip]:
@@ -68,6 +80,17 @@ def _typical_slips(phones: Pronunciation, language: Language) -> list[Slip]:
     for at in range(len(phones) + 1):  # many sounds fit a gap, but it counts once
         added = [Slip(at, None, said) for said in rules.added(phones, at)]
         slips += [added[len(phones) % len(added)]] if added else []
+    return slips
+
+
+def origins(phones: Pronunciation, errors: Rules) -> list[Slip]:
+    """The changes to a text that make these phones one of the `errors` for it."""
+    names, slips = [EDGE, *map(bare, phones), EDGE], []
+    for at, phone in enumerate(phones):
+        left, said, right = names[at : at + 3]
+        rules = (rule for rule in errors.rules if said in rule.said)
+        meant = (x for rule in rules for x in rule.expected if rule.fits(left, x, right))
+        slips += [Slip(at, phone, x + phone[len(said) :]) for x in meant if x != NOTHING]
     return slips
 
 

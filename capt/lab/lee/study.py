@@ -21,6 +21,7 @@ from capt.lab.studies import material, models
 from capt.lab.training.data import Splits, readable, split_corpus, words_of
 from capt.languages import Language, bare
 from capt.learner.instances import PhoneInstance
+from capt.migrations import load_model
 from capt.scoring import Model
 
 Sets = Callable[[Case], np.ndarray]
@@ -37,10 +38,10 @@ def study(run: Run) -> dict[str, Any]:
     groups = {"English, planted": planted}
     if any((case.subject.said != UNNAMED).any() for case in learners):
         groups["learners"] = tuning, learners, labelled
-    shipped = Model.load(model_folder(run.cfg.model_dir))
+    shipped = load_model(model_folder(run.cfg.model_dir))
     reports = {"en": _profiles(run, shipped, material.natives(run))}
     if run.cfg.study.mandarin:
-        mandarin = Model.load(model_folder(run.cfg.study.mandarin))
+        mandarin = load_model(model_folder(run.cfg.study.mandarin))
         sentences = split_corpus(run.cfg.mandarin.corpora.sentences)
         train, held_out = ([*filter(readable, x)] for x in (sentences.train, sentences.test))
         thirds = Splits(*(train[k::3] for k in range(3)))  # too few are held out to make learners

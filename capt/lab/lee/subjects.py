@@ -17,8 +17,8 @@ from capt.lab.training.data import words_of
 from capt.languages import Language, PhoneSet, Word, bare
 from capt.learner import voice
 from capt.learner.instances import PhoneInstances, instances_of
+from capt.papers.zhang.observer import mfcc
 from capt.scoring import NONE, Model
-from capt.scoring.tones.observer import mfcc
 
 UNNAMED = -1
 PAPER_SIZE = 2400  # segments of one learner

@@ -18,7 +18,8 @@ from capt.lab.metrics import speaker_interval
 from capt.lab.studies import material, models
 from capt.lab.training import gaussian
 from capt.lab.training.data import network_of, read_splits
-from capt.scoring import Model, norms
+from capt.papers.neumeyer import norms
+from capt.scoring import Model
 
 Setup = Callable[[Recording], Recording]
 

@@ -16,13 +16,14 @@ from capt.lab import Recording, Run, by_speaker, samples_of
 from capt.lab.studies import material, models, speechocean
 from capt.lab.training.data import network_of
 from capt.learner import voice
+from capt.migrations import load_model
 from capt.scoring import Model
 
 
 @torch.no_grad()
 def measure(run: Run) -> dict[str, Any]:
     """Profiles are made from every second recording; all figures are on the others."""
-    scorer, model = material.assessor(run), Model.load(model_folder(run.cfg.model_dir))
+    scorer, model = material.assessor(run), load_model(model_folder(run.cfg.model_dir))
     recordings = material.learners(run)
     cache = models.features(run, model, recordings)
     tested, plain, adapted, gains = [], [], [], []

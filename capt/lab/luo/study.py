@@ -18,7 +18,8 @@ from capt.lab.metrics import pearson, precision_and_recall, speaker_means
 from capt.lab.studies import material, models
 from capt.lab.training import gaussian
 from capt.lab.training.data import network_of, read_splits, words_of
-from capt.scoring import Rules, norms
+from capt.languages.error_rules import Rules
+from capt.papers.neumeyer import norms
 from capt.scoring.error_networks import error_network, network_errors
 
 WRONG = 50  # the experts' mean mark is at most "heavily accented"

@@ -14,8 +14,10 @@ from capt.lab.metrics import at_both_levels
 from capt.lab.neumeyer import experts
 from capt.lab.studies import material, models
 from capt.lab.training.norms import forced, speaker_rates
-from capt.scoring import MEASURES, Calibration, Model, norms
-from capt.scoring.classical import machine_scores
+from capt.papers.neumeyer import norms
+from capt.papers.neumeyer.calibration import MEASURES, Calibration
+from capt.papers.neumeyer.classical import machine_scores
+from capt.scoring import Model
 
 PAPER = {  # its table 6: sentence level / speaker level
     "global_likelihood": "0.18 / 0.31",

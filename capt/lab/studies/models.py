@@ -11,6 +11,7 @@ from omegaconf import OmegaConf
 import capt
 from capt.lab import FeatureCache, Recordings, Run, entry
 from capt.lab.training.acoustic import filled_cache
+from capt.migrations import load_model
 from capt.scoring import Model
 
 log = logging.getLogger(__name__)
@@ -33,7 +34,7 @@ def trained(run: Run, name: str) -> Model:
         log.info("Training %s into %s", name, folder)
         cfg.out = str(folder)
         entry.train(cfg)
-    return Model.load(folder)
+    return load_model(folder)
 
 
 def features(run: Run, model: Model, recordings: Recordings) -> FeatureCache:

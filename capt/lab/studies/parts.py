@@ -7,7 +7,6 @@ from math import inf
 from typing import Any
 
 import torch
-from torch import nn
 from tqdm import tqdm
 
 from capt import languages
@@ -16,6 +15,7 @@ from capt.audio import Audio
 from capt.errors import InputError
 from capt.lab import Run, samples_of
 from capt.lab.studies import material, models, speechocean
+from capt.migrations import load_model
 from capt.scoring import Model, pipeline
 
 NEVER = 1e3  # nats, or log odds
@@ -23,7 +23,7 @@ NEVER = 1e3  # nats, or log odds
 
 @torch.no_grad()
 def study(run: Run) -> dict[str, Any]:
-    whole, recordings = Model.load(model_folder(run.cfg.model_dir)), material.learners(run)
+    whole, recordings = load_model(model_folder(run.cfg.model_dir)), material.learners(run)
     cache, variants = models.features(run, whole, recordings), dict(_variants(whole))
     results: dict[str, list[Any]] = {name: [] for name in variants}
     for model in variants.values():
@@ -47,12 +47,9 @@ def _variants(whole: Model) -> Iterator[tuple[str, Model]]:
     every_word = replace(whole.thresholds, omitted=NEVER)
     bare = replace(whole, off_script=lenient, costs=costs, thresholds=every_word)
     yield "posteriors", replace(bare, grader=None, detector=None)
-    deaf = replace(every_word, wrong=(NEVER,) * 3, added=(NEVER,) * 3)
-    seeing = whole.grader.settings["members"]
-    for name, members in (("one_member", 1), ("seeing_members", seeing), ("blind_members", None)):
-        grader = deepcopy(whole.grader)
-        grader.members = nn.ModuleList(list(grader.members)[:members])
-        yield name, replace(bare, grader=grader, thresholds=deaf)
-    yield "detector", bare
+    first = deepcopy(whole.grader)
+    first.members = first.members[:1]
+    yield "one_member", replace(bare, grader=first)
+    yield "all_members", bare
     yield "skipped_words", replace(whole, off_script=lenient)
     yield "gate", whole

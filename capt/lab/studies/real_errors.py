@@ -10,6 +10,7 @@ from rapidfuzz.distance import Levenshtein
 from sklearn.metrics import roc_auc_score
 
 import capt
+from capt import languages
 from capt.errors import InputError
 from capt.lab import Recordings, Run, corpora, share
 from capt.lab.metrics import speaker_interval
@@ -46,8 +47,9 @@ class Sound(NamedTuple):
     """A labelled sound, and capt's verdict on it."""
 
     label: Label
-    score: float
+    score: float  # its nativeness or, where the model cannot tell that, its score
     is_flagged: bool
+    is_pointed_out: bool  # flagged or accented
     heard: str | None  # "-" for nothing
     speaker: str
 
@@ -84,7 +86,7 @@ def measure(scorer: capt.Assessor, readers: list[Reader]) -> dict[str, Any]:
     words = [word for result in natives for word in material.written(result)]
     return figures(sounds) | {
         "natives_words_marked": share([word.status != "ok" for word in words]),
-        "natives_sounds_flagged": share([p.status != "ok" for word in words for p in word.phones]),
+        "natives_sounds_pointed_out": share([_is_pointed_out(p) for x in words for p in x.phones]),
     }
 
 
@@ -97,10 +99,22 @@ def sounds_of(reader: Reader, result: Result) -> Iterator[Sound]:
         phones = _paired(labels, material.expected(word))
         for at, label in enumerate(labels):
             if phone := phones.get(at):
-                heard = "-" if phone.status == "deleted" else phone.heard
-                yield Sound(label, phone.score, phone.status != "ok", heard, speaker)
+                score = phone.score if phone.nativeness is None else phone.nativeness
+                verdicts = phone.status != "ok", _is_pointed_out(phone)
+                yield Sound(label, score, *verdicts, _as_labelled(phone), speaker)
             else:
-                yield Sound(label, 100.0, False, None, speaker)
+                yield Sound(label, 100.0, False, False, None, speaker)
+
+
+def _is_pointed_out(phone: Phone) -> bool:
+    return phone.status != "ok" or phone.accented
+
+
+def _as_labelled(phone: Phone) -> str | None:
+    """What was heard, as a label names it. The labels have one class for every r but English's."""
+    if phone.status == "deleted":
+        return "-"
+    return phone.heard_ipa and languages.get("en").sound_written(phone.heard_ipa.replace("ʁ", "r"))
 
 
 def _paired(labels: list[Label], phones: list[Phone]) -> dict[int, Phone]:
@@ -136,12 +150,14 @@ def figures(sounds: list[Sound]) -> dict[str, Any]:
         "area": area(np.arange(len(scores))),
         "area_interval": speaker_interval(area, speakers, 200) if speakers else None,
         "caught_at_5_percent": share(scores[~is_right] < threshold),
+        "errors_pointed_out": share([x.is_pointed_out for x in errors]),
+        "right_pointed_out": share([x.is_pointed_out for x in right]),
         "errors_flagged": share([x.is_flagged for x in errors]),
         "right_flagged": share([x.is_flagged for x in right]),
-        "rightly_named": share([x.heard == x.label.said for x in errors if x.is_flagged]),
-        **{name: _flagged(errors, pattern) for name, pattern in KINDS.items()},
+        "rightly_named": share([x.heard == x.label.said for x in errors if x.is_pointed_out]),
+        **{name: _pointed_out(errors, pattern) for name, pattern in KINDS.items()},
     }
 
 
-def _flagged(errors: list[Sound], pattern: str) -> float:
-    return share([x.is_flagged for x in errors if re.fullmatch(pattern, ">".join(x.label[:2]))])
+def _pointed_out(errors: list[Sound], pattern: str) -> float:
+    return share([x.is_pointed_out for x in errors if re.fullmatch(pattern, ">".join(x.label[:2]))])

@@ -5,12 +5,11 @@ from functools import partial
 
 from capt import languages
 from capt.acoustic import Encoder, GaussianModel, Head
-from capt.acoustic.encoder import has_bfloat16
 from capt.errors import InputError
-from capt.lab import FeatureCache, Folds, Recordings, Run, corpora, digest
+from capt.lab import FeatureCache, Recordings, Run, corpora, digest
 from capt.lab.cache import weights_digest
 from capt.lab.training.bootstrap import first_alignments
-from capt.lab.training.data import Alignments, Splits, first_labels, folds_of
+from capt.lab.training.data import Alignments, Splits, first_labels
 from capt.lab.training.doubts import doubted_phones
 from capt.lab.training.head import train_head
 
@@ -24,13 +23,11 @@ class TrainedHead:
     cache: FeatureCache
     train: Recordings
     dev: Recordings
-    folds: Folds  # for each training speaker, the head's member that has not heard them
     aligned: Alignments
 
 
 def filled_cache(run: Run, encoder: Encoder, recordings: Recordings) -> FeatureCache:
-    encoder.to(run.device).reduced = has_bfloat16(run.device)
-    cache = FeatureCache(run.cache / "features", encoder)
+    cache = FeatureCache(run.cache / "features", encoder.to(run.device), precision=run.precision)
     cache.fill(recordings)
     return cache
 
@@ -50,8 +47,10 @@ def train_acoustic_model(
         language, key = languages.get(cfg.data.language), run.key(key, margin)
         find = partial(doubted_phones, train, head, cache, aligned, language, margin)
         found = run.remember("doubts", key, find)
-        train = [replace(item, doubted=frozenset(found.get(item.id, ()))) for item in train]
-    return TrainedHead(key, head, cache, train, dev, folds_of(train, len(head.members)), aligned)
+        train = [
+            replace(item, doubted=item.doubted.union(found.get(item.id, ()))) for item in train
+        ]
+    return TrainedHead(key, head, cache, train, dev, aligned)
 
 
 def aligned_speech(

@@ -18,6 +18,7 @@ from capt.acoustic import EncoderSpec, GaussianModel, expand
 from capt.acoustic.gaussian_model import STATES
 from capt.acoustic.mfcc import MfccEncoder
 from capt.alignment import decode
+from capt.app import workers
 from capt.audio import HOP
 from capt.lab import FeatureCache, Recording, Recordings, fixed_sample
 from capt.lab.training.data import AlignedPhone, Alignments, network_of
@@ -53,16 +54,18 @@ def first_alignments(
     fine = _train_fine(
         GaussianModel(2, cepstra.width, coarse.hmms.phones, None, 1), guided, settings
     )
-    found = {}
-    for item in tqdm(train + dev, "First alignments"):
+
+    def phones(item: Recording) -> list[AlignedPhone]:
         network, frames, guide = observed(item)
         path = decode(network.graph, fine.hmms, settings.fine_sharpness * fine(frames) + guide)
         pairs = zip(map(network.choices.get, path.arcs), path.segments, strict=True)
-        if rows := [(c.word, c.part, c.expected, s.start, s.end) for c, s in pairs if c]:
-            found[item.id] = with_earlier_vowels(rows, coarse.hmms.phones)
-        else:
+        rows = [(c.word, c.part, c.expected or "", s.start, s.end) for c, s in pairs if c]
+        if not rows:
             log.warning("Leaving out %s: it is too short for its text", item.id)
-    return found
+        return with_earlier_vowels(rows, coarse.hmms.phones)
+
+    found = tqdm(workers.in_order(phones, every := train + dev), "First alignments", len(every))
+    return {item.id: rows for rows, item in zip(found, every, strict=True) if rows}
 
 
 def with_earlier_vowels(rows: list[AlignedPhone], phones: PhoneSet) -> list[AlignedPhone]:

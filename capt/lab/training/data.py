@@ -1,7 +1,6 @@
 """The recordings that a model learns from, and their scripts."""
 
 import logging
-import zlib
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,7 +14,7 @@ from capt import languages
 from capt.alignment import ANY, Network, text_network
 from capt.errors import InputError
 from capt.lab import FeatureCache, Recording, fixed_sample
-from capt.lab.corpora import Folds, Recordings, hold_out, hold_out_share, other_voices
+from capt.lab.corpora import Recordings, hold_out, hold_out_share, other_voices
 from capt.lab.planting import with_phones
 from capt.languages import SILENCE, UNKNOWN, Language, Word, bare
 from capt.languages.lexicon import UnknownWordError
@@ -44,9 +43,9 @@ def language_of_data(data: Any) -> Language:
     return languages.get(data.language)
 
 
-def read_splits(data: Any) -> Splits:
+def read_splits(data: Any, section: str = "corpora") -> Splits:
     splits, code = Splits([], [], []), language_of_data(data).code
-    for name, corpus in ((name, corpus) for name, corpus in data.corpora.items() if corpus):
+    for name, corpus in ((name, corpus) for name, corpus in data[section].items() if corpus):
         parts = split_corpus(corpus, code)
         if other := next((r.language for r in parts.train if r.language != code), None):
             raise InputError(f"the corpus {name} is in {other}, but data.language is {code}")
@@ -67,12 +66,16 @@ def read_splits(data: Any) -> Splits:
 
 
 def split_corpus(corpus: Any, language: str = "") -> Splits:
-    """Hold out whole speakers, and then a share of the remaining speakers' recordings."""
+    """Hold out whole speakers, and then a share of the remaining speakers' recordings. At `most`
+    so many are left to train on.
+    """
     recordings = [replace(r, language=r.language or language) for r in instantiate(corpus.reader)]
     rest, test = hold_out(recordings, corpus.get("test_speakers", 0))
     rest, dev = hold_out(rest, corpus.get("dev_speakers", 0))
     rest, more_test = hold_out_share(rest, corpus.get("test_share", 0), "test")
     train, more_dev = hold_out_share(rest, corpus.get("dev_share", 0), "dev")
+    if most := corpus.get("most"):
+        train = sorted(fixed_sample(train, most), key=lambda item: item.id)
     return Splits(train, dev + more_dev, test + more_test)
 
 
@@ -86,14 +89,6 @@ def _fault(recording: Recording) -> str:
         return recording.text if any(word.foreign for word in words_of(recording)) else ""
     except UnknownWordError as error:
         return str(error)
-
-
-def folds_of(recordings: Recordings, members: int) -> Folds:
-    names = {item.speaker for item in recordings if item.audio}
-    lots = {name: zlib.crc32(f"fold {name}".encode()) for name in names}
-    if len(names) < 10 * members:  # too few for chance to fill every fold
-        lots = {name: rank for rank, name in enumerate(sorted(names, key=lots.__getitem__))}
-    return {name: lot % members for name, lot in lots.items()} if members > 1 else {}
 
 
 def words_of(recording: Recording, pinned: bool = True) -> tuple[Word, ...]:

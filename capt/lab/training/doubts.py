@@ -31,7 +31,7 @@ def doubted_phones(
 
     The speaker's habit counts too. A phone that the head has not learned yet is never doubted.
     """
-    natives = [item for item in recordings if not item.words and not item.meant]
+    natives = [item for item in recordings if not item.words and item.is_genuine]
     leads = {item.id: _leads(head, cache, item, aligned, language) for item in natives}
     seen = defaultdict(list)
     for item in natives:

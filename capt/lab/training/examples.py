@@ -15,15 +15,17 @@ from capt.audio import HOP, RATE, normalise, resample
 from capt.lab import FeatureCache, Recording, Recordings, augment, voices
 from capt.lab.errors import editing
 from capt.lab.errors.drafts import FADE, PAUSE, RIGHT, Draft, Sound, draft_of
-from capt.lab.errors.splicing import Splicer
+from capt.lab.errors.splicing import ACCENTED, Splicer
 from capt.lab.training.data import TRUSTED, Alignments
-from capt.languages import UNKNOWN, Language, Pronunciation
-from capt.scoring import NONE, SENTENCE_ASPECTS
+from capt.languages import UNKNOWN, Language, Pronunciation, bare
+from capt.scoring import SENTENCE_ASPECTS
 
-MARK, WRONG, HEARD, ADDED, OMITTED = 0, 1, 2, slice(3, 5), 5  # columns of the phones' targets
+# The columns of the phones' targets.
+MARK, WRONG, NON_NATIVE, HEARD, ADDED, OMITTED = 0, 1, 2, 3, slice(4, 6), 6
 SURELY_WRONG, SURELY_RIGHT = 30, 85  # experts' marks, between which the detector's target slides
 # Shares of the examples that are edited, of those that also skip or add a word, and so on.
 EDITED, MISREAD, DEGRADED, BEHIND = 0.7, 0.15, 0.45, 0.06
+TRANSFERS, FOREIGN_TRANSFERS = 0.06, 0.15  # of an edited native's sounds, and a foreigner's
 # Resampling by these ratios gives other voices. Much more would change what experts gave a learner.
 SIZES, RATED_SIZES = (0.86, 0.9, 0.95, 1, 1, 1, 1.05, 1.1, 1.2), (0.92, 0.96, 1, 1.04, 1.08)
 SLOWER = (1, 1, 1.15, 1.3, 1.5)  # a word on its own, than in a sentence
@@ -32,7 +34,7 @@ SLOWER = (1, 1, 1.15, 1.3, 1.5)  # a word on its own, than in a sentence
 class Targets(NamedTuple):
     """NaN is unknown. In a batch, each field has (B,) in front."""
 
-    phones: Tensor  # (P, 6)
+    phones: Tensor  # (P, 7)
     words: Tensor  # (P, WORD_ASPECTS) at each word's first phone
     sentence: Tensor  # (SENTENCE_ASPECTS,)
 
@@ -52,37 +54,40 @@ class Example(NamedTuple):
     words: list[Pronunciation]  # that the text expects
     targets: Targets
     labels: Tensor  # (T, phones) each phone's share of the frame; none for one that is unknown
+    sounds: Tensor  # (T, classes) the same for the sound model; none in a learner's speech
     onsets: Tensor  # (T,) how nearly a sound begins at the frame's start
     tones: ToneExample | None
 
 
 class Batch(NamedTuple):
-    samples: Tensor  # (B, T * HOP)
+    inputs: Tensor  # samples (B, T * HOP) or, once encoded, the frames' features (N, layers, width)
     lengths: Tensor  # (B,) frames
     text: Text
     targets: Targets
     labels: Tensor
+    sounds: Tensor
     onsets: Tensor
-    is_native: Tensor  # (B,)
+    is_rated: Tensor  # (B,)
+    is_foreign: Tensor
     tones: list[ToneExample | None]
 
 
 def collate(examples: Sequence[Example], language: Language) -> Batch:
-    sources, samples, words, targets, labels, onsets, tones = map(list, zip(*examples, strict=True))
+    sources, samples, words, targets, labels, sounds, onsets, tones = map(
+        list, zip(*examples, strict=True)
+    )
     return Batch(
         pad_sequence(samples, batch_first=True),
-        torch.tensor([len(frames) for frames in labels]),
+        torch.tensor([len(one) // HOP for one in samples]),
         Text.of([[(word, False) for word in sentence] for sentence in words], language.phones),
-        collate_targets(targets),
+        Targets(*(pad_sequence(list(level), True, nan) for level in zip(*targets, strict=True))),
         pad_sequence(labels, batch_first=True),
+        pad_sequence(sounds, batch_first=True),
         pad_sequence(onsets, batch_first=True),
-        torch.tensor([not item.words for item in sources]),
+        torch.tensor([bool(item.words) for item in sources]),
+        torch.tensor([bool(item.foreign) for item in sources]),
         tones,
     )
-
-
-def collate_targets(targets: Sequence[Targets]) -> Targets:
-    return Targets(*(pad_sequence(list(level), True, nan) for level in zip(*targets, strict=True)))
 
 
 class ExampleMaker:
@@ -92,7 +97,8 @@ class ExampleMaker:
         self, cache: FeatureCache, recordings: Recordings, aligned: Alignments, language: Language
     ) -> None:
         self.cache, self.recordings, self.aligned = cache, recordings, aligned
-        self.language, self.splicer = language, Splicer(cache, recordings, aligned, language.phones)
+        own = [item for item in recordings if not item.foreign]
+        self.language, self.splicer = language, Splicer(cache, own, aligned, language.phones)
 
     def real(self, item: Recording, rng: random.Random) -> Example:
         """Just as it is."""
@@ -107,8 +113,15 @@ class ExampleMaker:
         draft = self._part(item, seconds, rng)
         share = editing.WRONG_WORDS * (rng.random() < EDITED and not item.meant)
         editing.add_errors(draft, share, self.splicer, self.language, rng)
+        editing.add_transfers(draft, TRANSFERS * bool(share and not item.words), self.language, rng)
         if rng.random() < MISREAD:
             editing.misread(draft, self.draft(rng.choice(self.recordings)), rng)
+        return self._varied(draft, rng)
+
+    def transferred(self, item: Recording, rng: random.Random, seconds: float = np.inf) -> Example:
+        """Another language's speech, as if a learner were reading with its sounds."""
+        draft = self._part(item, seconds, rng)
+        editing.add_transfers(draft, FOREIGN_TRANSFERS, self.language, rng)
         return self._varied(draft, rng)
 
     def lone(self, item: Recording, rng: random.Random, wrong: float = 0.5) -> Example:
@@ -156,35 +169,40 @@ class ExampleMaker:
         scale = len(samples) / edges[-1]
         edges = edges * scale / HOP
         samples = torch.nn.functional.pad(normalise(samples), (0, max(HOP - len(samples), 0)))
-        frames, phones = np.arange(len(samples) // HOP)[:, None], self.language.phones
+        frames = np.arange(len(samples) // HOP)[:, None]
         overlap = (np.minimum(edges[1:], frames + 1) - np.maximum(edges[:-1], frames)).clip(0)
-        said = np.zeros((len(draft.sounds), len(phones)))
-        for row, sound in zip(said, draft.sounds, strict=True):
+        said = np.zeros((len(draft.sounds), len(self.language.phones)))
+        classes = np.zeros((len(draft.sounds), len(self.language.sounds)))
+        for at, sound in enumerate(draft.sounds):
             if sound.said not in (None, UNKNOWN):
-                row[phones.column(sound.said or PAUSE)] = 1
+                said[at, self.language.phones.column(sound.said or PAUSE)] = 1
+                classes[at, self._class(sound)] = not draft.source.words
         begins = [sound.said not in (None, PAUSE) for sound in draft.sounds]
         onsets = (1 - np.abs(frames - edges[:-1][begins])).clip(0).sum(1).clip(0, 1)
         words = [tuple(filter(None, (s.expected for s in word))) for word in draft.words()]
-        labels, begun = (torch.from_numpy(x).float() for x in (overlap @ said, onsets))
+        shares = overlap @ said, overlap @ classes, onsets
+        labels, sounds, begun = (torch.from_numpy(x).float() for x in shares)
         samples = samples[: len(frames) * HOP]
         targets, tones = self._targets(draft), self._tones(draft, samples, scale)
-        return Example(draft.source, samples, words, targets, labels, begun, tones)
+        return Example(draft.source, samples, words, targets, labels, sounds, begun, tones)
+
+    def _class(self, sound: Sound) -> int:
+        """The sound model's column for what was said."""
+        return self.language.sounds.index(sound.foreign or bare(sound.said or PAUSE))
 
     def _tones(self, draft: Draft, samples: Tensor, scale: float) -> ToneExample | None:
         """Only a language with tones has any. `samples` are `scale` times as long as the draft."""
         return None
 
     def _targets(self, draft: Draft) -> Targets:
-        """The grader gets no mark for a made error. It gives the mean mark of all that sound
-        alike, so those would lower every right word that it is unsure of.
-        """
         phones, words = [], []
         for sounds in draft.words():
             marks, rows = draft.word_marks(sounds), list(self._phone_targets(draft, sounds))
             phones += rows
             words += [marks, *[(nan,) * len(marks)] * (len(rows) - 1)][: len(rows)]
         scores, is_edited = draft.source.scores, any(sound.is_made for sound in draft.sounds)
-        is_known = not (is_edited or draft.omitted) and (draft.is_whole or not scores)
+        is_known = not (is_edited or draft.omitted or draft.source.foreign)
+        is_known &= draft.is_whole or not scores
         sentence = [(scores[a] if scores else RIGHT) if is_known else nan for a in SENTENCE_ASPECTS]
         return Targets(*(torch.tensor(level).float() for level in (phones, words, sentence)))
 
@@ -198,18 +216,25 @@ class ExampleMaker:
         for at, sound in enumerate(word):
             if sound.expected is None:
                 continue
-            wrong = np.clip((SURELY_RIGHT - sound.mark) / (SURELY_RIGHT - SURELY_WRONG), 0, 1)
-            is_named = sound.is_made and sound.said != UNKNOWN
-            heard = (
-                nan
-                if not is_named
-                else self.language.phones.column(sound.said)
-                if sound.said
-                else NONE
-            )
+            if draft.source.foreign:  # a derived transcript may well lack a sound, or add one
+                yield [*self._verdict(sound, draft.source), nan, nan, nan]
+                continue
             before = nan if not all(adds[:at]) else 1.0 if at else 0.0 if is_sure else nan
             after = 1.0 if any(adds[at + 1 : at + 2]) else 0.0 if is_sure else nan
-            yield [nan if sound.is_made else sound.mark, wrong, heard, before, after, omitted]
+            yield [*self._verdict(sound, draft.source), before, after, omitted]
+
+    def _verdict(self, sound: Sound, source: Recording) -> tuple[float, float, float, float]:
+        """The targets `MARK`, `WRONG`, `NON_NATIVE` and `HEARD`."""
+        if sound.foreign:
+            return nan, 0.0, 1.0, self._class(sound)
+        wrong = np.clip((SURELY_RIGHT - sound.mark) / (SURELY_RIGHT - SURELY_WRONG), 0, 1)
+        heard = self._class(sound) if sound.is_made and sound.said != UNKNOWN else nan
+        if source.foreign:  # nobody knows what a listener would make of it
+            return nan, nan, wrong, heard
+        if source.words:  # experts pass much of an accent, so only a low mark tells of nativeness
+            non_native = 1.0 if sound.mark <= ACCENTED else nan
+            return nan if sound.is_made else sound.mark, wrong, non_native, heard
+        return sound.mark, wrong, np.ceil(wrong), heard
 
 
 def _generator(rng: random.Random) -> np.random.Generator:

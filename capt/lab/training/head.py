@@ -12,10 +12,9 @@ from torch.utils.data import DataLoader
 
 from capt import hmm, languages
 from capt.acoustic import Encoder, Head
-from capt.acoustic.head import Member
 from capt.alignment import ANY, free_phones, reading_graph
 from capt.lab import FeatureCache, Recording, Recordings, Run, Stage, samples_of
-from capt.lab.training.data import folds_of, sample_frames, trusted_words
+from capt.lab.training.data import sample_frames, trusted_words
 from capt.languages import SILENCE, PhoneSet
 
 UNKNOWN_COST = 2.0  # nats a frame, or an unknown phone would swallow its neighbours
@@ -28,7 +27,6 @@ class Item:
     recording: Recording
     graph: hmm.Graph
     labels: Tensor  # (T,) the first alignment
-    fold: int | None  # the member that must not hear it
 
 
 class HeadStage(Stage):
@@ -57,31 +55,18 @@ class HeadStage(Stage):
         return [self.cache.get(item.recording).to(self.device) for item in items]
 
     def training_step(self, batch: list[Item]) -> Tensor:
-        items, members, losses = self.shard(batch), self.head.members, []
-        features = self.features(items)
-        mixed = [self.head.mix(one) for one in features]
-        for index, member in enumerate([*members, *filter(None, [self.head.native])]):
-            is_native = index == len(members)
-            inputs = map(self.head.mix.lowest, features) if is_native else mixed
-            pairs = zip(items, inputs, strict=True)
-            heard = [
-                (i, x)
-                for i, x in pairs
-                if (not i.recording.words if is_native else i.fold != index)
-            ]
-            if heard:
-                losses.append(self.member_loss(member, *map(list, zip(*heard, strict=True))))
-        return self.whole(sum(losses) / sum(len(item.labels) for item in batch) / len(members))
+        items = self.shard(batch)
+        loss = self.summed_loss(items) if items else 0.0
+        return self.whole(loss / sum(len(item.labels) for item in batch))
 
-    def member_loss(self, member: Member, items: list[Item], mixed: list[Tensor]) -> Tensor:
+    def summed_loss(self, items: list[Item]) -> Tensor:
+        mixed = [self.head.mix(one) for one in self.features(items)]
         lengths = [len(frames) for frames in mixed]
         # Few distinct sizes: each new one has its bfloat16 kernels compiled afresh.
         filled = [*mixed, mixed[0].new_zeros(-sum(lengths) % 256, mixed[0].shape[1])]
         owner = torch.repeat_interleave(torch.tensor([len(x) for x in filled], device=self.device))
-        logits = member(torch.cat(filled), owner)[: sum(lengths)]
-        loss = self.loss(items, logits[:, : len(self.phones)].log_softmax(1).split(lengths))
-        if logits.shape[1] == len(self.phones):
-            return loss
+        logits = self.head.network(torch.cat(filled), owner)[: sum(lengths)]
+        loss = self.loss(items, logits[:, :-1].log_softmax(1).split(lengths))
         labels = torch.cat([item.labels for item in items]).to(self.device)
         begins, is_speech = (labels != labels.roll(1)).float(), (labels != SILENCE).float()
         return loss + F.binary_cross_entropy_with_logits(
@@ -141,14 +126,11 @@ def train_head(
 ) -> Head:
     def loader(recordings: Recordings, shuffle: bool) -> DataLoader[Any]:
         graphs = ((r, reading_graph(trusted_words(r), phones, None).graph) for r in recordings)
-        items: Any = [Item(r, graph, labels[r.id], folds.get(r.speaker)) for r, graph in graphs]
+        items: Any = [Item(r, graph, labels[r.id]) for r, graph in graphs]
         make: Any = run.shuffled if shuffle else DataLoader
         return make(items, settings.batch_size, collate_fn=list)
 
-    settings, phones = run.cfg.model.head.copy(), languages.get(run.cfg.data.language).phones
-    if len({item.speaker for item in train if item.audio}) < max(settings.network.members, 3):
-        settings.network.members = 1  # too few speakers to hold a fold out
-    folds = folds_of(train, settings.network.members)
+    settings, phones = run.cfg.model.head, languages.get(run.cfg.data.language).phones
     stage = HeadStage(settings, cache, phones, run.cfg.model.backend)
     stage.head.mix.measure(sample_frames(cache, train))
     counts = torch.cat(list(labels.values())).bincount(minlength=ANY + 1)[: len(phones)] + 1.0

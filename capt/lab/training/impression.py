@@ -14,6 +14,7 @@ from capt.errors import InputError
 from capt.lab import Recordings, Run, augment, fixed_sample, samples_of
 from capt.lab.training.data import read_splits
 from capt.lab.training.network import with_fast_encoder
+from capt.migrations import load_model
 from capt.scoring import Model
 from capt.scoring.impression import ASPECTS, Impression, pooled
 
@@ -22,7 +23,7 @@ LONGEST = 6 * RATE  # samples of a native's recording
 
 def train(run: Run) -> dict[str, Any]:
     """`experiment=impression`"""
-    model, recordings = Model.load(model_folder(run.cfg.base)), read_splits(run.cfg.data).train
+    model, recordings = load_model(model_folder(run.cfg.base)), read_splits(run.cfg.data).train
     if not (impression := train_impression(run, with_fast_encoder(run, model), recordings)):
         raise InputError("an impression needs data with ratings")
     run.save(replace(model, impression=impression))

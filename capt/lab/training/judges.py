@@ -12,12 +12,13 @@ from capt.lab.training.fluency import train_fluency
 from capt.lab.training.impression import train_impression
 from capt.lab.training.network import with_fast_encoder
 from capt.lab.training.stress import train_stress
+from capt.migrations import load_model
 from capt.scoring import Model
 
 
 def train(run: Run) -> dict[str, Any]:
     """`experiment=prosody`"""
-    model = Model.load(model_folder(run.cfg.base), without=("stress", "fluency"))
+    model = load_model(model_folder(run.cfg.base), without=("stress", "fluency"))
     if not model.head or model.language.code != run.cfg.data.language:
         raise InputError("the judges need a model with a neural head, for the data's language")
     run.save(with_judges(run, model, read_splits(run.cfg.data)))

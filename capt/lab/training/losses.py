@@ -6,14 +6,24 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from capt.alignment import Text
 from capt.lab import Stage, pearson
-from capt.lab.training.examples import ADDED, HEARD, MARK, OMITTED, WRONG, Batch, Targets
+from capt.lab.errors.drafts import RIGHT
+from capt.lab.training.examples import (
+    ADDED,
+    HEARD,
+    MARK,
+    NON_NATIVE,
+    OMITTED,
+    WRONG,
+    Batch,
+    Targets,
+)
 from capt.scoring import Grader, PhoneFeatures
+from capt.scoring.decisions import worst_in_word
 from capt.scoring.detector import Detections
 from capt.scoring.grader import Grades, share
 
-NAMING, OMITTING, ACCENT = 0.05, 0.5, 0.1  # weights, beside 1 for wrong and for added sounds
+NAMING, OMITTING = 0.1, 0.5  # weights, beside 1 for wrong and for added sounds
 
 
 class ScorerStage(Stage):
@@ -30,41 +40,44 @@ class ScorerStage(Stage):
         """This process's part of the mean over a whole batch's known targets."""
         return (losses * ~self.shard(targets).isnan()).sum() / (~targets.isnan()).sum().clamp(min=1)
 
-    def cross_entropy(self, logits: Tensor, targets: Tensor) -> Tensor:
+    def cross_entropy(self, logits: Tensor, targets: Tensor, weights: Any = 1.0) -> Tensor:
         own = self.shard(targets).nan_to_num()
         losses = F.binary_cross_entropy_with_logits(logits, own, reduction="none")
-        return self.known_mean(losses, targets)
+        return self.known_mean(weights * losses, targets)
 
     def detector_loss(self, found: Detections, phones: Tensor) -> Tensor:
         heard = self.shard(phones[..., HEARD]).nan_to_num().long()
         naming = F.cross_entropy(found.heard.mT, heard, reduction="none").clamp(max=30)
         return (
             self.cross_entropy(found.wrong, phones[..., WRONG])
+            + self.cross_entropy(found.non_native, phones[..., NON_NATIVE])
             + self.cross_entropy(found.added, phones[..., ADDED])
             + OMITTING * self.cross_entropy(found.omitted, phones[..., OMITTED])
             + NAMING * self.known_mean(naming, phones[..., HEARD])
         )
 
-    def plain_loss(self, plain: Detections, accent: Tensor, batch: Batch) -> Tensor:
-        """Only natives teach the plain judgement. `accent` (B, P) learns who is none."""
-        phones, is_rated = batch.targets.phones, ~batch.is_native[:, None]
-        natives = phones.masked_fill(is_rated[..., None], torch.nan)
-        learners = is_rated.float().where(~phones[..., WRONG].isnan(), torch.nan)  # not padding
-        return (
-            self.cross_entropy(plain.wrong, natives[..., WRONG])
-            + self.cross_entropy(plain.added, natives[..., ADDED])
-            + ACCENT * self.cross_entropy(accent, learners)
-        )
-
     def grader_loss(
-        self, grader: Grader, feats: PhoneFeatures, text: Text, targets: Targets, settings: Any
+        self, grader: Grader, feats: PhoneFeatures, found: Detections, batch: Batch, settings: Any
     ) -> Tensor:
+        """A made error's low mark counts only where the detector hears that error. The grader gives
+        the mean mark of all that sound alike, so the others would lower right words too.
+        """
+        text, targets = self.shard_each(batch.text), batch.targets
         marks = targets.phones[..., MARK], targets.words, targets.sentence
+        is_heard = found.wrong > 0, worst_in_word(found.wrong, found.added + 1, text)[..., None] > 0
+        is_rated = self.shard(batch.is_rated)[:, None]
+        counts = [
+            is_rated | is_heard[0] | (self.shard(marks[0]) == RIGHT),
+            is_rated[..., None] | is_heard[1] | (self.shard(marks[1]) == RIGHT),
+            True,
+        ]
         feats = self.disturbed(feats, grader, settings.noise, len(targets.phones))
         errors = [
-            weight * self.cross_entropy(odds, share(target))
-            for grades in grader.each(feats, text)
-            for weight, odds, target in zip(settings.level_weights, grades, marks, strict=True)
+            self.cross_entropy(odds, share(target), weight * count)
+            for grades in grader.each(grader.numbers(feats, found, text), feats.encoded, text)
+            for weight, count, odds, target in zip(
+                settings.level_weights, counts, grades, marks, strict=True
+            )
         ]
         return torch.stack(errors).sum() / len(grader.members)
 
@@ -78,7 +91,7 @@ class ScorerStage(Stage):
 
         encoded = feats.encoded.float() + noise.voice * drawn(feats.encoded[:, :1])
         hidden = drawn(encoded[..., :1, :1], torch.rand) < noise.hidden
-        noisy = {name: getattr(feats, name) for name in ("posterior", "native", "slot")}
+        noisy = {name: getattr(feats, name) for name in ("posterior", "sounds", "slot")}
         scores = {name: x + noise.posteriors * drawn(x) for name, x in noisy.items()}
         encoded = grader.mix.mean.view(encoded.shape[2:]).where(hidden, encoded)
         return feats._replace(encoded=encoded, **scores)

@@ -14,9 +14,11 @@ from capt.errors import InputError
 from capt.lab import FeatureCache, Recording, Recordings, fixed_sample
 from capt.lab.training.data import network_of, words_of
 from capt.languages import Script
-from capt.scoring import SENTENCE_ASPECTS, Calibration, Model, Norms, Parts, measures, pipeline
-from capt.scoring import norms as native
-from capt.scoring.classical import segment_posteriors
+from capt.papers.neumeyer import norms as native
+from capt.papers.neumeyer.calibration import Calibration
+from capt.papers.neumeyer.classical import segment_posteriors
+from capt.papers.neumeyer.norms import Norms, Parts
+from capt.scoring import SENTENCE_ASPECTS, Model, measures, pipeline
 
 
 @torch.no_grad()

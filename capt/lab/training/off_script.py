@@ -10,9 +10,9 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from capt.acoustic import Acoustics
-from capt.lab import Folds, Recordings, fixed_sample
+from capt.lab import Recordings, fixed_sample
+from capt.lab.training.batches import SECONDS, heard
 from capt.lab.training.examples import Example, ExampleMaker
-from capt.lab.training.pooled import SECONDS, heard
 from capt.languages import Pronunciation, Word
 from capt.scoring import Model, pipeline
 from capt.scoring.off_script import OffScriptClassifier
@@ -22,9 +22,7 @@ SCORED = 0.03  # the share of other texts that are such close calls that their w
 
 
 @torch.no_grad()
-def readings(
-    model: Model, maker: ExampleMaker, folds: Folds, count: int, dev: Recordings
-) -> dict[str, Tensor]:
+def readings(model: Model, maker: ExampleMaker, count: int, dev: Recordings) -> dict[str, Tensor]:
     """The classifier's inputs (N, CUES) for learners' `real` readings, for those of the `unheard`
     learners of `dev`, for `made` ones with errors or an early stop, and for `other` texts.
     """
@@ -33,7 +31,7 @@ def readings(
     views = maker.real, maker.varied  # a poor microphone must not refuse a weak reader
     unheard = (("unheard", view(item, rng)) for item in dev if item.words for view in views)
     examples = chain(_examples(maker, fixed_sample(maker.recordings, count), rng), unheard)
-    for pairs, batch, frames in heard(model.network, examples, maker, folds):
+    for pairs, batch, frames in heard(model.network, examples, maker.language):
         texts += [one.words for _, one in pairs]
         trials = []
         for row, (kind, one) in enumerate(pairs):

@@ -1,6 +1,9 @@
-"""Train a whole model. A part whose settings are null is left out."""
+"""Train a model in three steps: first alignments, one run of the network, and its calibration.
 
-import logging
+The papers' own models and the judges of prosody are then fitted beside it. A part whose settings
+are null is left out.
+"""
+
 from dataclasses import replace
 from typing import Any
 
@@ -9,19 +12,25 @@ from hydra.utils import instantiate
 from capt import languages
 from capt.acoustic import EncoderSpec, load_encoder
 from capt.alignment import Costs
+from capt.assessor import model_folder
 from capt.errors import InputError
 from capt.lab import FeatureCache, Recordings, Run, by_speaker, digest
 from capt.lab.corpora import hold_out
 from capt.lab.errors import synthesis
 from capt.lab.training import gaussian, norms
-from capt.lab.training.acoustic import filled_cache, train_acoustic_model
+from capt.lab.training.acoustic import (
+    TrainedHead,
+    aligned_speech,
+    filled_cache,
+    train_acoustic_model,
+)
 from capt.lab.training.data import Splits, read_splits
 from capt.lab.training.judges import with_judges
-from capt.lab.training.network import train_network
+from capt.lab.training.network import train_network, with_checks
 from capt.lab.training.tones import new_tones, with_tones
-from capt.scoring import Model, Norms
-
-log = logging.getLogger(__name__)
+from capt.migrations import load_model, with_current_head
+from capt.papers.neumeyer.norms import Norms
+from capt.scoring import Model
 
 
 def train(run: Run) -> dict[str, Any]:
@@ -29,6 +38,8 @@ def train(run: Run) -> dict[str, Any]:
     language = languages.get(cfg.data.language)
     if cfg.model.tones and "tones" not in language.judges:
         raise InputError(f"{language.name} has no judge of tones; set model.tones=null")
+    if cfg.model.tones and not cfg.model.detector:
+        raise InputError("the judge of tones learns beside the detector; set model.tones=null")
     natives = Splits(*([r for r in part if not r.words] for part in (splits.train, splits.dev, [])))
     if not natives.train:
         raise InputError("the data needs some native speech: a corpus without ratings")
@@ -39,12 +50,13 @@ def train(run: Run) -> dict[str, Any]:
     gaussians = gaussian.train_gaussians(run, cache, natives.train)
     model = Model.around(encoder, gaussians, language, Costs(**cfg.model.costs))
     if cfg.model.head:
-        heard = natives if cfg.model.natives_only else _with_synthesised(run, splits)
+        heard = natives if cfg.model.natives_only else _with_further_speech(run, splits)
         trained = train_acoustic_model(run, encoder, gaussians, heard)
         model.head, key = trained.head, trained.key
         model.tones = new_tones(cfg.model.tones, trained) if cfg.model.tones else None
         if cfg.model.detector:
             model, key = train_network(run, model, trained)
+            model = with_checks(run, key, model, trained)
         if encoder.spec != EncoderSpec(spec.name, spec.layers):  # its features have moved
             natives = _enough(natives, cfg.model)
             cache = filled_cache(run, encoder, natives.train + natives.dev)
@@ -64,22 +76,42 @@ def train(run: Run) -> dict[str, Any]:
     return run.reported
 
 
-def _with_synthesised(run: Run, splits: Splits) -> Splits:
-    """Synthetic voices say the learners' texts with slips. Of many, two are held out."""
-    rated = [item for item in splits.train + splits.dev if item.words]
-    wanted = rated and run.cfg.model.detector and run.cfg.data.get("synthesised")
-    for name, settings in (wanted or {}).items():
-        if not settings:
-            continue
-        try:
-            made = synthesis.corpus(rated, run.cache / "synthesised", **instantiate(settings))
-        except InputError as error:
-            log.warning("Training without %s's slips, so the model will miss more: %s", name, error)
-            continue
+def train_from_base(run: Run) -> dict[str, Any]:
+    """The parts in `model.joint.learn` are made anew, and the rest of the model `base` stays."""
+    cfg, base = run.cfg, with_current_head(load_model(model_folder(run.cfg.base)))
+    splits, learn = read_splits(cfg.data), set(cfg.model.joint.learn)
+    if not base.head or base.language.code != cfg.data.language:
+        raise InputError(f"{cfg.base} is not a model with a neural head, for the data's language")
+    if cfg.model.joint.tuning or not learn <= {"sound_model", "detector", "grader"}:
+        raise InputError("only a base model's sound_model, detector and grader can be trained")
+    if not base.detector and not learn >= {"sound_model", "detector"}:
+        raise InputError(f"{cfg.base} needs a new detector too; use experiment=scorers")
+    if learn == {"grader"} and not any(item.words for item in splits.train):
+        raise InputError("a grader needs data with ratings")
+    splits = _with_further_speech(run, splits)
+    cache = filled_cache(run, base.encoder, splits.train + splits.dev)
+    key, aligned, train, dev = aligned_speech(run, base.gaussians, cache, splits)
+    trained = TrainedHead(run.key(base.checksum, key), base.head, cache, train, dev, aligned)
+    run.save(train_network(run, base, trained)[0])
+    return run.reported
+
+
+def _with_further_speech(run: Run, splits: Splits) -> Splits:
+    """What only the network learns from: more natives, those of other languages, and synthetic
+    voices that say the learners' texts with slips. Of many such voices, two are held out.
+    """
+    data, rated = run.cfg.data, [item for item in splits.train + splits.dev if item.words]
+    if not run.cfg.model.detector:
+        return splits
+    more = read_splits(data, "more_corpora") if data.get("more_corpora") else Splits([], [], [])
+    train = splits.train + more.train + (instantiate(data.get("foreign")) or [])
+    dev = splits.dev + more.dev
+    for settings in filter(None, ((rated and data.get("synthesised")) or {}).values()):
+        made = synthesis.corpus(rated, run.cache / "synthesised", **instantiate(settings))
         can_spare = len(by_speaker(made)) > 4 and any(not item.words for item in splits.dev)
-        train, dev = hold_out(made, 2) if can_spare else (made, [])
-        splits = Splits(splits.train + train, splits.dev + dev, splits.test)
-    return splits
+        rest, held = hold_out(made, 2 * can_spare)
+        train, dev = train + rest, dev + held
+    return Splits(train, dev, splits.test)
 
 
 def _enough(natives: Splits, settings: Any) -> Splits:

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from capt.alignment.syllables import SHORTEST_PAUSE, TONES, accepted_tones
 from capt.audio import HOP, RATE, pitch, prosody, resample
 from capt.lab import FeatureCache, Recording, Recordings, voices
 from capt.lab.errors import editing, retone
@@ -17,7 +18,6 @@ from capt.lab.training.data import Alignments, words_of
 from capt.lab.training.examples import SIZES, Example, ExampleMaker, ToneExample
 from capt.languages import Language
 from capt.scoring.tones.features import pitch_features
-from capt.scoring.tones.syllables import SHORTEST_PAUSE, TONES, accepted_tones
 
 # Which of a phrase's syllables get a new contour. With "all", it is slowed, as a learner reads.
 CHANGED = {"none": 0.4, "some": 0.42, "all": 0.15, "monotone": 0.03}

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from capt.alignment.syllables import TONES
 from capt.lab.training.examples import ToneExample
 from capt.scoring.tones.features import ToneFeatures, frames_of
 from capt.scoring.tones.network import ToneNetwork
-from capt.scoring.tones.syllables import TONES
 
 Syllables = tuple[Tensor, Tensor, Tensor, Tensor]  # one example's `ToneFeatures` and targets
 

@@ -17,9 +17,9 @@ from capt.lab import Run, fixed_sample, panels
 from capt.lab.training.data import readable, split_corpus
 from capt.lab.zhang.study import figures_of, tone_data, training
 from capt.lab.zhang.trials import Spoken, ToneData, paper_sample
-from capt.scoring.tones.context import PHONE, ContextModels
+from capt.papers.zhang.context import PHONE, ContextModels
+from capt.papers.zhang.observer import local_semitones
 from capt.scoring.tones.judge import from_divergence
-from capt.scoring.tones.observer import local_semitones
 from capt.scoring.tones.verdict import POINTS, sample
 
 Sets = dict[str, list[Spoken]]

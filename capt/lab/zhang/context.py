@@ -9,12 +9,12 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from capt import hmm
+from capt.alignment.syllables import AlignedSyllable
 from capt.lab.zhang.tying import TreeGrower, frame_sums, streams
-from capt.scoring.tones import context as columns
-from capt.scoring.tones.context import CHAIN, STATES, ContextModels, prosody, roots, units
-from capt.scoring.tones.multispace import Frames, MultiSpace
-from capt.scoring.tones.observer import Observer
-from capt.scoring.tones.syllables import AlignedSyllable
+from capt.papers.zhang import context as columns
+from capt.papers.zhang.context import CHAIN, STATES, ContextModels, prosody, roots, units
+from capt.papers.zhang.multispace import Frames, MultiSpace
+from capt.papers.zhang.observer import Observer
 
 POSITION = (columns.BEFORE, columns.AFTER)
 NEIGHBOURS = (columns.LEFT_PHONE, columns.RIGHT_PHONE)

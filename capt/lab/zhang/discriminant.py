@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from capt.acoustic.gaussian import Projection
-from capt.scoring.tones.context import STATES
-from capt.scoring.tones.syllables import TONES, AlignedSyllable
+from capt.alignment.syllables import TONES, AlignedSyllable
+from capt.papers.zhang.context import STATES
 
 
 def tone_projection(

@@ -8,6 +8,7 @@ import torch
 from matplotlib.figure import Figure
 from torch import Tensor
 
+from capt.alignment.syllables import TONES
 from capt.assessor import model_folder
 from capt.errors import InputError
 from capt.lab import Recordings, Run, panels, share
@@ -17,9 +18,8 @@ from capt.lab.studies import models
 from capt.lab.studies.mandarin.study import sets_of
 from capt.lab.training.data import readable, split_corpus
 from capt.lab.zhang.trials import Spoken, ToneData, Trials, accepted, paper_sample
-from capt.scoring import Model
+from capt.migrations import load_model
 from capt.scoring.tones.judge import SYSTEMS, ToneScores, from_divergence
-from capt.scoring.tones.syllables import TONES
 
 
 @torch.no_grad()
@@ -57,7 +57,7 @@ def study(run: Run) -> dict[str, Any]:
 
 
 def tone_data(run: Run) -> ToneData:
-    model = Model.load(model_folder(run.cfg.model_dir))
+    model = load_model(model_folder(run.cfg.model_dir))
     if not model.tones or not model.head:
         raise InputError(f"the model {run.cfg.model_dir} has no tones; try model_dir=zh")
     return ToneData(model, models.features(run, model, []))

@@ -9,18 +9,18 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
+from capt.alignment.syllables import TONES, AlignedSyllable, syllables
 from capt.lab import FeatureCache, Recording, Recordings, fixed_sample
 from capt.lab.training.data import words_of
 from capt.lab.training.tonal_examples import WORD
 from capt.lab.zhang.context import PhoneFrames, train_context_models
 from capt.lab.zhang.discriminant import tone_projection
 from capt.languages.mandarin.pinyin import NEUTRAL
+from capt.papers.zhang.context import Comparison, ContextModels
+from capt.papers.zhang.multispace import Frames
+from capt.papers.zhang.observer import Observer
 from capt.scoring import Model, pipeline
-from capt.scoring.tones.context import Comparison, ContextModels
 from capt.scoring.tones.judge import ToneScores, Voice
-from capt.scoring.tones.multispace import Frames
-from capt.scoring.tones.observer import Observer
-from capt.scoring.tones.syllables import TONES, AlignedSyllable, syllables
 
 Spoken = tuple[Recording, list[AlignedSyllable]]
 PROJECTED = 600  # recordings that the projection is fitted on

@@ -8,8 +8,8 @@ from torch import Tensor
 
 from capt.acoustic import VARIANCE_FLOOR
 from capt.languages.mandarin.pinyin import FINALS, INITIALS, PHONES
-from capt.scoring.tones.context import AFTER, BEFORE, LEFT_TONE, PHONE, RIGHT_TONE, ROOTS
-from capt.scoring.tones.multispace import PITCH, Frames
+from capt.papers.zhang.context import AFTER, BEFORE, LEFT_TONE, PHONE, RIGHT_TONE, ROOTS
+from capt.papers.zhang.multispace import PITCH, Frames
 
 _CLASSES = (
     "b p m f|d t n l|g k h|j q x|zh ch sh r|z c s|b d g|p t k|f h x sh s|j zh z|q ch c|m n|l r|y w|"

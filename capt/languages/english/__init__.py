@@ -5,7 +5,7 @@ from pathlib import Path
 
 from capt.languages.english import british, dictionary, letters, reader, stress
 from capt.languages.language import Language
-from capt.languages.phones import PhoneInfo, PhoneSet
+from capt.languages.phones import PhoneInfo, PhoneSet, read_foreign
 from capt.languages.script import Pronunciation
 
 FOLDER = Path(__file__).parent
@@ -20,6 +20,7 @@ SHORT_WORDS = set(
 class English(Language):
     code, name, phones, accent = "en", "English", dictionary.PHONES, "US"
     aliases = ("eng", "english", "英语", "英文", "英語")
+    foreign = read_foreign(FOLDER / "foreign.tsv")
     judges = ("stress",)
     examples = (
         ("th", "I think the weather will be better tomorrow."),
@@ -28,7 +29,7 @@ class English(Language):
         ("ship or sheep", "Please sit in this seat and eat a little."),
     )
     rules_folder = FOLDER / "rules"
-    accents = FOLDER / "accents.txt"
+    accents, transfers = FOLDER / "accents.txt", FOLDER / "transfers.txt"
     confusable = (
         "IY IH EY|IH EH AH|EH AE EY|AE AA AH AY|AA AO OW AW|UW UH OW|ER AH AO|OY AY OW|TH S F T|"
         "DH Z D V|V W F B|L R N W|N NG M|S Z SH|SH CH ZH|JH CH ZH Y|P B F|T D CH|K G HH"

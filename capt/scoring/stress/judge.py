@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from capt.audio.prosody import Tracks
 from capt.backend import groups
-from capt.scoring.decisions import STRICTNESS, interpolated
+from capt.scoring.decisions import STRICTNESS
 from capt.scoring.phones import Phones
 from capt.scoring.stress.features import Syllables, features_of
 from capt.scoring.stress.network import StressNetwork, odds_against
@@ -65,7 +65,7 @@ class StressJudge(nn.Module):
     def judged(self, heard: HeardStress, strictness: str) -> JudgedStress:
         past = heard.wrong - self.thresholds.cpu()[STRICTNESS.index(strictness)]
         score = 100 / (1 + (100 / AT_THRESHOLD - 1) * (SLOPE * past).clamp(max=50).exp())
-        most = interpolated(score, CEILING)
+        most = groups.interpolated(score, CEILING)
         wrong = heard.judged & (past > 0)
         score = score.clamp(max=AT_THRESHOLD - 0.6).where(wrong, score)  # not even rounded up
         expected, said = (x.where(wrong, heard.accepted) for x in (heard.usual, heard.other))

@@ -9,10 +9,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from capt.alignment.syllables import SHORTEST_PAUSE
 from capt.audio.pitch import STEPS
 from capt.audio.prosody import Tracks, quantiles
 from capt.backend import groups
-from capt.scoring.tones.syllables import SHORTEST_PAUSE
 
 FRAMES = (0.1, 0.3, 0.5, 0.7, 0.9)  # places in the final, beside the middle of the initial
 POINTS, AROUND = 16, (9.0, 6.0, 3.5, 1.5)  # of the final's pitch; and steps to each side of it

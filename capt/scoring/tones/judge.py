@@ -8,13 +8,12 @@ import torch
 from torch import Tensor, nn
 
 from capt.alignment import AlignedWord
+from capt.alignment.syllables import AlignedSyllable, Expected, syllables
 from capt.audio import pitch, prosody
 from capt.languages import Words
-from capt.scoring.tones import format1
-from capt.scoring.tones.context import ROOTS, ContextModels
+from capt.papers.zhang.context import ROOTS, ContextModels
 from capt.scoring.tones.features import features_of
 from capt.scoring.tones.network import ToneNetwork
-from capt.scoring.tones.syllables import AlignedSyllable, Expected, syllables
 from capt.scoring.tones.verdict import HeardTones
 
 SYSTEMS = ("neural", "paper")
@@ -60,6 +59,7 @@ class Voice:
 
 
 class Tones(nn.Module):
+    NETWORK: Any = ToneNetwork
     threshold: Tensor  # for each system, the cost past which a tone is wrong at normal strictness
     spread: Tensor  # and how far past that a typical wrong tone lies
 
@@ -68,8 +68,7 @@ class Tones(nn.Module):
     ) -> None:
         """With no `context`, the paper's models are yet to be trained."""
         super().__init__()
-        kind = format1.FirstToneNetwork if "format" in network else ToneNetwork
-        self.network = kind(layers, inputs, **network)
+        self.network = self.NETWORK(layers, inputs, **network)
         self.context = ContextModels(**context) if context else ContextModels(ROOTS, 1, 0.0)
         self.system = SYSTEMS[0]
         self.register_buffer("threshold", torch.zeros(len(SYSTEMS)))
@@ -111,7 +110,5 @@ class Tones(nn.Module):
     def by_network(
         self, said: Sequence[AlignedSyllable], voice: Voice, features: Tensor
     ) -> ToneScores:
-        if isinstance(self.network, format1.FirstToneNetwork):
-            return from_posteriors(self.network(format1.cues(said, features, voice.contour)))
         edges = Expected.of(said).edges
         return from_posteriors(self.network(features_of(edges, features, voice.cleaned)))

@@ -4,9 +4,9 @@ import torch
 from torch import Tensor, nn
 
 from capt.acoustic import LayerMix
-from capt.acoustic.head import Member
+from capt.acoustic.head import FrameNetwork
+from capt.alignment.syllables import TONES
 from capt.scoring.tones.features import ALL_POINTS, CHANNELS, FRAMES, NUMBERS, ToneFeatures
-from capt.scoring.tones.syllables import TONES
 
 SOUND, FILTERS = 64, 32  # numbers that are kept of each frame, and of each point of the pitch
 
@@ -17,7 +17,9 @@ class ToneMember(nn.Module):
         self.sound = nn.Sequential(nn.Linear(inputs, SOUND), nn.GELU(), nn.Dropout(dropout))
         self.point = nn.Sequential(nn.Linear(3 * CHANNELS, FILTERS), nn.GELU())
         self.pitch = nn.Sequential(nn.Linear((ALL_POINTS - 2) * FILTERS, width), nn.GELU())
-        self.context = Member((1 + len(FRAMES)) * SOUND + width + NUMBERS, width, TONES, dropout)
+        self.context = FrameNetwork(
+            (1 + len(FRAMES)) * SOUND + width + NUMBERS, width, TONES, dropout
+        )
 
     def forward(self, mixed: Tensor, contours: Tensor, numbers: Tensor, owner: Tensor) -> Tensor:
         """`ToneFeatures` with their layers mixed -> (S, TONES) log posteriors."""

@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from capt.alignment.syllables import TONES, Expected
 from capt.audio import pitch
 from capt.backend import groups
 from capt.result import Tone
-from capt.scoring.tones.syllables import TONES, Expected
 
 POINTS = 12  # of a contour in a result
 # The textbook shapes, in semitones from a speaker's middle. Only before a pause does a third rise.

@@ -24,9 +24,9 @@ export function show(result, tries, actions) {
     word.improved = word.before !== null && word.score >= word.before + GAIN;
   });
   const weak = words.filter(needsWork).sort((a, b) => a.score - b.score);
-  const named = weak.slice(0, MOST_NAMED).map((word) => `“${word.text}”`).join(", ");
-  const more = weak.length > MOST_NAMED ? ` and ${weak.length - MOST_NAMED} more` : "";
-  summarise(weak.length ? `Work on ${named}${more}` : "Every sound was clear!", tries, words);
+  const accented = words.filter((word) => word.accented);
+  const clear = accented.length ? `Clear, with a little accent in ${named(accented)}` : "Every sound was clear!";
+  summarise(weak.length ? `Work on ${named(weak)}` : clear, tries, words);
   const buttons = new Map(result.pieces.filter((piece) => piece.band).map((word) => [word, button(word)]));
   const choose = (word) => {
     for (const [other, own] of buttons) own.ariaPressed = other === word;
@@ -44,8 +44,13 @@ export function show(result, tries, actions) {
   $("flow").replaceChildren(...result.flow.map((remark) => make("p", {}, remark)));
   $("scores").replaceChildren(...scoreList(result.scores));
   $("help").hidden = false;
-  choose(weak[0] ?? words[0]);
+  choose(weak[0] ?? accented[0] ?? words[0]);
   compare(result.comparison, actions);
+}
+
+function named(words) {
+  const more = words.length > MOST_NAMED ? ` and ${words.length - MOST_NAMED} more` : "";
+  return words.slice(0, MOST_NAMED).map((word) => `“${word.text}”`).join(", ") + more;
 }
 
 // Where there is no text.

@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 import capt
 from capt import languages
+from capt.alignment.syllables import accepted_tones
 from capt.audio import Audio
 from capt.lab import Recordings, share
 from capt.lab.errors.slips import accents
@@ -22,7 +23,6 @@ from capt.languages import Words
 from capt.languages.mandarin import pinyin
 from capt.languages.mandarin.pinyin import NEUTRAL, Spelling
 from capt.result import Result, Word
-from capt.scoring.tones.syllables import accepted_tones
 
 HEADLINES = ("right_rejected", "wrong_passed", "sounds_flagged", "no_flag")  # these get intervals
 KINDS = {  # of near sounds, with their groups

@@ -15,6 +15,7 @@ from torch import Tensor
 from tqdm import tqdm
 
 import capt
+from capt.alignment.syllables import accepted_tones
 from capt.audio import RATE
 from capt.lab import Recordings, samples_of, share
 from capt.lab.studies.mandarin import texts
@@ -23,7 +24,6 @@ from capt.lab.training.data import words_of
 from capt.languages import Words
 from capt.languages.mandarin.pinyin import NEUTRAL
 from capt.result import Word
-from capt.scoring.tones.syllables import accepted_tones
 
 FRAME_RATE = 200  # WORLD's
 SHORTEST, VOICED = 0.1, 0.7  # seconds of a final, and their voiced share, for it to carry a tone

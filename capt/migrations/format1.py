@@ -1,7 +1,6 @@
-"""Run the networks of a format 1 folder as parts of today's.
+"""Run the networks of a format 1 folder as parts of format 2's.
 
-Its head finds no onsets, and its Gaussians stand in for the model of native speech. Its grader
-has today's shape.
+Its head finds no onsets, and its Gaussians stand in for the second head.
 """
 
 from typing import Any
@@ -12,9 +11,11 @@ from torch.nn import functional as F
 
 from capt.acoustic import Frames
 from capt.alignment import Text
-from capt.scoring.detector import Detections, Detector, added_phone, possible
-from capt.scoring.features import FITS, MASKED, NONE, TIMINGS, PhoneFeatures, Times, slot_fit
-from capt.scoring.network import Network
+from capt.migrations.format2 import ALL_FITS, SecondNetwork
+from capt.migrations.format2_detector import SecondDetector
+from capt.scoring import Model
+from capt.scoring.detector import Detections, added_phone, possible
+from capt.scoring.features import MASKED, NONE, TIMINGS, PhoneFeatures, Times, slot_fit
 
 # Its networks learned from another sum over alternatives, which found more ways to each outcome.
 # These are the least log posteriors that it gave: to no sound or a neighbour; to another phone,
@@ -27,7 +28,18 @@ LONE_SYLLABLE = 2.5
 WRONG_WORD = 74.0  # the experts pass many of the words that it flags, so those keep this much
 
 
-class FirstNetwork(Network):
+class FirstNetwork(SecondNetwork):
+    def __init__(self, model: Model, *parts: Any) -> None:
+        super().__init__(*parts)
+        self.gaussians, self.posteriors = [model.gaussians], model.posteriors  # on the CPU
+
+    def sounds(self, frames: Frames, lengths: Tensor, weights: Tensor) -> Tensor:
+        (gaussians,), features = self.gaussians, frames.features.flatten(0, 1).cpu()
+        observed = gaussians.projection(features) if gaussians.projection else features
+        emissions = gaussians.mixtures(observed.flatten(0, -2).float())
+        native = self.posteriors(emissions).unflatten(0, frames.onsets.shape)
+        return weights @ native.to(weights.device)
+
     def pool(
         self, frames: Frames, lengths: Tensor, text: Text, extra: Tensor | None = None
     ) -> tuple[PhoneFeatures, Times]:
@@ -59,7 +71,7 @@ class FirstNetwork(Network):
         return feats._replace(fit=torch.cat(fit, 2), timing=timing, slot=slot), times
 
 
-class FirstDetector(Detector):
+class FirstDetector(SecondDetector):
     """It holds its own thresholds, and leaves omitted words to the search."""
 
     thresholds: Tensor  # for `wrong` and `added`
@@ -70,7 +82,7 @@ class FirstDetector(Detector):
         self.register_buffer("thresholds", torch.zeros(2))
 
     def sizes(self, phones: int) -> tuple[int, int]:
-        return 28 + 3 * FITS + TIMINGS + 5 * phones, 3 + phones
+        return 28 + 3 * ALL_FITS + TIMINGS + 5 * phones, 3 + phones
 
     def both(self, feats: PhoneFeatures, text: Text) -> tuple[Detections, Detections]:
         out = self.layers(torch.cat(self.inputs(feats, text), dim=2)).float()
@@ -83,7 +95,8 @@ class FirstDetector(Detector):
             possible(out[..., 3:] + feats.slot / 2, text),
             added.masked_fill(is_held, MASKED),
         )
-        found = Detections(wrong, heard, added, extra, torch.full_like(wrong, MASKED))
+        unknown, never = torch.full_like(wrong, torch.nan), torch.full_like(wrong, MASKED)
+        found = Detections(wrong, unknown, heard, added, extra, never)
         return found, found
 
 

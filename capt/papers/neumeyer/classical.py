@@ -16,8 +16,8 @@ from capt import hmm
 from capt.acoustic import PhoneModels, expand
 from capt.alignment import Segment, decode, one_of
 from capt.languages import PhoneSet, bare
-from capt.scoring import norms as native
-from capt.scoring.norms import Norms, Parts
+from capt.papers.neumeyer import norms as native
+from capt.papers.neumeyer.norms import Norms, Parts
 
 SCORES = (
     *("global_likelihood", "local_likelihood", "normalised_likelihood", "posterior"),

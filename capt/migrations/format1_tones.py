@@ -9,8 +9,9 @@ import torch
 from torch import Tensor, nn
 
 from capt.acoustic import LayerMix
+from capt.alignment.syllables import PAUSE, TONES, AlignedSyllable
 from capt.audio.pitch import STEPS, Contour
-from capt.scoring.tones.syllables import PAUSE, TONES, AlignedSyllable
+from capt.scoring.tones.judge import Tones, ToneScores, Voice, from_posteriors
 from capt.scoring.tones.verdict import sample
 
 PIECES, POINTS, AROUND = 5, 16, 12  # of a syllable; of its pitch; of the pitch on each side
@@ -91,3 +92,12 @@ class FirstToneNetwork(nn.Module):
         mixed = self.mix(cues.encoded)
         log_probs = torch.stack([member(mixed, cues.numbers) for member in self.members])
         return log_probs.mean(0).log_softmax(1)
+
+
+class FirstTones(Tones):
+    NETWORK = FirstToneNetwork
+
+    def by_network(
+        self, said: Sequence[AlignedSyllable], voice: Voice, features: Tensor
+    ) -> ToneScores:
+        return from_posteriors(self.network(cues(said, features, voice.contour)))

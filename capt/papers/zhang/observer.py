@@ -11,7 +11,7 @@ from capt.acoustic import EncoderSpec
 from capt.acoustic.gaussian import Projection
 from capt.acoustic.mfcc import MfccEncoder
 from capt.audio.pitch import STEPS, Contour
-from capt.scoring.tones.multispace import CEPSTRA, Frames
+from capt.papers.zhang.multispace import CEPSTRA, Frames
 
 PITCH_UNITS = (3.0, 0.3, 0.08)  # semitones, a frame and a frame squared: about unit variance
 AROUND, REACH = 50, 6  # steps: the deviation of the window for the local mean; half a long slope

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import torch
 from torch import Tensor, nn
 
-from capt.scoring.classical import SCORES
+from capt.papers.neumeyer.classical import SCORES
 
 MEASURES = (*SCORES, "speech_rate")
 Measures = Mapping[str, float | None]

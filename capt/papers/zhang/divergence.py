@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from capt.acoustic import Mixtures
-from capt.scoring.tones.multispace import MultiSpace, components
+from capt.papers.zhang.multispace import MultiSpace, components
 
 
 def between_mixtures(mixtures: Mixtures, first: Tensor, second: Tensor) -> Tensor:

@@ -7,14 +7,14 @@ import torch
 from torch import Tensor, nn
 
 from capt import hmm
+from capt.alignment.syllables import PAUSE, TONES, AlignedSyllable
 from capt.audio.pitch import STEPS
 from capt.languages import SILENCE
 from capt.languages.mandarin.pinyin import PHONES
-from capt.scoring.tones.divergence import between_hmms
-from capt.scoring.tones.multispace import Frames, MultiSpace
-from capt.scoring.tones.observer import Observer
-from capt.scoring.tones.search import CANDIDATES, representative
-from capt.scoring.tones.syllables import PAUSE, TONES, AlignedSyllable
+from capt.papers.zhang.divergence import between_hmms
+from capt.papers.zhang.multispace import Frames, MultiSpace
+from capt.papers.zhang.observer import Observer
+from capt.papers.zhang.search import CANDIDATES, representative
 
 STATES = 3
 # A context's columns. The syllable's position is the pair of boundaries around it.

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from capt import hmm
-from capt.scoring.tones.syllables import IN_WORD, PAUSE, TONES, WORD_EDGE
+from capt.alignment.syllables import IN_WORD, PAUSE, TONES, WORD_EDGE
 
 _TONES = range(1, TONES + 1)
 _SIDES = [(0, PAUSE), *product(_TONES, (IN_WORD, WORD_EDGE))]

@@ -1,0 +1,1 @@
+"""What only the papers' own methods need at run time. Their training is in `capt.lab`."""

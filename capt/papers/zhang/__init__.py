@@ -1,0 +1,1 @@
+"""Zhang et al.: context-dependent tone models, and the divergence between them."""
