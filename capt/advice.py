@@ -37,7 +37,7 @@ def remarks(word: Word, language: Language) -> list[Remark]:
     if word.guessed:
         found.append(Remark("not in the dictionary, so its sounds are a guess"))
     is_good = word.scores.total is None or (word.status == "ok" and word.scores.total >= GOOD)
-    if not is_good and not found:
+    if not is_good and all(one.is_accent for one in found):
         found.append(Remark("a little unclear"))
     return sorted(found, key=lambda one: one.is_accent)
 

@@ -88,32 +88,29 @@ class Assessor:
             word["pinyin"] = pinyin[word["tone"]["expected"] if word["tone"] else 0]
         return word | {"syllables": syllables([*map(text["syllables"].get, units)], phones)}
 
-    def phone(
-        self, text: dict, unit, status, _, score, start, end, sound, native, accented
-    ) -> dict:
-        status, sound = (
-            PHONES[int(status)],
-            [*self.sounds["phones"], *self.sounds.get("foreign", [])][int(sound)],
-        )
-        phone = text["phones"][int(unit)] if unit >= 0 else sound
+    def phone(self, text: dict, unit, status, column, score, start, end, *accent) -> dict:
+        status, (said, nativeness, accented) = PHONES[int(status)], accent
+        nearest = self.sounds["phones"][int(column)]
+        sound = [*self.sounds["phones"], *self.sounds.get("foreign", [])][int(said)]
+        phone = text["phones"][int(unit)] if unit >= 0 else nearest
         if status == "inserted":
-            phone, sound = phone | {"letters": None, "span": None}, phone
-        # A foreign sound has advice for each phone that it stands for, the nearest first.
-        stands_for = list(sound.get("advice") or [sound["phone"]])
-        is_other = status == "inserted" or (
-            status == "substituted" and phone["phone"] not in stands_for
-        )
+            phone = sound = nearest = phone | {
+                "letters": None,
+                "span": None,
+                "heard_ipa": phone["ipa"],
+            }
+        is_heard = status in ("substituted", "inserted")
+        # A foreign sound has advice for each phone that it stands for.
+        is_other = is_heard and phone["phone"] not in sound.get("advice", ())
         return phone | {
             "status": status,
-            "heard": stands_for[0] if is_other else None,
+            "heard": nearest["phone"] if is_other else None,
             "score": rounded(score),
             "start": rounded(start, 3),
             "end": rounded(end, 3),
-            "nativeness": rounded(native),
+            "nativeness": rounded(nativeness),
             "accented": bool(accented),
-            "heard_ipa": sound["ipa"]
-            if accented or status in ("substituted", "inserted")
-            else None,
+            "heard_ipa": sound.get("heard_ipa", sound["ipa"]) if is_heard or accented else None,
         }
 
     def spelt(self, columns: list[int]) -> str:

@@ -1,13 +1,14 @@
-"""Make the recordings in examples/ and tests/recordings/ with three of Piper's voices.
+"""Make the recordings in examples/ and tests/recordings/ with synthetic voices.
 
-They are trained on public-domain speech. Piper itself is GPL, and only this script uses it.
+Piper's are trained on public-domain speech. Piper itself is GPL, and only this script uses it.
 It also needs SoX, and eSpeak NG for the recordings in Mandarin:
 
-    pip install piper-tts && python scripts/make_recordings.py
+    pip install piper-tts && python scripts/make_recordings.py [KOKORO_VOICE_FOLDER]
 """
 
 import shutil
 import subprocess
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from piper import PiperVoice, SynthesisConfig
 from capt import audio
 from capt.audio import RATE, load, resample
 from capt.audio.encode import encode
+from capt.lab.errors.synthesisers import Kokoro
 
 ROOT = Path(__file__).parent.parent
 RECORDINGS = {  # file -> voice, and what it says
@@ -36,6 +38,11 @@ RECORDINGS = {  # file -> voice, and what it says
     "tests/recordings/british": ("cori", "My father can't park the new car by the shop."),
     "tests/recordings/american": ("john", "My father can't park the new car by the shop."),
     "tests/recordings/word": ("ljspeech", "Beautiful."),
+}
+ACCENTED = {  # file -> a voice of Kokoro that training does not use, and the sounds that it says
+    "trill": ("im_nicola", "ðə rˈɛd rˈæbɪt ɪz vˈɛri hˈæpi tədˈA."),
+    "sheep": ("am_santa", "wi sˈɔ ɐ bˈɪɡ ʃˈip ɪn ðə hˈɑɹbəɹ tədˈA."),
+    "tink": ("am_santa", "ˌI tˈɪŋk ðə wˈɛðəɹ wɪl bi bˈɛTəɹ təmˈɑɹO."),
 }
 MANDARIN = {
     "tea": "ta1 yao4 mai4 cha2",
@@ -69,6 +76,10 @@ def say_in_mandarin(pinyin: str) -> torch.Tensor:
 def main() -> None:
     for name, pinyin in MANDARIN.items():
         sound = encode(say_in_mandarin(pinyin), "ogg", "libopus", RATE, 40_000)
+        (ROOT / "tests" / "recordings" / f"{name}.ogg").write_bytes(sound)
+    for name, (speaker, symbols) in ACCENTED.items():
+        samples = Kokoro(*sys.argv[1:]).speak(symbols, speaker, 0.9).clamp(-1, 1)
+        sound = encode(samples, "ogg", "libopus", RATE, 40_000)
         (ROOT / "tests" / "recordings" / f"{name}.ogg").write_bytes(sound)
     for name, (speaker, text) in RECORDINGS.items():
         path = ROOT / f"{name}.ogg"

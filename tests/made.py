@@ -12,6 +12,7 @@ ROOT = Path(__file__).parent.parent
 CLEAR, MISTAKE = ROOT / "examples" / "clear.ogg", ROOT / "examples" / "mistake.ogg"
 WEATHER = "I think the weather will be better tomorrow."
 MARKET = "She bought fresh apples at the market yesterday."
+RABBIT = "The red rabbit is very happy today."  # in trill.ogg, with an Italian r
 WINDOW = "Please open the window before dinner."
 TEXTS = {
     "bug": "Look at the bug.",

@@ -66,12 +66,13 @@ def test_expected_errors_reach_the_right_rows_of_the_marks():
     scores = posteriors("SIL M IY F AO R T IY S R IY D AA L ER Z B IH G AH")
     (aligned,) = align([(scores, languages.parse("me $43 big").words)], ENGLISH, Costs())
     right, named = -torch.ones(1, 18, 2), torch.zeros(1, 18, 2, dtype=torch.long)
-    clean = Detections(right[..., 0], torch.zeros(1, 18, len(ENGLISH)), right, named, right[..., 0])
+    heard = torch.zeros(1, 18, len(ENGLISH))
+    clean = Detections(right[..., 0], right[..., 0], heard, right, named, right[..., 0])
     scored = Scored(aligned.spoken, 0, len(scores), None, Estimates(None, None, clean, None))
     rules = Rules.load("zh", languages.get("en"))
     model = SimpleNamespace(hmms=HMMS, steps=1, thresholds=Thresholds())
     found = with_expected_errors(scored, rules, model, scores).estimates.found
-    wrong, heard, added, added_phone, _ = (field[0] for field in found)
+    wrong, _, heard, added, added_phone, _ = (field[0] for field in found)
     assert ((wrong > 0).nonzero().tolist(), ENGLISH[heard[7].argmax()]) == ([[7]], "S")
     assert ((added > 0).nonzero().tolist(), ENGLISH[added_phone[17, 1]]) == ([[17, 1]], "AH")
 

@@ -38,7 +38,7 @@ def test_one_frame_every_20_ms_whatever_else_is_in_the_batch(tmp_path, kind):
 @torch.no_grad()
 def test_the_head_has_no_seams_and_no_leaks():
     torch.manual_seed(0)
-    head, features = Head(2, 8, 5, width=16, members=1).eval(), torch.randn(9000, 2, 8)
+    head, features = Head(2, 8, 5, width=16).eval(), torch.randn(9000, 2, 8)
     whole = head(features, torch.zeros(9000))
     torch.testing.assert_close(head.recordings([features])[0], whole)
     pieces = features.split([1, 2, 8997])

@@ -19,7 +19,7 @@ from exports import (
     needs_browser,
     on_torch,
 )
-from made import CLEAR, MARKET, MISTAKE, ROOT, TEXTS, WEATHER, WINDOW, path, samples, wav
+from made import CLEAR, MARKET, MISTAKE, RABBIT, ROOT, TEXTS, WEATHER, WINDOW, path, samples, wav
 from playwright.sync_api import expect
 
 import capt
@@ -38,7 +38,7 @@ PAIRS = [
 MONEY, MARKUP = "It cost $43 in 1984.", "I think <b>the weather</b> will be better tomorrow."
 BRITISH = "My father can't park the new car by the shop."
 PASSAGE = " ".join([WEATHER, MARKET] * 3)
-LESSONS = [WEATHER, "", MARKUP.replace("think", "[think](TH IH1 NG K)"), MONEY]
+LESSONS = [WEATHER, "", MARKUP.replace("think", "[think](TH IH1 NG K)"), MONEY, RABBIT]
 
 
 @pytest.fixture(scope="module")
@@ -171,6 +171,12 @@ def test_the_assessor_gives_capts_result(app, exact, parts, text, status, faults
     assert (result["status"], [x for x in statuses(result) if x != "ok"]) == (status, faults)
 
 
+def test_an_accent_reaches_the_export(app, exact):
+    red = same_as_capt(app, exact, sound("trill"), RABBIT)["words"][1]["phones"][0]
+    assert (red["accented"], red["heard_ipa"]) == (True, "r")
+    assert "roof of your mouth" in app.sounds["foreign"][0]["advice"]["R"]
+
+
 def test_another_voice_is_left_out_unless_it_reads_too(assessor):
     app, exact = on_torch(assessor), assessor
     market = sound("market")[: round(exact.score(path("market"), MARKET).words[-1].end * RATE)]
@@ -201,8 +207,8 @@ def test_the_example_prints_a_lines_result_or_says_what_is_wrong(exported, exact
     assert done.stderr == ""
     for arguments, cause in (
         ((exported, take, "1"), "line 1 is blank"),
-        ((exported, take, "4"), "from 0 to 3"),
-        ((exported, take, "-1"), "from 0 to 3"),
+        ((exported, take, "5"), "from 0 to 4"),
+        ((exported, take, "-1"), "from 0 to 4"),
         ((exported, fast, "0"), "44100 Hz"),
         ((exported, CLEAR, "0"), "cannot read"),
         ((tmp_path, take, "0"), "capt export --texts"),
@@ -239,8 +245,14 @@ def test_the_page_gives_capts_result_for_a_file_and_for_the_microphone(exported,
     (mic := tmp_path / "mic.wav").write_bytes(wav(sound(0.5, "mistake", 2.0)))
     flags = "--use-fake-ui-for-media-stream", f"--use-file-for-fake-audio-capture={mic}%noloop"
     with in_browser(exported, *flags) as (page, score):
-        assert page.locator("#text option").all_inner_texts() == [WEATHER, MARKUP, MONEY]
-        for parts, line in ((["mistake"], 0), (["bug", "money"], 3), (["clear"], 2), ([1.0], 0)):
+        assert page.locator("#text option").all_inner_texts() == [WEATHER, MARKUP, MONEY, RABBIT]
+        for parts, line in (
+            (["mistake"], 0),
+            (["bug", "money"], 3),
+            (["clear"], 2),
+            (["trill"], 4),
+            ([1.0], 0),
+        ):
             take = wav(sound(*parts))
             assert_same(score(take, line), exact.score(take, LESSONS[line]).to_dict())
         page.set_input_files("#file", EXAMPLE)

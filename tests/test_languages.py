@@ -99,7 +99,7 @@ def test_a_word_that_the_dictionary_lacks_is_named_and_can_be_pinned(model):
 
 
 def test_the_folder_alone_serves_the_command_line_in_a_new_process(model, tmp_path):
-    moved = shutil.copytree(model, tmp_path / "moved")
+    moved = shutil.copytree(model, tmp_path / "moved" / model.name)  # a result has that name
     command = [sys.executable, "-m", "capt", "score", "--model", moved, MISTAKE, WEATHER, "--json"]
     done = subprocess.run(command, capture_output=True, text=True, encoding="utf-8")
     assert done.returncode == 0, done.stderr

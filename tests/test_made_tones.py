@@ -54,7 +54,7 @@ def test_each_tone_moves_as_its_label_says(maker):
     rng, moves = random.Random(0), {tone: [] for tone in (1, 2, 3, 4)}
     for n in range(70):
         example = (maker.lone if n % 2 else maker.varied)(maker.recordings[0], rng)
-        for tone, line in finals(example):
+        for tone, line in finals(example) if example.tones else ():  # a slip dropped its final
             moves[tone].append(line[-3:].mean() - line[:3].mean())
     assert min(map(len, moves.values())) > 15
     assert np.mean(np.abs(moves[1]) < 1.5) > 0.9

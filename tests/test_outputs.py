@@ -31,7 +31,7 @@ def lesson(folder, *numbers):
 @pytest.fixture
 def no_model(monkeypatch):
     """For what must be refused before the work."""
-    monkeypatch.setattr("capt.assessor.Model", None)
+    monkeypatch.setattr("capt.assessor.load_model", None)
 
 
 def test_a_profile_replaces_a_file_only_when_it_is_told_to(tmp_path, capsys, monkeypatch):
@@ -39,7 +39,7 @@ def test_a_profile_replaces_a_file_only_when_it_is_told_to(tmp_path, capsys, mon
     out.write_text("a year's marks")
     command = ["profile", lesson(tmp_path / "week", 0), "--out", str(out)]
     with monkeypatch.context() as patch:
-        patch.setattr("capt.assessor.Model", None)
+        patch.setattr("capt.assessor.load_model", None)
         assert main(command) == 2 and "--replace" in capsys.readouterr().err
         assert main([*command, "--add"]) == 2 and "not a profile" in capsys.readouterr().err
     assert out.read_text() == "a year's marks"

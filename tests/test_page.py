@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import chromium
 import pytest
 import torch
-from made import CLEAR, MISTAKE, WEATHER, WINDOW, path, samples, wav
+from made import CLEAR, MISTAKE, RABBIT, WEATHER, WINDOW, path, samples, wav
 from playwright.sync_api import expect
 from served import serving
 
@@ -53,6 +53,16 @@ def test_record_by_keyboard_then_try_again_and_see_what_improved(url, tmp_path):
         assert 0.2 < length < 0.6
         page.set_input_files("#file", CLEAR)
         expect(page.locator("#progress")).to_contain_text("Improved: think")
+
+
+def test_an_accent_is_shown_as_a_smaller_thing_with_its_advice(url):
+    with opened(url) as page:
+        page.fill("#text", RABBIT)
+        page.set_input_files("#file", path("trill"))
+        expect(page.locator("#verdict")).to_contain_text("a little accent in")
+        page.locator("#passage button", has_text="red").click()
+        expect(page.locator("#word")).to_contain_text("a trilled or tapped r")
+        expect(page.locator("#word .sounds .accented").first).to_contain_text("ɹ")
 
 
 def test_stop_ends_a_reading_that_is_not_finished(url):

@@ -83,7 +83,7 @@ def root(tmp_path):
 
 
 def test_a_missing_table_stops_the_scorecard_before_any_scoring(root, monkeypatch):
-    monkeypatch.setattr("capt.assessor.Model", None)
+    monkeypatch.setattr("capt.assessor.load_model", None)
     with pytest.raises(InputError, match=r"no table at .*rhymes\.tsv"):
         study(root, "scorecard", *DATA)
 

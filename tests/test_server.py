@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 import torch
-from made import CLEAR, MISTAKE, WEATHER, samples, wav
+from made import CLEAR, MISTAKE, RABBIT, WEATHER, path, samples, wav
 from served import serving
 
 from capt.app import workers
@@ -48,13 +48,16 @@ def test_the_result_is_the_librarys(client, assessor):
 
 
 def test_each_request_has_its_own_strictness(client, assessor):
-    levels = ["lenient", "strict"] * 2
+    levels, trill = ["lenient", "strict"] * 2, path("trill").read_bytes()
     with ThreadPoolExecutor(4) as pool:
-        replies = pool.map(lambda level: assess(client, strictness=level).json(), levels)
-    results = [assessor.score(MISTAKE, WEATHER, strictness=level).to_dict() for level in levels]
+        replies = pool.map(
+            lambda level: assess(client, trill, RABBIT, strictness=level).json(), levels
+        )
+    results = [assessor.score(trill, RABBIT, strictness=level).to_dict() for level in levels]
     for reply, result in zip(replies, results, strict=True):
         ours, theirs = ([word["scores"]["total"] for word in x["words"]] for x in (reply, result))
         assert ours == pytest.approx(theirs, abs=0.11)
+        assert [x["status"] for x in reply["words"]] == [x["status"] for x in result["words"]]
     assert results[0]["words"] != results[1]["words"]
     refused = assess(client, strictness="harsh")
     assert refused.status_code == 400 and "lenient, normal or strict" in refused.text

@@ -475,6 +475,12 @@ def test_a_new_grader_leaves_the_other_parts_alone(root, trained):
     assert changed == {"grader"}
 
 
+@pytest.mark.parametrize("experiment", ["scorers", "grader"])
+def test_a_base_model_can_learn_from_a_table_of_ones_own(experiment):
+    data = config("train", [f"experiment={experiment}", "data=table"]).data
+    assert list(data.corpora) == ["own"] and not data.get("synthesised")
+
+
 def test_new_scorers_take_a_model_of_format_2_to_format_3(root, monkeypatch, capsys):
     monkeypatch.chdir(ROOT / "tests" / "released")  # its encoder is named by its path from here
     old, options = ROOT / "tests/released/0.2.0/english", [*places(root, "scorers"), *DATA, *SMALL]

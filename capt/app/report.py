@@ -80,7 +80,7 @@ def _card(language: Language, word: Word, number: int) -> str:
     """Cards of words with nothing to work on show only when their word is chosen."""
     remarks, said = advice.remarks(word, language), word.status in ("ok", "mispronounced")
     phones = "".join(
-        f'<span class="{wording.band(p.score)} {wording.state(p)}">'
+        f'<span class="{wording.phone_band(p)} {wording.state(p)}">'
         f"{escape(language.symbol(p.phone, p.ipa))}<small>{p.score:.0f}</small></span>"
         for p in word.phones
     )

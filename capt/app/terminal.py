@@ -122,7 +122,7 @@ def _sounds(word: Word) -> Text:
     if word.pinyin:
         return Text(wording.pinyin(word), STYLES[wording.word_band(word)])
     expected = [phone for phone in word.phones if phone.status != "inserted"]
-    phones = [Text(phone.ipa, STYLES[wording.band(phone.score)]) for phone in expected]
+    phones = [Text(phone.ipa, STYLES[wording.phone_band(phone)]) for phone in expected]
     ends = set(accumulate(len(syllable.ipa) for syllable in word.syllables[:-1]))
     places = accumulate(len(phone.ipa) for phone in expected)
     dotted = (phone + "." * (at in ends) for phone, at in zip(phones, places, strict=True))

@@ -30,6 +30,11 @@ def word_band(word: Word) -> str:
     return band(min(word.scores.total, 100 if word.status == "ok" else GOOD - 1))
 
 
+def phone_band(phone: Phone) -> str:
+    """A flagged phone never looks good."""
+    return band(min(phone.score, 100 if phone.status == "ok" else GOOD - 1))
+
+
 def state(phone: Phone) -> str:
     """Its status, or "accented"."""
     return "accented" if phone.accented else phone.status

@@ -122,9 +122,13 @@ class Language(ABC):
         stands_for = self.foreign[sound].stands_for if sound in self.foreign else (sound,)
         return None if bare(expected) in stands_for else stands_for[0]
 
+    def heard_ipa(self, sound: str) -> str:
+        """The IPA of one of the `sounds`, which tells a phone from any foreign sound."""
+        return self.phones.ipa(sound)
+
     def sound_written(self, ipa: str) -> str:
-        """The first of the `sounds` that has this IPA."""
-        return next((sound for sound in self.sounds[1:] if self.phones.ipa(sound) == ipa), ipa)
+        """The first of the `sounds` whose `heard_ipa` this is."""
+        return next((sound for sound in self.sounds[1:] if self.heard_ipa(sound) == ipa), ipa)
 
     def files(self) -> dict[str, str]:
         """What a model's folder must hold for capt to know this language, by file name."""

@@ -31,12 +31,15 @@ class ForeignSound(NamedTuple):
     advice: tuple[str, ...]  # for each of those phones
 
 
-def read_foreign(path: Path) -> dict[str, ForeignSound]:
-    """A language's `foreign.tsv`, by IPA. It has a row for each phone that a sound stands for."""
+def read_foreign(path: Path, **own: str) -> dict[str, ForeignSound]:
+    """A language's `foreign.tsv`, by IPA. It has a row for each phone that a sound stands for.
+
+    An accent may give its `own` advice for a phone.
+    """
     found = {}
     for ipa, rows in groupby(read_tsv(path), lambda row: row[0]):
         _, phones, names, advice = zip(*rows, strict=True)
-        found[ipa] = ForeignSound(phones, names[0], advice)
+        found[ipa] = ForeignSound(phones, names[0], tuple(map(own.get, phones, advice)))
     return found
 
 

@@ -3,6 +3,7 @@ errors, so a flag lowers a phone's score afterwards, and puts a ceiling on its w
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -10,6 +11,7 @@ from torch import Tensor
 from capt.alignment import Text
 from capt.backend.groups import interpolated
 from capt.scoring.decisions import (
+    FAILED,
     STRICTNESS,
     Decisions,
     Thresholds,
@@ -33,6 +35,10 @@ class CeilingThresholds(Thresholds):
     wrong_word: float = 48.0  # the experts' mean mark for a word with one wrong phone
     gradual: bool = True  # if not, scores move in one step, and no two odds are joined
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {name: x for name, x in super().settings.items() if name != "accented"}
+
     def decide(self, found: Detections, grades: Grades, text: Text, strictness: str) -> Decisions:
         level, phone = STRICTNESS.index(strictness), grades.phone.nan_to_num(100.0)
         line = share(torch.tensor(self.grade[level], device=phone.device)).logit()
@@ -50,6 +56,7 @@ class CeilingThresholds(Thresholds):
             phone=self._lowered(phone, wrong, self.wrong_word / (1 + wrong.clamp(min=0) / SURE)),
             added_score=self._lowered(torch.full_like(added, 100), added, self.wrong_word),
             word=torch.stack([accuracy, stress, total], 2),
+            failed=accuracy < FAILED,
         )
 
     def _lowered(self, grade: Tensor, log_odds: Tensor, goal: Tensor | float) -> Tensor:

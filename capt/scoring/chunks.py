@@ -1,7 +1,7 @@
 """Cut aligned recordings into chunks of a sentence's size, and score those in batches."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -128,6 +128,16 @@ def _score_batch(model: Model, batch: list[Excerpt]) -> Iterator[Scored]:
     for row, (one, size) in enumerate(zip(batch, text.real.sum(1).tolist(), strict=True)):
         own = Estimates(*(_row(group, row, size) for group in on_cpu))
         yield Scored(one.chunk, one.start, one.start + len(one.extra), _row(text, row, size), own)
+
+
+def regraded(model: Model, scored: Scored) -> Scored:
+    """Once its detections have been changed, so that its marks follow them."""
+    given: Any = scored.estimates.feats, scored.estimates.found, scored.text
+    grades = model.network.grade(
+        *(type(x)(*(f.to(model.network.device) for f in x)) for x in given)
+    )
+    on_cpu = type(grades)(*(field.cpu() for field in grades))
+    return replace(scored, estimates=scored.estimates._replace(grades=on_cpu))
 
 
 def _row(group: Any, row: int, phones: int) -> Any:

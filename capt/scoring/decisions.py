@@ -1,7 +1,7 @@
 """The calibration: thresholds turn the network's estimates into flags."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -14,6 +14,7 @@ from capt.scoring.grader import Grades
 
 STRICTNESS = ("lenient", "normal", "strict")
 WRONG_PHONE, WRONG_WORD = 10.0, 47.0  # about what experts give one, and a word that holds one
+FAILED = 45.0  # a word that is graded lower is flagged, even if none of its sounds is
 
 
 class Decisions(NamedTuple):
@@ -27,6 +28,7 @@ class Decisions(NamedTuple):
     phone: Tensor  # (B, P) scores
     added_score: Tensor  # (B, P, 2)
     word: Tensor  # (B, P, WORD_ASPECTS)
+    failed: Tensor  # (B, P) whether its word is flagged for its accuracy alone
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,10 @@ class Thresholds:
     accented: float = 0.0  # of `Detections.non_native`; there, nativeness is 50
     omitted: float = 0.0
     other_text: float = 3.0  # under this off-script logit it may be a weak reading, and is scored
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return asdict(self)
 
     def decide(self, found: Detections, grades: Grades, text: Text, strictness: str) -> Decisions:
         level, non_native = STRICTNESS.index(strictness), found.non_native - self.accented
@@ -57,6 +63,7 @@ class Thresholds:
             phone=_mark(wrong, WRONG_PHONE).where(grades.phone.isnan(), grades.phone),
             added_score=_mark(added, WRONG_PHONE),
             word=torch.stack([accuracy, stress, total], 2),
+            failed=(accuracy < FAILED) & (strictness != "lenient"),
         )
 
 

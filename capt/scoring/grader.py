@@ -9,11 +9,12 @@ from torch.nn import functional as F
 from capt.acoustic import LayerMix
 from capt.alignment import STRESSES, Text
 from capt.scoring.detector import Detections
-from capt.scoring.features import FITS, TIMINGS, PhoneFeatures
+from capt.scoring.features import FITS, MASKED, TIMINGS, PhoneFeatures
 
 WORD_ASPECTS = ("accuracy", "stress", "total")
 SENTENCE_ASPECTS = ("accuracy", "fluency", "prosody", "total")
 USUAL = 2.2  # the log odds of a mark of 90
+UNLIKELY = -8.0  # the log odds of an error in a sound that is plainly right
 MARGIN = 2.0  # points past each end of the scale, so that finite log odds reach the ends
 
 
@@ -122,7 +123,7 @@ class Grader(nn.Module):
     def numbers(self, feats: PhoneFeatures, found: Detections, text: Text) -> Tensor:
         """(B, P, ...) the members' inputs beside the encoder's features, of about unit size."""
         odds = torch.stack([found.wrong, found.non_native, *found.added.unbind(2)], 2).detach()
-        odds = odds.nan_to_num().clamp(-20, 20)  # without a learned detector, some are unknown
+        odds = odds.where(odds > MASKED / 2, UNLIKELY).clamp(-20, 20)  # some are masked, or NaN
         log_probs = feats.posterior / 8 + 1, feats.sounds / 8 + 1, feats.slot / 16 + 1
         return torch.cat([feats.fit, feats.timing, *log_probs, odds / 3, 4 * odds.sigmoid()], 2)
 

@@ -188,7 +188,7 @@ class Model:
             "phones": " ".join(self.phones),
             "encoder": asdict(self.encoder.spec),
             "costs": asdict(self.costs),
-            "thresholds": asdict(self.thresholds),
+            "thresholds": self.thresholds.settings,
             **{name: part.settings for name, part in self._parts().items()},
         }
         learned = self._learned()

@@ -2,6 +2,7 @@
 all call it. A loss on its outputs reaches the encoder and the graph's weights through the HMM.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -77,14 +78,23 @@ class Network(nn.Module):
         return (weights @ log_probs.detach().exp()).clamp(min=1e-7).log()
 
     def score(
-        self, frames: Frames, lengths: Tensor, text: Text, extra: Tensor | None = None
+        self,
+        frames: Frames,
+        lengths: Tensor,
+        text: Text,
+        extra: Tensor | None = None,
+        weigh: Callable[[Detections], Detections] | None = None,
     ) -> Estimates:
+        """`weigh` may change the detector's odds, by what else is known, before they are graded."""
         feats, times = self.pool(frames, lengths, text, extra)
         found = self.detector(feats, text)
-        grades = self.grader(feats, found, text) if self.grader else ungraded(text)
         if extra is not None:  # that speech is a word of its own, and no sound added to another
             found = found._replace(added=found.added.masked_fill(times.beside(extra), MASKED))
-        return Estimates(feats, times, found, grades)
+        found = weigh(found) if weigh else found
+        return Estimates(feats, times, found, self.grade(feats, found, text))
+
+    def grade(self, feats: PhoneFeatures, found: Detections, text: Text) -> Grades:
+        return self.grader(feats, found, text) if self.grader else ungraded(text)
 
 
 def real_frames(lengths: Tensor, frames: int) -> Tensor:

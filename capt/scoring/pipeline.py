@@ -19,7 +19,7 @@ from capt.languages import Script, Words, has_tones
 from capt.languages.error_rules import Rules
 from capt.result import Result, Scores
 from capt.scoring import fluency, measures, off_script, pauses, quality, sentence, verdicts
-from capt.scoring.chunks import Scored, excerpts, in_a_row, phones_of, score_excerpts
+from capt.scoring.chunks import Scored, excerpts, in_a_row, phones_of, regraded, score_excerpts
 from capt.scoring.decisions import STRICTNESS, Decisions
 from capt.scoring.error_networks import with_expected_errors
 from capt.scoring.model import Model
@@ -64,6 +64,7 @@ class Judged(NamedTuple):
     decided: Decisions  # with a row for each of the match's phones
     verdicts: Verdicts
     words: list[result.Word]
+    scored: list[Scored]  # with the options weighed in
 
 
 def assess(model: Model, readings: Sequence[Reading], options: Options) -> list[Result]:
@@ -218,7 +219,7 @@ def _judge(model: Model, reading: Reading, match: Match, options: Options) -> Re
     words = usual.words if options.strictness == "normal" else judge(options).words
     line = pauses.Timeline.of(usual.words, script)
     paused = pauses.pauses(line if words is usual.words else pauses.Timeline.of(words, script))
-    grades, raw, sizes = _chunk_grades(model, match, acoustics)
+    grades, raw, sizes = _chunk_grades(model, match._replace(scored=usual.scored), acoustics)
     pitch_range = measures.pitch_range(spans_of(alignment.spoken), voice.tracks)
     measured = measures.of_reading(alignment, raw, sizes, paused, float(pitch_range))
     marks = sentence.marks(
@@ -256,6 +257,8 @@ def _word_judge(
         weighed = [_with_options(one, options, model, acoustics) for one in scored]
         if options.strictness != "strict":
             weighed = [with_regional_passed(one, words, model.phones) for one in weighed]
+        pairs = zip(weighed, scored, strict=True)
+        weighed = [new if new is old else regraded(model, new) for new, old in pairs]
         return weighed, in_a_row([decisions(model, one, options.strictness) for one in weighed])
 
     def judge(options: Options) -> Judged:
@@ -271,7 +274,7 @@ def _word_judge(
         if model.stress and stress:
             judged = judged.with_stress(model.stress.judged(stress, options.strictness))
         spoken = list(verdicts.spoken_words(judged, alignment.spoken, words, language))
-        return Judged(decided, judged, verdicts.in_order(spoken, alignment, words, model))
+        return Judged(decided, judged, verdicts.in_order(spoken, alignment, words, model), weighed)
 
     return judge
 

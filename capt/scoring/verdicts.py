@@ -11,7 +11,7 @@ from capt.advice import advised
 from capt.alignment import AlignedWord, Alignment, Segment, phones_between
 from capt.audio import FRAME_RATE
 from capt.backend import slices
-from capt.languages import Language, PhoneSet, Pronunciation, Word, Words, bare
+from capt.languages import Language, Pronunciation, Word, Words, bare
 from capt.languages.syllables import stress_groups
 from capt.scoring.features import NONE
 from capt.scoring.model import Model
@@ -71,17 +71,17 @@ def _sounds(
         (nativeness, accented, *span), sound = more, language.sounds[heard]
         start, end = (None, None) if status == DELETED else map(seconds, span)
         if status == INSERTED:
-            return replace(_phone(sound, names, "inserted", score), start=start, end=end)
+            return replace(_phone(sound, language, "inserted", score), start=start, end=end)
         rivals = zip(columns[at], shares[at], strict=True)
         return replace(
-            _phone(expected[at], names, STATUSES[status], score),
+            _phone(expected[at], language, STATUSES[status], score),
             heard=language.taken_for(sound, expected[at]) if status == SUBSTITUTED else None,
             start=start,
             end=end,
             likeliest={names[column]: round(x, 2) for column, x in rivals if column != NONE},
             nativeness=optional(nativeness),
             accented=accented,
-            heard_ipa=names.ipa(sound) if status == SUBSTITUTED or accented else None,
+            heard_ipa=language.heard_ipa(sound) if status == SUBSTITUTED or accented else None,
         )
 
     rows = zip(*(field.tolist() for field in verdicts.sounds), strict=True)
@@ -89,12 +89,13 @@ def _sounds(
 
 
 def _phone(
-    name: str, phones: PhoneSet, status: Any, score: float, at: Segment | None = None
+    name: str, language: Language, status: Any, score: float, at: Segment | None = None
 ) -> result.Phone:
     heard, times = bare(name) if status == "inserted" else None, _times(at) if at else (None, None)
-    ipa = phones.ipa(name)
-    phone = result.Phone(bare(name), ipa, status, heard, points(score), *times)
-    return replace(phone, heard_ipa=ipa) if heard else phone
+    phone = result.Phone(
+        bare(name), language.phones.ipa(name), status, heard, points(score), *times
+    )
+    return replace(phone, heard_ipa=phone.ipa) if heard else phone
 
 
 def _times(span: Segment | AlignedWord) -> tuple[float, float]:
@@ -148,7 +149,7 @@ def _omitted(word: Word, model: Model) -> result.Word:
     if word.foreign:
         return _foreign_word(word, None)
     language, parts = model.language, [part[0] for part in word.readings[0]]
-    phones = [_phone(phone, language.phones, "deleted", 0.0) for phone in word.phones]
+    phones = [_phone(phone, language, "deleted", 0.0) for phone in word.phones]
     phones, scores = _as_written(phones, word, parts, language), zero_scores(model)
     omitted = result.Word(word.text, word.span, "omitted", None, None, scores, phones, word.guessed)
     omitted = with_syllables(omitted, parts, language)
@@ -169,7 +170,7 @@ def _inserted(
     heard = aligned.segments or phones_between(alignment.recognised, aligned.start, aligned.end)
     sounds = [Segment(s.phone, max(s.start, aligned.start), min(s.end, aligned.end)) for s in heard]
     said = [sound for sound in sounds if sound.end > sound.start]
-    phones = [_phone(sound.phone, model.phones, "inserted", 0.0, sound) for sound in said]
+    phones = [_phone(sound.phone, model.language, "inserted", 0.0, sound) for sound in said]
     spelt = model.language.transcribed(tuple(sound.phone for sound in said))
     if not (text := spelt if aligned.index is None else words[aligned.index].text):
         return []

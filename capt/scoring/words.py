@@ -12,7 +12,6 @@ from capt.scoring.sounds import OK, Sounds, sounds_of
 from capt.scoring.stress.judge import JudgedStress
 from capt.scoring.tones.verdict import JudgedTones
 
-FAILED = 45.0  # a word that is graded lower is flagged, even if none of its sounds is
 WRONG_TONE = 59.0  # the most that its syllable scores
 
 
@@ -73,8 +72,9 @@ def _marks(phones: Phones, decided: Decisions, sounds: Sounds, said: Tensor) -> 
     size, word, (accuracy, stress, total) = said.shape[0], phones.word, decided.word.unbind(1)
     accuracy, total = (groups.minima(x, word, size, 100) for x in (accuracy, total))
     stress = groups.sums(stress, word, size) / groups.sums(torch.ones_like(stress), word, size)
+    failed = groups.sums(decided.failed, word, size) > 0
     word, is_timed = word[sounds.place], ~sounds.start.isnan()
-    wrong = (accuracy < FAILED) | (groups.sums(sounds.status != OK, word, size) > 0)
+    wrong = failed | (groups.sums(sounds.status != OK, word, size) > 0)
     start = groups.minima(sounds.start.where(is_timed, torch.inf), word, size, torch.inf)
     end = groups.maxima(sounds.end.where(is_timed, -torch.inf), word, size, -torch.inf)
     return WordMarks(said, wrong, start, end, total, accuracy, stress)

@@ -7,7 +7,6 @@ corpora:
       root: ${data_root}/LibriSpeech/train-clean-5
     test_speakers: 4  # LibriSpeech's part here has no test set, so the studies take these
     dev_speakers: 2
-    most: null  # recordings to train on
   learners:
     reader:
       _target_: capt.lab.corpora.speechocean
@@ -28,7 +27,7 @@ more_corpora:
       _target_: capt.lab.corpora.table
       path: ${data_root}/more/commands.tsv
     dev_speakers: 15
-    most: 600
+    most: 600  # recordings to train on
 foreign:  # natives of the languages that espeak-ng transcribes well
   _target_: capt.lab.foreign.corpus
   path: ${data_root}/more/languages.tsv

@@ -3,10 +3,8 @@
 defaults:
   - scorers
 
+native_recordings: 250
 data:
-  corpora:
-    native:
-      most: 250
   more_corpora: null
   foreign: null
   synthesised: null

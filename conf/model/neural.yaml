@@ -51,6 +51,8 @@ joint:  # everything at once, on examples that are made afresh for each step
     encoder: 8e-4
     head: 1e-3
     aligner: 1e-2
+    detector.rivals: 1e-2
+    detector.accent: 3e-4  # faster, it learns the made errors and hears fewer real ones
   weight_decay: 0.05
   workers: 0  # further processes that make the examples; a GPU needs some
 threshold_examples: 500  # of each kind, from the development natives
@@ -66,6 +68,7 @@ detector:
     width: 192
     accent_width: 32  # a wider one learns the made errors, and hears fewer real ones
     dropout: 0.1
+  error_weights: {transfer: 2.0, foreign: 1.5, other: 0.2}  # of made errors, for nativeness
 second_voice:
   network:
     width: 64
@@ -111,16 +114,16 @@ fluency:
   steps: 1500
   learning_rate: 0.03
 false_alarms:  # thresholds keep to these rates on right speech; lists are lenient, normal, strict
-  wrong: 0.006
+  wrong: 0.006  # of natives' sounds
   added: 0.003
   learners:
-    wrong: [0.002, "${model.false_alarms.wrong}", 0.04]
+    wrong: [0.006, 0.02, 0.06]  # of the sounds that experts passed, some of which are not right
     added: [0.001, "${model.false_alarms.added}", 0.012]
-    omitted: 0.0015
+    omitted: 0.001
   natives:
-    wrong: [0.002, 0.006, 0.025]
+    wrong: [0.002, "${model.false_alarms.wrong}", 0.025]
     added: [0.0005, 0.002, 0.008]
-    accented: 0.02
+    accented: 0.03
     omitted: 0.002
   stress:  # of words with several syllables
     native: [0.005, 0.015, 0.04]

@@ -59,7 +59,7 @@ function phone(text, sounds, [, unit, code, column, score, start, end, said, nat
   // A foreign sound has advice for each phone that it stands for.
   const sound = sounds.phones[said] ?? sounds.foreign[said - sounds.phones.length];
   const isOther = !accented && !sound.advice?.[own.phone];
-  return { ...entry, heard: isOther ? sounds.phones[column].phone : null, heard_ipa: sound.ipa };
+  return { ...entry, heard: isOther ? sounds.phones[column].phone : null, heard_ipa: sound.heard_ipa ?? sound.ipa };
 }
 
 function tone([expected, heard, score, wrong, ...lines]) {

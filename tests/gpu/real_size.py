@@ -116,7 +116,7 @@ class Training(JointStage):
             part.noise = dict.fromkeys(part.noise, 0.0)
         network = deepcopy(model.network)
         tuning = Tuning(network.encoder, **settings.joint.tuning)
-        super().__init__(settings, network, tuning, precision)
+        super().__init__(settings, network, tuning, model.language, precision)
         self.where, self.language = device, model.language
         self.autocast = torch.autocast(device.type, torch.bfloat16, precision == "bf16")
         self.to(device).eval()

@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import torch
@@ -118,9 +119,9 @@ class AssessorGraph(nn.Module):
 
     def _scored(self, frames: Frames, found: Found, text: Tables) -> Scored:
         batch = batches.batch_of(frames, found, text)
-        feats, times, detected, grades = self.network.score(*batch[:4])
         ways = text.regional[batch.unit[batch.rows]].where(batch.text.real[..., None], -1)
-        detected = regional.passed(detected, ways, len(self.model.phones))
+        passed = partial(regional.passed, ways=ways, phones=len(self.model.phones))
+        feats, times, detected, grades = self.network.score(*batch[:4], passed)
         decided = self.model.thresholds.decide(detected, grades, batch.text, "normal")
         at, own = (batch.chunk, batch.place), groups.taken(text.units, batch.unit)
         spans = batch.spans[batch.chunk]

@@ -134,7 +134,10 @@ def sounds(model: Model) -> Entry:
         "model": model.label,
         "language": language.code,
         "accent": language.accent,
-        "phones": [{"phone": x, "ipa": language.phones.ipa(x)} for x in language.phones],
+        "phones": [
+            {"phone": x, "ipa": language.phones.ipa(x), "heard_ipa": language.heard_ipa(x)}
+            for x in language.phones
+        ],
         "foreign": [
             {"ipa": ipa, "name": x.name, "advice": dict(zip(x.stands_for, x.advice, strict=True))}
             for ipa, x in language.foreign.items()

@@ -42,7 +42,9 @@ def view(result: Result) -> dict[str, Any]:
             "pause": paused.get(id(word)),
             "model": times,
             "faults": [
-                f"{what} {fault}" for what, fault, _ in faults.trials(plain, language) if fault
+                f"{what} {fault}"
+                for what, fault, is_accent in faults.trials(plain, language)
+                if fault and not is_accent
             ],
         }
         for word, plain, times in zip(result.words, whole["words"], in_model, strict=True)
@@ -62,16 +64,17 @@ def view(result: Result) -> dict[str, Any]:
 
 def _tiles(word: Word, language: Language) -> list[dict[str, Any]]:
     """All that a word's score comes from: its sounds, and its tone or a wrong stress."""
-    tiles = [(language.symbol(p.phone, p.ipa), p.score, wording.state(p)) for p in word.phones]
+    tiles = [
+        (language.symbol(p.phone, p.ipa), p.score, wording.state(p), wording.phone_band(p))
+        for p in word.phones
+    ]
     if tone := word.tone:
         name = "light" if tone.expected == 5 else f"tone {tone.expected}"
-        tiles.append((name, tone.score, "ok" if tone.status == "ok" else "substituted"))
+        status = "ok" if tone.status == "ok" else "substituted"
+        tiles.append((name, tone.score, status, wording.band(tone.score)))
     if word.stress and word.stress.status == "wrong":
-        tiles.append(("stress", word.scores.stress or 0, "substituted"))
-    return [
-        {"symbol": symbol, "score": score, "status": status, "band": wording.band(score)}
-        for symbol, score, status in tiles
-    ]
+        tiles.append(("stress", word.scores.stress or 0, "substituted", "poor"))
+    return [dict(zip(("symbol", "score", "status", "band"), tile, strict=True)) for tile in tiles]
 
 
 def _word(piece: str, word: Word, language: Language) -> dict[str, Any]:

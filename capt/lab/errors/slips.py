@@ -2,7 +2,7 @@
 
 import random
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,15 +61,21 @@ def _rules(path: Path | None, language: Language) -> Rules:
     return Rules.load(path, language) if path else Rules((), language.phones)
 
 
+def rivals(language: Language, *errors: Rules) -> Tensor:
+    """(phones, classes) true where one of the `errors` has that sound said for that phone."""
+    found = torch.zeros(len(language.phones), len(language.sounds), dtype=torch.bool)
+    for rule in (rule for rules in errors for rule in rules.rules):
+        for pair in (pair for pair in product(rule.expected, rule.said) if NOTHING not in pair):
+            found[tuple(map(language.sounds.index, pair))] = True
+    return found
+
+
 def usual_rivals(language: Language) -> Tensor:
     """(phones, classes) true where learners often say that sound for that phone."""
-    rules, sounds = (*accents(language).rules, *transfers(language).rules), language.sounds
-    pairs = [(phone, said) for rule in rules for phone in rule.expected for said in rule.said]
-    pairs += [(phone, ipa) for ipa, sound in language.foreign.items() for phone in sound.stands_for]
-    rivals = torch.zeros(len(language.phones), len(sounds), dtype=torch.bool)
-    for phone, said in (pair for pair in pairs if NOTHING not in pair):
-        rivals[sounds.index(phone), sounds.index(said)] = True
-    return rivals
+    found = rivals(language, accents(language), transfers(language))
+    for ipa, sound in language.foreign.items():
+        found[[*map(language.phones.column, sound.stands_for)], language.sounds.index(ipa)] = True
+    return found
 
 
 def _typical_slips(phones: Pronunciation, language: Language) -> list[Slip]:

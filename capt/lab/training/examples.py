@@ -12,9 +12,10 @@ from torch.nn.utils.rnn import pad_sequence
 
 from capt.alignment import Text
 from capt.audio import HOP, RATE, normalise, resample
-from capt.lab import FeatureCache, Recording, Recordings, augment, voices
+from capt.lab import FeatureCache, Recording, Recordings, augment, digest, voices
 from capt.lab.errors import editing
 from capt.lab.errors.drafts import FADE, PAUSE, RIGHT, Draft, Sound, draft_of
+from capt.lab.errors.slips import accents, transfers
 from capt.lab.errors.splicing import ACCENTED, Splicer
 from capt.lab.training.data import TRUSTED, Alignments
 from capt.languages import UNKNOWN, Language, Pronunciation, bare
@@ -99,6 +100,13 @@ class ExampleMaker:
         self.cache, self.recordings, self.aligned = cache, recordings, aligned
         own = [item for item in recordings if not item.foreign]
         self.language, self.splicer = language, Splicer(cache, own, aligned, language.phones)
+
+    @property
+    def description(self) -> str:
+        """A hash of what decides its examples, beside the recordings and their alignments."""
+        errors = accents(self.language).rules, transfers(self.language).rules
+        labels = [(item.foreign, sorted(item.doubted)) for item in self.recordings]
+        return digest(self.cache.folder.name, self.language.sounds, errors, labels)
 
     def real(self, item: Recording, rng: random.Random) -> Example:
         """Just as it is."""

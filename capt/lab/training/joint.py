@@ -1,6 +1,7 @@
 """The one run in which the network's parts learn together."""
 
 import random
+from collections import defaultdict
 from copy import deepcopy
 from typing import Any
 
@@ -14,23 +15,27 @@ from capt.lab import Recordings, Run
 from capt.lab.cache import in_precision
 from capt.lab.training.batches import Batches, Encoded, Onward, encoded, frames_of
 from capt.lab.training.examples import Batch, ExampleMaker, collate
-from capt.lab.training.losses import ScorerStage
+from capt.lab.training.losses import ScorerStage, nativeness_weights
 from capt.lab.training.tone_losses import syllables_of, tone_loss
-from capt.languages import SILENCE
+from capt.languages import SILENCE, Language
 from capt.scoring import Model, Network
 from capt.scoring.tones.network import ToneNetwork
 
 PARTS = ("head", "aligner", "sound_model", "detector", "grader")  # of a `Network`
+UNDECAYED = ("aligner", "detector.rivals")  # costs and priors in nats, for which 0 is no default
 
 
 class JointStage(ScorerStage):
     """Trains the parts that `joint.learn` names, and any `tuning` of the encoder."""
+
+    error_weights: Tensor
 
     def __init__(
         self,
         model: Any,
         network: Network,
         tuning: Tuning | None,
+        language: Language,
         precision: str,
         tones: ToneNetwork | None = None,
     ) -> None:
@@ -44,19 +49,25 @@ class JointStage(ScorerStage):
         for name, part in present.items():
             part.requires_grad_(name in model.joint.learn)
         self.learning = {name: part for name, part in present.items() if name in model.joint.learn}
+        weights = nativeness_weights(language, model.detector.error_weights)
+        self.register_buffer("error_weights", weights, persistent=False)
         if tuning:
             self.learning["encoder"] = tuning
             tuning.attach(encoder)
 
     def groups(self) -> list[dict[str, Any]]:
-        rates, decay = self.settings.learning_rates, self.settings.weight_decay
+        """One for each part, and for each piece of a part that `learning_rates` names."""
+        rates, weights = self.settings.learning_rates, defaultdict(list)
+        for path, weight in nn.ModuleDict(self.learning).named_parameters():
+            piece = ".".join(path.split(".")[:2])
+            weights[piece if piece in list(rates) else path.split(".")[0]].append(weight)
         return [
             {
-                "params": part.parameters(),
-                "lr": rates.get(name, self.settings.learning_rate),
-                "weight_decay": decay * (name != "aligner"),  # whose weights are costs in nats
+                "params": own,
+                "lr": dict(rates).get(name, self.settings.learning_rate),
+                "weight_decay": self.settings.weight_decay * (name not in UNDECAYED),
             }
-            for name, part in self.learning.items()
+            for name, own in weights.items()
         ]
 
     def training_step(self, batch: Batch) -> Tensor:
@@ -69,7 +80,7 @@ class JointStage(ScorerStage):
         if "sound_model" in self.learning:
             losses["sounds"] = self.sound_loss(frames, batch)
         if "detector" in self.learning:
-            losses["detector"] = self.detector_loss(found, batch.targets.phones)
+            losses["detector"] = self.detector_loss(found, batch, self.error_weights)
         if network.grader and "grader" in self.learning:
             given = network.grader, feats, found, batch
             losses["grader"] = self.grader_loss(*given, self.config.grader)
@@ -130,14 +141,14 @@ def train_jointly(
     settings, rng, network = run.cfg.model.joint, random.Random(0), model.network
     tones: Any = model.tones and model.tones.network
     tuning = Tuning(network.encoder, **settings.tuning) if settings.tuning else None
-    stage = JointStage(run.cfg.model, network, tuning, run.precision, tones)
+    stage = JointStage(run.cfg.model, network, tuning, maker.language, run.precision, tones)
     batches: Any = Batches(maker, settings, run.cfg.seed)
     rated = [maker.real(item, rng) for item in dev if item.words and network.grader]
     rated.sort(key=lambda example: len(example.samples))
     held: Any = [collate(rated[at : at + 10], maker.language) for at in range(0, len(rated), 10)]
     if not tuning:
         encoder = in_precision(network.encoder.to(run.device), run.precision)
-        drawn = run.key(keys[0], maker.cache.folder.name, settings.seconds, settings.shares)
+        drawn = run.key(keys[0], maker.description, settings.seconds, settings.shares)
         batches = Encoded(batches, encoder, run.cache / "examples" / drawn)
         held = [encoded(batch, encoder) for batch in held]
     order, own = Onward(len(batches)), torch.Generator()  # see `Run.shuffled`

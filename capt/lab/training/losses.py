@@ -8,6 +8,7 @@ from torch.nn import functional as F
 
 from capt.lab import Stage, pearson
 from capt.lab.errors.drafts import RIGHT
+from capt.lab.errors.slips import rivals, transfers
 from capt.lab.training.examples import (
     ADDED,
     HEARD,
@@ -18,12 +19,27 @@ from capt.lab.training.examples import (
     Batch,
     Targets,
 )
+from capt.languages import Language
 from capt.scoring import Grader, PhoneFeatures
 from capt.scoring.decisions import worst_in_word
 from capt.scoring.detector import Detections
 from capt.scoring.grader import Grades, share
 
 NAMING, OMITTING = 0.1, 0.5  # weights, beside 1 for wrong and for added sounds
+
+
+def nativeness_weights(language: Language, settings: Any) -> Tensor:
+    """(phones, classes) what a made error counts for, by what was said for which phone.
+
+    Training makes every kind of error, but learners mostly make a few. These weights give the
+    detector their priors. Column 0, for a right sound or a dropped one, is 1.
+    """
+    weights = torch.ones(len(language.phones), len(language.sounds))
+    if language.transfers:
+        weights[:, 1 : len(language.phones)] = settings.other
+        weights[:, len(language.phones) :] = settings.foreign
+        weights[rivals(language, transfers(language))] = settings.transfer
+    return weights
 
 
 class ScorerStage(Stage):
@@ -45,12 +61,20 @@ class ScorerStage(Stage):
         losses = F.binary_cross_entropy_with_logits(logits, own, reduction="none")
         return self.known_mean(weights * losses, targets)
 
-    def detector_loss(self, found: Detections, phones: Tensor) -> Tensor:
-        heard = self.shard(phones[..., HEARD]).nan_to_num().long()
+    def detector_loss(self, found: Detections, batch: Batch, weights: Tensor) -> Tensor:
+        """`weights` are those of `nativeness_weights`. Experts pass much of an accent, so a sound
+        that they passed is not taught as right where the detector hears it as non-native.
+        """
+        phones, text = batch.targets.phones, self.shard_each(batch.text)
+        own = self.shard(phones)
+        heard = own[..., HEARD].nan_to_num().long()
         naming = F.cross_entropy(found.heard.mT, heard, reduction="none").clamp(max=30)
+        is_passed = self.shard(batch.is_rated)[:, None] & (own[..., WRONG] < 0.5)
+        is_sure = ~(is_passed & (found.non_native > 0))
+        by_error = weights[text.phone, heard]
         return (
-            self.cross_entropy(found.wrong, phones[..., WRONG])
-            + self.cross_entropy(found.non_native, phones[..., NON_NATIVE])
+            self.cross_entropy(found.wrong, phones[..., WRONG], is_sure)
+            + self.cross_entropy(found.non_native, phones[..., NON_NATIVE], by_error)
             + self.cross_entropy(found.added, phones[..., ADDED])
             + OMITTING * self.cross_entropy(found.omitted, phones[..., OMITTED])
             + NAMING * self.known_mean(naming, phones[..., HEARD])

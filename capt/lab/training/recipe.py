@@ -14,7 +14,7 @@ from capt.acoustic import EncoderSpec, load_encoder
 from capt.alignment import Costs
 from capt.assessor import model_folder
 from capt.errors import InputError
-from capt.lab import FeatureCache, Recordings, Run, by_speaker, digest
+from capt.lab import FeatureCache, Recordings, Run, by_speaker, digest, fixed_sample
 from capt.lab.corpora import hold_out
 from capt.lab.errors import synthesis
 from capt.lab.training import gaussian, norms
@@ -32,6 +32,8 @@ from capt.migrations import load_model, with_current_head
 from capt.papers.neumeyer.norms import Norms
 from capt.scoring import Model
 
+NO_NATIVES = "the data needs some native speech: a corpus without ratings"
+
 
 def train(run: Run) -> dict[str, Any]:
     cfg, splits = run.cfg, read_splits(run.cfg.data)
@@ -42,7 +44,7 @@ def train(run: Run) -> dict[str, Any]:
         raise InputError("the judge of tones learns beside the detector; set model.tones=null")
     natives = Splits(*([r for r in part if not r.words] for part in (splits.train, splits.dev, [])))
     if not natives.train:
-        raise InputError("the data needs some native speech: a corpus without ratings")
+        raise InputError(NO_NATIVES)
     spec = EncoderSpec(cfg.encoder.name, tuple(cfg.encoder.layers), cfg.encoder.frozen)
     encoder = load_encoder(spec)
     speech, key = natives.train + natives.dev, ""
@@ -88,7 +90,11 @@ def train_from_base(run: Run) -> dict[str, Any]:
         raise InputError(f"{cfg.base} needs a new detector too; use experiment=scorers")
     if learn == {"grader"} and not any(item.words for item in splits.train):
         raise InputError("a grader needs data with ratings")
-    splits = _with_further_speech(run, splits)
+    natives = fixed_sample([item for item in splits.train if not item.words], cfg.native_recordings)
+    if not natives:
+        raise InputError(NO_NATIVES)
+    train = sorted(natives, key=lambda item: item.id) + [x for x in splits.train if x.words]
+    splits = _with_further_speech(run, replace(splits, train=train))
     cache = filled_cache(run, base.encoder, splits.train + splits.dev)
     key, aligned, train, dev = aligned_speech(run, base.gaussians, cache, splits)
     trained = TrainedHead(run.key(base.checksum, key), base.head, cache, train, dev, aligned)

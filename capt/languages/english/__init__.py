@@ -62,11 +62,16 @@ class British(English):
 
     accent, phones = "GB", PhoneSet.read(FOLDER / "british-phones.tsv")
     words, is_onset = staticmethod(british.words), staticmethod(stress.is_british_onset)
+    foreign = read_foreign(FOLDER / "foreign.tsv", ER="Say only the vowel, with no r after it.")
     _LOT = PhoneInfo("AA", "ɒ", "vowel", "lot", "no_glide open rear rounded short")
 
     @property
     def tag(self) -> str:
         return f"{self.code}-{self.accent}"
+
+    def heard_ipa(self, sound: str) -> str:
+        """British dictionaries write their r with the symbol of a trill."""
+        return "ɹ" if sound == "R" else super().heard_ipa(sound)
 
     def info(self, phone: str, ipa: str | None = None) -> PhoneInfo:
         if ipa == self._LOT.ipa:

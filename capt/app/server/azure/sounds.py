@@ -41,7 +41,8 @@ def _phoneme(phone: Phone, after: float, settings: Settings) -> Entry:
     own, ipa = _name(phone.phone, phone.ipa, settings), languages.get(settings.language).phones.ipa
     others = [(_name(name, ipa(name), settings), share) for name, share in phone.likeliest.items()]
     entry = {"Phoneme": own, **times, "AccuracyScore": settings.score(phone.score)}
-    return entry | _likeliest(own, phone.score, phone.status == "substituted", others, settings)
+    is_replaced = phone.status == "substituted" and phone.heard == next(iter(phone.likeliest), "")
+    return entry | _likeliest(own, phone.score, is_replaced, others, settings)
 
 
 def _likeliest(
@@ -50,7 +51,7 @@ def _likeliest(
     """What the expected sound's score lacks of 100, the `others` have by their shares."""
     ranked = [(name, (100 - score) * share) for name, share in others if name != own]
     if is_replaced and ranked:  # capt's verdict leads
-        ranked[0] = ranked[0][0], max(100 - score, score + 1)
+        ranked[0] = ranked[0][0], min(max(100 - score, score + 1), 100)
     elif ranked:
         ranked = [(name, min(x, score)) for name, x in ranked]
     best = sorted([(own, score), *ranked], key=lambda pair: -pair[1])[: settings.likeliest]
