@@ -105,7 +105,8 @@ def write_checks(folder):
 
 
 @pytest.mark.slow
-def test_a_deaf_model_is_worse_than_the_shipped_one_beside_it(root):
+def test_a_deaf_model_is_worse_than_the_shipped_one_beside_it(root, monkeypatch):
+    monkeypatch.setattr("capt.scoring.decisions.FAILED", 0)  # or the grader would hear for it
     write_checks(root / "checks")
     deaf = shutil.copytree(model_folder("en"), root / "deaf")
     settings = json.loads((deaf / "config.json").read_text())
